@@ -1,0 +1,75 @@
+import 'reflect-metadata';
+import { DataGuardError } from '../errors/data-guard.error';
+import { currentRules } from './frames';
+import type { Rules } from './rules';
+import { withRules } from './with-rules';
+
+/** A decorator for a method, or for every method of a class. */
+export type GuardDecorator = ClassDecorator & MethodDecorator;
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+export interface Invocation {
+  /** `Class.method`. */
+  readonly name: string;
+  readonly args: readonly unknown[];
+  /** Calls the method under more rules. See `Frame.expires`. */
+  readonly proceed: (patch: Rules, expires: boolean) => unknown;
+}
+
+interface Decoration {
+  readonly around: (invocation: Invocation) => unknown;
+  /** Which of a decorated class's methods it is for. Default: all. */
+  readonly selects?: (method: Method, owner: object) => boolean;
+  readonly annotate?: (prototype: object, key: string | symbol, descriptor: PropertyDescriptor) => void;
+}
+
+function wrap(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
+  function wrapper(this: unknown, ...args: unknown[]): unknown {
+    const { methods = [], instance } = currentRules();
+    // A repository's method that calls its inherited find() keeps its own rules, not the class's.
+    if (inherited && instance === this) return original.apply(this, args);
+    const running: Rules = { methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name], instance: this };
+    const proceed: Invocation['proceed'] = (patch, expires) =>
+      withRules({ ...running, ...patch }, expires, () => original.apply(this, args));
+    return around({ name, args, proceed });
+  }
+  // Nest keeps routes, guards and pipes on the function itself.
+  for (const key of Reflect.getOwnMetadataKeys(original)) {
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
+  }
+  return Object.defineProperties(wrapper, { name: { value: original.name }, length: { value: original.length } });
+}
+
+function decorateClass(target: { name: string; prototype: object }, decoration: Decoration): void {
+  const seen = new Set(['constructor']);
+  const { prototype } = target;
+  for (let owner = prototype; owner && owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
+    for (const [key, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+      if (seen.has(key)) continue;
+      seen.add(key);
+      const method = descriptor.value as Method;
+      if (typeof method !== 'function' || decoration.selects?.(method, target) === false) continue;
+      descriptor.value = wrap(method, `${target.name}.${key}`, decoration, owner !== prototype);
+      decoration.annotate?.(prototype, key, descriptor);
+      Object.defineProperty(prototype, key, descriptor);
+    }
+  }
+}
+
+export function createDecorator(decoration: Decoration): GuardDecorator {
+  return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    if (key === undefined) return decorateClass(target as { name: string; prototype: object }, decoration);
+    const name = `${typeof target === 'function' ? target.name : target.constructor.name}.${String(key)}`;
+    if (typeof descriptor?.value !== 'function') {
+      throw new DataGuardError('INVALID_OPTION', `${name} is not a method. Put the decorator on a method or a class.`);
+    }
+    descriptor.value = wrap(descriptor.value as Method, name, decoration, false);
+    decoration.annotate?.(target, key, descriptor);
+  };
+}
+
+/** A decorator that sets rules and does nothing else. */
+export function ruleDecorator(patch: Rules, expires: boolean): GuardDecorator {
+  return createDecorator({ around: ({ proceed }) => proceed(patch, expires) });
+}

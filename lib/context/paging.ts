@@ -1,0 +1,46 @@
+import type { TableTarget } from './table-target';
+
+/** What the client asks for. Text is accepted wherever a query string would carry it. */
+export interface PageQuery {
+  pageNo?: number | string;
+  pageSize?: number | string;
+  sortBy?: string;
+  isAsc?: boolean | string;
+  /** The previous page's `nextCursor`. */
+  cursor?: string;
+}
+
+export interface PaginateOptions {
+  /** Pages the first list read of this entity or table, rather than the first of all. */
+  entity?: TableTarget;
+  /** What `sortBy` may name: entity properties or raw output columns, or a map from public names to those. */
+  sortable?: readonly string[] | Readonly<Record<string, string>>;
+  defaultSort?: string | { sortBy: string; isAsc?: boolean };
+  /** For raw SQL: the output columns that make a row unique, where the catalog cannot tell. */
+  key?: string | readonly string[];
+  mode?: 'offset' | 'cursor';
+  /** `false` never counts, and gives `hasNext`. */
+  count?: boolean;
+  defaultSize?: number;
+  maxSize?: number;
+  overflow?: 'empty' | 'first' | 'last';
+}
+
+/** A validated `PageQuery`, with the names under which the client sent it. */
+export interface PageRequest {
+  readonly pageNo: number;
+  readonly pageSize?: number;
+  readonly sortBy?: string;
+  readonly isAsc?: boolean;
+  readonly cursor?: string;
+  readonly names: Readonly<Record<keyof PageQuery, string>>;
+}
+
+/** One call's offer to page a read. The first fitting read takes it. */
+export interface Pager {
+  readonly request: PageRequest;
+  readonly options: PaginateOptions;
+  taken: boolean;
+  /** Everything of the page but its list. */
+  summary?: object;
+}

@@ -1,0 +1,30 @@
+export type Id = string | number | bigint;
+
+/** One role's reach. Several scopes give their union. */
+export type Scope = { type: 'all' | 'dept' | 'deptAndChildren' | 'self' } | { type: 'custom'; deptIds: Id[] };
+
+/** Who is acting. Further properties are kept, for custom policies and interceptors. */
+export interface Principal {
+  userId?: Id;
+  tenantId?: Id;
+  deptId?: Id;
+  scopes?: Scope[];
+}
+
+/** What callbacks and interceptors are told about the current call. */
+export interface GuardContext {
+  readonly principal?: Readonly<Principal>;
+  /** The current environment, if environment isolation is on. */
+  readonly env?: string;
+  /** The innermost decorated method, or else the request's handler, as `Class.method`. */
+  readonly caller: string;
+  /** The route's pattern, as in `/orders/:id`. */
+  readonly route?: string;
+}
+
+/** A copy, so that changing the object later cannot change who a running call is. Getters are read too. */
+export function snapshot(principal: Principal | null | undefined): Principal | undefined {
+  if (principal === null || principal === undefined) return undefined;
+  const { userId, tenantId, deptId, scopes } = principal;
+  return { ...principal, userId, tenantId, deptId, scopes };
+}

@@ -1,0 +1,7 @@
+/** A table's name, optionally with its schema, an entity class, or an `EntitySchema`. */
+export type TableTarget = string | (abstract new (...args: never[]) => unknown) | { readonly options: { name: string } };
+
+export function describeTarget(target: TableTarget): string {
+  if (typeof target === 'string') return target;
+  return typeof target === 'function' ? target.name : target.options.name;
+}

@@ -1,0 +1,20 @@
+import { Logger } from '@nestjs/common';
+
+const logger = new Logger('DataGuard');
+
+/** Runs logging or metrics code, whose failure must never fail a query. */
+export function quietly(report: () => void): void {
+  try {
+    report();
+  } catch {
+    // The means of reporting is what failed.
+  }
+}
+
+export function log(level: 'debug' | 'log' | 'warn' | 'error', message: string): void {
+  quietly(() => logger[level](message));
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

@@ -1,0 +1,15 @@
+import type { TableTarget } from '../context/table-target';
+import { codeOnly, type Field } from './field';
+
+function isTarget(value: unknown): boolean {
+  const isSchema = typeof (value as { options?: { name?: unknown } } | undefined)?.options?.name === 'string';
+  return typeof value === 'function' || (typeof value === 'string' && value !== '') || isSchema;
+}
+
+export const TABLE: Field<TableTarget | undefined> = codeOnly('an entity or a table name', isTarget, undefined);
+
+export const TABLES: Field<readonly TableTarget[]> = codeOnly(
+  'a list of entities or table names (an undefined entity points to an import cycle)',
+  (value) => Array.isArray(value) && value.every(isTarget),
+  [],
+);

@@ -1,0 +1,99 @@
+import { z } from 'zod';
+
+/** One option: how it is checked, and how to read it from text if it has a variable. */
+export interface Field<In = unknown, Out = In> {
+  readonly schema: z.ZodType<Out, In>;
+  /** Completes "it takes ..". */
+  readonly takes: string;
+  readonly fallback: Out;
+  /** Missing for options that only code can give. */
+  readonly fromText?: (text: string) => unknown;
+}
+
+const TRUE = new Set(['true', '1', 'yes', 'y', 'on']);
+const FALSE = new Set(['false', '0', 'no', 'n', 'off']);
+const BYTE_UNITS = ['', 'k', 'm', 'g'];
+const MILLISECONDS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, min: 60_000 };
+
+/** Trims white space and one or more pairs of quotes, the typographic ones too. */
+export function unquote(text: string): string {
+  const quoted = /^(?:"([^"]*)"|'([^']*)'|“([^”]*)”|‘([^’]*)’)$/.exec(text.trim());
+  return quoted ? unquote(quoted.slice(1).join('')) : text.trim();
+}
+
+export function booleanFrom(text: string): boolean | undefined {
+  const word = text.toLowerCase();
+  return TRUE.has(word) ? true : FALSE.has(word) ? false : undefined;
+}
+
+function bytesFrom(text: string): number {
+  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmg])i?)?b?$/i.exec(text.trim());
+  return match ? Math.round(Number(match[1]) * 1024 ** BYTE_UNITS.indexOf((match[2] ?? '').toLowerCase())) : NaN;
+}
+
+/** `1.000` and `1,000` mean different numbers in different countries, so neither is read. */
+const wholeFrom = (text: string): number => (/^\d+(_\d{3})*$/.test(text) ? Number(text.replaceAll('_', '')) : NaN);
+
+export function flag(fallback: boolean): Field<boolean> {
+  return { schema: z.boolean(), takes: 'true or false (or 1/0, yes/no, on/off)', fallback, fromText: booleanFrom };
+}
+
+export function count(fallback: number): Field<number> {
+  return { schema: z.int().positive(), takes: 'a whole number above 0, in digits alone', fallback, fromText: wholeFrom };
+}
+
+export function duration(fallback: number): Field<number> {
+  const fromText = (text: string): number => {
+    const match = /^([\d_]+)\s*(ms|s|m|min)?$/i.exec(text);
+    return match ? wholeFrom(match[1]) * MILLISECONDS[(match[2] ?? 'ms').toLowerCase()] : NaN;
+  };
+  const schema = z.int().min(0).max(2 ** 31 - 1);
+  return { schema, takes: 'milliseconds, or a whole time such as 500ms, 5s or 2min', fallback, fromText };
+}
+
+export function decimal(fallback: number, min: number, max: number): Field<number> {
+  const fromText = (text: string): number => (/^\d*\.?\d+$/.test(text) ? Number(text) : NaN);
+  return { schema: z.number().min(min).max(max), takes: `a number from ${min} to ${max}`, fallback, fromText };
+}
+
+export function size(fallback: string): Field<number | string, number> {
+  const schema = z.union([z.number(), z.string().transform(bytesFrom)]).pipe(z.int().positive());
+  return { schema, takes: 'bytes, or a size such as 512KB or 10MB', fallback: bytesFrom(fallback), fromText: String };
+}
+
+export function text<Fallback extends string | undefined>(
+  fallback: Fallback,
+  pattern = /^\S(.*\S)?$/,
+  takes = 'text',
+): Field<string, string | Fallback> {
+  return { schema: z.string().regex(pattern), takes, fallback, fromText: String };
+}
+
+/** A stray quote or comment would otherwise become part of a name that then matches nothing. */
+const NAME = /^[^\s"'`,;#“”‘’]+$/;
+
+export function name<Fallback extends string | undefined>(fallback: Fallback): Field<string, string | Fallback> {
+  return text(fallback, NAME, 'one name, without spaces or quotes');
+}
+
+export function names(): Field<readonly string[]> {
+  const fromText = (list: string): string[] =>
+    list
+      .replace(/^\[(.*)\]$/, '$1')
+      .split(',')
+      .map(unquote)
+      .filter(Boolean);
+  return { schema: z.array(z.string().regex(NAME)).readonly(), takes: 'names separated by commas', fallback: [], fromText };
+}
+
+export function oneOf<const Word extends string>(fallback: Word, ...others: Word[]): Field<Word> {
+  const words = [fallback, ...others];
+  const schema = z.custom<Word>((value) => words.includes(value as Word));
+  return { schema, takes: `one of ${words.join(', ')}`, fallback, fromText: (word) => word.toLowerCase() };
+}
+
+export function codeOnly<T>(takes: string, accepts: (value: unknown) => boolean, fallback: T): Field<T> {
+  return { schema: z.custom<T>(accepts), takes, fallback };
+}
+
+export const isFunction = (value: unknown): boolean => typeof value === 'function';

@@ -1,0 +1,64 @@
+import { closest } from 'fastest-levenshtein';
+import { DataGuardError } from '../errors/data-guard.error';
+import { type Field, flag, unquote } from './field';
+import { type DataGuardOptions, PLAIN, SECTIONS } from './schema';
+
+/** Checked values from one origin, by path: `limit.rows`, `limit.enabled`, `sharedTables`. */
+export type Layer = ReadonlyMap<string, unknown>;
+
+export const FIELDS: ReadonlyMap<string, Field> = new Map<string, Field>([
+  ...Object.entries(PLAIN),
+  ...Object.entries(SECTIONS).flatMap(([section, fields]) =>
+    Object.entries<Field>({ enabled: flag(false), ...fields }).map(([key, field]) => [`${section}.${key}`, field] as const),
+  ),
+]);
+
+/** The value is left out of the message, as it may hold a password. */
+export function checked<Out>(field: Field<unknown, Out>, given: unknown, label: string): Out {
+  const value = typeof given === 'string' && field.fromText ? field.fromText(unquote(given)) : given;
+  const result = field.schema.safeParse(value);
+  if (result.success) return result.data;
+  throw new DataGuardError('INVALID_OPTION', `${label} has a bad value. It takes ${field.takes}.`);
+}
+
+export function unknownOption(label: string, key: string, known: readonly string[]): DataGuardError {
+  return new DataGuardError('INVALID_OPTION', `${label} has no option "${key}". Did you mean "${closest(key, known)}"?`);
+}
+
+/** Checks the argument of a decorator. */
+export function checkedOptions<T extends object>(label: string, given: T, fields: Readonly<Record<keyof T, Field>>): T {
+  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
+    throw new DataGuardError('INVALID_OPTION', `${label} takes an object with ${Object.keys(fields).join(', ')}.`);
+  }
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(
+    entries.map(([key, value]) => {
+      if (!Object.hasOwn(fields, key)) throw unknownOption(label, key, Object.keys(fields));
+      return [key, checked(fields[key as keyof T], value, `${label} option ${key}`)];
+    }),
+  ) as T;
+}
+
+/** Lays options from code over earlier ones. */
+export function withOptions(earlier: Layer, options: DataGuardOptions): Layer {
+  if (typeof options !== 'object' || options === null) {
+    throw new DataGuardError('INVALID_OPTION', 'The options of the data guard must be an object.');
+  }
+  const layer = new Map(earlier);
+  const set = (path: string, value: unknown): void => {
+    const field = FIELDS.get(path);
+    if (!field) throw unknownOption('The data guard', path, [...Object.keys(SECTIONS), ...FIELDS.keys()]);
+    if (value !== undefined) layer.set(path, checked(field, value, `Option ${path}`));
+  };
+  for (const [key, value] of Object.entries(options) as [string, unknown][]) {
+    if (!Object.hasOwn(SECTIONS, key)) set(key, value);
+    else if (typeof value !== 'object' || value === null || Array.isArray(value)) set(`${key}.enabled`, value);
+    else {
+      // Configuring a section undoes an earlier `false`, but leaves a variable free to switch it off.
+      if (layer.get(`${key}.enabled`) === false) layer.delete(`${key}.enabled`);
+      layer.set(key, true);
+      for (const [inner, innerValue] of Object.entries(value)) set(`${key}.${inner}`, innerValue);
+    }
+  }
+  return layer;
+}

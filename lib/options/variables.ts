@@ -1,0 +1,35 @@
+import { closest } from 'fastest-levenshtein';
+import { log } from '../errors/log';
+import { unquote } from './field';
+import { checked, FIELDS, type Layer } from './layer';
+import { SECTIONS } from './schema';
+
+const PREFIX = 'DATA_GUARD_';
+
+export function variableOf(path: string): string {
+  return PREFIX + path.replace(/\.|(?<=[a-z])(?=[A-Z])/g, '_').toUpperCase();
+}
+
+const PATHS: ReadonlyMap<string, string> = new Map([
+  // The bare name of a section is short for its _ENABLED.
+  ...Object.keys(SECTIONS).map((section) => [variableOf(section), `${section}.enabled`] as const),
+  ...[...FIELDS].filter(([, field]) => field.fromText).map(([path]) => [variableOf(path), path] as const),
+]);
+
+export function readVariables(environment: Readonly<Record<string, string | undefined>>): Layer {
+  const layer = new Map<string, unknown>();
+  for (const [written, value = ''] of Object.entries(environment)) {
+    // trim() also takes off the byte-order mark that an editor may put before a file's first name.
+    const variable = written.trim();
+    if (!/^DATA_?GUARD/i.test(variable)) continue;
+    const path = PATHS.get(variable);
+    const field = FIELDS.get(path ?? '');
+    if (!path || !field) {
+      log('warn', `${variable} is not an option. Did you mean ${closest(variable.toUpperCase(), [...PATHS.keys()])}?`);
+    } else if (unquote(value) !== '') {
+      layer.set(path, checked(field, value, variable));
+      if (path.includes('.')) layer.set(path.split('.')[0], true);
+    }
+  }
+  return layer;
+}

@@ -1,0 +1,51 @@
+import type { Catalog } from '../catalog/catalog';
+import type { Table } from '../catalog/table';
+import type { GuardContext } from '../context/principal';
+import { callerOf, type Rules } from '../context/rules';
+import type { TableTarget } from '../context/table-target';
+import type { Settings } from '../options/schema';
+
+/** What the ORM's metadata adds to the catalog. */
+export interface Mapping {
+  /** The table of an entity, or of an entity's name; undefined if this data source has no such entity. */
+  tablePathOf(target: TableTarget): string | undefined;
+  softDeleteColumnsOf(table: string): readonly string[];
+  isNestedSet(table: string): boolean;
+  /** Whether any attached data source has the entity or table. */
+  existsAnywhere(target: TableTarget): boolean;
+  /** A time as the ORM would bind it. */
+  timeParameter(time: Date): unknown;
+}
+
+/** The circumstances of one statement, read once on entry. */
+export interface Call {
+  readonly rules: Rules;
+  readonly settings: Settings;
+  readonly mapping: Mapping;
+  readonly isStream?: boolean;
+  /** The logical name of each physical table that `tableNames` put in. */
+  readonly logicalNames?: ReadonlyMap<string, string>;
+}
+
+export function contextOf({ rules, settings }: Call): GuardContext {
+  return { principal: rules.principal, env: settings.env?.current, caller: callerOf(rules), route: rules.request?.route };
+}
+
+export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {
+  const logicalName = call.logicalNames?.get(table.name);
+  return targets.some((target) => {
+    const isName = typeof target === 'string' && catalog.named({ text: target, quoted: true }).length > 0;
+    const name = (isName ? undefined : call.mapping.tablePathOf(target)) ?? target;
+    return typeof name === 'string' && (catalog.isCalled(table, name) || name === logicalName);
+  });
+}
+
+const serials = new WeakMap<object, number>();
+let lastSerial = 0;
+
+/** A short stand-in for a decorator's options in a plan's key. */
+export function serialOf(options: object | undefined): number {
+  if (!options) return 0;
+  if (!serials.has(options)) serials.set(options, ++lastSerial);
+  return serials.get(options) as number;
+}

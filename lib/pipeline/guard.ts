@@ -1,0 +1,51 @@
+import type { Catalog } from '../catalog/catalog';
+import type { Edit, Editor, Part } from '../sql/edits';
+import type { Parameters } from '../sql/operands';
+import type { Script } from '../sql/structure';
+import type { Call } from './call';
+
+/** One execution of a plan. */
+export interface Binding {
+  readonly call: Call;
+  readonly parameters: Parameters;
+  now?: Date;
+}
+
+/** Plans are shared between callers, so they hold ways to get values, never the values. */
+export type Value<T = unknown> = (binding: Binding) => T;
+export type Sql = Part<Value>[];
+export type SqlEditor = Editor<Value>;
+
+/** Runs before each execution, and throws to refuse it. */
+export type Check = (binding: Binding) => void;
+
+export interface PlanInput {
+  readonly script: Script;
+  readonly catalog: Catalog;
+  /** A guard may rely only on what its `shape` reflects, and on the settings. */
+  readonly call: Call;
+}
+
+export interface Contribution {
+  /** The names that `explain` reports. */
+  readonly acted?: readonly string[];
+  /** The isolation that a decorator lifted for a table of this statement. */
+  readonly lifted?: readonly string[];
+  readonly edits?: readonly Edit<Value>[];
+  readonly checks?: readonly Check[];
+  /** Fetches what a value needs. Returns a promise only if there is something to wait for. */
+  readonly prepare?: (call: Call) => Promise<void> | undefined;
+  /** The result holds one row more than this if it was cut. */
+  readonly limit?: number;
+  /** Recognises the database's error for an abort that this guard wrote in. */
+  readonly translate?: (error: unknown) => Error | undefined;
+}
+
+export interface Guard {
+  /** Tells apart the calls that need different plans for one text. Empty when the guard has nothing to do. */
+  shape(call: Call): string;
+  /** Throws to refuse the statement. */
+  plan(input: PlanInput): Contribution | undefined;
+  /** An unknown table must be looked up before the plan is made. */
+  readonly needsCatalog?: boolean;
+}

@@ -1,0 +1,60 @@
+import { DataGuardError } from '../errors/data-guard.error';
+import type { Dialect } from '../sql/dialect';
+import { SqlTooComplex } from '../sql/failures';
+import { namedValues, type Parameters, parameterValue } from '../sql/operands';
+import { parse } from '../sql/parse';
+import type { Rendered } from '../sql/render';
+import type { Script } from '../sql/structure';
+import type { Facts } from './facts';
+import type { Binding, Check, Contribution, Value } from './guard';
+
+/** The statement to send for one text under one shape of rules. */
+export interface Plan extends Rendered<Value>, Pick<Contribution, 'prepare' | 'limit' | 'translate'> {
+  readonly facts: Facts;
+  readonly acted: readonly string[];
+  readonly lifted: readonly string[];
+  readonly checks: readonly Check[];
+  /** How many values the caller's text takes. */
+  readonly parameterCount: number;
+  /** The client fills the placeholders, and drops values that are left over. */
+  readonly allowsSpareParameters: boolean;
+  uses: number;
+}
+
+export function withinLimits<T>(read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof SqlTooComplex)) throw error;
+    throw new DataGuardError('SQL_TOO_COMPLEX', `The statement is refused: ${error.message}. Split it into smaller ones.`);
+  }
+}
+
+export function readSql(sql: string, dialect: Dialect): Script {
+  return withinLimits(() => parse(sql, dialect));
+}
+
+/** The values for an edited text. A wrong count would put a caller's value in a guard's place, so it is refused. */
+export function valuesFor(
+  plan: Pick<Plan, 'slots' | 'parameterCount' | 'allowsSpareParameters'>,
+  binding: Binding,
+): Parameters {
+  const { parameters } = binding;
+  const { slots, parameterCount } = plan;
+  if (!slots) return parameters;
+  const given = Array.isArray(parameters) ? parameters.length : 0;
+  const fits = given === parameterCount || (given > parameterCount && plan.allowsSpareParameters);
+  if (!fits && !(namedValues(parameters) && slots.some((slot) => 'name' in slot && slot.name !== undefined))) {
+    throw new DataGuardError(
+      'INVALID_PARAMETERS',
+      `The statement has ${parameterCount} placeholders but ${given} values. Pass an array with one value for each.`,
+    );
+  }
+  return slots.map((slot) => ('bind' in slot ? slot.bind(binding) : parameterValue(parameters, slot)));
+}
+
+export function bind(plan: Plan, binding: Binding): Parameters {
+  const values = valuesFor(plan, binding);
+  for (const check of plan.checks) check(binding);
+  return values;
+}

@@ -1,0 +1,98 @@
+import type { Catalog } from '../catalog/catalog';
+import type { Settings } from '../options/schema';
+import { render } from '../sql/render';
+import type { Script } from '../sql/structure';
+import type { Call } from './call';
+import { type Facts, factsOf } from './facts';
+import type { Contribution, Guard } from './guard';
+import { type Plan, readSql } from './plan';
+import { PlanCache } from './plan-cache';
+
+/** The catalog may be out of date for this statement. */
+export class CatalogMiss {
+  constructor(
+    /** Every name that may be a schema the catalog has not read yet. */
+    readonly schemas: readonly string[],
+  ) {}
+}
+
+function qualifiersIn({ sql, tokens }: Script): string[] {
+  const qualifiers = tokens.filter((_token, at) => tokens[at + 1]?.key === '.');
+  return qualifiers.map(({ start, end, type }) => (type === 'word' ? sql.slice(start, end) : sql.slice(start + 1, end - 1)));
+}
+
+/** Runs the guards over a statement, once for each text and shape of rules. */
+export class Planner {
+  private readonly cache = new PlanCache();
+  private catalog?: Catalog;
+  private settings?: Settings;
+  /** Temporary tables are missing from the catalog for good, so meeting one is no reason to reload it. */
+  private readonly temporaryTables = new Set<string>();
+
+  constructor(private readonly guards: readonly Guard[]) {}
+
+  facts(sql: string, catalog: Pick<Catalog, 'dialect'>): Facts {
+    const cached = this.cache.get(sql);
+    if (cached) return cached.facts;
+    const facts = factsOf(readSql(sql, catalog.dialect));
+    this.cache.set(sql, facts);
+    return facts;
+  }
+
+  /** `isFresh` says that the catalog was read after the statement arrived, so a table missing from it does not exist. */
+  plan(sql: string, call: Call, catalog: Catalog, isFresh: boolean): Plan | CatalogMiss {
+    if (catalog !== this.catalog || call.settings !== this.settings) {
+      this.cache.clear();
+      this.catalog = catalog;
+      this.settings = call.settings;
+    }
+    let shape = '';
+    for (const guard of this.guards) shape += `${guard.shape(call)}|`;
+    const cached = this.cache.get(sql);
+    const known = cached?.plans.get(shape);
+    if (known) return known;
+
+    const script = readSql(sql, catalog.dialect);
+    const facts = cached?.facts ?? factsOf(script);
+    const active = this.guards.filter((guard) => guard.shape(call) !== '');
+    const isUncertain = active.some((guard) => guard.needsCatalog) && !this.isCovered(facts, catalog);
+    if (isUncertain && !isFresh) {
+      const schemas = facts.tables.flatMap((path) => path.at(-2)?.text ?? []);
+      return new CatalogMiss(facts.understood ? schemas : qualifiersIn(script));
+    }
+    const contributions = active.flatMap((guard) => guard.plan({ script, catalog, call }) ?? []);
+    const plan = combine(script, facts, contributions);
+    if (facts.temporaryTable && this.temporaryTables.size < 1000) this.temporaryTables.add(facts.temporaryTable);
+    if (!isUncertain) this.cache.set(sql, facts, [shape, plan]);
+    return plan;
+  }
+
+  private isCovered({ understood, tables }: Facts, catalog: Catalog): boolean {
+    const isKnown = (path: Facts['tables'][number]): boolean =>
+      catalog.find(path) !== undefined ||
+      catalog.isSystem(path) ||
+      (path.length === 1 && this.temporaryTables.has(path[0].text.toLowerCase()));
+    return understood && tables.every(isKnown);
+  }
+}
+
+function combine(script: Script, facts: Facts, contributions: readonly Contribution[]): Plan {
+  const edits = contributions.flatMap((contribution) => contribution.edits ?? []);
+  const { sql, slots, repeated, markAt } = render(script, edits);
+  return {
+    sql,
+    slots,
+    repeated,
+    markAt,
+    facts,
+    acted: contributions.flatMap((contribution) => contribution.acted ?? []),
+    lifted: contributions.flatMap((contribution) => contribution.lifted ?? []),
+    checks: contributions.flatMap((contribution) => contribution.checks ?? []),
+    prepare: contributions.find((contribution) => contribution.prepare)?.prepare,
+    limit: contributions.find((contribution) => contribution.limit)?.limit,
+    translate: contributions.find((contribution) => contribution.translate)?.translate,
+    parameterCount: script.parameterCount,
+    allowsSpareParameters: script.dialect.placeholders === 'client',
+    uses: 0,
+  };
+}

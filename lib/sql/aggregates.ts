@@ -1,0 +1,34 @@
+import type { Script, Select } from './structure';
+import { inside, skip, type Span, splitList } from './token';
+
+const AGGREGATES =
+  /^(COUNT|SUM|AVG|MIN|MAX|TOTAL|EVERY|GROUP_CONCAT|\w+AGG|JSONB?_GROUP_\w+|BOOL_(AND|OR)|BIT_(AND|OR|XOR)|STD(DEV\w*)?|VAR(IANCE|_POP|_SAMP))$/;
+const RETURN_SETS = /^(UNNEST|GENERATE_\w+|\w+_(EACH|ELEMENTS|KEYS)(_TEXT)?|\w+_TO_TABLE)$/;
+
+/** The indexes of the function names in the span, outside its subqueries. */
+export function callsIn({ tokens }: Script, span: Span): number[] {
+  const calls: number[] = [];
+  for (let at = span.from; at < span.to - 1; at++) {
+    const next = tokens[at + 1];
+    if (tokens[at].key === '(' && (next.key === 'SELECT' || next.key === 'WITH')) at = tokens[at].link;
+    else if (next.key === '(' && tokens[at].type === 'word') calls.push(at);
+  }
+  return calls;
+}
+
+function isAggregateCall({ tokens }: Script, at: number): boolean {
+  const { key } = tokens[at];
+  if (!AGGREGATES.test(key)) return false;
+  // SQLite's min() and max() are scalar when they have several arguments.
+  if ((key === 'MIN' || key === 'MAX') && splitList(tokens, inside(tokens, at + 1)).length > 1) return false;
+  let after = skip(tokens, at + 1);
+  if (tokens[after].key === 'FILTER') after = skip(tokens, after + 1);
+  return tokens[after].key !== 'OVER';
+}
+
+/** Whether the select folds all its rows into one. */
+export function isSingleRowAggregate(script: Script, select: Select): boolean {
+  if (select.groupBy || select.items.length === 0) return false;
+  const calls = callsIn(script, { from: select.items[0].value.from, to: select.itemsEnd });
+  return calls.some((at) => isAggregateCall(script, at)) && !calls.some((at) => RETURN_SETS.test(script.tokens[at].key));
+}

@@ -1,0 +1,143 @@
+/** What differs between databases, as data. Code outside this table never asks which database it has. */
+export interface Dialect {
+  readonly name: 'postgres' | 'mysql' | 'sqlite';
+
+  readonly quote: '"' | '`';
+  readonly doubleQuotesAreNames: boolean;
+  readonly backticks: boolean;
+  readonly squareBracketNames: boolean;
+  /** `FROM 'orders'` reads a table. */
+  readonly stringsAsNames: boolean;
+  readonly backslashEscapes: boolean;
+  /** `$q$..$q$`, `E'..'` and `U&".."`. */
+  readonly extendedQuoting: boolean;
+  /** `#` starts a comment, `--` needs a space after it, and `/*!` holds code. */
+  readonly hashComments: boolean;
+  readonly nestedComments: boolean;
+  readonly placeholders: 'numbered' | 'client' | 'server';
+  readonly maxParameters: number;
+  readonly tableCase: NameCase;
+  readonly columnCase: NameCase;
+  readonly cteCase: NameCase;
+
+  /** How `a JOIN b JOIN c ON .. ON ..` and a join without a condition associate. */
+  readonly joins: 'nested' | 'nestedOptionalCondition' | 'flat';
+  /** Every CTE sees itself and its siblings, with or without RECURSIVE. */
+  readonly ctesAlwaysRecursive: boolean;
+  /** `x IN orders`, and `orders(..)` in FROM, read a table. */
+  readonly tableOperands: boolean;
+  /** UPDATE and DELETE take a join as their target, and `SET t.c` names a table rather than a field. */
+  readonly joinedWrites: boolean;
+  /** Words that follow a table's name without being its alias. */
+  readonly tableSuffixes: ReadonlySet<string>;
+  /** A later assignment sees the result of an earlier one. */
+  readonly sequentialAssignments: boolean;
+  /** An output column without an alias is named after its SQL text. */
+  readonly namesColumnsByText: boolean;
+  readonly derivedTablesNeedUniqueNames: boolean;
+  readonly nullsSortHigh: boolean;
+  /** `(a, b) > (1, 2)` is answered from an index. */
+  readonly indexedRowComparison: boolean;
+  /** Parameters and CASE branches need a declared type. */
+  readonly explicitCasts: boolean;
+  /** The text before and after one parameter that stands for a whole list. */
+  readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
+  /** A condition that aborts the statement when evaluated. The label shows in the error where it can. */
+  readonly abort: (label: string) => string;
+}
+
+export type NameCase = 'exact' | 'insensitive' | 'asciiInsensitive' | 'lowerUnlessQuoted';
+
+export const POSTGRES: Dialect = {
+  name: 'postgres',
+  quote: '"',
+  doubleQuotesAreNames: true,
+  backticks: false,
+  squareBracketNames: false,
+  stringsAsNames: false,
+  backslashEscapes: false,
+  extendedQuoting: true,
+  hashComments: false,
+  nestedComments: true,
+  placeholders: 'numbered',
+  maxParameters: 65_535,
+  tableCase: 'lowerUnlessQuoted',
+  columnCase: 'lowerUnlessQuoted',
+  cteCase: 'lowerUnlessQuoted',
+  joins: 'nested',
+  ctesAlwaysRecursive: false,
+  tableOperands: false,
+  joinedWrites: false,
+  tableSuffixes: new Set(['TABLESAMPLE', 'WITH']),
+  sequentialAssignments: false,
+  namesColumnsByText: false,
+  derivedTablesNeedUniqueNames: false,
+  nullsSortHigh: true,
+  indexedRowComparison: true,
+  explicitCasts: true,
+  inList: { before: ' = ANY(', after: ')', json: false },
+  // The subquery keeps the planner from folding the cast, which would fail every statement.
+  abort: (label) => `CAST((SELECT '${label}'::text) AS boolean)`,
+};
+
+export const MYSQL: Dialect = {
+  name: 'mysql',
+  quote: '`',
+  doubleQuotesAreNames: false,
+  backticks: true,
+  squareBracketNames: false,
+  stringsAsNames: false,
+  backslashEscapes: true,
+  extendedQuoting: false,
+  hashComments: true,
+  nestedComments: false,
+  placeholders: 'client',
+  maxParameters: Infinity,
+  tableCase: 'exact',
+  columnCase: 'insensitive',
+  cteCase: 'insensitive',
+  joins: 'nestedOptionalCondition',
+  ctesAlwaysRecursive: false,
+  tableOperands: false,
+  joinedWrites: true,
+  tableSuffixes: new Set(['USE', 'FORCE', 'IGNORE', 'PARTITION', 'FOR', 'WITH']),
+  sequentialAssignments: true,
+  namesColumnsByText: true,
+  derivedTablesNeedUniqueNames: true,
+  nullsSortHigh: false,
+  indexedRowComparison: false,
+  explicitCasts: false,
+  inList: { before: ' IN (', after: ')', json: false },
+  abort: () => '(SELECT 1 UNION ALL SELECT 1)',
+};
+
+export const SQLITE: Dialect = {
+  name: 'sqlite',
+  quote: '"',
+  doubleQuotesAreNames: true,
+  backticks: true,
+  squareBracketNames: true,
+  stringsAsNames: true,
+  backslashEscapes: false,
+  extendedQuoting: false,
+  hashComments: false,
+  nestedComments: false,
+  placeholders: 'server',
+  maxParameters: 32_766,
+  tableCase: 'asciiInsensitive',
+  columnCase: 'asciiInsensitive',
+  cteCase: 'asciiInsensitive',
+  joins: 'flat',
+  ctesAlwaysRecursive: true,
+  tableOperands: true,
+  joinedWrites: false,
+  tableSuffixes: new Set(['INDEXED', 'NOT']),
+  sequentialAssignments: false,
+  namesColumnsByText: true,
+  derivedTablesNeedUniqueNames: false,
+  nullsSortHigh: false,
+  indexedRowComparison: true,
+  explicitCasts: false,
+  inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
+  abort: (label) => `json_extract('{}', '${label}')`,
+};

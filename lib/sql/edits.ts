@@ -1,0 +1,53 @@
+import type { Span, TokenizedSql } from './token';
+
+/** SQL to splice in: text, a value to bind (`V`), or a copy of the caller's tokens with their own edits. */
+export type Part<V> = string | { readonly bind: V } | { readonly copy: Span };
+
+export interface Edit<V> {
+  readonly start: number;
+  readonly end: number;
+  /** Orders edits at one offset. */
+  readonly rank: number;
+  readonly parts: readonly Part<V>[];
+}
+
+/** What an insertion after a token is, in the order that SQL wants them when they meet. */
+export const Closes = { expression: 0, list: 1, where: 2, order: 3, limit: 4, wrapper: 5, comment: 6 } as const;
+const OPENS_WRAPPER = 7;
+const OPENS = 8;
+const REPLACES = 9;
+
+/** Collects edits to one text, by token. */
+export class Editor<V> {
+  readonly edits: Edit<V>[] = [];
+
+  constructor(private readonly text: TokenizedSql) {}
+
+  /** Inserts straight after the token before `at`, and so ahead of any comment. */
+  close(at: number, rank: number, ...parts: Part<V>[]): void {
+    const { end } = this.text.tokens[at - 1];
+    this.edits.push({ start: end, end, rank, parts });
+  }
+
+  open(at: number, ...parts: Part<V>[]): void {
+    const { start } = this.text.tokens[at];
+    this.edits.push({ start, end: start, rank: OPENS, parts });
+  }
+
+  /** Surrounds the span and every other insertion at its ends. */
+  wrap(span: Span, before: Part<V>[], after: Part<V>[]): void {
+    const { start } = this.text.tokens[span.from];
+    this.edits.push({ start, end: start, rank: OPENS_WRAPPER, parts: before });
+    this.close(span.to, Closes.wrapper, ...after);
+  }
+
+  /** Replaces the span, and drops the edits inside it. */
+  replace(span: Span, ...parts: Part<V>[]): void {
+    const { tokens } = this.text;
+    this.edits.push({ start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: REPLACES, parts });
+  }
+}
+
+export function joinParts<V>(items: readonly (readonly Part<V>[])[], separator: string): Part<V>[] {
+  return items.flatMap((item, index) => (index > 0 ? [separator, ...item] : item));
+}

@@ -1,0 +1,46 @@
+import { fold } from '../names';
+import { readBracket } from './expression';
+import type { Reader } from './reader';
+
+/** PostgreSQL's `SEARCH .. SET c` and `CYCLE .. SET c USING p`, and MariaDB's `CYCLE .. RESTRICT`. */
+function readRecursionClauses(reader: Reader): void {
+  for (const [opening, closing] of [
+    ['SEARCH', 'SET'],
+    ['CYCLE', 'USING'],
+  ]) {
+    if (!reader.accept(opening)) continue;
+    while (!reader.accept(closing)) {
+      if (reader.accept('RESTRICT')) return;
+      if (['(', ')', 'SELECT'].includes(reader.key()) || reader.token().type === 'end') reader.fail(closing);
+      reader.at++;
+    }
+    reader.name();
+  }
+}
+
+/** Reads a WITH clause, if there is one, and then `body` with its CTEs in sight. */
+export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
+  const start = reader.at;
+  if (!reader.accept('WITH')) return body(start);
+  const saysRecursive = reader.key(1) !== 'AS' && reader.key(1) !== '(' && reader.accept('RECURSIVE');
+  const recursive = saysRecursive || reader.dialect.ctesAlwaysRecursive;
+  const outer = reader.ctes;
+  const positions = new Map<string, number>();
+  do {
+    reader.ctes = { positions, visible: recursive ? Infinity : positions.size, outer };
+    const name = fold(reader.name(), reader.dialect.cteCase);
+    if (positions.has(name)) reader.fail('a CTE name that is not taken');
+    positions.set(name, positions.size);
+    if (reader.key() === '(') readBracket(reader);
+    reader.expect('AS');
+    if (!reader.accept('NOT', 'MATERIALIZED')) reader.accept('MATERIALIZED');
+    reader.expect('(');
+    reader.grammar.queryOrWrite(reader);
+    reader.expect(')');
+    readRecursionClauses(reader);
+  } while (reader.accept(','));
+  reader.ctes = { positions, visible: Infinity, outer };
+  const result = body(start);
+  reader.ctes = outer;
+  return result;
+}

@@ -1,0 +1,135 @@
+import { Closes, type Edit, type Part } from './edits';
+import type { Script } from './structure';
+import type { Token } from './token';
+
+/** Where a placeholder's value comes from: the caller's parameters, or a guard. */
+export type Slot<V> = { readonly position: number; readonly name?: string } | { readonly bind: V };
+
+export interface Rendered<V> {
+  readonly sql: string;
+  /** One for each value to send. Missing when the caller's parameters go as they are. */
+  readonly slots?: readonly Slot<V>[];
+  /** The zero-based slots that the text repeats as SQLite's `?N`. */
+  readonly repeated?: readonly number[];
+  /** The offset of the `MARK` part. */
+  readonly markAt?: number;
+}
+
+/** A part that adds no text, and whose offset is reported. */
+export const MARK = '\0';
+
+type Piece<V> = string | Token | { readonly bind: V };
+
+const WORD_PART = /[\w$\u0080-\uffff]/;
+
+function firstFrom(items: readonly { readonly start: number }[], offset: number): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (items[middle].start < offset) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The edited text as a flat list, with the caller's placeholders apart from the text around them. */
+function splice<V>(script: Script, unsorted: readonly Edit<V>[]): Piece<V>[] {
+  const { sql, tokens } = script;
+  const edits = [...unsorted].sort((a, b) => a.start - b.start || a.rank - b.rank || b.end - a.end);
+  const placeholders = script.parameterCount > 0 ? tokens.filter((token) => token.type === 'parameter') : [];
+  const pieces: Piece<V>[] = [];
+
+  const addText = (start: number, end: number): void => {
+    let at = start;
+    for (let next = firstFrom(placeholders, start); placeholders[next]?.start < end; next++) {
+      pieces.push(sql.slice(at, placeholders[next].start), placeholders[next]);
+      at = placeholders[next].end;
+    }
+    if (at < end) pieces.push(sql.slice(at, end));
+  };
+  const addPart = (part: Part<V>): void => {
+    if (typeof part === 'string' || 'bind' in part) pieces.push(part);
+    else addRange(tokens[part.copy.from].start, tokens[part.copy.to - 1].end, 1);
+  };
+  // A copy takes only the edits strictly inside it: those at its ends belong to what surrounds it.
+  const addRange = (start: number, end: number, margin: number): void => {
+    let at = start;
+    for (let next = firstFrom(edits, start + margin); edits[next]?.start <= end - margin; next++) {
+      const edit = edits[next];
+      if (edit.start < at) continue;
+      addText(at, edit.start);
+      if (edit.rank > Closes.comment && edit.start > start && WORD_PART.test(sql[edit.start - 1])) pieces.push(' ');
+      edit.parts.forEach(addPart);
+      at = edit.end;
+      // `WHERE(a)ORDER BY` needs no spaces until something is put between.
+      if (at < end && WORD_PART.test(sql[at]) && (edit.end > edit.start || edit.rank <= Closes.comment)) pieces.push(' ');
+    }
+    addText(at, end);
+  };
+  addRange(0, sql.length, 0);
+  return pieces;
+}
+
+function callerSlot(sql: string, token: Token): Slot<never> {
+  return { position: token.link, name: sql[token.start] === '?' ? undefined : sql.slice(token.start + 1, token.end) };
+}
+
+/** Gives each placeholder its text, in the order of the pieces, and fills `slots`. */
+function placeholderWriter<V>(
+  script: Script,
+  pieces: readonly Piece<V>[],
+  slots: Slot<V>[],
+  repeated: Set<number>,
+): (piece: Exclude<Piece<V>, string>) => string {
+  const numbers = new Map<unknown, number>();
+  const placeholders = pieces.filter((piece) => typeof piece !== 'string');
+  if (script.dialect.placeholders === 'numbered') {
+    // The caller's numbers stay, unless an edit removed one: PostgreSQL refuses a gap.
+    const kept = new Set<number>();
+    for (const piece of placeholders) if ('link' in piece) kept.add(piece.link);
+    for (const position of [...kept].sort((a, b) => a - b)) numbers.set(position, slots.push({ position }));
+    return (piece) => {
+      if ('link' in piece) return `$${numbers.get(piece.link)}`;
+      if (!numbers.has(piece.bind)) numbers.set(piece.bind, slots.push(piece));
+      return `$${numbers.get(piece.bind)}`;
+    };
+  }
+  const mustShare = placeholders.length > script.dialect.maxParameters;
+  return (piece) => {
+    if ('link' in piece) {
+      slots.push(callerSlot(script.sql, piece));
+      return '?';
+    }
+    const earlier = mustShare ? numbers.get(piece.bind) : undefined;
+    if (earlier === undefined) numbers.set(piece.bind, slots.push(piece));
+    else repeated.add(earlier - 1);
+    return `?${earlier ?? ''}`;
+  };
+}
+
+/** Applies edits. A bound value that is used twice shares one placeholder where the dialect allows it. */
+export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V> {
+  const pieces = splice(script, edits);
+  const movesParameters = edits.some(
+    (edit) => (script.parameterCount > 0 && edit.end > edit.start) || edit.parts.some((part) => typeof part !== 'string'),
+  );
+  const slots: Slot<V>[] = [];
+  const repeated = new Set<number>();
+  const write = movesParameters ? placeholderWriter(script, pieces, slots, repeated) : undefined;
+  const texts: string[] = [];
+  let length = 0;
+  let markAt: number | undefined;
+  for (const piece of pieces) {
+    if (piece === MARK) {
+      markAt = length;
+      continue;
+    }
+    const text =
+      typeof piece === 'string'
+        ? piece
+        : (write?.(piece) ?? script.sql.slice((piece as Token).start, (piece as Token).end));
+    texts.push(text);
+    length += text.length;
+  }
+  return { sql: texts.join(''), slots: write && slots, repeated: repeated.size > 0 ? [...repeated] : undefined, markAt };
+}

@@ -1,0 +1,46 @@
+import type { DerivedTable, Join, Name, Query, Select, Source, TableRef, Values } from './structure';
+
+export function tableName(ref: TableRef): Name {
+  return ref.path[ref.path.length - 1];
+}
+
+/** The name by which the rest of the statement knows a table. */
+export function exposedName(ref: TableRef): Name {
+  return ref.alias ?? tableName(ref);
+}
+
+function flatten(source: Source | undefined, into: Source[]): Source[] {
+  if (!source) return into;
+  if (source.type === 'join') flatten(source.right, flatten(source.left, into));
+  else if (source.type === 'bracketed') flatten(source.inner, into);
+  into.push(source);
+  return into;
+}
+
+export function leavesOf(source: Source | undefined): (TableRef | DerivedTable)[] {
+  return flatten(source, []).filter((node) => node.type === 'table' || node.type === 'derived');
+}
+
+export function tablesOf(source: Source | undefined): TableRef[] {
+  return flatten(source, []).filter((node) => node.type === 'table');
+}
+
+export function joinsOf(source: Source | undefined): Join[] {
+  return flatten(source, []).filter((node) => node.type === 'join');
+}
+
+/** Every SELECT and VALUES that feeds the query's result. */
+export function branchesOf(query: Query): (Select | Values)[] {
+  return query.terms.flatMap((term) => (term.type === 'query' ? branchesOf(term) : [term]));
+}
+
+/** The query without brackets that add nothing. */
+export function innermost(query: Query): Query {
+  const [term] = query.terms;
+  const addsNothing = query.terms.length === 1 && !query.orderBy && !query.window;
+  return addsNothing && term.type === 'query' ? innermost(term) : query;
+}
+
+export function soleSelect({ terms }: Query): Select | undefined {
+  return terms.length === 1 && terms[0].type === 'select' ? terms[0] : undefined;
+}
