@@ -21,7 +21,7 @@ export class Catalog {
   constructor(private readonly contents: CatalogContents) {
     this.dialect = contents.dialect;
     this.tables = contents.tables;
-    const rank = ({ schema }: Table): number => (contents.searchPath.indexOf(schema) + 1 || Number.MAX_SAFE_INTEGER);
+    const rank = ({ schema }: Table): number => contents.searchPath.indexOf(schema) + 1 || Number.MAX_SAFE_INTEGER;
     for (const table of [...this.tables].sort((a, b) => rank(a) - rank(b))) {
       const key = this.stored(table.name);
       const namesakes = this.byName.get(key);
@@ -44,6 +44,12 @@ export class Catalog {
     if (path.length === 1) return namesakes[0];
     const schema = fold(path[path.length - 2], this.dialect.tableCase);
     return namesakes.find((table) => this.stored(table.schema) === schema);
+  }
+
+  /** A table that is found only off the search path may have a newer namesake on it. */
+  knows(path: readonly Identifier[]): boolean {
+    const table = this.find(path);
+    return table ? path.length > 1 || this.contents.searchPath.includes(table.schema) : this.isSystem(path);
   }
 
   isSystem(path: readonly Identifier[]): boolean {

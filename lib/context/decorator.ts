@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { DataGuardError } from '../errors/data-guard.error';
+import { DataGuardError } from '../support/data-guard.error';
 import { currentRules } from './frames';
 import type { Rules } from './rules';
 import { withRules } from './with-rules';
@@ -29,7 +29,10 @@ function wrap(original: Method, name: string, { around }: Decoration, inherited:
     const { methods = [], instance } = currentRules();
     // A repository's method that calls its inherited find() keeps its own rules, not the class's.
     if (inherited && instance === this) return original.apply(this, args);
-    const running: Rules = { methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name], instance: this };
+    const running: Rules = {
+      methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name],
+      instance: this,
+    };
     const proceed: Invocation['proceed'] = (patch, expires) =>
       withRules({ ...running, ...patch }, expires, () => original.apply(this, args));
     return around({ name, args, proceed });

@@ -49,6 +49,11 @@ export function enter<T>(frame: Frame, work: () => T): T {
   return frames.run(frame, work);
 }
 
+/** For TypeORM's own work, which starts nothing that outlives it. */
+export function within<T>(patch: Rules, work: () => T): T {
+  return frames.run(new Frame(currentFrame(), patch, false), work);
+}
+
 /** For the library's own async work, whose rules end with it. */
 export async function during<T>(patch: Rules, work: () => Promise<T>): Promise<T> {
   const frame = new Frame(currentFrame(), patch, true);

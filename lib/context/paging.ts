@@ -24,6 +24,8 @@ export interface PaginateOptions {
   defaultSize?: number;
   maxSize?: number;
   overflow?: 'empty' | 'first' | 'last';
+  /** The class of a list item, for the OpenAPI document. */
+  type?: new (...args: never[]) => unknown;
 }
 
 /** A validated `PageQuery`, with the names under which the client sent it. */

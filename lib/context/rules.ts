@@ -25,6 +25,8 @@ export interface DataScopeOptions {
 }
 
 export interface RequestInfo {
+  /** The same object for every resolver of one GraphQL request. */
+  readonly token: object;
   readonly controller: string;
   readonly handler: string;
   readonly route?: string;
@@ -70,6 +72,7 @@ export interface Rules {
   /** The caller takes the first row alone. */
   readonly lookup?: boolean;
   /** A query builder wrote the statement. */
+  readonly builtRead?: boolean;
   readonly builtWrite?: 'insert' | 'upsert' | 'change';
   /** The time of the write, so that entity and row get the same one. */
   readonly now?: Date;

@@ -1,5 +1,6 @@
 /** A table's name, optionally with its schema, an entity class, or an `EntitySchema`. */
-export type TableTarget = string | (abstract new (...args: never[]) => unknown) | { readonly options: { name: string } };
+export type TableTarget =
+  string | (abstract new (...args: never[]) => unknown) | { readonly options: { name: string } };
 
 export function describeTarget(target: TableTarget): string {
   if (typeof target === 'string') return target;

@@ -39,7 +39,12 @@ export function flag(fallback: boolean): Field<boolean> {
 }
 
 export function count(fallback: number): Field<number> {
-  return { schema: z.int().positive(), takes: 'a whole number above 0, in digits alone', fallback, fromText: wholeFrom };
+  return {
+    schema: z.int().positive(),
+    takes: 'a whole number above 0, in digits alone',
+    fallback,
+    fromText: wholeFrom,
+  };
 }
 
 export function duration(fallback: number): Field<number> {
@@ -47,7 +52,10 @@ export function duration(fallback: number): Field<number> {
     const match = /^([\d_]+)\s*(ms|s|m|min)?$/i.exec(text);
     return match ? wholeFrom(match[1]) * MILLISECONDS[(match[2] ?? 'ms').toLowerCase()] : NaN;
   };
-  const schema = z.int().min(0).max(2 ** 31 - 1);
+  const schema = z
+    .int()
+    .min(0)
+    .max(2 ** 31 - 1);
   return { schema, takes: 'milliseconds, or a whole time such as 500ms, 5s or 2min', fallback, fromText };
 }
 
@@ -70,7 +78,7 @@ export function text<Fallback extends string | undefined>(
 }
 
 /** A stray quote or comment would otherwise become part of a name that then matches nothing. */
-const NAME = /^[^\s"'`,;#“”‘’]+$/;
+const NAME = /^[^\s"'`,;#\\“”‘’]+$/;
 
 export function name<Fallback extends string | undefined>(fallback: Fallback): Field<string, string | Fallback> {
   return text(fallback, NAME, 'one name, without spaces or quotes');
@@ -83,7 +91,12 @@ export function names(): Field<readonly string[]> {
       .split(',')
       .map(unquote)
       .filter(Boolean);
-  return { schema: z.array(z.string().regex(NAME)).readonly(), takes: 'names separated by commas', fallback: [], fromText };
+  return {
+    schema: z.array(z.string().regex(NAME)).readonly(),
+    takes: 'names separated by commas',
+    fallback: [],
+    fromText,
+  };
 }
 
 export function oneOf<const Word extends string>(fallback: Word, ...others: Word[]): Field<Word> {

@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { DataGuardError } from '../errors/data-guard.error';
+import { DataGuardError } from '../support/data-guard.error';
 import { type Field, flag, unquote } from './field';
 import { type DataGuardOptions, PLAIN, SECTIONS } from './schema';
 
@@ -9,7 +9,9 @@ export type Layer = ReadonlyMap<string, unknown>;
 export const FIELDS: ReadonlyMap<string, Field> = new Map<string, Field>([
   ...Object.entries(PLAIN),
   ...Object.entries(SECTIONS).flatMap(([section, fields]) =>
-    Object.entries<Field>({ enabled: flag(false), ...fields }).map(([key, field]) => [`${section}.${key}`, field] as const),
+    Object.entries<Field>({ enabled: flag(false), ...fields }).map(
+      ([key, field]) => [`${section}.${key}`, field] as const,
+    ),
   ),
 ]);
 
@@ -22,7 +24,10 @@ export function checked<Out>(field: Field<unknown, Out>, given: unknown, label: 
 }
 
 export function unknownOption(label: string, key: string, known: readonly string[]): DataGuardError {
-  return new DataGuardError('INVALID_OPTION', `${label} has no option "${key}". Did you mean "${closest(key, known)}"?`);
+  return new DataGuardError(
+    'INVALID_OPTION',
+    `${label} has no option "${key}". Did you mean "${closest(key, known)}"?`,
+  );
 }
 
 /** Checks the argument of a decorator. */

@@ -1,7 +1,20 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { GuardContext, Id, Principal } from '../context/principal';
 import type { CustomPolicy, InterceptorClass, QueryInterceptor } from './extensions';
-import { codeOnly, count, decimal, duration, type Field, flag, isFunction, name, names, oneOf, size, text } from './field';
+import {
+  codeOnly,
+  count,
+  decimal,
+  duration,
+  type Field,
+  flag,
+  isFunction,
+  name,
+  names,
+  oneOf,
+  size,
+  text,
+} from './field';
 
 type PrincipalResolver = (
   context: ExecutionContext,
@@ -12,7 +25,8 @@ type TableNames = Readonly<Record<string, (context: GuardContext) => string>>;
 
 const hasMethods = (value: unknown, ...methods: string[]): boolean =>
   methods.every((method) => isFunction((value as Record<string, unknown> | null)?.[method]));
-const listOf = (accepts: (item: unknown) => boolean) => (value: unknown) => Array.isArray(value) && value.every(accepts);
+const listOf = (accepts: (item: unknown) => boolean) => (value: unknown) =>
+  Array.isArray(value) && value.every(accepts);
 
 /** Options at the top level. */
 export const PLAIN = {
@@ -25,7 +39,9 @@ export const PLAIN = {
   ),
   policies: codeOnly<readonly CustomPolicy[]>(
     'a list of objects with name, appliesTo(), where() and values()',
-    listOf((item) => hasMethods(item, 'appliesTo', 'where', 'values') && typeof (item as CustomPolicy).name === 'string'),
+    listOf(
+      (item) => hasMethods(item, 'appliesTo', 'where', 'values') && typeof (item as CustomPolicy).name === 'string',
+    ),
     [],
   ),
   interceptors: codeOnly<readonly (InterceptorClass | QueryInterceptor)[]>(

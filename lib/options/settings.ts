@@ -1,4 +1,4 @@
-import { DataGuardError } from '../errors/data-guard.error';
+import { DataGuardError } from '../support/data-guard.error';
 import type { Field } from './field';
 import type { Layer } from './layer';
 import { ON_BY_DEFAULT, PLAIN, type SectionName, SECTIONS, type Settings } from './schema';

@@ -1,5 +1,5 @@
 import { closest } from 'fastest-levenshtein';
-import { log } from '../errors/log';
+import { log } from '../support/log';
 import { unquote } from './field';
 import { checked, FIELDS, type Layer } from './layer';
 import { SECTIONS } from './schema';

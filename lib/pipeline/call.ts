@@ -28,7 +28,12 @@ export interface Call {
 }
 
 export function contextOf({ rules, settings }: Call): GuardContext {
-  return { principal: rules.principal, env: settings.env?.current, caller: callerOf(rules), route: rules.request?.route };
+  return {
+    principal: rules.principal,
+    env: settings.env?.current,
+    caller: callerOf(rules),
+    route: rules.request?.route,
+  };
 }
 
 export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {

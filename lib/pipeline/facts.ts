@@ -43,7 +43,10 @@ function writesOf(script: Script): WrittenTable[] {
   const writes: WrittenTable[] = script.truncated.map(({ path }) => ({ path, changesRows: true }));
   for (const block of script.blocks) {
     if (block.type === 'insert') {
-      writes.push({ path: block.from.path, changesRows: block.conflicts.length > 0 || block.onViolation === 'replace' });
+      writes.push({
+        path: block.from.path,
+        changesRows: block.conflicts.length > 0 || block.onViolation === 'replace',
+      });
     } else if (block.type !== 'select') for (const { path } of block.targets) writes.push({ path, changesRows: true });
   }
   return writes;

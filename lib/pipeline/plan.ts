@@ -1,4 +1,4 @@
-import { DataGuardError } from '../errors/data-guard.error';
+import { DataGuardError } from '../support/data-guard.error';
 import type { Dialect } from '../sql/dialect';
 import { SqlTooComplex } from '../sql/failures';
 import { namedValues, type Parameters, parameterValue } from '../sql/operands';
@@ -26,7 +26,10 @@ export function withinLimits<T>(read: () => T): T {
     return read();
   } catch (error) {
     if (!(error instanceof SqlTooComplex)) throw error;
-    throw new DataGuardError('SQL_TOO_COMPLEX', `The statement is refused: ${error.message}. Split it into smaller ones.`);
+    throw new DataGuardError(
+      'SQL_TOO_COMPLEX',
+      `The statement is refused: ${error.message}. Split it into smaller ones.`,
+    );
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Catalog } from '../catalog/catalog';
 import type { Settings } from '../options/schema';
+import type { Dialect } from '../sql/dialect';
 import { render } from '../sql/render';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
@@ -18,7 +19,9 @@ export class CatalogMiss {
 
 function qualifiersIn({ sql, tokens }: Script): string[] {
   const qualifiers = tokens.filter((_token, at) => tokens[at + 1]?.key === '.');
-  return qualifiers.map(({ start, end, type }) => (type === 'word' ? sql.slice(start, end) : sql.slice(start + 1, end - 1)));
+  return qualifiers.map(({ start, end, type }) =>
+    type === 'word' ? sql.slice(start, end) : sql.slice(start + 1, end - 1),
+  );
 }
 
 /** Runs the guards over a statement, once for each text and shape of rules. */
@@ -31,10 +34,10 @@ export class Planner {
 
   constructor(private readonly guards: readonly Guard[]) {}
 
-  facts(sql: string, catalog: Pick<Catalog, 'dialect'>): Facts {
+  facts(sql: string, dialect: Dialect): Facts {
     const cached = this.cache.get(sql);
     if (cached) return cached.facts;
-    const facts = factsOf(readSql(sql, catalog.dialect));
+    const facts = factsOf(readSql(sql, dialect));
     this.cache.set(sql, facts);
     return facts;
   }
@@ -46,15 +49,16 @@ export class Planner {
       this.catalog = catalog;
       this.settings = call.settings;
     }
+    const guards = call.rules.unguarded ? [] : this.guards;
     let shape = '';
-    for (const guard of this.guards) shape += `${guard.shape(call)}|`;
+    for (const guard of guards) shape += `${guard.shape(call)}|`;
     const cached = this.cache.get(sql);
     const known = cached?.plans.get(shape);
     if (known) return known;
 
     const script = readSql(sql, catalog.dialect);
     const facts = cached?.facts ?? factsOf(script);
-    const active = this.guards.filter((guard) => guard.shape(call) !== '');
+    const active = guards.filter((guard) => guard.shape(call) !== '');
     const isUncertain = active.some((guard) => guard.needsCatalog) && !this.isCovered(facts, catalog);
     if (isUncertain && !isFresh) {
       const schemas = facts.tables.flatMap((path) => path.at(-2)?.text ?? []);
@@ -69,9 +73,7 @@ export class Planner {
 
   private isCovered({ understood, tables }: Facts, catalog: Catalog): boolean {
     const isKnown = (path: Facts['tables'][number]): boolean =>
-      catalog.find(path) !== undefined ||
-      catalog.isSystem(path) ||
-      (path.length === 1 && this.temporaryTables.has(path[0].text.toLowerCase()));
+      catalog.knows(path) || (path.length === 1 && this.temporaryTables.has(path[0].text.toLowerCase()));
     return understood && tables.every(isKnown);
   }
 }

@@ -30,5 +30,7 @@ function isAggregateCall({ tokens }: Script, at: number): boolean {
 export function isSingleRowAggregate(script: Script, select: Select): boolean {
   if (select.groupBy || select.items.length === 0) return false;
   const calls = callsIn(script, { from: select.items[0].value.from, to: select.itemsEnd });
-  return calls.some((at) => isAggregateCall(script, at)) && !calls.some((at) => RETURN_SETS.test(script.tokens[at].key));
+  return (
+    calls.some((at) => isAggregateCall(script, at)) && !calls.some((at) => RETURN_SETS.test(script.tokens[at].key))
+  );
 }

@@ -14,7 +14,22 @@ export interface Predicate {
   readonly comparison?: { readonly operator: string; readonly left: Span; readonly right: Span };
 }
 
-const COMPARISONS = new Set(['=', '==', '<=>', '<>', '!=', '<', '<=', '>', '>=', 'IS', 'IN', 'LIKE', 'ILIKE', 'BETWEEN']);
+const COMPARISONS = new Set([
+  '=',
+  '==',
+  '<=>',
+  '<>',
+  '!=',
+  '<',
+  '<=',
+  '>',
+  '>=',
+  'IS',
+  'IN',
+  'LIKE',
+  'ILIKE',
+  'BETWEEN',
+]);
 const SYNONYMS = new Map([
   ['==', '='],
   ['!=', '<>'],
@@ -75,7 +90,8 @@ const CONNECTIVES = [
 export function conditionOf(script: Script, bracketed: Span): Condition {
   const { tokens } = script;
   const span = unbracket(tokens, bracketed);
-  if (tokens[span.from].key === 'SELECT' || tokens[span.from].key === 'WITH') return { type: 'predicate', span: bracketed };
+  if (tokens[span.from].key === 'SELECT' || tokens[span.from].key === 'WITH')
+    return { type: 'predicate', span: bracketed };
   for (const [type, word, symbol] of CONNECTIVES) {
     const operands = split(script, span, word, symbol);
     if (operands.length > 1) return { type, operands: operands.map((operand) => conditionOf(script, operand)) };

@@ -32,16 +32,22 @@ export interface Dialect {
   readonly tableSuffixes: ReadonlySet<string>;
   /** A later assignment sees the result of an earlier one. */
   readonly sequentialAssignments: boolean;
+  /** VALUES takes no DEFAULT, so an ORM writes out the column's default instead. */
+  readonly inlinesDefaults: boolean;
   /** An output column without an alias is named after its SQL text. */
   readonly namesColumnsByText: boolean;
   readonly derivedTablesNeedUniqueNames: boolean;
   readonly nullsSortHigh: boolean;
   /** `(a, b) > (1, 2)` is answered from an index. */
   readonly indexedRowComparison: boolean;
+  /** `ONLY t`, `t *`, and any word as a label after AS. */
+  readonly postgresGrammar: boolean;
   /** Parameters and CASE branches need a declared type. */
   readonly explicitCasts: boolean;
   /** The text before and after one parameter that stands for a whole list. */
   readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
+  /** Expressions that give a value without loss: as it is, as text and, where that differs, as a double. */
+  readonly exactForms: (sql: string) => string[];
   /** A condition that aborts the statement when evaluated. The label shows in the error where it can. */
   readonly abort: (label: string) => string;
 }
@@ -70,12 +76,16 @@ export const POSTGRES: Dialect = {
   joinedWrites: false,
   tableSuffixes: new Set(['TABLESAMPLE', 'WITH']),
   sequentialAssignments: false,
+  inlinesDefaults: false,
   namesColumnsByText: false,
   derivedTablesNeedUniqueNames: false,
   nullsSortHigh: true,
   indexedRowComparison: true,
+  postgresGrammar: true,
   explicitCasts: true,
   inList: { before: ' = ANY(', after: ')', json: false },
+  // The text form is exact for every type, and a parameter is read back in the column's type.
+  exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   // The subquery keeps the planner from folding the cast, which would fail every statement.
   abort: (label) => `CAST((SELECT '${label}'::text) AS boolean)`,
 };
@@ -102,12 +112,15 @@ export const MYSQL: Dialect = {
   joinedWrites: true,
   tableSuffixes: new Set(['USE', 'FORCE', 'IGNORE', 'PARTITION', 'FOR', 'WITH']),
   sequentialAssignments: true,
+  inlinesDefaults: false,
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: true,
   nullsSortHigh: false,
   indexedRowComparison: false,
+  postgresGrammar: false,
   explicitCasts: false,
   inList: { before: ' IN (', after: ')', json: false },
+  exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `(${sql}) + 0e0`],
   abort: () => '(SELECT 1 UNION ALL SELECT 1)',
 };
 
@@ -133,11 +146,14 @@ export const SQLITE: Dialect = {
   joinedWrites: false,
   tableSuffixes: new Set(['INDEXED', 'NOT']),
   sequentialAssignments: false,
+  inlinesDefaults: true,
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: false,
   nullsSortHigh: false,
   indexedRowComparison: true,
+  postgresGrammar: false,
   explicitCasts: false,
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
+  exactForms: (sql) => [sql, `CAST(${sql} AS text)`],
   abort: (label) => `json_extract('{}', '${label}')`,
 };

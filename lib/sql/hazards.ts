@@ -3,7 +3,8 @@ import type { Statement } from './structure';
 import { textOf } from './token';
 
 /** PostgreSQL functions that take SQL, or a table's name, as text. */
-const RUN_SQL = /^"?((query|table|cursor|schema|database)_to_xml\w*|dblink\w*|ts_stat|ts_rewrite|crosstab\d?|connectby)"?$/i;
+const RUN_SQL =
+  /^"?((query|table|cursor|schema|database)_to_xml\w*|dblink\w*|ts_stat|ts_rewrite|crosstab\d?|connectby)"?$/i;
 const NAMES_A_HAZARD = /_to_xml|dblink|ts_stat|ts_rewrite|crosstab|connectby|set_config|uescape/i;
 /** Settings that change which table a name means, or where a string ends. */
 const PARSER_SETTINGS = /search_path|sql_mode|standard_conforming_strings|^SET\s+((SESSION|LOCAL)\s+)?SCHEMA\b/i;

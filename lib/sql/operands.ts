@@ -35,7 +35,9 @@ function columnOf(script: Script, { from, to }: Span): Operand {
   if ((to - from) % 2 === 0 || to - from > 5) return EXPRESSION;
   for (let at = from + 1; at < to; at += 2) if (script.tokens[at].key !== '.') return EXPRESSION;
   const column = nameAt(script, to - 1);
-  return column ? { type: 'column', column, qualifier: to - from > 1 ? nameAt(script, to - 3) : undefined } : EXPRESSION;
+  return column
+    ? { type: 'column', column, qualifier: to - from > 1 ? nameAt(script, to - 3) : undefined }
+    : EXPRESSION;
 }
 
 export function operandOf(script: Script, bracketed: Span): Operand {
@@ -43,12 +45,17 @@ export function operandOf(script: Script, bracketed: Span): Operand {
   const span = unbracket(tokens, bracketed);
   const token = tokens[span.from];
   const length = span.to - span.from;
-  if (length === 2 && token.key === '-' && tokens[span.from + 1].type === 'number') return numberOf(textOf(script, span));
+  if (length === 2 && token.key === '-' && tokens[span.from + 1].type === 'number')
+    return numberOf(textOf(script, span));
   if (length !== 1) return columnOf(script, span);
   if (token.type === 'number') return numberOf(textOf(script, span));
   if (token.type === 'parameter') {
     const isNamed = script.dialect.placeholders !== 'numbered' && sql[token.start] !== '?';
-    return { type: 'parameter', position: token.link, name: isNamed ? sql.slice(token.start + 1, token.end) : undefined };
+    return {
+      type: 'parameter',
+      position: token.link,
+      name: isNamed ? sql.slice(token.start + 1, token.end) : undefined,
+    };
   }
   const text = plainString(sql, token);
   return text === undefined ? (KEYWORDS.get(token.key) ?? columnOf(script, span)) : { type: 'literal', value: text };

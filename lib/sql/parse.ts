@@ -40,6 +40,7 @@ function assemble(
     returning: found.returning,
     locksRows: found.locksRows,
     storesResult: found.storesResult,
+    hasInlineQuery: found.hasInlineQuery,
     dialect,
     statements,
     obstacle,

@@ -21,7 +21,7 @@ export function endOfQuoted(sql: string, start: number, backslashEscapes: boolea
 /** PostgreSQL joins `E'a'` with a `'b'` on a later line, and the second part takes escapes too. */
 export function endOfEscapeString(sql: string, start: number): number {
   let end = endOfQuoted(sql, start, true);
-  for (let at = end, newLine = false; at < sql.length; ) {
+  for (let at = end, newLine = false; at < sql.length;) {
     const char = sql[at];
     if (char === "'" && newLine) {
       at = end = endOfQuoted(sql, at, true);

@@ -62,7 +62,8 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[]): Piece<V>[] {
       edit.parts.forEach(addPart);
       at = edit.end;
       // `WHERE(a)ORDER BY` needs no spaces until something is put between.
-      if (at < end && WORD_PART.test(sql[at]) && (edit.end > edit.start || edit.rank <= Closes.comment)) pieces.push(' ');
+      if (at < end && WORD_PART.test(sql[at]) && (edit.end > edit.start || edit.rank <= Closes.comment))
+        pieces.push(' ');
     }
     addText(at, end);
   };
@@ -111,7 +112,8 @@ function placeholderWriter<V>(
 export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V> {
   const pieces = splice(script, edits);
   const movesParameters = edits.some(
-    (edit) => (script.parameterCount > 0 && edit.end > edit.start) || edit.parts.some((part) => typeof part !== 'string'),
+    (edit) =>
+      (script.parameterCount > 0 && edit.end > edit.start) || edit.parts.some((part) => typeof part !== 'string'),
   );
   const slots: Slot<V>[] = [];
   const repeated = new Set<number>();
@@ -131,5 +133,10 @@ export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V
     texts.push(text);
     length += text.length;
   }
-  return { sql: texts.join(''), slots: write && slots, repeated: repeated.size > 0 ? [...repeated] : undefined, markAt };
+  return {
+    sql: texts.join(''),
+    slots: write && slots,
+    repeated: repeated.size > 0 ? [...repeated] : undefined,
+    markAt,
+  };
 }

@@ -175,6 +175,8 @@ export interface Findings {
   locksRows: boolean;
   /** `SELECT .. INTO`. */
   storesResult: boolean;
+  /** A subquery stands in an expression, not only in FROM or WITH. */
+  hasInlineQuery: boolean;
 }
 
 export interface Script extends Lexed, Findings {

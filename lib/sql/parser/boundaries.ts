@@ -53,7 +53,9 @@ export function atBoundary(reader: Reader): boolean {
     case 'WINDOW':
       return reader.key(2) === 'AS' && reader.key(3) === '(';
     case 'OFFSET':
-      return reader.dialect.explicitCasts || reader.token(1).type === 'number' || reader.token(1).type === 'parameter';
+      return (
+        reader.dialect.postgresGrammar || reader.token(1).type === 'number' || reader.token(1).type === 'parameter'
+      );
     case 'FETCH':
       return reader.key(1) === 'FIRST' || reader.key(1) === 'NEXT';
     case 'DO':

@@ -1,4 +1,4 @@
-import type { SelectItem, TableRef } from '../structure';
+import type { Query, SelectItem, TableRef } from '../structure';
 import { isOpening, type Span, type Token } from '../token';
 import { atBoundary, holdsQuery, isDistinctFrom } from './boundaries';
 import type { Reader } from './reader';
@@ -20,7 +20,7 @@ const OPERATOR_WORDS = new Set(
   ).split(' '),
 );
 
-export function readBracketedQuery(reader: Reader): ReturnType<Reader['grammar']['query']> {
+export function readBracketedQuery(reader: Reader): Query {
   reader.expect('(');
   const query = reader.grammar.query(reader);
   reader.expect(')');
@@ -60,7 +60,7 @@ export function step(reader: Reader, fromIsArgument = false): void {
       return reader.fail('an expression');
     case 'AS':
       // After AS even a reserved word is a label.
-      if (reader.token(1).type === 'word' && reader.dialect.explicitCasts) reader.at++;
+      if (reader.token(1).type === 'word' && reader.dialect.postgresGrammar) reader.at++;
       break;
     case 'IN':
       if (reader.dialect.tableOperands && reader.key(1) !== '(') {
@@ -75,7 +75,12 @@ export function step(reader: Reader, fromIsArgument = false): void {
 export function readBracket(reader: Reader): void {
   const opening = reader.at;
   const { key, link } = reader.tokens[opening];
-  if (key === '(' && holdsQuery(reader, opening)) return void readBracketedQuery(reader);
+  if (key === '(' && holdsQuery(reader, opening)) {
+    const { terms } = readBracketedQuery(reader);
+    // MySQL's `(VALUES(column))` reads as a query of one row.
+    reader.found.hasInlineQuery ||= terms.length > 1 || terms[0].type !== 'values';
+    return;
+  }
   const fromIsArgument = opening > 0 && TAKE_FROM.has(reader.tokens[opening - 1].key);
   reader.at++;
   while (reader.at < link) step(reader, fromIsArgument);

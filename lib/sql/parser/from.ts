@@ -23,7 +23,7 @@ function readFunction(reader: Reader): Source {
 
 function readPrimary(reader: Reader): Source {
   const { dialect } = reader;
-  if (reader.key() === 'LATERAL' && (dialect.explicitCasts || (dialect.joinedWrites && reader.key(1) === '('))) {
+  if (reader.key() === 'LATERAL' && (dialect.postgresGrammar || (dialect.joinedWrites && reader.key(1) === '('))) {
     reader.at++;
   }
   if (reader.key() === '(') {

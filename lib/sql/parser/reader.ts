@@ -19,7 +19,16 @@ export interface Grammar {
 }
 
 export function noFindings(): Findings {
-  return { blocks: [], tables: [], truncated: [], mentions: [], returning: [], locksRows: false, storesResult: false };
+  return {
+    blocks: [],
+    tables: [],
+    truncated: [],
+    mentions: [],
+    returning: [],
+    locksRows: false,
+    storesResult: false,
+    hasInlineQuery: false,
+  };
 }
 
 /** A position in the tokens, and what has been found up to it. */

@@ -62,7 +62,9 @@ function readTruncate(reader: Reader): Head {
   reader.list(() => {
     const from = reader.at;
     const path = readTablePath(reader);
-    reader.found.truncated.push(reader.addTable({ type: 'table', span: { from, to: reader.at }, path, isCte: false }, false));
+    reader.found.truncated.push(
+      reader.addTable({ type: 'table', span: { from, to: reader.at }, path, isCte: false }, false),
+    );
   });
   reader.acceptAll(TRUNCATE_OPTIONS);
   return { kind: 'truncate' };

@@ -62,10 +62,10 @@ function readHints(reader: Reader): void {
 
 /** A table's name with PostgreSQL's inheritance marks: `ONLY t`, `ONLY (t)`, `t *`. */
 export function readTablePath(reader: Reader): Name[] {
-  const bracketed = reader.dialect.explicitCasts && reader.accept('ONLY') && reader.accept('(');
+  const bracketed = reader.dialect.postgresGrammar && reader.accept('ONLY') && reader.accept('(');
   const path = reader.path();
   if (bracketed) reader.expect(')');
-  else if (reader.dialect.explicitCasts) reader.accept('*');
+  else if (reader.dialect.postgresGrammar) reader.accept('*');
   return path;
 }
 

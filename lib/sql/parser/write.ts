@@ -73,7 +73,10 @@ function readInsert(reader: Reader, start: number): Insert {
   const path = reader.path();
   readPartitions(reader);
   const alias = reader.accept('AS') ? reader.name() : undefined;
-  const from = reader.addTable({ type: 'table', span: { from: first, to: reader.at }, path, alias, isCte: false }, false);
+  const from = reader.addTable(
+    { type: 'table', span: { from: first, to: reader.at }, path, alias, isCte: false },
+    false,
+  );
   const columns = readInsertColumns(reader);
   if (!reader.accept('OVERRIDING', 'SYSTEM', 'VALUE')) reader.accept('OVERRIDING', 'USER', 'VALUE');
   const source = readInsertSource(reader);

@@ -1,0 +1,186 @@
+import type { DataSource } from 'typeorm';
+import { currentRules } from './context/frames';
+import type { PageQuery, PaginateOptions } from './context/paging';
+import { type Principal, snapshot } from './context/principal';
+import { callerOf } from './context/rules';
+import { withRules } from './context/with-rules';
+import type { Prepared } from './engine/preparer';
+import { buildReport, type DataGuardReport } from './engine/report';
+import { Runtime } from './engine/runtime';
+import { markedSql } from './engine/sender';
+import { type CacheOptions, cacheRule } from './guards/cache/cache-query.decorator';
+import { countEvent } from './guards/metrics/metrics';
+import type { CursorPage, Page, UncountedPage } from './guards/pagination/page';
+import { PLAIN_NAMES, readPageRequest } from './guards/pagination/page-request';
+import { checkedPaginateOptions, runPaged } from './guards/pagination/pager';
+import type { DataGuardOptions } from './options/schema';
+import { DataGuardError } from './support/data-guard.error';
+import { log } from './support/log';
+import { install } from './typeorm/install';
+import type { Source } from './typeorm/source';
+
+export interface Explanation {
+  sql: string;
+  parameters: unknown[];
+  /** The guards and policies that change or check the statement. */
+  guards: string[];
+}
+
+type ListRead<T> = () => Promise<T[] | [T[], number]>;
+
+/**
+ * The guard itself. Inject it in Nest, or make one in a script or a worker.
+ *
+ * @example
+ * const guard = new DataGuard({ tenant: { column: 'tenant_id' } });
+ * await guard.attach(dataSource);
+ * await guard.runAs({ tenantId: 1 }, () => orders.find());
+ */
+export class DataGuard {
+  /** @internal */
+  readonly runtime: Runtime;
+  private readonly sources: Source[] = [];
+
+  constructor(options: DataGuardOptions = {}) {
+    this.runtime = new Runtime(options);
+  }
+
+  /** Guards a data source, before or after its `initialize()`. A second call changes nothing. `name` labels it in the report. */
+  async attach(dataSource: DataSource, name?: string): Promise<DataSource> {
+    const source = install(dataSource);
+    if (source.runtime !== this.runtime) {
+      if (source.runtime && !source.runtime.isClosed) {
+        throw new DataGuardError(
+          'INVALID_OPTION',
+          'The data source has another DataGuard. Use that one, as by injecting it, or close() it first.',
+        );
+      }
+      this.sources.push(source);
+      source.join(this.runtime, this.sources);
+    }
+    source.name = name ?? source.name;
+    if (source.catalogs.age === Infinity) await source.reload();
+    await this.runtime.cache?.ready();
+    return dataSource;
+  }
+
+  /** Runs work as a principal: for jobs, queue consumers and tests. Isolation holds again, even inside `@SkipTenant()` or `unguarded()`. */
+  runAs<T>(principal: Principal, work: () => T): T {
+    return withRules(
+      { principal: snapshot(principal), skipTenant: undefined, unguarded: false, silent: false },
+      false,
+      work,
+    );
+  }
+
+  /** Runs work with every guard off, until it ends. Each call is counted. */
+  unguarded<T>(reason: string, work: () => T): T {
+    if (typeof reason !== 'string' || reason.trim() === '' || typeof work !== 'function') {
+      throw new DataGuardError(
+        'INVALID_OPTION',
+        "guard.unguarded() takes a reason and a function: unguarded('why', () => work()).",
+      );
+    }
+    countEvent(this.runtime, 'bypasses', 'unguarded');
+    log('debug', `Unguarded work by ${callerOf(currentRules())}: ${JSON.stringify(reason)}`);
+    return withRules({ unguarded: true, pager: undefined, cache: undefined }, true, work);
+  }
+
+  /** Pages the first list read that `read` makes. */
+  paginate<T>(
+    query: PageQuery,
+    read: ListRead<T>,
+    options: PaginateOptions & { mode: 'cursor' },
+  ): Promise<CursorPage<T>>;
+  paginate<T>(
+    query: PageQuery,
+    read: ListRead<T>,
+    options: PaginateOptions & { count: false },
+  ): Promise<UncountedPage<T>>;
+  paginate<T>(query: PageQuery, read: ListRead<T>, options?: PaginateOptions): Promise<Page<T>>;
+  async paginate<T>(query: PageQuery, read: ListRead<T>, options: PaginateOptions = {}): Promise<object> {
+    const name = `guard.paginate() in ${callerOf(currentRules())}`;
+    const checked = checkedPaginateOptions('guard.paginate()', options);
+    return runPaged(name, readPageRequest(query ?? {}, PLAIN_NAMES), checked, (pager) =>
+      withRules({ pager }, true, read),
+    );
+  }
+
+  /** Caches the reads that `work` makes. */
+  cached<T>(options: CacheOptions, work: () => T): T {
+    return withRules(cacheRule('guard.cached()', options)([]), true, work);
+  }
+
+  /** Drops the cached reads of a group, for every tenant. */
+  async evict(key: string): Promise<void> {
+    await this.runtime.cache?.evict(key);
+  }
+
+  /** Changes options at once, key by key. If one value is bad, nothing changes. */
+  configure(options: DataGuardOptions): void {
+    this.runtime.configure(options);
+  }
+
+  /**
+   * What would be sent for a statement in the current context, without interceptors. Throws what sending it would.
+   * It cannot wait, so it throws `NOT_READY` where the catalog or the departments must be read first.
+   */
+  explain(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Explanation {
+    const source = this.sourceOf(dataSource);
+    const call = source.call();
+    const channel = source.channelOf(source.dataSource.driver.createQueryRunner('master'));
+    const { latest } = source.catalogs;
+    const prepared = latest && source.dispatcher.preparer.prepare(channel, { sql, parameters }, call, latest, true);
+    if (prepared && !(prepared instanceof Promise)) return explanationOf(prepared, markedSql(prepared, call));
+    prepared?.catch(() => undefined);
+    throw new DataGuardError(
+      'NOT_READY',
+      'explain() cannot wait for the catalog or for descendantsOf. Use explainAsync().',
+    );
+  }
+
+  /** Like `explain`, but first reads whatever it needs. */
+  async explainAsync(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Promise<Explanation> {
+    const source = this.sourceOf(dataSource);
+    const call = source.call();
+    const prepared = await source.withChannel((channel) =>
+      source.dispatcher.preparer.prepare(channel, { sql, parameters }, call),
+    );
+    return explanationOf(prepared, markedSql(prepared, call));
+  }
+
+  /** Reads every catalog again: for after another process has changed a table that this one knows. */
+  async refresh(): Promise<void> {
+    await Promise.all(this.sources.map((source) => source.reload()));
+  }
+
+  /** What is protected and what is not, for each initialised data source. */
+  report(): DataGuardReport[] {
+    return this.sources.flatMap((source) => {
+      const { latest } = source.catalogs;
+      return latest ? buildReport(source.name, latest, this.runtime.policies, source.call({})) : [];
+    });
+  }
+
+  /** Closes the cache's connection. The data sources stay guarded, and another guard may take them over. */
+  close(): void {
+    this.runtime.close();
+  }
+
+  private sourceOf(dataSource: DataSource | undefined): Source {
+    const source =
+      this.sources.find((each) => (dataSource ? each.dataSource === dataSource : each.name === 'default')) ??
+      (dataSource ? undefined : this.sources[0]);
+    if (source) return source;
+    throw new DataGuardError('NOT_READY', 'The data source is not attached to this guard. Call guard.attach() first.');
+  }
+}
+
+function explanationOf({ plan, parameters, isRenamed }: Prepared, sql: string): Explanation {
+  const guards = [...(isRenamed ? ['tableNames'] : []), ...plan.acted, ...(sql === plan.sql ? [] : ['marking'])];
+  return {
+    sql,
+    parameters: Array.isArray(parameters) ? [...(parameters as unknown[])] : parameters ? [parameters] : [],
+    guards,
+  };
+}

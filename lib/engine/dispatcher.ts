@@ -1,0 +1,149 @@
+import { Readable } from 'node:stream';
+import { intercept } from '../guards/interceptors/chain';
+import { reportCut } from '../guards/limit/cut';
+import { countCut, countEvent } from '../guards/metrics/metrics';
+import { openPager } from '../guards/pagination/pager';
+import { pageRaw } from '../guards/pagination/raw-paging';
+import type { Call } from '../pipeline/call';
+import { type Facts, tableNamesOf } from '../pipeline/facts';
+import { Planner } from '../pipeline/planner';
+import { type Result, resultOf, type Row, type SqlAndParameters } from '../pipeline/result';
+import { DataGuardError } from '../support/data-guard.error';
+import type { Channel } from './channel';
+import { Preparer } from './preparer';
+import type { Runtime } from './runtime';
+import { markedSql, Sender } from './sender';
+
+const MAY_BE_TRANSACTION_CONTROL =
+  /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
+
+const counted = new WeakSet<Error>();
+
+/** Counts a refusal once, however many layers it passes. */
+export function refused(call: Pick<Call, 'settings'>, error: unknown): never {
+  if (error instanceof DataGuardError && !counted.has(error)) {
+    counted.add(error);
+    countEvent(call, 'refusals', error.code);
+  }
+  throw error;
+}
+
+/** Cuts a list that was read with one item to spare. */
+export function cutToLimit<T>(items: T[], limit: number, call: Call, tables: readonly string[]): T[] {
+  if (items.length <= limit) return items;
+  if (reportCut(call, limit, tables)) countCut(call);
+  return items.slice(0, limit);
+}
+
+/** The way of every statement of one data source: interceptors, paging, guards, and the sender. */
+export class Dispatcher {
+  readonly preparer: Preparer;
+  private readonly planner: Planner;
+  private readonly sender: Sender;
+
+  constructor(
+    private readonly runtime: Runtime,
+    databaseId: string,
+  ) {
+    this.planner = new Planner(runtime.guards);
+    this.preparer = new Preparer(this.planner);
+    this.sender = new Sender(runtime, databaseId);
+  }
+
+  query(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+    const { rules, settings } = call;
+    if (rules.unguarded || MAY_BE_TRANSACTION_CONTROL.test(statement.sql)) {
+      const facts = this.factsIfReadable(channel, statement.sql);
+      const isControl = facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;
+      if (isControl || (rules.unguarded && !rules.pager && !rules.cache))
+        return this.passThrough(channel, statement, facts);
+    }
+    if (settings.interceptors.length === 0 && !rules.pager) return this.guarded(channel, statement, call);
+    return this.intercepted(channel, statement, call, (next) => this.paged(channel, next, call));
+  }
+
+  async stream(
+    channel: Channel,
+    statement: SqlAndParameters,
+    call: Call,
+    open: (statement: SqlAndParameters) => Promise<Readable>,
+  ): Promise<Readable> {
+    let stream: Readable | undefined;
+    const answer = await this.intercepted(channel, statement, call, async (next) => {
+      const prepared = await this.preparer.prepare(channel, next, call);
+      const { facts, lifted } = prepared.plan;
+      for (const policy of lifted) countEvent(call, 'bypasses', `skip_${policy}`);
+      stream = await open({ sql: markedSql(prepared, call), parameters: prepared.parameters });
+      if (!facts.isRead) stream.once('close', () => void channel.settle(facts, true));
+      return resultOf([]);
+    });
+    return stream ?? Readable.from(answer.records);
+  }
+
+  private factsIfReadable(channel: Channel, sql: string): Facts | undefined {
+    try {
+      return this.planner.facts(sql, channel.dialect);
+    } catch {
+      // Too complex to read. Guarded, it is refused on the usual way; unguarded, it may have done anything.
+      return undefined;
+    }
+  }
+
+  private async passThrough(channel: Channel, statement: SqlAndParameters, facts: Facts | undefined): Promise<Result> {
+    let succeeded = false;
+    try {
+      const result = await channel.send(statement);
+      succeeded = true;
+      return result;
+    } finally {
+      const settling = channel.settle(facts, succeeded);
+      if (settling) await settling;
+    }
+  }
+
+  private async intercepted(
+    channel: Channel,
+    statement: SqlAndParameters,
+    call: Call,
+    send: (statement: SqlAndParameters) => Promise<Result>,
+  ): Promise<Result> {
+    try {
+      const interceptors =
+        call.rules.unguarded || call.rules.insideInterceptor ? [] : this.runtime.interceptorsOf(call.settings);
+      if (interceptors.length === 0) return await send(statement);
+      const factsOf = (sql: string): Facts => this.planner.facts(sql, channel.dialect);
+      return await intercept({ interceptors, call, factsOf, send }, statement);
+    } catch (error) {
+      return refused(call, error);
+    }
+  }
+
+  private async paged(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+    if (!openPager(call) || !this.planner.facts(statement.sql, channel.dialect).isList)
+      return this.guarded(channel, statement, call);
+    // The checks judge the caller's statement, not those derived from it.
+    const checking = this.preparer.prepare(channel, statement, call);
+    const { catalog } = checking instanceof Promise ? await checking : checking;
+    const physical = this.preparer.renamed(channel, statement.sql, call);
+    const derived: Call = { ...physical.call, rules: { ...call.rules, skipLint: true, noDefaultLimit: true } };
+    const run = async (next: SqlAndParameters): Promise<Row[]> =>
+      (await this.guarded(channel, next, derived)).records as Row[];
+    const pager = openPager(call);
+    const rows =
+      pager && pageRaw(pager, { sql: physical.sql, parameters: statement.parameters }, physical.call, catalog, run);
+    return rows ? resultOf(await rows) : this.guarded(channel, statement, call);
+  }
+
+  private async guarded(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+    try {
+      const preparing = this.preparer.prepare(channel, statement, call);
+      const prepared = preparing instanceof Promise ? await preparing : preparing;
+      const result = await this.sender.send(channel, prepared, call);
+      const { limit, facts } = prepared.plan;
+      if (limit === undefined || !(result.records?.length > limit)) return result;
+      return resultOf(cutToLimit(result.records, limit, call, tableNamesOf(facts)));
+    } catch (error) {
+      return refused(call, error);
+    }
+  }
+}

@@ -1,0 +1,111 @@
+import type { Sql } from '../../pipeline/guard';
+import { Closes, joinParts } from '../../sql/edits';
+import { branchesOf, exposedName, tablesOf } from '../../sql/sources';
+import type { Insert, Query, Select, TableRef } from '../../sql/structure';
+import type { Span } from '../../sql/token';
+import { Cell } from './cell';
+import type { Rewrite } from './rewrite';
+
+/** One row of an INSERT, whichever way the statement supplies it. */
+export interface InsertRow {
+  /** Undefined where a `*` hides how many cells there are. */
+  readonly width: number | undefined;
+  cell(position: number): Cell;
+  /** Called once, after the cells have been changed, with those of the added columns. */
+  finish(added: readonly Cell[], names: readonly string[]): void;
+}
+
+function listedRow(rewrite: Rewrite, cells: readonly Span[], end: number, width: number | undefined): InsertRow {
+  return {
+    width,
+    cell: (position) => Cell.at(rewrite, cells[position]),
+    finish: (added) => {
+      if (added.length === 0) return;
+      const list = joinParts(
+        added.map((cell) => cell.sql),
+        ', ',
+      );
+      rewrite.editor.close(end, Closes.list, cells.length > 0 ? ', ' : '', ...list);
+    },
+  };
+}
+
+/** Names the columns of a source that has a `*`, by selecting from it as a CTE. */
+function wrappedRow({ editor }: Rewrite, source: Query, width: number): InsertRow {
+  const columns = Array.from({ length: width }, (_, position) => `c${position + 1}`);
+  const cells = columns.map((column) => Cell.computed(`data_guard_source.${column}`));
+  return {
+    width,
+    cell: (position) => cells[position],
+    finish: (added) => {
+      const list = joinParts(
+        [...cells, ...added].map((cell) => cell.sql),
+        ', ',
+      );
+      // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
+      const after: Sql = [') SELECT ', ...list, ' FROM data_guard_source WHERE 1 = 1'];
+      editor.wrap(source.span, [` WITH data_guard_source (${columns.join(', ')}) AS (`], after);
+    },
+  };
+}
+
+/** ON DUPLICATE KEY sees the source's tables, and one with the target's name would make the guard's columns ambiguous. */
+function clashesWithTarget({ from, conflicts }: Insert, select: Select): boolean {
+  const isNamesake = (ref: TableRef): boolean =>
+    exposedName(ref).text.toLowerCase() === exposedName(from).text.toLowerCase();
+  return conflicts.some((conflict) => !conflict.takesWhere) && tablesOf(select.from).some(isNamesake);
+}
+
+function queryRows(rewrite: Rewrite, insert: Insert, source: Query, width: number, needsCells: boolean): InsertRow[] {
+  const branches = branchesOf(source);
+  const mustWrap = branches.some(
+    (branch) =>
+      branch.type === 'select' &&
+      (branch.form === 'table' ||
+        clashesWithTarget(insert, branch) ||
+        (needsCells && branch.items.some((item) => item.isStar))),
+  );
+  if (mustWrap) return [wrappedRow(rewrite, source, width)];
+  return branches.flatMap((branch) => {
+    if (branch.type === 'values')
+      return branch.rows.map(({ cells, close }) => listedRow(rewrite, cells, close, cells.length));
+    const known = branch.items.some((item) => item.isStar) ? undefined : branch.items.length;
+    return listedRow(
+      rewrite,
+      branch.items.map((item) => item.value),
+      branch.itemsEnd,
+      known,
+    );
+  });
+}
+
+/** `width` is the length of the column list; `needsCells` says that a policy has a column in it. */
+export function rowsOf(rewrite: Rewrite, insert: Insert, width: number, needsCells: boolean): InsertRow[] {
+  const { source } = insert;
+  const { editor } = rewrite;
+  switch (source.type) {
+    case 'query':
+      return queryRows(rewrite, insert, source, width, needsCells);
+    case 'defaults': {
+      const finish: InsertRow['finish'] = (added) => {
+        if (added.length > 0)
+          editor.replace(
+            source.span,
+            'VALUES (',
+            ...joinParts(
+              added.map((cell) => cell.sql),
+              ', ',
+            ),
+            ')',
+          );
+      };
+      return [{ width: 0, cell: () => Cell.missing(), finish }];
+    }
+    case 'assignments': {
+      const { list, span } = source.assignments;
+      const finish: InsertRow['finish'] = (added, names) =>
+        added.forEach((cell, at) => editor.close(span.to, Closes.list, `, ${names[at]} = `, ...cell.sql));
+      return [{ width: list.length, cell: (position) => Cell.at(rewrite, list[position].value as Span), finish }];
+    }
+  }
+}

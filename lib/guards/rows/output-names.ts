@@ -1,0 +1,33 @@
+import { Closes } from '../../sql/edits';
+import { quoteName } from '../../sql/names';
+import { branchesOf } from '../../sql/sources';
+import { textOf } from '../../sql/token';
+import type { Rewrite } from './rewrite';
+
+const MYSQL_NAME_LENGTH = 255;
+
+/** Where an output column is named after its text, a filter inside it would rename it. This pins the name. */
+export function keepOutputNames({ script, dialect, editor }: Rewrite): void {
+  if (!dialect.namesColumnsByText || script.blocks.length < 2) return;
+  const { tokens } = script;
+  const firstBranches = script.statements.flatMap(({ query }) => (query ? branchesOf(query)[0] : []));
+  const items = [
+    ...firstBranches.flatMap((branch) => (branch.type === 'select' ? branch.items : [])),
+    ...script.returning,
+  ];
+  const filled = dialect.placeholders === 'client';
+  const offsets = editor.edits.map((edit) => edit.start);
+  for (const { value, alias } of items) {
+    if (alias) continue;
+    const [start, end] = [tokens[value.from].start, tokens[value.to - 1].end];
+    if (!offsets.some((offset) => offset > start && offset < end)) continue;
+    const text = textOf(script, value);
+    // With the client's placeholders filled in, the name is not known here.
+    if (filled && text.includes('?')) continue;
+    editor.close(
+      value.to,
+      Closes.expression,
+      ` AS ${quoteName(filled ? text.slice(0, MYSQL_NAME_LENGTH) : text, dialect)}`,
+    );
+  }
+}

@@ -1,0 +1,63 @@
+import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type } from '@nestjs/common';
+import type { ModuleRef, ModulesContainer } from '@nestjs/core';
+import type { DataGuard } from '../data-guard';
+import { describeReport } from '../engine/report';
+import type { InterceptorClass, QueryInterceptor } from '../options/extensions';
+import { log } from '../support/log';
+import { awaitDataSources, createdDataSources } from './discovery';
+import { handlersOf } from './handlers';
+import { placeMetricsEndpoint } from './metrics-endpoint';
+import { documentPages } from './openapi';
+
+/** Ties the guard to the application's start and end. */
+export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
+  constructor(
+    private readonly guard: DataGuard,
+    private readonly modules: ModulesContainer,
+    private readonly moduleRef: ModuleRef,
+  ) {}
+
+  /** Runs while the container is built, so the data sources are guarded before any lifecycle hook can use them. */
+  async start(metricsController: Type): Promise<this> {
+    const { settings } = this.guard.runtime;
+    const handlers = handlersOf(this.modules);
+    placeMetricsEndpoint(metricsController, handlers, settings.metrics);
+    documentPages(handlers, settings.pagination);
+    await awaitDataSources(this.modules, this.moduleRef);
+    await this.attachAll();
+    return this;
+  }
+
+  async onModuleInit(): Promise<void> {
+    const { instances, settings } = this.guard.runtime;
+    for (const entry of settings.interceptors)
+      if (typeof entry === 'function') instances.set(entry, await this.resolve(entry));
+    await this.attachAll();
+  }
+
+  onApplicationBootstrap(): void {
+    if (!this.guard.runtime.settings.report) return;
+    const reports = this.guard.report();
+    if (reports.length === 0)
+      log('warn', 'No initialised data source is guarded yet. One outside the container needs guard.attach().');
+    for (const report of reports) log('log', describeReport(report));
+  }
+
+  onApplicationShutdown(): void {
+    this.guard.close();
+  }
+
+  private async attachAll(): Promise<void> {
+    await Promise.all(
+      [...createdDataSources(this.modules)].map(([dataSource, name]) => this.guard.attach(dataSource, name)),
+    );
+  }
+
+  /** The host's own instance if a module provides the class, so that it can use that module's providers. */
+  private async resolve(type: InterceptorClass): Promise<QueryInterceptor> {
+    const isProvided = [...this.modules.values()].some((module) => module.providers.has(type));
+    return isProvided
+      ? this.moduleRef.get(type, { strict: false })
+      : this.moduleRef.create(type as Type<QueryInterceptor>);
+  }
+}

@@ -1,0 +1,21 @@
+import { override, subclasser } from '../hooks';
+import type { Source } from '../source';
+import { extendSelect } from './select';
+import { extendWrite } from './write';
+
+const CHANGE_KIND = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore'];
+
+/** Returns the function that moves a query builder to a guarded subclass, which its clones and subqueries inherit. */
+export function builderGuard(source: Source): <T extends object>(builder: T) => T {
+  const guard = subclasser((prototype) => {
+    if ('getMany' in prototype) extendSelect(source, prototype);
+    else extendWrite(source, prototype);
+    for (const name of CHANGE_KIND) {
+      override<object>(prototype, name, (builder, proceed) => {
+        const next = proceed() as object;
+        return next === builder ? next : guard(next);
+      });
+    }
+  });
+  return guard;
+}

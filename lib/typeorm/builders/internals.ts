@@ -1,0 +1,24 @@
+import type { ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
+import type { Row } from '../../pipeline/result';
+
+export type Builder = SelectQueryBuilder<ObjectLiteral>;
+
+/** The protected method that sends a builder's SELECT, through TypeORM's own cache. */
+export function loadRows(builder: Builder, runner: QueryRunner): Promise<Row[]> {
+  return (builder as unknown as { loadRawResults(runner: QueryRunner): Promise<Row[]> }).loadRawResults(runner);
+}
+
+/** Runs `work` with parts of the builder changed. Only what `work` does before its first await sees the change. */
+export function temporarily<T>(
+  { expressionMap }: Builder,
+  changes: Partial<Builder['expressionMap']>,
+  work: () => T,
+): T {
+  const { skip, take, offset, limit } = expressionMap;
+  Object.assign(expressionMap, changes);
+  try {
+    return work();
+  } finally {
+    Object.assign(expressionMap, { skip, take, offset, limit });
+  }
+}

@@ -1,0 +1,91 @@
+import type { QueryRunner } from 'typeorm';
+import type { Delivery } from '../../engine/channel';
+import type { Meter } from '../../guards/result-size/meter';
+import { SQLITE } from '../../sql/dialect';
+import type { Driver, DriverFactory } from './driver';
+import { readSqliteCatalog } from './sqlite.catalog';
+
+const SQLITE_DRIVER: Omit<Driver, 'send'> = {
+  dialect: SQLITE,
+  sharesConnection: true,
+  readCatalog: readSqliteCatalog,
+  timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
+};
+
+/** Every caller shares the one runner, so a statement's meter goes on an object that only inherits from it. */
+function overlay<T extends object>(target: T, members: object): T {
+  return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
+}
+
+function collect(rows: Iterable<unknown>, meter: Meter): unknown[] {
+  const kept: unknown[] = [];
+  for (const row of rows) {
+    if (!meter.admits(row, kept)) throw meter.refusal as Error;
+    kept.push(row);
+  }
+  return kept;
+}
+
+interface NativeStatement {
+  reader: boolean;
+  run(...values: unknown[]): unknown;
+  iterate(...values: unknown[]): Iterable<unknown>;
+}
+
+/** better-sqlite3 binds `?N` by name, from an object. */
+function withRepeatsNamed({ parameters, repeated }: Delivery): unknown {
+  if (!repeated) return parameters;
+  const values = parameters as readonly unknown[];
+  const named = Object.fromEntries(repeated.map((position) => [position + 1, values[position]]));
+  return [...values.filter((_value, position) => !repeated.includes(position)), named];
+}
+
+export const betterSqliteDriver: DriverFactory = () => ({
+  ...SQLITE_DRIVER,
+  send({ runner, run }, delivery) {
+    const { sql, meter } = delivery;
+    if (!meter?.caps) return run.call(runner, sql, withRepeatsNamed(delivery), true);
+    const native = runner as QueryRunner & { getStmt(text: string): Promise<NativeStatement> };
+    const getStmt = async (text: string): Promise<object> => {
+      const statement = await native.getStmt(text);
+      return statement.reader
+        ? { reader: true, all: (...values: unknown[]) => collect(statement.iterate(...values), meter) }
+        : statement;
+    };
+    return run.call(overlay(runner, { getStmt }), sql, withRepeatsNamed(delivery), true);
+  },
+});
+
+interface SqljsDatabase {
+  prepare(sql: string): { getAsObject(): unknown };
+  getRowsModified(): number;
+}
+
+export const sqljsDriver: DriverFactory = (dataSource) => ({
+  ...SQLITE_DRIVER,
+  send({ runner, run }, { sql, parameters, meter }) {
+    if (!meter?.caps) return run.call(runner, sql, parameters, true);
+    const database = (dataSource.driver as unknown as { databaseConnection: SqljsDatabase }).databaseConnection;
+    const databaseConnection: SqljsDatabase = {
+      getRowsModified: () => database.getRowsModified(),
+      prepare(text) {
+        const statement = database.prepare(text);
+        const read = statement.getAsObject.bind(statement);
+        const kept: unknown[] = [];
+        statement.getAsObject = () => {
+          const row = read();
+          if (!meter.admits(row, kept)) throw meter.refusal as Error;
+          kept.push(row);
+          return row;
+        };
+        return statement;
+      },
+    };
+    return run.call(
+      overlay(runner, { driver: overlay(dataSource.driver, { databaseConnection }) }),
+      sql,
+      parameters,
+      true,
+    );
+  },
+});

@@ -1,0 +1,83 @@
+import { randomUUID } from 'node:crypto';
+import type { QueryRunner } from 'typeorm';
+import { during } from '../context/frames';
+import { visibilityOf } from '../engine/visibility';
+import { override } from './hooks';
+import { SILENT } from './runner';
+import type { Source } from './source';
+
+interface Entry {
+  identifier?: string;
+  query?: string;
+  time?: number;
+  duration: number;
+  result?: string;
+}
+
+interface QueryResultCache {
+  getFromCache(options: Entry, runner?: QueryRunner): Promise<Entry | undefined>;
+  storeInCache(options: Entry, saved: Entry | undefined, runner?: QueryRunner): Promise<void>;
+}
+
+/** The largest duration that the cache table holds. */
+const MARKER_DURATION = 2 ** 31 - 1;
+const MARKER_QUERY = 'data-guard:v1';
+const guarded = new WeakSet<object>();
+
+/**
+ * TypeORM reads its own cache above the runner, so each key gets what the caller may see. An identifier then has an
+ * entry for each tenant; they are valid only while a marker under the plain identifier is, so that `remove` drops all.
+ */
+export function guardResultCache(source: Source): void {
+  const cache = source.dataSource.queryResultCache as QueryResultCache | undefined;
+  if (!cache || guarded.has(cache)) return;
+  guarded.add(cache);
+  const get = cache.getFromCache.bind(cache);
+  const store = cache.storeInCache.bind(cache);
+  const scoped = ({ identifier, query }: Entry, visibility: string): Partial<Entry> => ({
+    identifier: identifier && `${identifier}:${visibility}`,
+    query: `${query ?? ''} -- ${visibility}`,
+  });
+  const markerOf = async (identifier: string, runner?: QueryRunner): Promise<string | undefined> => {
+    const marker = await get({ identifier, duration: MARKER_DURATION }, runner);
+    return marker?.query?.startsWith(MARKER_QUERY) ? marker.query : undefined;
+  };
+
+  cache.getFromCache = (options, runner) => {
+    const call = source.call();
+    // An identifier would give every page the rows of the first.
+    if (call.rules.pager) return Promise.resolve(undefined);
+    const key = { ...options, ...scoped(options, visibilityOf(call)) };
+    return during(SILENT, async () => {
+      const entry = await get(key, runner);
+      if (!entry || !options.identifier) return entry;
+      const marker = await markerOf(options.identifier, runner);
+      return marker && entry.query?.endsWith(marker) ? entry : { ...entry, time: 0, duration: 0 };
+    });
+  };
+
+  cache.storeInCache = (options, saved, runner) => {
+    const call = source.call();
+    if (call.rules.pager) return Promise.resolve();
+    const entry = { ...options, ...scoped(options, visibilityOf(call)) };
+    const { identifier } = options;
+    return during(SILENT, async () => {
+      if (identifier && !(await markerOf(identifier, runner))) {
+        const marker = {
+          identifier,
+          query: `${MARKER_QUERY}:${randomUUID()}`,
+          time: Date.now(),
+          duration: MARKER_DURATION,
+          result: '[]',
+        };
+        await store(marker, await get(marker, runner), runner);
+      }
+      if (identifier) entry.query += ` ${await markerOf(identifier, runner)}`;
+      await store(entry, saved, runner);
+    });
+  };
+
+  for (const name of ['synchronize', 'clear', 'remove']) {
+    override(cache, name, (_self, proceed) => during(SILENT, proceed as () => Promise<unknown>));
+  }
+}
