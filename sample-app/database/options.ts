@@ -1,0 +1,14 @@
+import type { DataSourceOptions } from 'typeorm';
+import { Department, Tenant, User } from '../entities/organisation';
+import { Activity, Customer, Item, Order } from '../entities/sales';
+
+const common = { entities: [Tenant, Department, User, Customer, Order, Item, Activity], synchronize: true };
+
+export function databaseOptions(url: string | undefined): DataSourceOptions {
+  if (!url) return { ...common, type: 'sqljs' };
+  if (/^postgres(ql)?:/.test(url)) return { ...common, type: 'postgres', url };
+  if (/^(mysql|mariadb):/.test(url)) return { ...common, type: 'mariadb', url };
+  throw new Error(
+    'DATABASE_URL must start with postgres://, mysql:// or mariadb://. Leave it empty for embedded SQLite.',
+  );
+}

@@ -1,0 +1,98 @@
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { DataGuard, type Scope } from 'nestjs-data-guard';
+import { DataSource, type EntityManager } from 'typeorm';
+import { Department, Tenant, User } from '../entities/organisation';
+import { Customer, Item, Order } from '../entities/sales';
+
+const TENANTS = [
+  { id: 1, name: 'Acme' },
+  { id: 2, name: 'Globex' },
+];
+
+const DEPARTMENTS = [
+  { id: 1, tenantId: 1, parentId: null, name: 'Head office' },
+  { id: 2, tenantId: 1, parentId: 1, name: 'Sales' },
+  { id: 3, tenantId: 1, parentId: 2, name: 'Sales north' },
+  { id: 4, tenantId: 1, parentId: 1, name: 'Service' },
+  { id: 5, tenantId: 2, parentId: null, name: 'Head office' },
+];
+
+const USERS: [login: string, tenantId: number, departmentId: number, scope: Scope][] = [
+  ['acme-admin', 1, 1, { type: 'all' }],
+  ['acme-auditor', 1, 1, { type: 'custom', deptIds: [3, 4] }],
+  ['acme-director', 1, 2, { type: 'deptAndChildren' }],
+  ['acme-manager', 1, 2, { type: 'dept' }],
+  ['acme-clerk', 1, 3, { type: 'self' }],
+  ['globex-admin', 2, 5, { type: 'all' }],
+];
+
+const ORDERS: [tenantId: number, title: string, amount: number, deptId: number, createdBy: number, env: string][] = [
+  [1, 'Anvils', 1200, 1, 1, 'all'],
+  [1, 'Rocket skates', 480, 2, 4, 'prod'],
+  [1, 'Magnets', 75, 2, 3, 'prod'],
+  [1, 'Bird seed', 20, 3, 5, 'prod'],
+  [1, 'Tunnel paint', 310, 3, 3, 'prod'],
+  [1, 'Catapult repair', 640, 4, 1, 'prod'],
+  [1, 'Trial order', 1, 2, 4, 'pre'],
+  [2, 'Turbines', 9000, 5, 6, 'prod'],
+  [2, 'Hammocks', 150, 5, 6, 'prod'],
+];
+const ITEMS_PER_ORDER = 200;
+
+@Injectable()
+export class Seeder implements OnModuleInit {
+  constructor(
+    private readonly dataSource: DataSource,
+    private readonly guard: DataGuard,
+  ) {}
+
+  onModuleInit(): Promise<void> {
+    return this.guard.unguarded('seeding the demo data', async () => {
+      if (await this.dataSource.manager.exists(Tenant)) return;
+      for (const { id } of TENANTS) {
+        await this.dataSource.query(
+          `CREATE TABLE IF NOT EXISTS activity_${id} (id VARCHAR(36) PRIMARY KEY, text VARCHAR(255))`,
+        );
+      }
+      await this.dataSource.transaction((manager) => this.seed(manager));
+    });
+  }
+
+  private async seed(manager: EntityManager): Promise<void> {
+    await manager.insert(Tenant, TENANTS);
+    await manager.insert(Department, DEPARTMENTS);
+    await manager.insert(
+      User,
+      USERS.map(([login, tenantId, departmentId, scope], at) => ({
+        id: at + 1,
+        login,
+        tenantId,
+        departmentId,
+        scopes: [scope],
+      })),
+    );
+    const customers = await manager.save(
+      Customer,
+      TENANTS.map(({ id, name }) => ({ tenantId: id, name: `Customer of ${name}` })),
+    );
+    for (const [tenantId, title, amount, deptId, createdBy, env] of ORDERS) {
+      const order = await manager.save(Order, {
+        tenantId,
+        title,
+        amount,
+        deptId,
+        createdBy,
+        env,
+        customer: customers[tenantId - 1],
+      });
+      await manager.insert(
+        Item,
+        Array.from({ length: ITEMS_PER_ORDER }, (_, at) => ({
+          tenantId,
+          product: `Part ${at + 1}`,
+          order: { id: order.id },
+        })),
+      );
+    }
+  }
+}

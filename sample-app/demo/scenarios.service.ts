@@ -1,0 +1,58 @@
+import { Injectable } from '@nestjs/common';
+import { DataGuard, NoDefaultLimit, type Principal } from 'nestjs-data-guard';
+import { DataSource } from 'typeorm';
+import { OrdersService } from '../orders/orders.service';
+
+export interface Scenario {
+  title: string;
+  about: string;
+  run(user: Principal): Promise<unknown>;
+}
+
+@Injectable()
+export class ScenariosService {
+  readonly byName: ReadonlyMap<string, Scenario>;
+
+  constructor(
+    private readonly dataSource: DataSource,
+    orders: OrdersService,
+    guard: DataGuard,
+  ) {
+    const scenarios: Record<string, Scenario> = {
+      list: { title: 'List', about: 'A plain find() of orders.', run: () => orders.list() },
+      page: {
+        title: 'Page',
+        about: 'The same find(), as the first page of two, by amount.',
+        run: () => guard.paginate({ pageSize: 2, sortBy: 'amount', isAsc: false }, () => orders.list()),
+      },
+      scoped: { title: 'Scoped read', about: 'The same find(), under @DataScope().', run: () => orders.listInScope() },
+      'cross-tenant': {
+        title: 'Cross-tenant write',
+        about: 'Raw SQL that moves orders to the other tenant.',
+        run: ({ tenantId }) =>
+          dataSource.query(`UPDATE orders SET tenant_id = ${tenantId === 1 ? 2 : 1} WHERE amount > 100`),
+      },
+      'full-table': {
+        title: 'Full-table delete',
+        about: 'A DELETE whose condition is always true.',
+        run: () => dataSource.query('DELETE FROM item WHERE 1 = 1'),
+      },
+      oversized: {
+        title: 'Oversized read',
+        about: 'A join without its condition, with the default limit lifted.',
+        run: () => this.everyPair(),
+      },
+      cached: {
+        title: 'Cached read',
+        about: 'A sum under @CacheQuery(), asked for twice.',
+        run: () => orders.summary().then(() => orders.summary()),
+      },
+    };
+    this.byName = new Map(Object.entries(scenarios));
+  }
+
+  @NoDefaultLimit()
+  private everyPair(): Promise<unknown> {
+    return this.dataSource.query('SELECT a.product, b.id FROM item a, item b');
+  }
+}

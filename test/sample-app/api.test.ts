@@ -1,0 +1,94 @@
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { named, servers } from '../support/databases';
+import { ids } from '../support/harness';
+import { startSampleApp } from '../support/processes';
+
+describe.each([...named('sqljs'), ...servers])('the sample app on $name', (database) => {
+  let app, created;
+  const get = async (path, login = 'acme-admin') => (await app.call(login, path)).body;
+  const says = (pattern) => vi.waitFor(() => expect(app.output()).toMatch(pattern), 5000);
+
+  beforeAll(async () => {
+    created = await database.create();
+    app = await startSampleApp({ DATABASE_URL: created.options.url ?? '', DATA_GUARD_SLOW_QUERY_THRESHOLD_MS: '0' });
+  });
+  afterAll(async () => {
+    await app?.stop();
+    await created.drop();
+  });
+
+  it('reports at start-up, and needs a token', async () => {
+    expect(app.output()).toMatch(/tenant: app_user, customer, department, item, orders/);
+    expect((await app.call('nobody', '/orders')).status).toBe(401);
+  });
+
+  it('gives each tenant and environment its own orders', async () => {
+    expect([ids(await get('/orders')), ids(await get('/orders', 'globex-admin'))]).toEqual([
+      [1, 2, 3, 4, 5, 6],
+      [8, 9],
+    ]);
+    expect(ids(await get('/orders/every-environment'))).toEqual([1, 2, 3, 4, 5, 6, 7]);
+  });
+
+  it.each([
+    ['admin', [1, 2, 3, 4, 5, 6]],
+    ['auditor', [4, 5, 6]],
+    ['director', [2, 3, 4, 5]],
+    ['manager', [2, 3]],
+    ['clerk', [4]],
+  ])('scopes the %s', async (role, expected) =>
+    expect(ids(await get('/orders/scoped', `acme-${role}`))).toEqual(expected),
+  );
+
+  it('pages by offset and by cursor, and documents it', async () => {
+    expect(await get('/orders/page?pageSize=4&pageNo=2&sortBy=amount')).toMatchObject({
+      total: 6,
+      pages: 2,
+      list: [{ id: 6 }, { id: 1 }],
+    });
+    const { nextCursor } = await get('/orders/feed?pageSize=4');
+    expect(await get(`/orders/feed?cursor=${nextCursor}`)).toMatchObject({
+      nextCursor: null,
+      list: [{ id: 5 }, { id: 6 }],
+    });
+    const { paths } = await get('/docs-json');
+    expect(paths['/orders/page'].get.parameters.map(({ name }) => name)).toEqual([
+      'pageNo',
+      'pageSize',
+      'sortBy',
+      'isAsc',
+    ]);
+  });
+
+  it('limits, lints, logs and measures', async () => {
+    expect([(await get('/items')).length, (await get('/items/export')).length]).toEqual([1000, 1400]);
+    expect(ids(await get('/orders/search?text=net'))).toEqual([3]);
+    for (const pattern of [/OrdersController\.items was cut/, /leadingWildcard/, /Slow query/]) await says(pattern);
+    expect(await (await fetch(`${app.url}/metrics`)).text()).toContain(
+      'data_guard_cuts_total{dao_method="OrdersController.items"} 1',
+    );
+  });
+
+  it.each([
+    ['cross-tenant', 'TENANT_VIOLATION'],
+    ['full-table', 'FULL_TABLE_WRITE'],
+    ['oversized', 'RESULT_TOO_LARGE'],
+  ])('refuses the %s scenario', async (name, code) =>
+    expect(await get(`POST /demo/${name}`)).toMatchObject({ refusal: { code } }),
+  );
+
+  it('audits, locks and invalidates on a write', async () => {
+    const count = async () => Number((await get('/orders/summary'))[0].orders);
+    expect(await count()).toBe(6);
+    const { body: order } = await app.call('acme-clerk', 'POST /orders', { title: 'New', amount: 5 });
+    expect(order).toMatchObject({ tenantId: 1, env: 'prod', createdBy: 5, version: 1 });
+    expect(await count()).toBe(7);
+    const change = (login) => app.call(login, `PUT /orders/${order.id}`, { title: login, amount: 6, version: 1 });
+    expect((await change('globex-admin')).status).toBe(404);
+    expect((await change('acme-admin')).body).toMatchObject({ createdBy: 5, updatedBy: 1, version: 2 });
+    expect(await change('acme-manager')).toMatchObject({ status: 409, body: { code: 'OPTIMISTIC_LOCK_CONFLICT' } });
+    expect([(await get('/activity')).length, (await get('/activity', 'globex-admin')).length]).toEqual([1, 0]);
+    await get('DELETE /activity');
+    expect(await get('/activity')).toEqual([]);
+  });
+});
