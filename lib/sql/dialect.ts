@@ -24,6 +24,8 @@ export interface Dialect {
   readonly joins: 'nested' | 'nestedOptionalCondition' | 'flat';
   /** Every CTE sees itself and its siblings, with or without RECURSIVE. */
   readonly ctesAlwaysRecursive: boolean;
+  /** Inside the definition of a CTE, those of an enclosing WITH are in sight only some of the time. */
+  readonly losesOuterCtes: boolean;
   /** `x IN orders`, and `orders(..)` in FROM, read a table. */
   readonly tableOperands: boolean;
   /** UPDATE and DELETE take a join as their target, and `SET t.c` names a table rather than a field. */
@@ -72,6 +74,7 @@ export const POSTGRES: Dialect = {
   cteCase: 'lowerUnlessQuoted',
   joins: 'nested',
   ctesAlwaysRecursive: false,
+  losesOuterCtes: false,
   tableOperands: false,
   joinedWrites: false,
   tableSuffixes: new Set(['TABLESAMPLE', 'WITH']),
@@ -108,6 +111,7 @@ export const MYSQL: Dialect = {
   cteCase: 'insensitive',
   joins: 'nestedOptionalCondition',
   ctesAlwaysRecursive: false,
+  losesOuterCtes: true,
   tableOperands: false,
   joinedWrites: true,
   tableSuffixes: new Set(['USE', 'FORCE', 'IGNORE', 'PARTITION', 'FOR', 'WITH']),
@@ -142,6 +146,7 @@ export const SQLITE: Dialect = {
   cteCase: 'asciiInsensitive',
   joins: 'flat',
   ctesAlwaysRecursive: true,
+  losesOuterCtes: false,
   tableOperands: true,
   joinedWrites: false,
   tableSuffixes: new Set(['INDEXED', 'NOT']),

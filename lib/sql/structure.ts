@@ -18,6 +18,8 @@ export interface TableRef {
   readonly columnAliases?: Span;
   /** Set once the whole statement is read, since a CTE may be defined after its first use. */
   isCte: boolean;
+  /** It should mean a CTE, but the server may take it for a table. */
+  mayBeTable?: boolean;
 }
 
 /** A subquery or a function in FROM. */

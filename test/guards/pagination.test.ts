@@ -1,5 +1,6 @@
 import { mapPage } from 'nestjs-data-guard';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { asSet } from '../support/cases';
 import { databases } from '../support/databases';
 import { blog, Note, Post } from '../support/entities';
 import { expectRefusal, ids, range, useDatabase } from '../support/harness';
@@ -94,7 +95,6 @@ describe.each(databases)('pagination on $name', (database) => {
     const paged = await everyPage(() => t.query(sql, parameters));
     t.guard.configure({ limit: false });
     const whole = await t.as(1, () => t.query(sql, parameters));
-    const asSet = (rows) => rows.map((row) => JSON.stringify(row)).sort();
     expect(whole.length).toBeGreaterThan(4);
     expect(asSet(paged)).toEqual(asSet(whole));
     if (/ORDER BY .*\bid\b/.test(sql)) expect(paged).toEqual(whole);

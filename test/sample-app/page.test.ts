@@ -19,7 +19,7 @@ describe.runIf(executablePath)('the demo page', () => {
   beforeAll(async () => {
     app = await startSampleApp();
     browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-    page = await browser.newPage({ viewport: { width: 1200, height: 560 } });
+    page = await browser.newPage({ viewport: { width: 1200, height: 660 } });
     page.on('pageerror', (error) => problems.push(error.message));
     page.on(
       'request',
@@ -39,7 +39,7 @@ describe.runIf(executablePath)('the demo page', () => {
     await run('acme-manager', 'Scoped read');
     expect(await texts('td:nth-child(2)')).toEqual(['Rocket skates', 'Magnets']);
     const marked = (await texts('mark')).join('');
-    expect(marked).toMatch(/tenant_id.*env.*dept_id.*controller=/);
+    expect(marked).toMatch(/^ WHERE "Order"."tenant_id".*env.*"Order"."dept_id".*controller=/);
     expect(marked).not.toContain('title');
     if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
   });

@@ -7,7 +7,7 @@ import { keepOutputNames } from './output-names';
 import type { RowPolicy } from './policy';
 import { Protection } from './protection';
 import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
-import { ABORT_LABEL, Rewrite, type RuledTable } from './rewrite';
+import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
 import { guardUpdate } from './update';
 import { guardConflicts } from './upsert';
 
@@ -16,12 +16,15 @@ const MYSQL_SUBQUERY_ROWS = 1242;
 function ruledTables({ script, catalog }: PlanInput, protection: Protection): Map<TableRef, RuledTable> {
   const ruled = new Map<TableRef, RuledTable>();
   for (const ref of script.tables) {
-    const table = ref.isCte ? undefined : catalog.find(ref.path);
+    const table = ref.isCte && !ref.mayBeTable ? undefined : catalog.find(ref.path);
     if (!table) continue;
     const evaded = protection.evadedBy(table, ref);
     if (evaded) throw unsafeView(table.name, evaded);
     const rules = protection.rulesFor(table, ref);
-    if (rules.length > 0) ruled.set(ref, { table, rules });
+    if (ref.isCte && rules.some((rule) => rule.filter)) {
+      throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
+    }
+    if (rules.length > 0 && !ref.isCte) ruled.set(ref, { table, rules });
   }
   return ruled;
 }

@@ -9,6 +9,8 @@ import type { Token, TokenizedSql } from '../token';
 export interface CteScope {
   readonly positions: Map<string, number>;
   readonly visible: number;
+  /** This is the view from inside one of their definitions. */
+  readonly isDefining: boolean;
   readonly outer?: CteScope;
 }
 
@@ -114,8 +116,11 @@ export class Reader {
   resolveCtes(): void {
     for (const [ref, innermost] of this.undecided) {
       const name = fold(ref.path[0], this.dialect.cteCase);
+      let leftDefinition = false;
       for (let scope: CteScope | undefined = innermost; scope && !ref.isCte; scope = scope.outer) {
         ref.isCte = (scope.positions.get(name) ?? Infinity) < scope.visible;
+        if (ref.isCte && leftDefinition && this.dialect.losesOuterCtes) ref.mayBeTable = true;
+        leftDefinition ||= scope.isDefining;
       }
     }
   }

@@ -27,7 +27,7 @@ export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
   const outer = reader.ctes;
   const positions = new Map<string, number>();
   do {
-    reader.ctes = { positions, visible: recursive ? Infinity : positions.size, outer };
+    reader.ctes = { positions, visible: recursive ? Infinity : positions.size, isDefining: true, outer };
     const name = fold(reader.name(), reader.dialect.cteCase);
     if (positions.has(name)) reader.fail('a CTE name that is not taken');
     positions.set(name, positions.size);
@@ -39,7 +39,7 @@ export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
     reader.expect(')');
     readRecursionClauses(reader);
   } while (reader.accept(','));
-  reader.ctes = { positions, visible: Infinity, outer };
+  reader.ctes = { positions, visible: Infinity, isDefining: false, outer };
   const result = body(start);
   reader.ctes = outer;
   return result;

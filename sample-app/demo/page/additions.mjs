@@ -1,26 +1,26 @@
 const wordsOf = (sql) => sql.match(/\s*(?:\/\*.*?\*\/|"[^"]*"|`[^`]*`|[\w$]+|\S)/g) ?? [];
 
-/** Splits the sent SQL into runs, each marked with whether the guard added it: the longest common subsequence. */
-export function additions(written, sent) {
-  const [before, after] = [wordsOf(written).map((word) => word.trim()), wordsOf(sent)];
-  const common = Array.from({ length: before.length + 1 }, () => new Array(after.length + 1).fill(0));
-  for (let b = 1; b <= before.length; b++) {
-    for (let a = 1; a <= after.length; a++) {
-      const matched = before[b - 1] === after[a - 1].trim() ? common[b - 1][a - 1] + 1 : 0;
-      common[b][a] = Math.max(matched, common[b - 1][a], common[b][a - 1]);
+function longestSharedRun(before, after) {
+  let best = { length: 0 };
+  for (let b = 0; b < before.length; b++) {
+    for (let a = 0; a < after.length; a++) {
+      let length = 0;
+      while (b + length < before.length && before[b + length].trim() === after[a + length]?.trim()) length++;
+      if (length > best.length) best = { b, a, length };
     }
   }
-  // From the end, since a filter goes ahead of the caller's condition and may begin with the same words.
-  const runs = [];
-  for (let b = before.length, a = after.length; a > 0;) {
-    const isKept = b > 0 && before[b - 1] === after[a - 1].trim();
-    if (!isKept && b > 0 && common[b - 1][a] > common[b][a - 1]) {
-      b--;
-      continue;
-    }
-    if (isKept) b--;
-    if (runs[0]?.added !== !isKept) runs.unshift({ text: '', added: !isKept });
-    runs[0].text = after[--a] + runs[0].text;
-  }
-  return runs;
+  return best;
 }
+
+function compare(before, after) {
+  const { b, a, length } = longestSharedRun(before, after);
+  if (length === 0) return after.length > 0 ? [{ text: after.join(''), added: true }] : [];
+  return [
+    ...compare(before.slice(0, b), after.slice(0, a)),
+    { text: after.slice(a, a + length).join(''), added: false },
+    ...compare(before.slice(b + length), after.slice(a + length)),
+  ];
+}
+
+/** Splits the sent SQL into runs, each marked with whether the guard added it. */
+export const additions = (written, sent) => compare(wordsOf(written), wordsOf(sent));
