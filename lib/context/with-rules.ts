@@ -38,7 +38,7 @@ async function* followGenerator(source: AsyncGenerator<unknown>, called: Frame):
     [Symbol.asyncIterator]: () => steps,
   };
   try {
-    return yield* steps;
+    return (yield* steps) as unknown;
   } finally {
     frame.end();
   }

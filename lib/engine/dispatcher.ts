@@ -118,7 +118,8 @@ export class Dispatcher {
     }
   }
 
-  private async paged(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+  private async paged(channel: Channel, given: SqlAndParameters, call: Call): Promise<Result> {
+    const statement = openPager(call) ? channel.normalise(given) : given;
     if (!openPager(call) || !this.planner.facts(statement.sql, channel.dialect).isList)
       return this.guarded(channel, statement, call);
     // The checks judge the caller's statement, not those derived from it.

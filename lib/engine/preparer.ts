@@ -13,11 +13,6 @@ export interface Prepared extends SqlAndParameters {
   readonly isRenamed: boolean;
 }
 
-export function rewritesRows({ settings, rules }: Call): boolean {
-  const { tenant, env, audit, policies } = settings;
-  return !rules.unguarded && (Boolean(tenant ?? env ?? audit ?? rules.dataScope) || policies.length > 0);
-}
-
 /** Takes a statement from the caller's text to the one to send. It waits only for a catalog or for departments. */
 export class Preparer {
   private readonly tableNames = new TableNames();
@@ -38,8 +33,7 @@ export class Preparer {
   ): Prepared | Promise<Prepared> {
     const catalog = fresh ?? channel.catalog;
     if (!catalog) return channel.loadCatalog().then((loaded) => this.prepare(channel, given, givenCall, loaded));
-    const { sql: plain, parameters } =
-      rewritesRows(givenCall) || givenCall.settings.tableNames ? channel.normalise(given) : given;
+    const { sql: plain, parameters } = givenCall.rules.unguarded ? given : channel.normalise(given);
     const { sql, call } = this.renamed(channel, plain, givenCall);
     const plan = this.planner.plan(sql, call, catalog, isFresh);
     if (plan instanceof CatalogMiss) {

@@ -14,14 +14,14 @@ function segment(max: number, characters: number): LRUCache<string, CachedStatem
   return new LRUCache({
     max,
     maxSize: characters,
-    maxEntrySize: characters / 16,
+    maxEntrySize: characters / 8,
     sizeCalculation: (entry, sql) => (sql.length + 1) * (1 + entry.plans.size),
   });
 }
 
 /** Statements with inlined numbers, which rarely come back, can push out only each other. */
 export class PlanCache {
-  private readonly parameterised = segment(5000, 16_000_000);
+  private readonly parameterised = segment(5000, 8_000_000);
   private readonly inlined = segment(500, 2_000_000);
 
   get(sql: string): CachedStatement | undefined {

@@ -64,7 +64,10 @@ export class Planner {
       const schemas = facts.tables.flatMap((path) => path.at(-2)?.text ?? []);
       return new CatalogMiss(facts.understood ? schemas : qualifiersIn(script));
     }
-    const contributions = active.flatMap((guard) => guard.plan({ script, catalog, call }) ?? []);
+    const planning = { ...call };
+    const contributions = active.flatMap((guard) => guard.plan({ script, catalog, call: planning }) ?? []);
+    // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
+    planning.rules = {};
     const plan = combine(script, facts, contributions);
     if (facts.temporaryTable && this.temporaryTables.size < 1000) this.temporaryTables.add(facts.temporaryTable);
     if (!isUncertain) this.cache.set(sql, facts, [shape, plan]);

@@ -4,7 +4,7 @@ import { DataGuardError } from '../support/data-guard.error';
 
 function keyOf(metadata: EntityMetadata, entity: ObjectLiteral): string {
   const ids = metadata.primaryColumns.map((column): unknown => column.getEntityValue(entity));
-  return JSON.stringify([metadata.tablePath, ...ids.map((id) => (typeof id === 'object' ? id : String(id as string)))]);
+  return JSON.stringify([metadata.tablePath, ...ids.map((id) => (typeof id === 'object' ? id : `${id as string}`))]);
 }
 
 /** The versions that the entities of one `save()` claim to have. */

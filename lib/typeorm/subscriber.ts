@@ -8,7 +8,6 @@ import type {
 } from 'typeorm';
 import type { Catalog } from '../catalog/catalog';
 import { refused } from '../engine/dispatcher';
-import { rewritesRows } from '../engine/preparer';
 import type { Stamp } from '../guards/rows/policy';
 import { Protection } from '../guards/rows/protection';
 import { type Call, contextOf } from '../pipeline/call';
@@ -70,8 +69,8 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     const { entity, metadata, queryRunner } = event;
     const { source } = this;
     const call = source.call();
-    if (!entity || !rewritesRows(call)) return undefined;
-    const { tableNames } = call.settings;
+    const { tenant, env, audit, tableNames } = call.settings;
+    if (!entity || call.rules.unguarded || !(tenant ?? env ?? audit)) return undefined;
     const physical =
       tableNames && Object.hasOwn(tableNames, metadata.tableName)
         ? tableNames[metadata.tableName](contextOf(call))
@@ -98,7 +97,7 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
           typeof value === 'bigint' || (column.type === 'bigint' && value !== null && !source.driver.sharesConnection);
         column.setEntityValue(
           entity,
-          source.dataSource.driver.prepareHydratedValue(isText ? String(value) : value, column),
+          source.dataSource.driver.prepareHydratedValue(isText ? `${value as bigint}` : value, column),
         );
       }
       return undefined;

@@ -49,14 +49,17 @@ const ROW_SECURITY = [
 export function useWorld(database) {
   const isPostgres = database.dialect === 'postgres';
   const options = { poolSize: 1, logger: undefined };
-  const noJit = isPostgres ? ['SET jit = off'] : [];
+  // Compiling, or trying every order of, a join of many tiny tables can take minutes.
+  const tuning = { postgres: ['SET jit = off'], mariadb: ['SET optimizer_search_depth = 2'], sqlite: [] }[
+    database.dialect
+  ];
   const guarded = useDatabase(database, {
     ...options,
-    schema: isPostgres ? [...ROW_SECURITY, ...noJit] : schemaWith({}),
+    schema: [...(isPostgres ? ROW_SECURITY : schemaWith({})), ...tuning],
   });
   const copy = useDatabase(database, {
     ...options,
-    schema: [...schemaWith({ tenant_id: '1', env: "'pre'" }), ...noJit],
+    schema: [...schemaWith({ tenant_id: '1', env: "'pre'" }), ...tuning],
   });
   beforeAll(() =>
     guarded.use({

@@ -11,8 +11,8 @@ export async function freePort() {
 }
 
 /** Starts a program, and resolves once its output matches. */
-export async function start(command, args, ready, env = {}) {
-  const child = spawn(command, args, { env: { ...process.env, NO_COLOR: '1', ...env } });
+export async function start(command, args, ready, env = {}, options = {}) {
+  const child = spawn(command, args, { env: { ...process.env, NO_COLOR: '1', ...env }, ...options });
   const exited = new Promise((resolve) => child.once('close', resolve));
   let output = '';
   const match = await new Promise<RegExpExecArray>((resolve, reject) => {
@@ -25,8 +25,8 @@ export async function start(command, args, ready, env = {}) {
     child.once('error', reject);
     exited.then(() => reject(new Error(`${command} ended early:\n${output}`)));
   });
-  const stop = async () => {
-    child.kill('SIGKILL');
+  const stop = async (signal: NodeJS.Signals = 'SIGKILL') => {
+    child.kill(signal);
     await exited;
   };
   return { match, child, stop, output: () => output };

@@ -26,7 +26,7 @@ function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boo
   );
   if (!where && tablesOf(block.from).some((ref) => !ref.isCte && !catalog.isSystem(ref.path)))
     findings.push({ rule: 'noWhere' });
-  if (where && script.blocks.some(({ span }) => span.from >= where.from && span.from < where.to))
+  if (where && script.tokens.slice(where.from, where.to).some(({ key }) => key === 'SELECT'))
     findings.push({ rule: 'subquery' });
   const on = (ref: TableRef): Condition[] =>
     joins.filter((join) => tablesOf(join.right).includes(ref)).map((join) => join.condition);

@@ -81,10 +81,10 @@ export class Meter {
     return this.thresholds.refuses;
   }
 
-  /** Counts a row. Returns false, and sets `refusal`, once the result is too large. `kept` are the rows before it. */
-  admits(row: unknown, kept: readonly unknown[]): boolean {
+  /** Counts a row. Returns the refusal once the result is too large. `kept` are the rows before it. */
+  count(row: unknown, kept: readonly unknown[]): DataGuardError | undefined {
     this.bytes += this.measure(row);
-    if (++this.rows <= this.rowCap && this.bytes <= this.byteCap) return true;
+    if (++this.rows <= this.rowCap && this.bytes <= this.byteCap) return undefined;
     const { maxRows, maxBytes } = this.thresholds;
     const passed =
       this.rows > this.rowCap ? `${maxRows} rows (resultSize.maxRows)` : `${maxBytes} bytes (resultSize.maxBytes)`;
@@ -93,12 +93,15 @@ export class Meter {
       `A result for ${callerOf(this.call.rules)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
         'Page or stream it, select fewer columns, or raise the cap with @ResultLimit().',
     );
-    return false;
+    return this.refusal;
   }
 
   /** Measures a result that the driver handed over whole. */
   finish(rows: readonly unknown[]): void {
     if (this.rows > 0) return;
-    for (const row of rows) if (!this.admits(row, rows)) throw this.refusal as DataGuardError;
+    for (const row of rows) {
+      const refusal = this.count(row, rows);
+      if (refusal) throw refusal;
+    }
   }
 }

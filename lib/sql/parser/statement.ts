@@ -41,7 +41,9 @@ function readData(reader: Reader): Head {
   if (root.type !== 'query') return { kind: root.type };
   const write = reader.found.blocks.slice(writesBefore).find((block) => block.type !== 'select');
   if (write) return { kind: write.type };
-  return reader.found.storesResult ? { kind: 'ddl' } : { kind: 'select', query: root };
+  if (!reader.found.storesResult) return { kind: 'select', query: root };
+  // INTO makes a table on PostgreSQL, and fills a variable or a file on MySQL.
+  return { kind: reader.dialect.postgresGrammar ? 'ddl' : 'other' };
 }
 
 function readExplain(reader: Reader): Head {

@@ -34,14 +34,15 @@ function meteredQuery(
     query.on('result', (row) => {
       if (!hasRows) status = row;
       if (!hasRows || meter.refusal) return;
-      if (meter.admits(row, rows)) return void rows.push(row);
+      const refusal = meter.count(row, rows);
+      if (!refusal) return void rows.push(row);
       rows = [];
       if (!connection.isDisposable()) return;
       client.destroy();
       // destroy() only half-closes the socket, and the server would go on sending.
       client.stream.destroy();
       Object.assign(connection.runner, { databaseConnection: undefined, databaseConnectionPromise: undefined });
-      reject(meter.refusal as unknown as Error);
+      reject(refusal);
     });
   });
   return reading.finally(() => client.off('error', onLost));

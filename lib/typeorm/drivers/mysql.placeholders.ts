@@ -13,6 +13,9 @@ const isObject = (value: unknown): value is object =>
 
 const isList = (value: unknown): value is Iterable<unknown> => Array.isArray(value) || isSet(value);
 
+const isRawSql = (value: unknown): value is { toSqlString(): unknown } =>
+  isObject(value) && typeof (value as { toSqlString?: unknown }).toSqlString === 'function';
+
 function isPlainList(value: unknown): boolean {
   return isList(value) && [...value].every((item) => !isObject(item) || isPlainList(item));
 }
@@ -25,17 +28,22 @@ function nameSql(value: unknown, dialect: Dialect): string {
     .join('.');
 }
 
+function uncheckable(): DataGuardError {
+  return new DataGuardError(
+    'INVALID_PARAMETERS',
+    'A parameter is an object that mysql2 would turn into SQL, which cannot be checked. Write the SQL out, with plain values.',
+  );
+}
+
 /** What mysql2 would write for a value, with a `?` for each plain one. */
 function valueSql(value: unknown, values: unknown[], stringifiesObjects: boolean): string {
   if (isList(value)) {
     const each = (item: unknown): string => valueSql(item, values, stringifiesObjects);
     return [...value].map((item) => (isList(item) ? `(${each(item)})` : each(item))).join(', ');
   }
-  if (isObject(value) && (!stringifiesObjects || 'toSqlString' in value)) {
-    throw new DataGuardError(
-      'INVALID_PARAMETERS',
-      'A parameter is an object that mysql2 would turn into SQL, which cannot be checked. Write the SQL out, with plain values.',
-    );
+  if (isRawSql(value)) return String(value.toSqlString());
+  if (isObject(value) && !stringifiesObjects) {
+    throw uncheckable();
   }
   values.push(value);
   return '?';
@@ -62,7 +70,7 @@ export function expandPlaceholders(
   if (!Array.isArray(parameters)) {
     if (!isObject(parameters))
       return expandPlaceholders({ sql, parameters: [parameters] }, dialect, stringifiesObjects);
-    for (const value of Object.values(parameters)) valueSql(value, [], stringifiesObjects);
+    if (Object.values(parameters).some((value) => isObject(value) && !isPlainList(value))) throw uncheckable();
     if (!tokensOf(sql, dialect).some((token) => token.type === 'parameter' && sql[token.start] === '?'))
       return statement;
     throw new DataGuardError(
@@ -71,7 +79,7 @@ export function expandPlaceholders(
     );
   }
   const given = parameters as readonly unknown[];
-  const mayWriteRows = /\b(INSERT|REPLACE)\b/i.test(sql);
+  const mayWriteRows = given.some(isObject) && /\b(INSERT|REPLACE)\b/i.test(sql);
   const needsExpanding = (value: unknown): boolean => isObject(value) && (mayWriteRows || !isPlainList(value));
   if (!sql.includes('??') && !given.some(needsExpanding)) return statement;
 

@@ -52,12 +52,13 @@ function meteredQuery(
     query.name = name;
     if (meter?.caps) {
       query.on('row', (row, result) => {
-        if (meter.admits(row, result.rows)) return;
+        const refusal = meter.count(row, result.rows);
+        if (!refusal) return;
         result.rows = [];
         query.handleDataRow = () => undefined;
         if (!connection.isDisposable()) return;
-        dropConnection(connection, client, meter.refusal as Error);
-        reject(meter.refusal as Error);
+        dropConnection(connection, client, refusal);
+        reject(refusal);
       });
     }
     client.query(query);

@@ -17,11 +17,17 @@ function overlay<T extends object>(target: T, members: object): T {
   return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
 }
 
+function keep(row: unknown, kept: unknown[], meter: Meter): unknown {
+  const refusal = meter.count(row, kept);
+  if (refusal) throw refusal;
+  kept.push(row);
+  return row;
+}
+
 function collect(rows: Iterable<unknown>, meter: Meter): unknown[] {
   const kept: unknown[] = [];
   for (const row of rows) {
-    if (!meter.admits(row, kept)) throw meter.refusal as Error;
-    kept.push(row);
+    keep(row, kept, meter);
   }
   return kept;
 }
@@ -74,9 +80,7 @@ export const sqljsDriver: DriverFactory = (dataSource) => ({
         const kept: unknown[] = [];
         statement.getAsObject = () => {
           const row = read();
-          if (!meter.admits(row, kept)) throw meter.refusal as Error;
-          kept.push(row);
-          return row;
+          return keep(row, kept, meter);
         };
         return statement;
       },

@@ -1,0 +1,46 @@
+import { createRequire } from 'node:module';
+import { cpus } from 'node:os';
+
+/** Loads from the project's own dependencies rather than the benchmark's. */
+export const fromProject = createRequire(new URL('../package.json', import.meta.url));
+
+export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
+
+export async function milliseconds(work) {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+export function heading(title) {
+  console.log(`\n${title} (Node ${process.version}, ${cpus().length} x ${cpus()[0].model})`);
+}
+
+const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' };
+
+/** Runs work with the options for a new database on a server, and drops the database afterwards. */
+export async function withDatabase(type, work) {
+  const server = process.env[URLS[type]];
+  if (!server) throw new Error(`Set ${URLS[type]} to a server on which a database may be created.`);
+  const { DataSource } = fromProject('typeorm');
+  const admin = await new DataSource({ type, url: server }).initialize();
+  const name = `data_guard_bench_${process.pid}`;
+  await admin.query(`CREATE DATABASE ${name}`);
+  try {
+    return await work({ type, url: Object.assign(new URL(server), { pathname: name }).href });
+  } finally {
+    await admin.query(`DROP DATABASE ${name}${type === 'postgres' ? ' WITH (FORCE)' : ''}`);
+    await admin.destroy();
+  }
+}
+
+/** A guarded data source. */
+export async function open(connection, guardOptions, statements = []) {
+  const { DataSource } = fromProject('typeorm');
+  const { DataGuard } = fromProject('nestjs-data-guard');
+  const dataSource = await new DataSource(connection).initialize();
+  for (const sql of statements) await dataSource.query(sql);
+  const guard = new DataGuard(guardOptions);
+  await guard.attach(dataSource);
+  return { dataSource, guard };
+}

@@ -1,0 +1,84 @@
+import { readFileSync } from 'node:fs';
+import { fromProject, heading, median, open } from './common.mjs';
+
+const { loadModule, parseSync } = fromProject('libpg-query');
+const { POSTGRES } = fromProject('./dist/sql/dialect');
+const { parse } = fromProject('./dist/sql/parse');
+const { Catalog } = fromProject('./dist/catalog/catalog');
+const { Planner } = fromProject('./dist/pipeline/planner');
+const { emptyTable } = fromProject('./dist/typeorm/drivers/catalog-builder');
+
+const microseconds = (work) => {
+  const start = performance.now();
+  work();
+  return (performance.now() - start) * 1000;
+};
+
+const { guard, dataSource } = await open({ type: 'sqljs' }, { tenant: true }, [
+  'CREATE TABLE note (id INT, body TEXT, tenant_id INT)',
+]);
+
+/** Every table of the corpus gets a tenant column, so that every statement is rewritten. */
+function catalogFor(statements) {
+  const tables = new Map();
+  for (const { path, isCte } of statements.flatMap((sql) => parse(sql, POSTGRES).tables)) {
+    const table = emptyTable(path.at(-2)?.text ?? 'public', path.at(-1).text, false);
+    table.columns.push({ name: 'tenant_id', type: 'integer', family: 'integer', nullable: false, positional: false });
+    if (!isCte) tables.set(`${table.schema}.${table.name}`, table);
+  }
+  return new Catalog({
+    dialect: POSTGRES,
+    searchPath: ['public'],
+    tables: [...tables.values()],
+    isSystem: () => false,
+  });
+}
+
+if (!process.env.TEST_CORPUS_DIR) console.log('Set TEST_CORPUS_DIR to measure planning on a corpus.');
+else {
+  await loadModule();
+  const lines = readFileSync(`${process.env.TEST_CORPUS_DIR}/postgres.jsonl`, 'utf8').split('\n').filter(Boolean);
+  const catalog = catalogFor(lines.map((line) => JSON.parse(line)));
+  const mapping = { softDeleteColumnsOf: () => [], isNestedSet: () => false };
+  const call = { rules: { principal: { tenantId: 1 } }, settings: guard.runtime.settings, mapping };
+  const [planning, parsing] = [[], []];
+  let refused = 0;
+  for (let round = 0; round < 40; round++) {
+    const planner = new Planner(guard.runtime.guards);
+    refused = 0;
+    for (const sql of lines.map((line) => JSON.parse(line))) {
+      const ours = microseconds(() => {
+        try {
+          planner.plan(sql, call, catalog, true);
+        } catch {
+          refused++;
+        }
+      });
+      const theirs = microseconds(() => parseSync(sql));
+      if (round < 10) continue;
+      planning.push(ours);
+      parsing.push(theirs);
+    }
+  }
+  heading(
+    `Median µs for an unseen statement, of ${lines.length} (${refused} refused), in 30 rounds after 10 to warm up`,
+  );
+  console.table({
+    'plan, with this library': median(planning).toFixed(1),
+    'parse, with libpg-query': median(parsing).toFixed(1),
+  });
+}
+
+heading('Median ms to plan and bind an unseen INSERT');
+let serial = 0;
+const insertTime = (rows) => {
+  const sql = `INSERT INTO note (id, body) VALUES ${Array(rows).fill('(?, ?)').join(', ')} -- ${serial++}`;
+  const parameters = Array(rows * 2).fill(1);
+  return microseconds(() => guard.runAs({ tenantId: 1 }, () => guard.explain(sql, parameters))) / 1000;
+};
+const rounds = Array.from({ length: 41 }, () => [insertTime(1000), insertTime(10_000)]).slice(10);
+console.table({
+  '1,000 rows': median(rounds.map(([small]) => small)).toFixed(1),
+  '10,000 rows': median(rounds.map(([, large]) => large)).toFixed(1),
+});
+await dataSource.destroy();

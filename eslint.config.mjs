@@ -1,0 +1,69 @@
+import js from '@eslint/js';
+import { createNodeResolver, importX } from 'eslint-plugin-import-x';
+import globals from 'globals';
+import { readdirSync } from 'node:fs';
+import tseslint from 'typescript-eslint';
+
+/** Lowest first. A folder may import only those before it. */
+const LAYERS = [
+  'sql',
+  'support',
+  'context',
+  'options',
+  'catalog',
+  'pipeline',
+  'guards',
+  'engine',
+  'typeorm',
+  'data-guard.ts',
+  'nest',
+];
+const GUARDS = readdirSync(new URL('lib/guards', import.meta.url));
+
+const zones = [
+  ...LAYERS.slice(0, -1).map((layer, at) => ({
+    target: `lib/${layer}`,
+    from: LAYERS.slice(at + 1).map((higher) => `lib/${higher}`),
+    message: `${layer} may not import a higher layer.`,
+  })),
+  ...GUARDS.map((guard) => ({
+    target: `lib/guards/${guard}`,
+    from: 'lib/guards',
+    except: [...new Set([guard, 'rows'])],
+    message: 'A guard may use the row mechanism, but no other guard.',
+  })),
+  { target: 'sample-app', from: 'lib', except: ['index.ts'], message: 'The sample app uses the public API alone.' },
+];
+
+const forbid = (regex, message) => ({ 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] });
+
+export default tseslint.config(
+  { ignores: ['dist', 'build', '**/node_modules'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['sample-app/demo/page/*'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['lib/**/*.ts', 'sample-app/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { project: 'tsconfig.json', tsconfigRootDir: import.meta.dirname } },
+    plugins: { 'import-x': importX },
+    settings: {
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts', '.js'] })],
+    },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+    },
+  },
+  {
+    files: ['lib/**'],
+    ignores: ['lib/typeorm/**', 'lib/nest/**', 'lib/data-guard.ts'],
+    rules: forbid('^typeorm', 'TypeORM belongs in lib/typeorm.'),
+  },
+  { files: ['lib/sql/**'], rules: forbid('^[^.]', 'The SQL layer imports no package.') },
+);

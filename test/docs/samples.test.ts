@@ -1,0 +1,51 @@
+import { resolve } from 'node:path';
+import ts from 'typescript';
+import { expect, it } from 'vitest';
+import { filesIn, pages, read } from './pages';
+
+const exported = [...read('lib/index.ts').matchAll(/\{([^}]+)\}/g)].flatMap(([, names]) =>
+  names.replaceAll('type ', '').match(/\w+/g),
+);
+const imports = (from, names) => names.map((name) => [name, `import { ${name} } from '${from}';`]);
+
+/** What a sample may use without showing where it comes from. */
+const GIVEN = [
+  ...imports('nestjs-data-guard', exported),
+  ...imports('@nestjs/common', ['Controller', 'Get', 'Injectable', 'Module']),
+  ...imports('@nestjs/typeorm', ['TypeOrmModule']),
+  ...imports('typeorm', ['DataSource', 'MigrationInterface', 'QueryRunner']),
+  ['Order', 'declare class Order { id: number; amount: number; status: string }'],
+  ['User', 'declare class User { id: number; email: string; tenantId: number }'],
+  ['orders', "declare const orders: import('typeorm').Repository<{ id: number; amount: number; status: string }>;"],
+  ['users', "declare const users: import('typeorm').Repository<{ id: number; email: string; tenantId: number }>;"],
+  ['dataSource', "declare const dataSource: import('typeorm').DataSource;"],
+  ['guard', "declare const guard: import('nestjs-data-guard').DataGuard;"],
+];
+
+function samples() {
+  const fenced = pages.flatMap((page) => [...read(page).matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => [page, code]));
+  const examples = filesIn('lib', '.ts').flatMap((file) =>
+    [...read(file).matchAll(/@example\n(.*?)\*\//gs)].map(([, code]) => [file, code.replace(/^ *\* ?/gm, '')]),
+  );
+  return [...fenced, ...examples].map(([origin, code], at) => {
+    const needs = GIVEN.filter(
+      ([name]) =>
+        new RegExp(`\\b${name}\\b`).test(code) &&
+        !new RegExp(`^(const|class|import \\{[^}]*) ?\\b${name}\\b`, 'm').test(code),
+    );
+    return [resolve(`${origin}.${at}.mts`), `${needs.map(([, line]) => line).join(' ')} export {};\n${code}`];
+  });
+}
+
+it('compiles every code sample of the docs and the JSDoc', () => {
+  const files = new Map(samples());
+  const { options } = ts.parseJsonConfigFileContent(JSON.parse(read('tsconfig.json')), ts.sys, resolve());
+  const host = ts.createCompilerHost(options);
+  host.readFile = (file) => files.get(file) ?? ts.sys.readFile(file);
+  const program = ts.createProgram([...files.keys()], options, host);
+  const problems = [...files.keys()]
+    .map((file) => program.getSourceFile(file))
+    .flatMap((file) => [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]);
+  expect(files.size).toBeGreaterThan(30);
+  expect(ts.formatDiagnostics(problems, host)).toBe('');
+});

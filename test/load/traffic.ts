@@ -1,0 +1,136 @@
+import { Controller, createParamDecorator, Get, Inject, Logger } from '@nestjs/common';
+import { DataGuard, DataGuardModule, SkipTenant } from 'nestjs-data-guard';
+import { Agent, get } from 'node:http';
+import { json } from 'node:stream/consumers';
+import { Column, DataSource, Entity, Index, PrimaryGeneratedColumn } from 'typeorm';
+import { range } from '../support/harness';
+import { principal, startApp, typeorm } from '../support/nest';
+
+const TENANTS = 100;
+const CONCURRENCY = 200;
+
+/** `owner` repeats the tenant in a column that the guard knows nothing of. */
+@Entity('entry')
+class Entry {
+  @PrimaryGeneratedColumn() id: number;
+  @Index() @Column('int', { name: 'tenant_id' }) tenantId: number;
+  @Column('int') owner: number;
+  @Column('int') writer: number;
+}
+
+const EXPECTED_STATUS = {
+  list: 200,
+  raw: 200,
+  insert: 200,
+  update: 200,
+  transaction: 200,
+  bypass: 200,
+  broken: 500,
+  trespass: 403,
+};
+const ROUTES = Object.keys(EXPECTED_STATUS);
+
+const Tenant = createParamDecorator((_data, context) => principal(context).tenantId);
+
+function controller() {
+  @Controller()
+  class Entries {
+    constructor(@Inject(DataSource) private dataSource) {}
+    @Get('list') list() {
+      return this.dataSource.manager.find(Entry, { take: 5 });
+    }
+    @Get('raw') raw() {
+      return this.dataSource.query(
+        'SELECT a.owner, b.owner AS writer FROM entry a LEFT JOIN entry b ON b.id <= a.id LIMIT 5',
+      );
+    }
+    @Get('insert') async insert(@Tenant() owner) {
+      return [await this.dataSource.manager.save(Entry, { owner, writer: owner })];
+    }
+    @Get('update') async update(@Tenant() writer) {
+      await this.dataSource.query(`UPDATE entry SET writer = ${writer} WHERE id <= ${TENANTS}`);
+      return [];
+    }
+    @Get('transaction') transaction(@Tenant() owner) {
+      return this.dataSource.transaction(async (manager) => {
+        await manager.insert(Entry, { owner, writer: owner });
+        return manager.find(Entry, { take: 5 });
+      });
+    }
+    @Get('bypass') async bypass() {
+      return (await this.everyone()).length === TENANTS ? this.list() : [{ owner: 'the bypass failed' }];
+    }
+    @Get('broken') broken() {
+      return this.dataSource.transaction((manager) => manager.query('SELECT missing FROM entry'));
+    }
+    @Get('trespass') trespass(@Tenant() owner) {
+      return this.dataSource.manager.insert(Entry, { tenantId: owner + 1, owner, writer: owner });
+    }
+    @SkipTenant() everyone() {
+      return this.dataSource.query(`SELECT id FROM entry WHERE id <= ${TENANTS}`);
+    }
+  }
+  return Entries;
+}
+
+/** An application with a pool of 5, and the means to load it on loopback and to audit what happened. */
+export async function startTraffic(connection, guardOptions = {}) {
+  const { app } = await startApp({
+    imports: [
+      typeorm({ ...connection, entities: [Entry], poolSize: 5, poolErrorHandler: () => {} }),
+      DataGuardModule.forRoot({ tenant: true, principal, ...guardOptions }),
+    ],
+    controllers: [controller()],
+  });
+  Logger.overrideLogger(false);
+  const [url, dataSource, guard] = [await app.getUrl(), app.get(DataSource), app.get(DataGuard)];
+  await guard.unguarded('test', () =>
+    dataSource.manager.insert(
+      Entry,
+      range(TENANTS, (n) => ({ tenantId: n, owner: n, writer: n })),
+    ),
+  );
+  const tally = { answered: 0, unexpected: 0, foreignRows: 0, unguardedStatements: 0 };
+  const beforeQuery = ({ query }) => {
+    if (/\bentry\b/.test(query) && !/tenant_id|Entries\.everyone/.test(query)) tally.unguardedStatements++;
+  };
+  dataSource.subscribers.push({ beforeQuery });
+  const agent = new Agent({ keepAlive: true });
+
+  async function one(n) {
+    const [route, tenant] = [ROUTES[n % ROUTES.length], 1 + (Math.floor(n / 3) % TENANTS)];
+    const response = await new Promise((resolve, reject) =>
+      get(`${url}/${route}`, { agent, headers: { 'x-tenant': tenant } }, resolve).on('error', reject),
+    );
+    const body = await json(response);
+    tally[response.statusCode === EXPECTED_STATUS[route] ? 'answered' : 'unexpected']++;
+    if (Array.isArray(body))
+      tally.foreignRows += body.filter(({ owner, writer }) => owner !== tenant || writer !== tenant).length;
+  }
+
+  return {
+    dataSource,
+    tally,
+    async send(count) {
+      let next = 0;
+      await Promise.all(
+        range(CONCURRENCY, async () => {
+          while (next < count) await one(next++);
+        }),
+      );
+    },
+    misplacedRows: () =>
+      guard.unguarded('test', () =>
+        dataSource.query('SELECT id FROM entry WHERE owner <> tenant_id OR writer <> tenant_id'),
+      ),
+    /** Connections that have been taken from the pool and not given back. */
+    borrowed() {
+      const { master, pool } = dataSource.driver;
+      return master ? master.totalCount - master.idleCount : pool._allConnections.length - pool._freeConnections.length;
+    },
+    async stop() {
+      agent.destroy();
+      await app.close();
+    },
+  };
+}

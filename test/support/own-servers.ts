@@ -1,0 +1,63 @@
+import { execFileSync } from 'node:child_process';
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { freePort, start } from './processes';
+import { program } from './programs';
+
+/** Neither server runs as root. */
+const asUser = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {};
+
+function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'data-guard-'));
+  if (asUser.uid) chownSync(folder, asUser.uid, asUser.gid);
+  return folder;
+}
+
+const DEBIAN_POSTGRES = '/usr/lib/postgresql';
+const postgresFolders = existsSync(DEBIAN_POSTGRES)
+  ? readdirSync(DEBIAN_POSTGRES).map((version) => join(DEBIAN_POSTGRES, version, 'bin'))
+  : [];
+export const initdb = program('initdb', postgresFolders);
+export const pgbouncer = program('pgbouncer', ['/usr/sbin']);
+
+/** A PostgreSQL that a test may restart. */
+export async function ownPostgres() {
+  const [folder, port] = [scratchFolder(), await freePort()];
+  execFileSync(initdb, ['-D', folder, '-U', 'postgres', '-A', 'trust', '--no-sync'], { ...asUser, cwd: folder });
+  const args = ['-D', folder, '-p', String(port), '-h', '127.0.0.1', '-k', folder, '-F'];
+  const launch = () =>
+    start(join(initdb, '../postgres'), args, /ready to accept/, { LC_ALL: 'C' }, { ...asUser, cwd: folder });
+  let server = await launch();
+  return {
+    url: `postgres://postgres@127.0.0.1:${port}/postgres`,
+    async restart() {
+      await server.stop('SIGQUIT');
+      server = await launch();
+    },
+    async remove() {
+      await server.stop('SIGQUIT');
+      rmSync(folder, { recursive: true });
+    },
+  };
+}
+
+/** PgBouncer in transaction mode, with fewer server connections than the application has clients. */
+export async function ownPgBouncer(target) {
+  const [folder, port, url] = [scratchFolder(), await freePort(), new URL(target)];
+  const password = url.password ? ` password=${decodeURIComponent(url.password)}` : '';
+  const settings = [
+    `[databases]\n* = host=${url.hostname} port=${url.port || 5432} user=${url.username}${password}`,
+    `[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =`,
+    'auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\nlog_connections = 0\nlog_disconnections = 0',
+  ];
+  writeFileSync(join(folder, 'pgbouncer.ini'), settings.join('\n'));
+  const server = await start(pgbouncer, [join(folder, 'pgbouncer.ini')], /process up/, {}, asUser);
+  return {
+    url: Object.assign(url, { hostname: '127.0.0.1', port }).href,
+    async remove() {
+      await server.stop();
+      rmSync(folder, { recursive: true });
+    },
+  };
+}
