@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { heading, median, open, withDatabase } from '../common.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 101);
-const WARM_UP = 3000;
-const BATCH = { lookup: 100, list: 30, insert: 100, update: 100 };
+/** V8 needs tens of thousands of calls before it has optimised a function that runs once for each. */
+const WARM_UP = 50_000;
+const BATCH = { lookup: 200, list: 60, update: 200, insert: 200 };
 /** Each contender, and the hand-written filter that it is measured against. */
 const BASELINES = {
   plain: 'plain',
@@ -41,7 +42,7 @@ await withDatabase('postgres', async (connection) => {
   }
   const table = Object.fromEntries(names.map((name) => [name, {}]));
   for (const [operation, count] of Object.entries(BATCH)) {
-    for (const name of names) await ask(children[name], { operation, count: (WARM_UP * count) / 100 });
+    await Promise.all(names.map((name) => ask(children[name], { operation, count: (WARM_UP * count) / BATCH.lookup })));
     const rounds = [];
     for (let round = 0; round < ROUNDS; round++) {
       const times = {};

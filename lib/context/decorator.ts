@@ -34,7 +34,7 @@ function wrap(original: Method, name: string, { around }: Decoration, inherited:
       instance: this,
     };
     const proceed: Invocation['proceed'] = (patch, expires) =>
-      withRules({ ...running, ...patch }, expires, () => original.apply(this, args));
+      withRules(Object.assign(running, patch), expires, () => original.apply(this, args));
     return around({ name, args, proceed });
   }
   // Nest keeps routes, guards and pipes on the function itself.

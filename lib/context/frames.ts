@@ -13,7 +13,8 @@ export class Frame {
     /** Whether the patch is void once the call is over. Anything that loosens a guard must be. */
     readonly expires: boolean,
   ) {
-    this.rules = parent ? { ...parent.rules, ...patch } : patch;
+    // Not a spread: on Node 20, one that is followed by more properties makes a new hidden class each time.
+    this.rules = Object.assign({}, parent?.rules, patch);
   }
 
   end(): void {

@@ -26,5 +26,5 @@ export interface GuardContext {
 export function snapshot(principal: Principal | null | undefined): Principal | undefined {
   if (principal === null || principal === undefined) return undefined;
   const { userId, tenantId, deptId, scopes } = principal;
-  return { ...principal, userId, tenantId, deptId, scopes };
+  return Object.assign({ userId, tenantId, deptId, scopes }, principal);
 }

@@ -1,39 +1,20 @@
 import { Readable } from 'node:stream';
 import { intercept } from '../guards/interceptors/chain';
-import { reportCut } from '../guards/limit/cut';
-import { countCut, countEvent } from '../guards/metrics/metrics';
+import { countEvent } from '../guards/metrics/metrics';
 import { openPager } from '../guards/pagination/pager';
 import { pageRaw } from '../guards/pagination/raw-paging';
 import type { Call } from '../pipeline/call';
 import { type Facts, tableNamesOf } from '../pipeline/facts';
 import { Planner } from '../pipeline/planner';
 import { type Result, resultOf, type Row, type SqlAndParameters } from '../pipeline/result';
-import { DataGuardError } from '../support/data-guard.error';
 import type { Channel } from './channel';
-import { Preparer } from './preparer';
+import { cutToLimit, refused } from './outcomes';
+import { type Prepared, Preparer } from './preparer';
 import type { Runtime } from './runtime';
 import { markedSql, Sender } from './sender';
 
 const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
-
-const counted = new WeakSet<Error>();
-
-/** Counts a refusal once, however many layers it passes. */
-export function refused(call: Pick<Call, 'settings'>, error: unknown): never {
-  if (error instanceof DataGuardError && !counted.has(error)) {
-    counted.add(error);
-    countEvent(call, 'refusals', error.code);
-  }
-  throw error;
-}
-
-/** Cuts a list that was read with one item to spare. */
-export function cutToLimit<T>(items: T[], limit: number, call: Call, tables: readonly string[]): T[] {
-  if (items.length <= limit) return items;
-  if (reportCut(call, limit, tables)) countCut(call);
-  return items.slice(0, limit);
-}
 
 /** The way of every statement of one data source: interceptors, paging, guards, and the sender. */
 export class Dispatcher {
@@ -135,16 +116,24 @@ export class Dispatcher {
     return rows ? resultOf(await rows) : this.guarded(channel, statement, call);
   }
 
-  private async guarded(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+  /** Not async: every promise costs a call of Node's async hooks, and most statements have nothing to wait for here. */
+  private guarded(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+    const fail = (error: unknown): never => refused(call, error);
     try {
-      const preparing = this.preparer.prepare(channel, statement, call);
-      const prepared = preparing instanceof Promise ? await preparing : preparing;
-      const result = await this.sender.send(channel, prepared, call);
-      const { limit, facts } = prepared.plan;
-      if (limit === undefined || !(result.records?.length > limit)) return result;
-      return resultOf(cutToLimit(result.records, limit, call, tableNamesOf(facts)));
+      const prepared = this.preparer.prepare(channel, statement, call);
+      if (prepared instanceof Promise) return prepared.then((ready) => this.limited(channel, ready, call), fail);
+      return this.limited(channel, prepared, call);
     } catch (error) {
-      return refused(call, error);
+      return Promise.resolve(error).then(fail);
     }
+  }
+
+  private limited(channel: Channel, prepared: Prepared, call: Call): Promise<Result> {
+    const sending = this.sender.send(channel, prepared, call);
+    const { limit, facts } = prepared.plan;
+    if (limit === undefined) return sending;
+    return sending.then((result) =>
+      result.records?.length > limit ? resultOf(cutToLimit(result.records, limit, call, tableNamesOf(facts))) : result,
+    );
   }
 }

@@ -11,6 +11,7 @@ import type { Settings } from '../options/schema';
 import type { Call } from '../pipeline/call';
 import type { Result } from '../pipeline/result';
 import type { Channel } from './channel';
+import { refused } from './outcomes';
 import type { Prepared } from './preparer';
 import type { Runtime } from './runtime';
 
@@ -67,7 +68,12 @@ export class Sender {
     const { marking, preparedStatements } = call.settings;
     const entityLimit = call.rules.origin === 'entity' ? defaultLimitOf(call) : undefined;
     const meter = new Meter(call, plan.facts.isRead, plan.limit ?? entityLimit);
-    const record = this.breaker.guard(call, prepared, meter);
+    let record: (() => void) | undefined;
+    try {
+      record = this.breaker.guard(call, prepared, meter);
+    } catch (error) {
+      refused(call, error);
+    }
     const isHot = ++plan.uses > HOT && plan.facts.writes !== undefined && !marking?.requestId && !marking?.traceparent;
     const delivery = {
       sql: markedSql(prepared, call),
@@ -85,7 +91,7 @@ export class Sender {
       this.runtime.sizeWarnings.review(call, meter, result.records);
       return result;
     } catch (error) {
-      throw meter.refusal ?? plan.translate?.(error) ?? error;
+      return refused(call, meter.refusal ?? plan.translate?.(error) ?? error);
     } finally {
       const milliseconds = performance.now() - start;
       record?.();

@@ -82,17 +82,22 @@ export class Planner {
 }
 
 function combine(script: Script, facts: Facts, contributions: readonly Contribution[]): Plan {
-  const edits = contributions.flatMap((contribution) => contribution.edits ?? []);
-  const { sql, slots, repeated, markAt } = render(script, edits);
+  // concat, as flatMap is several times slower.
+  const all = <T>(pick: (contribution: Contribution) => readonly T[] | undefined): T[] =>
+    contributions.reduce<T[]>((items, contribution) => items.concat(pick(contribution) ?? []), []);
+  const { sql, slots, repeated, markAt } = render(
+    script,
+    all(({ edits }) => edits),
+  );
   return {
     sql,
     slots,
     repeated,
     markAt,
     facts,
-    acted: contributions.flatMap((contribution) => contribution.acted ?? []),
-    lifted: contributions.flatMap((contribution) => contribution.lifted ?? []),
-    checks: contributions.flatMap((contribution) => contribution.checks ?? []),
+    acted: all(({ acted }) => acted),
+    lifted: all(({ lifted }) => lifted),
+    checks: all(({ checks }) => checks),
     prepare: contributions.find((contribution) => contribution.prepare)?.prepare,
     limit: contributions.find((contribution) => contribution.limit)?.limit,
     translate: contributions.find((contribution) => contribution.translate)?.translate,

@@ -49,5 +49,10 @@ export class Editor<V> {
 }
 
 export function joinParts<V>(items: readonly (readonly Part<V>[])[], separator: string): Part<V>[] {
-  return items.flatMap((item, index) => (index > 0 ? [separator, ...item] : item));
+  const parts: Part<V>[] = [];
+  for (const item of items) {
+    if (parts.length > 0) parts.push(separator);
+    for (const part of item) parts.push(part);
+  }
+  return parts;
 }

@@ -1,6 +1,7 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { currentRules, detached, during, within } from '../context/frames';
 import { builderGuard } from './builders/builders';
+import type { Builder } from './builders/internals';
 import { override } from './hooks';
 import { managerGuard } from './manager';
 import { guardResultCache } from './result-cache';
@@ -55,7 +56,7 @@ function hookDataSource(source: Source): void {
   const guardBuilder = builderGuard(source);
   const guardManager = managerGuard(source);
   const subscriber = new GuardSubscriber(source);
-  override(dataSource, 'createQueryBuilder', (_self, proceed) => guardBuilder(proceed() as object));
+  override(dataSource, 'createQueryBuilder', (_self, proceed) => guardBuilder(proceed() as Builder));
   override(dataSource, 'createEntityManager', (_self, proceed) => guardManager(proceed() as EntityManager));
   guardManager(dataSource.manager);
   override(dataSource.relationLoader, 'load', (_self, proceed) =>

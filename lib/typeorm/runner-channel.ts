@@ -20,14 +20,19 @@ const begin = (): Transaction => ({ writes: new Set(), changedSchema: false });
 
 /** Holds the state of the runner's transaction, and nothing of any request. */
 export class RunnerChannel implements Channel {
+  /** The runner's methods from before it was guarded. */
+  readonly run: RunQuery;
+  readonly openStream: QueryRunner['stream'];
   private transaction?: Transaction;
   private sent = 0;
 
   constructor(
     readonly source: Source,
     readonly runner: QueryRunner,
-    private readonly run: RunQuery,
   ) {
+    const methods: { query: unknown; stream: QueryRunner['stream'] } = runner;
+    this.run = methods.query as RunQuery;
+    this.openStream = methods.stream;
     if (runner.isTransactionActive) this.transaction = { writes: undefined, changedSchema: false };
   }
 

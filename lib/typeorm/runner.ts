@@ -7,10 +7,9 @@ import { stackFor } from '../engine/sender';
 import type { Call } from '../pipeline/call';
 import type { Result } from '../pipeline/result';
 import type { Parameters } from '../sql/operands';
-import type { RunQuery } from './drivers/driver';
 import { override, subclasser } from './hooks';
 import { RunnerChannel } from './runner-channel';
-import type { Source } from './source';
+import { CHANNEL, type GuardedRunner, type Source } from './source';
 
 /** TypeORM's schema work and its cache table. */
 export const SILENT: Rules = { silent: true, unguarded: true, pager: undefined, cache: undefined };
@@ -38,9 +37,19 @@ const guardBroadcaster = subclasser((prototype) => {
   }
 });
 
-const readSchema = (_self: unknown, proceed: () => unknown): unknown =>
-  during(SILENT, proceed as () => Promise<unknown>);
+type SchemaRead = (this: object, names?: string[]) => Promise<unknown>;
+
+function silently(name: string): SchemaRead {
+  return function (names) {
+    const inherited = (Object.getPrototypeOf(this) as Record<string, SchemaRead>)[name];
+    return during(SILENT, () => inherited.call(this, names));
+  };
+}
+
+const SCHEMA_READS = { loadTables: silently('loadTables'), loadViews: silently('loadViews') };
+
 const rawOf = (result: Result): unknown => result.raw;
+const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
 
 /** The context is read before the first await: after it, a driver's callback could be running in another request's. */
 function callFor(source: Source, rules: Rules): Call {
@@ -48,44 +57,53 @@ function callFor(source: Source, rules: Rules): Call {
   return source.call(stack === rules.stack ? rules : { ...rules, stack });
 }
 
-export function guardRunner(source: Source, runner: QueryRunner): QueryRunner {
-  if (source.channels.has(runner)) return runner;
-  /* eslint-disable @typescript-eslint/unbound-method -- both are called on the runner */
-  const run = runner.query as RunQuery;
-  const { stream } = runner;
-  /* eslint-enable @typescript-eslint/unbound-method */
-  const own = new RunnerChannel(source, runner, run);
-  source.channels.set(runner, own);
+function query(this: GuardedRunner, sql: string, parameters: Parameters, structured?: boolean): Promise<unknown> {
+  const own = channelOf(this);
+  const { source, runner } = own;
+  const rules = currentRules();
+  if (rules.silent || runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
+  const lender = rules.lender as RunnerChannel | undefined;
+  const borrows = lender?.source === source && lender.isConnected && !own.isConnected && !own.inTransaction;
+  const result = source.dispatcher.query(borrows ? lender : own, { sql, parameters }, callFor(source, rules));
+  return structured ? result : result.then(rawOf);
+}
+
+async function stream(
+  this: GuardedRunner,
+  sql: string,
+  parameters?: unknown[],
+  onEnd?: () => void,
+  onError?: (error: unknown) => void,
+): Promise<Readable> {
+  const own = channelOf(this);
+  const { source, runner } = own;
+  const call = { ...callFor(source, currentRules()), isStream: true };
+  let opened: Readable | undefined;
+  try {
+    const rows = await source.dispatcher.stream(own, { sql, parameters }, call, async (statement) => {
+      opened = await own.openStream.call(runner, statement.sql, statement.parameters as unknown[], onEnd, onError);
+      return opened;
+    });
+    if (!opened && onEnd) rows.once('end', onEnd);
+    // A listener for 'data' must run as the caller, not as whoever opened the socket.
+    rows.emit = AsyncResource.bind(rows.emit.bind(rows));
+    return rows;
+  } catch (error) {
+    // The query builder releases its runner here and nowhere else.
+    onError?.(error);
+    throw error;
+  }
+}
+
+/**
+ * A runner is made for each statement, so it gets shared functions. V8 puts a closure that is assigned to a property
+ * in the old generation, from where it would keep the whole statement alive.
+ */
+export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner {
+  if (runner[CHANNEL]) return runner;
   guardBroadcaster(runner.broadcaster);
-  override(runner, 'loadTables', readSchema);
-  override(runner, 'loadViews', readSchema);
-
-  runner.query = ((sql: string, parameters: Parameters, structured?: boolean) => {
-    const rules = currentRules();
-    if (rules.silent || runner.isReleased) return run.call(runner, sql, parameters, structured as true);
-    const lender = rules.lender as RunnerChannel | undefined;
-    const borrows = lender?.source === source && lender.isConnected && !own.isConnected && !own.inTransaction;
-    const result = source.dispatcher.query(borrows ? lender : own, { sql, parameters }, callFor(source, rules));
-    return structured ? result : result.then(rawOf);
-  }) as QueryRunner['query'];
-
-  runner.stream = async (sql, parameters, onEnd, onError) => {
-    const call = { ...callFor(source, currentRules()), isStream: true };
-    let opened: Readable | undefined;
-    try {
-      const rows = await source.dispatcher.stream(own, { sql, parameters }, call, async (statement) => {
-        opened = await stream.call(runner, statement.sql, statement.parameters as unknown[], onEnd, onError);
-        return opened;
-      });
-      if (!opened && onEnd) rows.once('end', onEnd as () => void);
-      // A listener for 'data' must run as the caller, not as whoever opened the socket.
-      rows.emit = AsyncResource.bind(rows.emit.bind(rows));
-      return rows as Awaited<ReturnType<QueryRunner['stream']>>;
-    } catch (error) {
-      // The query builder releases its runner here and nowhere else.
-      (onError as ((error: unknown) => void) | undefined)?.(error);
-      throw error;
-    }
-  };
-  return runner;
+  runner[CHANNEL] = new RunnerChannel(source, runner);
+  runner.query = query as QueryRunner['query'];
+  runner.stream = stream as QueryRunner['stream'];
+  return Object.assign(runner, SCHEMA_READS);
 }

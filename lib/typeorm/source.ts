@@ -14,6 +14,10 @@ import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
 import { mappingOf, metadataOf } from './mapping';
 
+/** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
+export const CHANNEL = Symbol('channel');
+export type GuardedRunner = QueryRunner & { [CHANNEL]?: Channel };
+
 /** Where the data source connects to, and as whom. It is only ever hashed. */
 function databaseIdOf({ options }: DataSource): string {
   const { url, host, port, socketPath, database, schema, username, extra, replication } = options as unknown as Record<
@@ -30,7 +34,6 @@ export class Source {
   readonly driver: Driver;
   readonly catalogs: CatalogStore;
   readonly mapping: Mapping;
-  readonly channels = new WeakMap<QueryRunner, Channel>();
   runtime!: Runtime;
   dispatcher!: Dispatcher;
   name = 'default';
@@ -58,7 +61,7 @@ export class Source {
   }
 
   channelOf(runner: QueryRunner): Channel {
-    return this.channels.get(runner) as Channel;
+    return (runner as GuardedRunner)[CHANNEL] as Channel;
   }
 
   /** The catalog, unless it is known to be wrong or is twice as old as it should be. */

@@ -6,12 +6,10 @@ import type {
   QueryRunner,
   UpdateEvent,
 } from 'typeorm';
-import type { Catalog } from '../catalog/catalog';
-import { refused } from '../engine/dispatcher';
+import { refused } from '../engine/outcomes';
 import type { Stamp } from '../guards/rows/policy';
-import { Protection } from '../guards/rows/protection';
-import { type Call, contextOf } from '../pipeline/call';
-import { CatalogMiss } from '../pipeline/planner';
+import type { Call } from '../pipeline/call';
+import { EntityStamps, type StampedColumn } from './entity-stamps';
 import { lockConflict, SaveState } from './save-state';
 import type { Source } from './source';
 
@@ -23,7 +21,11 @@ interface EntityEvent {
 
 /** Keeps entities in step with what the SQL guards write. It enforces nothing that they do not. */
 export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral> {
-  constructor(private readonly source: Source) {}
+  private readonly stamps: EntityStamps;
+
+  constructor(private readonly source: Source) {
+    this.stamps = new EntityStamps(source);
+  }
 
   beforeInsert(event: InsertEvent<ObjectLiteral>): Promise<void> | undefined {
     return this.show(event, (stamp, given, { rules }) => {
@@ -63,35 +65,16 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
   }
 
   private show(
-    event: EntityEvent,
+    { entity, metadata, queryRunner }: EntityEvent,
     isShown: (stamp: Stamp, given: unknown, call: Call) => boolean,
   ): Promise<void> | undefined {
-    const { entity, metadata, queryRunner } = event;
     const { source } = this;
     const call = source.call();
-    const { tenant, env, audit, tableNames } = call.settings;
+    const { tenant, env, audit } = call.settings;
     if (!entity || call.rules.unguarded || !(tenant ?? env ?? audit)) return undefined;
-    const physical =
-      tableNames && Object.hasOwn(tableNames, metadata.tableName)
-        ? tableNames[metadata.tableName](contextOf(call))
-        : undefined;
-    const names = [
-      ...(source.driver.sharesConnection ? [] : metadata.tablePath.split('.').slice(0, -1)),
-      physical ?? metadata.tableName,
-    ];
-    const path = names.map((text) => ({ text: String(text), quoted: true }));
-    const named: Call = physical ? { ...call, logicalNames: new Map([[physical, metadata.tableName]]) } : call;
-
-    const apply = (catalog: Catalog): undefined => {
-      const table = catalog.find(path);
-      // The scope writes nothing.
-      const unscoped = { ...named, rules: { ...call.rules, dataScope: undefined } };
-      const rules = table ? new Protection(source.runtime.policies, { catalog, call: unscoped }).rulesFor(table) : [];
-      for (const stamp of rules.flatMap((rule) => rule.stamps ?? [])) {
-        const column = metadata.columns.find(({ databaseName: text }) =>
-          catalog.isColumn(stamp.column, { text, quoted: true }),
-        );
-        if (!column || !isShown(stamp, column.getEntityValue(entity), call)) continue;
+    const apply = (stamped: readonly StampedColumn[]): undefined => {
+      for (const { column, stamp } of stamped) {
+        if (!isShown(stamp, column.getEntityValue(entity), call)) continue;
         const value = this.valueOf(stamp, call);
         const isText =
           typeof value === 'bigint' || (column.type === 'bigint' && value !== null && !source.driver.sharesConnection);
@@ -102,9 +85,8 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
       }
       return undefined;
     };
-    const channel = source.channelOf(queryRunner);
-    const { catalog } = channel;
-    return catalog?.find(path) ? apply(catalog) : channel.loadCatalog(new CatalogMiss(names.slice(0, -1))).then(apply);
+    const stamped = this.stamps.of(metadata, source.channelOf(queryRunner), call);
+    return stamped instanceof Promise ? stamped.then(apply) : apply(stamped);
   }
 
   private valueOf(stamp: Stamp, call: Call): unknown {

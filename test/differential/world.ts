@@ -45,6 +45,8 @@ const ROW_SECURITY = [
   ]),
 ];
 
+const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
 /** Two databases: one with every row and the guard, and a plain copy with only the visible rows. */
 export function useWorld(database) {
   const isPostgres = database.dialect === 'postgres';
@@ -117,7 +119,6 @@ export function useWorld(database) {
     const expected = await attempt(copy, statement);
     if (expected.error) return 'invalid';
     const actual = await attempt(guarded, statement, (work) => guarded.as(principal, () => under(scope, work)));
-    const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
     const { inserted } = statement;
     if (
       inserted &&
@@ -137,6 +138,22 @@ export function useWorld(database) {
     return same(secured.result, actual.result) && same(secured.data, expected.data) ? 'equal' : 'unlikeRowSecurity';
   }
 
+  /**
+   * MariaDB's merging of derived tables gives wrong results of its own on some outer joins. A difference that goes
+   * away without it is the server's, and is counted by the side whose result the merging had changed.
+   */
+  async function secondOpinion(statement, all, hidden) {
+    const merge = async (state) => {
+      for (const t of [guarded, copy]) await t.raw(`SET optimizer_switch = 'derived_merge=${state}'`);
+    };
+    const merged = await attempt(copy, statement);
+    await merge('off');
+    const [unmerged, verdict] = [await attempt(copy, statement), await judge(statement, all, hidden)];
+    await merge('on');
+    if (verdict !== 'equal') return verdict;
+    return same(merged, unmerged) ? 'serverErrsOnGuarded' : 'serverErrsOnPlain';
+  }
+
   /** `collided` counts inserts that met an invisible row's key, and rightly failed whole. */
   return async function compare(count, seed) {
     const tally = { equal: 0, collided: 0, invalid: 0, refused: 0, failed: 0, wrong: 0, unlikeRowSecurity: 0 };
@@ -147,9 +164,11 @@ export function useWorld(database) {
       const [all, visible] = [await dump(guarded.dataSource), await dump(copy.dataSource)];
       const hidden = all.filter((text) => !visible.includes(text));
       for (const statement of fc.sample(statements(database.dialect), { ...draw, numRuns: BATCH })) {
-        const verdict = await judge(statement, all, hidden);
-        tally[verdict]++;
-        if (!['equal', 'collided', 'invalid'].includes(verdict)) faults.push({ verdict, batch, sql: statement.sql });
+        let verdict = await judge(statement, all, hidden);
+        if (verdict === 'wrong' && database.dialect === 'mariadb')
+          verdict = await secondOpinion(statement, all, hidden);
+        tally[verdict] = (tally[verdict] ?? 0) + 1;
+        if (!/^(equal|collided|invalid|serverErrs)/.test(verdict)) faults.push({ verdict, batch, sql: statement.sql });
       }
     }
     return { tally, faults: faults.sort((a, b) => a.sql.length - b.sql.length) };

@@ -1,12 +1,13 @@
 import { override, subclasser } from '../hooks';
 import type { Source } from '../source';
-import { extendSelect } from './select';
+import type { Builder } from './internals';
+import { addSelectState, extendSelect } from './select';
 import { extendWrite } from './write';
 
 const CHANGE_KIND = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore'];
 
 /** Returns the function that moves a query builder to a guarded subclass, which its clones and subqueries inherit. */
-export function builderGuard(source: Source): <T extends object>(builder: T) => T {
+export function builderGuard(source: Source): (builder: Builder) => Builder {
   const guard = subclasser((prototype) => {
     if ('getMany' in prototype) extendSelect(source, prototype);
     else extendWrite(source, prototype);
@@ -17,5 +18,5 @@ export function builderGuard(source: Source): <T extends object>(builder: T) => 
       });
     }
   });
-  return guard;
+  return (builder) => guard(addSelectState(builder));
 }

@@ -1,7 +1,7 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
 import type { Pager } from '../../context/paging';
-import { cutToLimit, refused } from '../../engine/dispatcher';
+import { cutToLimit, refused } from '../../engine/outcomes';
 import { defaultLimitOf } from '../../guards/limit/limit.guard';
 import { openPager } from '../../guards/pagination/pager';
 import type { Call } from '../../pipeline/call';
@@ -66,11 +66,7 @@ function limited(
   const metadata = mainAlias?.metadata as EntityMetadata;
   const cut = <T>(items: T[]): T[] => {
     if (items.length > limit) onCut();
-    try {
-      return cutToLimit(items, limit, call, [metadata.tableName]);
-    } catch (error) {
-      return refused(call, error);
-    }
+    return cutToLimit(items, limit, call, [metadata.tableName]);
   };
   if (metadata.primaryColumns.length === 0 || toManyAliases(builder).length === 0) {
     return (load) => temporarily(builder, { limit: limit + 1, offset: offset ?? skip }, load).then(cut);

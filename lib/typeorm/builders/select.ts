@@ -23,6 +23,13 @@ function ownOrigin({ expressionMap: { options, mainAlias } }: Builder): Origin |
     : undefined;
 }
 
+/** Done before the builder changes class: afterwards, V8 would make a new hidden class for each builder. */
+export function addSelectState(builder: GuardedBuilder): GuardedBuilder {
+  builder.rowSupplier = undefined;
+  builder.isPartial = false;
+  return builder;
+}
+
 /** Limits and pages entity reads where entities, not rows, can be counted. */
 export function extendSelect(source: Source, prototype: object): void {
   override<GuardedBuilder, [QueryRunner]>(prototype, 'executeEntitiesAndRawResults', (builder, proceed, [runner]) => {
@@ -51,8 +58,13 @@ export function extendSelect(source: Source, prototype: object): void {
 
   override<GuardedBuilder>(prototype, 'lazyCount', (builder, proceed) => (builder.isPartial ? undefined : proceed()));
 
-  for (const name of ['getOne', 'getRawOne'])
-    override(prototype, name, (_builder, proceed) => within({ lookup: true }, proceed));
+  for (const name of ['getOne', 'getRawOne']) {
+    override<Builder>(prototype, name, ({ expressionMap: { take } }, proceed) => {
+      // findOne() has a limit of its own, so only a pager could mistake it for a list.
+      const isSelfEvident = name === 'getOne' && take === 1 && !currentRules().pager;
+      return isSelfEvident ? proceed() : within({ lookup: true }, proceed);
+    });
+  }
 
   for (const name of ['executeCountQuery', 'executeExistsQuery']) {
     override(prototype, name, (_builder, proceed) =>

@@ -2,7 +2,7 @@ import type { EntityMetadata, ObjectLiteral, UpdateQueryBuilder } from 'typeorm'
 import { configuredColumn } from '../../catalog/table';
 import { within } from '../../context/frames';
 import type { Rules } from '../../context/rules';
-import { refused } from '../../engine/dispatcher';
+import { refused } from '../../engine/outcomes';
 import { stackFor } from '../../engine/sender';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';

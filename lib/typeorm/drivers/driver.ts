@@ -40,7 +40,9 @@ export function runThrough<Client>(
 ): Promise<Result> {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back, and called on the runner
   const { connect } = runner;
-  runner.connect = () => connect.call(runner).then(standIn);
+  // Not assigned directly: see guardRunner.
+  const connectStandIn = (): Promise<object> => connect.call(runner).then(standIn);
+  runner.connect = connectStandIn;
   try {
     return run.call(runner, sql, parameters, true);
   } finally {
