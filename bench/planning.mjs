@@ -69,16 +69,18 @@ else {
   });
 }
 
-heading('Median ms to plan and bind an unseen INSERT');
+heading('Mean ms to plan and bind an unseen INSERT');
 let serial = 0;
 const insertTime = (rows) => {
   const sql = `INSERT INTO note (id, body) VALUES ${Array(rows).fill('(?, ?)').join(', ')} -- ${serial++}`;
   const parameters = Array(rows * 2).fill(1);
   return microseconds(() => guard.runAs({ tenantId: 1 }, () => guard.explain(sql, parameters))) / 1000;
 };
-const rounds = Array.from({ length: 41 }, () => [insertTime(1000), insertTime(10_000)]).slice(10);
-console.table({
-  '1,000 rows': median(rounds.map(([small]) => small)).toFixed(1),
-  '10,000 rows': median(rounds.map(([, large]) => large)).toFixed(1),
-});
+// A mean, since the median of the small ones would leave out their share of garbage collection.
+const meanTime = (rows) => {
+  const times = Array.from({ length: 2_000_000 / rows }, () => insertTime(rows));
+  return (times.reduce((sum, time) => sum + time) / times.length).toFixed(1);
+};
+meanTime(1000);
+console.table(Object.fromEntries([1000, 10_000, 100_000].map((rows) => [`${rows} rows`, meanTime(rows)])));
 await dataSource.destroy();

@@ -26,6 +26,8 @@ export interface Explanation {
   guards: string[];
 }
 
+const MAX_LOGGED_REASONS = 100;
+
 type ListRead<T> = () => Promise<T[] | [T[], number]>;
 
 /**
@@ -40,6 +42,7 @@ export class DataGuard {
   /** @internal */
   readonly runtime: Runtime;
   private readonly sources: Source[] = [];
+  private readonly reasons = new Set<string>();
 
   constructor(options: DataGuardOptions = {}) {
     this.runtime = new Runtime(options);
@@ -73,7 +76,7 @@ export class DataGuard {
     );
   }
 
-  /** Runs work with every guard off, until it ends. Each call is counted. */
+  /** Runs work with every guard off, until it ends. Each call is counted, and each reason is logged once. */
   unguarded<T>(reason: string, work: () => T): T {
     if (typeof reason !== 'string' || reason.trim() === '' || typeof work !== 'function') {
       throw new DataGuardError(
@@ -82,7 +85,10 @@ export class DataGuard {
       );
     }
     countEvent(this.runtime, 'bypasses', 'unguarded');
-    log('debug', `Unguarded work by ${callerOf(currentRules())}: ${JSON.stringify(reason)}`);
+    if (this.reasons.size < MAX_LOGGED_REASONS && !this.reasons.has(reason)) {
+      this.reasons.add(reason);
+      log('debug', `Unguarded work by ${callerOf(currentRules())}: ${JSON.stringify(reason)}`);
+    }
     return withRules({ unguarded: true, pager: undefined, cache: undefined }, true, work);
   }
 

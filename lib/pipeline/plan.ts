@@ -47,13 +47,16 @@ export function valuesFor(
   if (!slots) return parameters;
   const given = Array.isArray(parameters) ? parameters.length : 0;
   const fits = given === parameterCount || (given > parameterCount && plan.allowsSpareParameters);
-  if (!fits && !(namedValues(parameters) && slots.some((slot) => 'name' in slot && slot.name !== undefined))) {
+  if (!fits && !(namedValues(parameters) && slots.some((slot) => typeof slot === 'object' && 'name' in slot))) {
     throw new DataGuardError(
       'INVALID_PARAMETERS',
       `The statement has ${parameterCount} placeholders but ${given} values. Pass an array with one value for each.`,
     );
   }
-  return slots.map((slot) => ('bind' in slot ? slot.bind(binding) : parameterValue(parameters, slot)));
+  return slots.map((slot) => {
+    if (typeof slot === 'number') return (parameters as readonly unknown[])[slot];
+    return 'bind' in slot ? slot.bind(binding) : parameterValue(parameters, slot);
+  });
 }
 
 export function bind(plan: Plan, binding: Binding): Parameters {

@@ -2,8 +2,8 @@ import { Closes, type Edit, type Part } from './edits';
 import type { Script } from './structure';
 import type { Token } from './token';
 
-/** Where a placeholder's value comes from: the caller's parameters, or a guard. */
-export type Slot<V> = { readonly position: number; readonly name?: string } | { readonly bind: V };
+/** Where a placeholder's value comes from: a position or a name in the caller's parameters, or a guard. */
+export type Slot<V> = number | { readonly position: number; readonly name: string } | { readonly bind: V };
 
 export interface Rendered<V> {
   readonly sql: string;
@@ -72,7 +72,7 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[]): Piece<V>[] {
 }
 
 function callerSlot(sql: string, token: Token): Slot<never> {
-  return { position: token.link, name: sql[token.start] === '?' ? undefined : sql.slice(token.start + 1, token.end) };
+  return sql[token.start] === '?' ? token.link : { position: token.link, name: sql.slice(token.start + 1, token.end) };
 }
 
 /** Gives each placeholder its text, in the order of the pieces, and fills `slots`. */
@@ -88,7 +88,7 @@ function placeholderWriter<V>(
     // The caller's numbers stay, unless an edit removed one: PostgreSQL refuses a gap.
     const kept = new Set<number>();
     for (const piece of placeholders) if ('link' in piece) kept.add(piece.link);
-    for (const position of [...kept].sort((a, b) => a - b)) numbers.set(position, slots.push({ position }));
+    for (const position of [...kept].sort((a, b) => a - b)) numbers.set(position, slots.push(position));
     return (piece) => {
       if ('link' in piece) return `$${numbers.get(piece.link)}`;
       if (!numbers.has(piece.bind)) numbers.set(piece.bind, slots.push(piece));

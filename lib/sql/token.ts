@@ -62,5 +62,6 @@ export function splitList(tokens: readonly Token[], { from, to }: Span): Span[] 
     start = at + 1;
   }
   if (start < to) items.push({ from: start, to });
-  return items;
+  // A copy has no spare capacity, which counts when there is a list for each of 10,000 rows.
+  return items.slice();
 }

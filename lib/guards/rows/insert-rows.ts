@@ -15,19 +15,29 @@ export interface InsertRow {
   finish(added: readonly Cell[], names: readonly string[]): void;
 }
 
-function listedRow(rewrite: Rewrite, cells: readonly Span[], end: number, width: number | undefined): InsertRow {
-  return {
-    width,
-    cell: (position) => Cell.at(rewrite, cells[position]),
-    finish: (added) => {
-      if (added.length === 0) return;
-      const list = joinParts(
-        added.map((cell) => cell.sql),
-        ', ',
-      );
-      rewrite.editor.close(end, Closes.list, cells.length > 0 ? ', ' : '', ...list);
-    },
-  };
+const listOf = (cells: readonly Cell[]): Sql =>
+  joinParts(
+    cells.map((cell) => cell.sql),
+    ', ',
+  );
+
+/** A row of VALUES, or a select list. It is a class because a statement may have a great many. */
+class ListedRow implements InsertRow {
+  constructor(
+    private readonly rewrite: Rewrite,
+    private readonly cells: readonly Span[],
+    private readonly end: number,
+    readonly width: number | undefined,
+  ) {}
+
+  cell(position: number): Cell {
+    return Cell.at(this.rewrite, this.cells[position]);
+  }
+
+  finish(added: readonly Cell[]): void {
+    if (added.length > 0)
+      this.rewrite.editor.close(this.end, Closes.list, this.cells.length > 0 ? ', ' : '', ...listOf(added));
+  }
 }
 
 /** Names the columns of a source that has a `*`, by selecting from it as a CTE. */
@@ -38,10 +48,7 @@ function wrappedRow({ editor }: Rewrite, source: Query, width: number): InsertRo
     width,
     cell: (position) => cells[position],
     finish: (added) => {
-      const list = joinParts(
-        [...cells, ...added].map((cell) => cell.sql),
-        ', ',
-      );
+      const list = listOf([...cells, ...added]);
       // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
       const after: Sql = [') SELECT ', ...list, ' FROM data_guard_source WHERE 1 = 1'];
       editor.wrap(source.span, [` WITH data_guard_source (${columns.join(', ')}) AS (`], after);
@@ -68,9 +75,9 @@ function queryRows(rewrite: Rewrite, insert: Insert, source: Query, width: numbe
   if (mustWrap) return [wrappedRow(rewrite, source, width)];
   return branches.flatMap((branch) => {
     if (branch.type === 'values')
-      return branch.rows.map(({ cells, close }) => listedRow(rewrite, cells, close, cells.length));
+      return branch.rows.map(({ cells, close }) => new ListedRow(rewrite, cells, close, cells.length));
     const known = branch.items.some((item) => item.isStar) ? undefined : branch.items.length;
-    return listedRow(
+    return new ListedRow(
       rewrite,
       branch.items.map((item) => item.value),
       branch.itemsEnd,
@@ -88,16 +95,7 @@ export function rowsOf(rewrite: Rewrite, insert: Insert, width: number, needsCel
       return queryRows(rewrite, insert, source, width, needsCells);
     case 'defaults': {
       const finish: InsertRow['finish'] = (added) => {
-        if (added.length > 0)
-          editor.replace(
-            source.span,
-            'VALUES (',
-            ...joinParts(
-              added.map((cell) => cell.sql),
-              ', ',
-            ),
-            ')',
-          );
+        if (added.length > 0) editor.replace(source.span, 'VALUES (', ...listOf(added), ')');
       };
       return [{ width: 0, cell: () => Cell.missing(), finish }];
     }

@@ -5,7 +5,7 @@ import { branchesOf } from '../../sql/sources';
 import type { Insert } from '../../sql/structure';
 import { enforceBounds } from './bounds';
 import { Cell } from './cell';
-import { rowsOf } from './insert-rows';
+import { type InsertRow, rowsOf } from './insert-rows';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import { stampInsert } from './stamps';
 
@@ -51,13 +51,8 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
   const addedNames = added.map((column) => rewrite.quote(column));
   extendColumnList(rewrite, insert, listed, addedNames);
 
-  for (const row of rowsOf(rewrite, insert, listed.length, positions.length > 0)) {
-    if (row.width !== undefined && row.width !== listed.length) {
-      throw new DataGuardError(
-        'INVALID_PARAMETERS',
-        `An insert into "${table.name}" has ${row.width} values for ${listed.length} columns. Give one value for each.`,
-      );
-    }
+  /** Applies the rules to a row's cells, and returns those of the added columns. */
+  const guardRow = (row: InsertRow): Cell[] => {
     const cells = new Map<Column, Cell>(positions.map(([column, at]) => [column, row.cell(at)]));
     for (const column of added) cells.set(column, Cell.missing());
     for (const rule of rules) {
@@ -65,9 +60,18 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
     }
     for (const rule of rules) enforceBounds(rewrite, rule, (column) => cells.get(column));
     for (const cell of cells.values()) cell.commit(rewrite);
-    row.finish(
-      added.map((column) => cells.get(column) as Cell),
-      addedNames,
-    );
+    return added.map((column) => cells.get(column) as Cell);
+  };
+  let addedCells: Cell[] | undefined;
+  for (const row of rowsOf(rewrite, insert, listed.length, positions.length > 0)) {
+    if (row.width !== undefined && row.width !== listed.length) {
+      throw new DataGuardError(
+        'INVALID_PARAMETERS',
+        `An insert into "${table.name}" has ${row.width} values for ${listed.length} columns. Give one value for each.`,
+      );
+    }
+    // Where the caller writes none of the ruled columns, every row gets the same cells.
+    if (!addedCells || positions.length > 0) addedCells = guardRow(row);
+    row.finish(addedCells, addedNames);
   }
 }

@@ -12,6 +12,21 @@ interface MysqlClient extends EventEmitter {
   stream: { destroy(): void };
 }
 
+const FILLER_LENGTH = 8192;
+
+/**
+ * Stands in for mysql2's row parser while a refused result is drained. The socket's buffers lie outside the heap, and
+ * are freed only when something fills the young generation, so each row makes garbage in proportion to its size.
+ */
+const DISCARDING_PARSER = {
+  next: (packet: { length(): number }): unknown => {
+    let filler: unknown;
+    for (let left = packet.length() >> 1; left > 0; left -= FILLER_LENGTH)
+      filler = new Array(Math.min(left, FILLER_LENGTH)).fill(0);
+    return filler;
+  },
+};
+
 /** Without a callback mysql2 emits each row, and keeps none. */
 function meteredQuery(
   connection: Connection,
@@ -37,6 +52,7 @@ function meteredQuery(
       const refusal = meter.count(row, rows);
       if (!refusal) return void rows.push(row);
       rows = [];
+      Object.assign(query, { _rowParser: DISCARDING_PARSER });
       if (!connection.isDisposable()) return;
       client.destroy();
       // destroy() only half-closes the socket, and the server would go on sending.
