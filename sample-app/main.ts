@@ -4,8 +4,10 @@ import type { NestExpressApplication } from '@nestjs/platform-express';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { join } from 'node:path';
 import { AppModule } from './app.module';
+import { loadEnvFile } from './env-file';
 
 async function main(): Promise<void> {
+  loadEnvFile('.env');
   const app = await NestFactory.create<NestExpressApplication>(AppModule);
   // The page has no build step, so it is served from the source tree.
   app.useStaticAssets(join(__dirname, '../../sample-app/demo/page'));

@@ -26,10 +26,20 @@ function isAggregateCall({ tokens }: Script, at: number): boolean {
   return tokens[after].key !== 'OVER';
 }
 
+function callsInList(script: Script, { items, itemsEnd }: Select): number[] {
+  return items.length > 0 ? callsIn(script, { from: items[0].value.from, to: itemsEnd }) : [];
+}
+
+/** Whether its select list can decide how many rows it has, by DISTINCT, grouping, an aggregate or a set function. */
+export function listShapesRows(script: Script, select: Select): boolean {
+  const shapes = (at: number): boolean => isAggregateCall(script, at) || RETURN_SETS.test(script.tokens[at].key);
+  return select.distinct || select.groupBy !== undefined || callsInList(script, select).some(shapes);
+}
+
 /** Whether the select folds all its rows into one. */
 export function isSingleRowAggregate(script: Script, select: Select): boolean {
-  if (select.groupBy || select.items.length === 0) return false;
-  const calls = callsIn(script, { from: select.items[0].value.from, to: select.itemsEnd });
+  if (select.groupBy) return false;
+  const calls = callsInList(script, select);
   return (
     calls.some((at) => isAggregateCall(script, at)) && !calls.some((at) => RETURN_SETS.test(script.tokens[at].key))
   );

@@ -11,6 +11,8 @@ export interface Lexed extends TokenizedSql {
 }
 
 const NUMBER = /0[xX][\da-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
+const GROUPED_NUMBER = /0[xX][\da-fA-F_]+|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][+-]?\d[\d_]*)?/y;
+const VARIABLE = /@+[\w$.\u0080-\uffff]*/y;
 const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 const OPERATOR = /<=>|->>|<=|>=|<>|!=|==|=>|->|<<|>>|\|\||&&|::|:=/y;
 const CLOSING: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
@@ -64,8 +66,12 @@ class Lexer {
     return end;
   }
 
+  /** A word after a qualifier is a name, even if it is spelt like a keyword. A dot after anything else hides none. */
   private get followsDot(): boolean {
-    return this.tokens.length > 0 && this.tokens[this.tokens.length - 1].key === '.';
+    const { tokens } = this;
+    if (tokens.length < 2 || tokens[tokens.length - 1].key !== '.') return false;
+    const { type, key } = tokens[tokens.length - 2];
+    return type === 'word' || type === 'quoted' || type === 'parameter' || key === ')' || key === ']';
   }
 
   private word(): void {
@@ -83,7 +89,7 @@ class Lexer {
   }
 
   private number(): void {
-    const end = this.matchEnd(NUMBER);
+    const end = this.matchEnd(this.dialect.hashComments ? NUMBER : GROUPED_NUMBER);
     if (this.dialect.hashComments) {
       // MySQL names may start with digits; a fraction or an exponent ends the number whatever follows.
       const isWhole = /^(\d+|0[xX].*)$/.test(this.sql.slice(this.at, end));
@@ -227,7 +233,8 @@ class Lexer {
       case 'client':
         if (char === '?') return this.parameter(sql[at + 1] === '?' ? at + 2 : at + 1, this.parameterCount);
         if (char === ':') return this.namedParameter();
-        this.push(char === '@' ? 'variable' : 'word', this.endOfWord(at + 1));
+        if (char === '@') this.push('variable', this.matchEnd(VARIABLE));
+        else this.push('word', this.endOfWord(at + 1));
         return true;
     }
   }

@@ -85,6 +85,18 @@ describe.each(databases)('audit fields on $name', (database) => {
       expect(rows.filter((row) => row.updatedBy !== row.createdBy || !(row.createdAt > 0))).toEqual([]);
     });
 
+    it('inserts the rows of a grouped or distinct source, whatever it overrides in them', async () => {
+      await t.fill(Type, [
+        { id: 1, createdBy: 'a' },
+        { id: 2, createdBy: 'b' },
+      ]);
+      await t.query(`INSERT INTO ${table} (id, n, created_by) SELECT 10, ?, MAX(created_by) FROM ${table}`, [7]);
+      await t.query(
+        `INSERT INTO ${table} (id, created_by) SELECT id + 20, created_by FROM ${table} WHERE id < 3 ORDER BY 2 DESC LIMIT 1`,
+      );
+      expect(await t.column(`SELECT id FROM ${table} WHERE created_by IS NULL ORDER BY id`)).toEqual([10, 22]);
+    });
+
     it('leaves an unchanged entity alone', async () => {
       const saved = await by('ann', () => repo().save({ id: 1 }));
       expect(await by('bob', () => repo().save(saved))).toMatchObject({ updatedBy: 'ann' });

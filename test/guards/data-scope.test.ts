@@ -86,6 +86,11 @@ describe.each(databases)('data scope on $name', (database) => {
     expect(await scoped(user('self'), memos)).toEqual([]);
   });
 
+  it("holds an alias for a builder's writes, from whose SQL the alias is missing", async () => {
+    const change = () => deals().createQueryBuilder('d').update().set({ amount: 5 }).where('id > 0').execute();
+    expect((await scoped(user('dept'), change, { alias: 'd' })).affected).toBe(1);
+  });
+
   it('follows a named table into its views', async () => {
     expect(await scoped(user('dept'), () => t.query('SELECT id FROM deal_view'), { tables: [Deal] })).toEqual([
       { id: 1 },

@@ -31,6 +31,7 @@ const pglite: Database = {
         url: `postgres://postgres@${server.getServerConn()}/postgres`,
         poolSize: 1,
         installExtensions: false,
+        uuidExtension: 'pgcrypto',
       },
       async drop() {
         await server.stop();

@@ -32,8 +32,8 @@ export class Cell {
     return new Cell({ type: 'default' }, [], undefined);
   }
 
-  static computed(sql: string): Cell {
-    return new Cell({ type: 'expression' }, [sql], undefined);
+  static computed(sql: Sql): Cell {
+    return new Cell({ type: 'expression' }, sql, undefined);
   }
 
   get isDefault(): boolean {

@@ -1,10 +1,15 @@
+import type { Column } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
+import { listShapesRows } from '../../sql/aggregates';
 import { Closes, joinParts } from '../../sql/edits';
-import { branchesOf, exposedName, tablesOf } from '../../sql/sources';
+import { branchesOf, exposedName, soleSelect, tablesOf } from '../../sql/sources';
 import type { Insert, Query, Select, TableRef } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { Cell } from './cell';
 import type { Rewrite } from './rewrite';
+
+/** The statement's column list. A name that the catalog lacks is left for the database to refuse. */
+type Listed = readonly (Column | undefined)[];
 
 /** One row of an INSERT, whichever way the statement supplies it. */
 export interface InsertRow {
@@ -40,18 +45,21 @@ class ListedRow implements InsertRow {
   }
 }
 
-/** Names the columns of a source that has a `*`, by selecting from it as a CTE. */
-function wrappedRow({ editor }: Rewrite, source: Query, width: number): InsertRow {
-  const columns = Array.from({ length: width }, (_, position) => `c${position + 1}`);
-  const cells = columns.map((column) => Cell.computed(`data_guard_source.${column}`));
+/** Selects from the source as a CTE, which names its columns and leaves its rows exactly as they are. */
+function wrappedRow(rewrite: Rewrite, source: Query, listed: Listed): InsertRow {
+  const columns = listed.map((_column, position) => `c${position + 1}`);
+  // Inside a CTE, PostgreSQL takes a literal or a parameter for text, where an INSERT would take it for the column's type.
+  const cells = listed.map((column, position) => {
+    const sql = [`data_guard_source.${columns[position]}`];
+    return Cell.computed(column ? rewrite.typed(column, sql) : sql);
+  });
   return {
-    width,
+    width: listed.length,
     cell: (position) => cells[position],
     finish: (added) => {
-      const list = listOf([...cells, ...added]);
       // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
-      const after: Sql = [') SELECT ', ...list, ' FROM data_guard_source WHERE 1 = 1'];
-      editor.wrap(source.span, [` WITH data_guard_source (${columns.join(', ')}) AS (`], after);
+      const after: Sql = [') SELECT ', ...listOf([...cells, ...added]), ' FROM data_guard_source WHERE 1 = 1'];
+      rewrite.editor.wrap(source.span, [` WITH data_guard_source (${columns.join(', ')}) AS (`], after);
     },
   };
 }
@@ -63,16 +71,20 @@ function clashesWithTarget({ from, conflicts }: Insert, select: Select): boolean
   return conflicts.some((conflict) => !conflict.takesWhere) && tablesOf(select.from).some(isNamesake);
 }
 
-function queryRows(rewrite: Rewrite, insert: Insert, source: Query, width: number, needsCells: boolean): InsertRow[] {
+function queryRows(rewrite: Rewrite, insert: Insert, source: Query, listed: Listed, needsCells: boolean): InsertRow[] {
   const branches = branchesOf(source);
+  // Changing an item in place would change what DISTINCT, a grouping, a set operation or ORDER BY makes of the rows.
+  const cannotEditItems = (select: Select): boolean =>
+    select !== soleSelect(source) ||
+    !!source.orderBy ||
+    select.items.some((item) => item.isStar) ||
+    listShapesRows(rewrite.script, select);
   const mustWrap = branches.some(
     (branch) =>
       branch.type === 'select' &&
-      (branch.form === 'table' ||
-        clashesWithTarget(insert, branch) ||
-        (needsCells && branch.items.some((item) => item.isStar))),
+      (branch.form === 'table' || clashesWithTarget(insert, branch) || (needsCells && cannotEditItems(branch))),
   );
-  if (mustWrap) return [wrappedRow(rewrite, source, width)];
+  if (mustWrap) return [wrappedRow(rewrite, source, listed)];
   return branches.flatMap((branch) => {
     if (branch.type === 'values')
       return branch.rows.map(({ cells, close }) => new ListedRow(rewrite, cells, close, cells.length));
@@ -86,13 +98,13 @@ function queryRows(rewrite: Rewrite, insert: Insert, source: Query, width: numbe
   });
 }
 
-/** `width` is the length of the column list; `needsCells` says that a policy has a column in it. */
-export function rowsOf(rewrite: Rewrite, insert: Insert, width: number, needsCells: boolean): InsertRow[] {
+/** `needsCells` says that a policy has a column among the listed ones. */
+export function rowsOf(rewrite: Rewrite, insert: Insert, listed: Listed, needsCells: boolean): InsertRow[] {
   const { source } = insert;
   const { editor } = rewrite;
   switch (source.type) {
     case 'query':
-      return queryRows(rewrite, insert, source, width, needsCells);
+      return queryRows(rewrite, insert, source, listed, needsCells);
     case 'defaults': {
       const finish: InsertRow['finish'] = (added) => {
         if (added.length > 0) editor.replace(source.span, 'VALUES (', ...listOf(added), ')');

@@ -63,7 +63,7 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
     return added.map((column) => cells.get(column) as Cell);
   };
   let addedCells: Cell[] | undefined;
-  for (const row of rowsOf(rewrite, insert, listed.length, positions.length > 0)) {
+  for (const row of rowsOf(rewrite, insert, listed, positions.length > 0)) {
     if (row.width !== undefined && row.width !== listed.length) {
       throw new DataGuardError(
         'INVALID_PARAMETERS',

@@ -4,6 +4,7 @@ import { within } from '../../context/frames';
 import type { Rules } from '../../context/rules';
 import { refused } from '../../engine/outcomes';
 import { stackFor } from '../../engine/sender';
+import { withTable } from '../../guards/data-scope/aliased-table';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';
 import { override } from '../hooks';
@@ -50,6 +51,15 @@ function refusalIfUnchanged(source: Source, builder: WriteBuilder, call: Call): 
     );
 }
 
+/** TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table. */
+function scopeFor({ expressionMap }: WriteBuilder, { dataScope }: Rules): Rules['dataScope'] {
+  const alias = dataScope?.alias?.toLowerCase();
+  const aliased = alias
+    ? expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias)
+    : undefined;
+  return dataScope && aliased ? withTable(dataScope, aliased.metadata.name) : dataScope;
+}
+
 export function extendWrite(source: Source, prototype: object): void {
   override<WriteBuilder>(prototype, 'execute', (builder, proceed) => {
     const call = source.call();
@@ -58,7 +68,10 @@ export function extendWrite(source: Source, prototype: object): void {
     const builtWrite: Rules['builtWrite'] = queryType !== 'insert' ? 'change' : onUpdate ? 'upsert' : 'insert';
     const now = rules.origin === 'persistence' ? rules.now : settings.audit && new Date();
     const refusal = refusalIfUnchanged(source, builder, call);
-    const writing = within({ builtWrite, now, stack: stackFor(rules, settings) }, proceed) as Promise<{
+    const writing = within(
+      { builtWrite, now, dataScope: scopeFor(builder, rules), stack: stackFor(rules, settings) },
+      proceed,
+    ) as Promise<{
       affected?: number;
     }>;
     return refusal ? writing.then((result) => (result.affected === 0 ? refused(call, refusal()) : result)) : writing;
