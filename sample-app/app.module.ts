@@ -8,7 +8,8 @@ import { Seeder } from './database/seeder';
 import { DemoController } from './demo/demo.controller';
 import { ScenariosService } from './demo/scenarios.service';
 import { SqlRecorder } from './demo/sql-recorder';
-import { Activity, Item, Order } from './entities/sales';
+import { Activity, Customer, Item, Order } from './entities/sales';
+import { activeCustomers } from './orders/active-customers.policy';
 import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
 
@@ -19,6 +20,7 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     env: process.env.DATA_GUARD_ENV_CURRENT ? {} : { current: 'prod' },
     sharedTables: ['tenant'],
     dataScope: { descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
+    policies: [activeCustomers],
     audit: { createdBy: 'create_id' },
     lint: { noWhere: false },
     slowQuery: {},
@@ -30,7 +32,7 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
 @Module({
   imports: [
     TypeOrmModule.forRootAsync({ useFactory: () => databaseOptions(process.env.DATABASE_URL?.trim()) }),
-    TypeOrmModule.forFeature([Order, Item, Activity]),
+    TypeOrmModule.forFeature([Order, Item, Customer, Activity]),
     DataGuardModule.forRootAsync({ imports: [AuthModule], inject: [DirectoryService], useFactory: guardOptions }),
     AuthModule,
   ],

@@ -75,6 +75,7 @@ export class Seeder implements OnModuleInit {
       Customer,
       TENANTS.map(({ id, name }) => ({ tenantId: id, name: `Customer of ${name}` })),
     );
+    await manager.insert(Customer, { tenantId: 1, name: 'Former customer of Acme', status: 'closed' });
     for (const [tenantId, title, amount, deptId, createdBy, env] of ORDERS) {
       const order = await manager.save(Order, {
         tenantId,

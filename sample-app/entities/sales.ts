@@ -16,6 +16,7 @@ export class Customer {
   @PrimaryGeneratedColumn() id!: number;
   @Index() @Column('int', { name: 'tenant_id' }) tenantId!: number;
   @Column('varchar') name!: string;
+  @Column('varchar', { default: 'active' }) status!: string;
 }
 
 @Entity('orders')

@@ -2,7 +2,7 @@ import { Body, Controller, Delete, Get, Param, ParseIntPipe, Post, Put, Query, R
 import { ApiBearerAuth } from '@nestjs/swagger';
 import { Paginate } from 'nestjs-data-guard';
 import { DemoTokenGuard, type SignedInRequest } from '../auth/demo-token.guard';
-import type { Activity, Item, Order } from '../entities/sales';
+import type { Activity, Customer, Item, Order } from '../entities/sales';
 import { OrderInput, orderInput } from './order-input';
 import { OrdersService } from './orders.service';
 
@@ -59,6 +59,11 @@ export class OrdersController {
   @Put('orders/:id')
   change(@Param('id', ParseIntPipe) id: number, @Body(orderInput) input: OrderInput): Promise<Order> {
     return this.orders.change(id, input);
+  }
+
+  @Get('customers')
+  customers(): Promise<Customer[]> {
+    return this.orders.listCustomers();
   }
 
   @Get('items')

@@ -13,7 +13,7 @@ const EXPECTED = JSON.stringify([{ id: 2, tenantId: 2 }]);
 const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 
-function newApp(name, { type, source, nest, more }) {
+function newApp(name, { source, nest, more }) {
   const folder = join(scratch, name);
   mkdirSync(folder);
   const compilerOptions = {
@@ -25,7 +25,7 @@ function newApp(name, { type, source, nest, more }) {
     skipLibCheck: true,
     types: ['node'],
   };
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, private: true, type }));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, private: true }));
   writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
   copyFileSync(join(import.meta.dirname, 'consumer/app.ts'), join(folder, 'app.ts'));
   const framework = ['common', 'core', 'platform-express', 'typeorm'].map((part) => `@nestjs/${part}@${nest}`);
@@ -45,18 +45,19 @@ function newApp(name, { type, source, nest, more }) {
   );
   for (const peer of ['ioredis', '@nestjs/swagger'])
     assert(!existsSync(join(folder, 'node_modules', peer)), `${peer} should be optional`);
-  run(folder, 'npx', 'tsc');
   return folder;
 }
 
-function checkIsolation(name, options) {
+function checkIsolation(name, source) {
+  const folder = newApp(name, { source, nest: 12, more: ['typeorm@1'] });
   const script =
     "import('./app.js').then((app) => app.visibleNotes()).then((notes) => console.log(JSON.stringify(notes)))";
-  assert.equal(
-    run(newApp(name, { nest: 12, more: ['typeorm@1'], ...options }), process.execPath, '-e', script).trim(),
-    EXPECTED,
-  );
-  console.log(`ok: ${name}`);
+  for (const type of ['commonjs', 'module']) {
+    run(folder, 'npm', 'pkg', 'set', `type=${type}`);
+    run(folder, 'npx', 'tsc');
+    assert.equal(run(folder, process.execPath, '-e', script).trim(), EXPECTED);
+    console.log(`ok: ${name}, as ${type}`);
+  }
 }
 
 try {
@@ -65,12 +66,10 @@ try {
     run(project, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1),
   );
   console.log(run(project, 'npx', 'publint', '--strict', tarball), run(project, 'npx', 'attw', tarball));
-  checkIsolation('commonjs-from-tarball', { type: 'commonjs', source: tarball });
-  checkIsolation('esm-from-tarball', { type: 'module', source: tarball });
-  checkIsolation('esm-from-git', { type: 'module', source: `git+${pathToFileURL(project)}` });
+  checkIsolation('from-tarball', tarball);
+  checkIsolation('from-git', `git+${pathToFileURL(project)}`);
 
   const jestApp = newApp('jest-on-nest-11', {
-    type: 'commonjs',
     source: tarball,
     nest: 11,
     more: ['typeorm@0.3', 'jest'],
@@ -79,6 +78,7 @@ try {
     join(jestApp, 'app.test.js'),
     `test('isolates', async () => expect(await require('./app.js').visibleNotes()).toEqual(${EXPECTED}), 60_000);`,
   );
+  run(jestApp, 'npx', 'tsc');
   run(jestApp, 'npx', 'jest');
   console.log('ok: jest-on-nest-11');
 } finally {

@@ -40,6 +40,10 @@ describe.each([...named('sqljs'), ...servers])('the sample app on $name', (datab
     expect(ids(await get('/orders/scoped', `acme-${role}`))).toEqual(expected),
   );
 
+  it('applies its own policy', async () => {
+    expect([(await get('/customers')).length, (await get('/customers', 'acme-clerk')).length]).toEqual([2, 1]);
+  });
+
   it('pages by offset and by cursor, and documents it', async () => {
     expect(await get('/orders/page?pageSize=4&pageNo=2&sortBy=amount')).toMatchObject({
       total: 6,
