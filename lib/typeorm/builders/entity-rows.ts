@@ -66,7 +66,11 @@ export class EntityRows {
     else builder.limit(limit).offset(offset > 0 ? offset : undefined);
     for (const [alias, sql] of columns ?? []) builder.addSelect(sql, alias);
     builder.expressionMap.orderBys = Object.fromEntries(
-      keys.map(({ term, descending, nulls }) => [term, { order: descending ? 'DESC' : 'ASC', nulls }]),
+      keys.map(({ term, descending, nulls }) => {
+        const order = descending ? 'DESC' : 'ASC';
+        // TypeORM 0.3 writes a missing `nulls` out as "undefined".
+        return [term, nulls ? { order, nulls } : order];
+      }),
     );
     return this.group(await loadRows(builder, this.runner));
   }
