@@ -22,7 +22,7 @@ function isAggregateCall({ tokens }: Script, at: number): boolean {
   // SQLite's min() and max() are scalar when they have several arguments.
   if ((key === 'MIN' || key === 'MAX') && splitList(tokens, inside(tokens, at + 1)).length > 1) return false;
   let after = skip(tokens, at + 1);
-  if (tokens[after].key === 'FILTER') after = skip(tokens, after + 1);
+  if (tokens[after].key === 'FILTER' && tokens[after + 1].key === '(') after = skip(tokens, after + 1);
   return tokens[after].key !== 'OVER';
 }
 

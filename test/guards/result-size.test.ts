@@ -63,7 +63,9 @@ describe.each(databases)('result size on $name', (database) => {
 
   it("passes on the database's errors", async () => {
     await use({});
-    await expect(t.query('SELECT missing FROM post')).rejects.toMatchObject({ name: 'QueryFailedError' });
+    const { name, message } = await t.raw('SELECT missing FROM post').catch((error) => error);
+    expect(message).toContain('missing');
+    await expect(t.query('SELECT missing FROM post')).rejects.toMatchObject({ name, message });
   });
 
   it.runIf(database.dialect === 'postgres')("never caps a write's RETURNING", async () => {

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { DataGuardError } from 'nestjs-data-guard';
+import { DataGuardError, DataScope } from 'nestjs-data-guard';
 import { describe, expect, it } from 'vitest';
 import { casesFor, data, restore, schema } from '../support/cases';
 import { databases } from '../support/databases';
-import { useDatabase } from '../support/harness';
+import { under, useDatabase } from '../support/harness';
 import { mutations } from '../support/mutations';
 import { isLong, seed } from '../support/scale';
 
@@ -41,5 +41,27 @@ describe.each(databases.filter(({ name }) => name !== 'pglite'))('mutated statem
       await restore(t);
     }
     expect(answered).toBeGreaterThan(10);
+  });
+
+  it('give a plan or a typed error with every guard on', { timeout: 1_800_000 }, async () => {
+    await t.use({
+      tenant: true,
+      env: { current: 'pre', column: 'code' },
+      audit: { updatedBy: 'note' },
+      lint: true,
+      tableNames: { item: () => 'item' },
+    });
+    const scoped = DataScope({ deptColumn: 'customer_id', ownerColumn: 'amount' });
+    const principal = { tenantId: 1, userId: 1, deptId: 1, scopes: [{ type: 'dept' }, { type: 'self' }] };
+    const untyped = fc
+      .sample(mutations(casesFor(database).map(({ sql }) => sql)), { seed, numRuns: isLong ? 100_000 : 3000 })
+      .filter((sql) => {
+        try {
+          return !t.as(principal, () => under(scoped, () => t.guard.explain(sql)));
+        } catch (error) {
+          return !(error instanceof DataGuardError);
+        }
+      });
+    expect(untyped.slice(0, 5)).toEqual([]);
   });
 });

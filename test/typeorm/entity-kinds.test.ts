@@ -126,6 +126,16 @@ describe.each(databases)('kinds of entities on $name', (database) => {
     });
   });
 
+  it('limits and pages a builder that does not select its primary key', async () => {
+    const partial = () =>
+      shelves().createQueryBuilder('s').innerJoin('s.books', 'b').select(['s.address.city', 'b.id']).getMany();
+    const sizes = (list) => list.map(({ books }) => books.length);
+    expect([sizes(await t.as(1, partial)), sizes((await page({}, partial)).list)]).toEqual([
+      [5, 4, 3],
+      [5, 4],
+    ]);
+  });
+
   it("pages a builder with a CTE and a subquery's parameters, and its raw rows", async () => {
     const builder = () =>
       shelves()

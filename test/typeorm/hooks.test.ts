@@ -15,7 +15,9 @@ describe.each(databases)("TypeORM's ways on $name", (database) => {
   beforeEach(async () => {
     await t.use({ tenant: true });
     await t.empty('note', 'post');
-    await t.dataSource.queryResultCache.clear();
+    // Without a runner of the caller's, TypeORM 0.3 never releases the one it takes.
+    const runner = t.dataSource.createQueryRunner();
+    await t.dataSource.queryResultCache.clear(runner).finally(() => runner.release());
     await t.fill(Post, [
       { tenantId: 1, title: 'one' },
       { tenantId: 2, title: 'two' },

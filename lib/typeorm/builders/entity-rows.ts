@@ -65,6 +65,8 @@ export class EntityRows {
     if (this.isMultiplied) restrict(builder, this.windowCondition(builder, keys, offset, limit));
     else builder.limit(limit).offset(offset > 0 ? offset : undefined);
     for (const [alias, sql] of columns ?? []) builder.addSelect(sql, alias);
+    // A clone loses this flag, which adds the primary keys that TypeORM tells the rows of a partial select apart by.
+    builder.expressionMap.queryEntity = true;
     builder.expressionMap.orderBys = Object.fromEntries(
       keys.map(({ term, descending, nulls }) => {
         const order = descending ? 'DESC' : 'ASC';
@@ -97,11 +99,11 @@ export class EntityRows {
     const entities = this.isMultiplied
       ? `SELECT DISTINCT ${ids} FROM (${inner.getQuery()}) data_guard_rows`
       : inner.getQuery();
-    const [sql, parameters] = this.dataSource.driver.escapeQueryWithParameters(
-      `SELECT COUNT(*) AS total FROM (${entities}) data_guard_count`,
-      inner.getParameters(),
-    );
-    const [{ total }] = (await this.runner.query(sql, parameters)) as [{ total: unknown }];
+    const counting = this.dataSource
+      .createQueryBuilder(this.runner)
+      .select('COUNT(*)', 'total')
+      .from(`(${entities})`, 'data_guard_count');
+    const [{ total }] = await loadRows(counting.setParameters(inner.getParameters()).cache(false), this.runner);
     return Number(total);
   }
 
