@@ -43,7 +43,10 @@ function hookDriver(source: Source): void {
     guardRunner(source, runner);
   if (source.driver.sharesConnection) driver.createQueryRunner('master');
   for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'])
-    override(driver, name, (_self, proceed) => detached(proceed));
+    override(driver, name, (_self, proceed) => {
+      source.driver.beforeConnect?.();
+      return detached(proceed);
+    });
   override(driver, 'createSchemaBuilder', (_self, proceed) => {
     const builder = proceed() as object;
     for (const name of ['build', 'log']) exempt(source, builder, name);

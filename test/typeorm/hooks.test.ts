@@ -52,6 +52,15 @@ describe.each(databases)("TypeORM's ways on $name", (database) => {
     await expectRefusal(titles(), 'TENANT_MISSING');
   });
 
+  it.runIf(database.dialect === 'postgres')('survives an error on a connection that is being handed over', async () => {
+    let isHeard;
+    t.dataSource.driver.master.once('acquire', (client) =>
+      process.nextTick(() => (isHeard = client.listenerCount('error') > 0)),
+    );
+    await t.as(1, titles);
+    expect(isHeard).toBe(true);
+  });
+
   it('forwards useStructuredResult', async () => {
     const runner = t.dataSource.createQueryRunner();
     const result = await t

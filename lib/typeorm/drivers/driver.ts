@@ -26,6 +26,8 @@ export interface Driver {
   readCatalog(ask: Ask, schemas: ReadonlySet<string>): Promise<CatalogContents>;
   /** Sends a statement and gives each arriving row to the meter. It goes through `run`, so logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
+  /** Called before a connection is taken from a pool. */
+  beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;
   timeParameter(time: Date): unknown;
 }

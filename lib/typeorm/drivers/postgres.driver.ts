@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { Meter } from '../../guards/result-size/meter';
 import { POSTGRES } from '../../sql/dialect';
 import { type Connection, type DriverFactory, runThrough } from './driver';
@@ -16,7 +17,6 @@ interface PgClient extends PreparingClient {
   };
   query(query: PgQuery | string, values?: unknown): unknown;
   connection: PreparingClient['connection'] & { stream: { destroy(): void } };
-  on(event: 'error', listener: () => void): void;
 }
 
 interface PgRunner {
@@ -29,7 +29,6 @@ interface PgRunner {
 /** Closes the connection, and leaves the runner as it was before it had one. */
 function dropConnection({ runner }: Connection, client: PgClient, reason: Error): void {
   const pgRunner = runner as unknown as PgRunner;
-  client.on('error', () => undefined);
   void pgRunner.releasePostgresConnection(reason);
   client.connection.stream.destroy();
   Object.assign(pgRunner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
@@ -65,13 +64,31 @@ function meteredQuery(
   });
 }
 
-export const postgresDriver: DriverFactory = () => {
+const ignore = (): void => undefined;
+
+/**
+ * The pool stops listening to a client as it hands it over, and TypeORM starts a moment later. An error between the
+ * two would end the process; with a listener, it fails the statement instead.
+ */
+function keepListening(client: EventEmitter): void {
+  if (!client.listeners('error').includes(ignore)) client.on('error', ignore);
+}
+
+export const postgresDriver: DriverFactory = (dataSource) => {
+  const watched = new WeakSet<EventEmitter>();
   const prepared = new PreparedStatements();
   return {
     dialect: POSTGRES,
     sharesConnection: false,
     readCatalog: readPostgresCatalog,
     timeParameter: (time) => time,
+
+    beforeConnect() {
+      const { master, slaves } = dataSource.driver as unknown as { master?: EventEmitter; slaves: EventEmitter[] };
+      if (!master || watched.has(master)) return;
+      watched.add(master);
+      for (const pool of [master, ...slaves]) pool.on('acquire', keepListening);
+    },
 
     send(connection, delivery) {
       const { sql, parameters, meter } = delivery;
