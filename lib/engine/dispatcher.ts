@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { intercept } from '../guards/interceptors/chain';
-import { countEvent } from '../guards/metrics/metrics';
+import { countLifted } from '../guards/metrics/metrics';
 import { openPager } from '../guards/pagination/pager';
 import { pageRaw } from '../guards/pagination/raw-paging';
 import type { Call } from '../pipeline/call';
@@ -53,7 +53,7 @@ export class Dispatcher {
     const answer = await this.intercepted(channel, statement, call, async (next) => {
       const prepared = await this.preparer.prepare(channel, next, call);
       const { facts, lifted } = prepared.plan;
-      for (const policy of lifted) countEvent(call, 'bypasses', `skip_${policy}`);
+      countLifted(call, lifted);
       stream = await open({ sql: markedSql(prepared, call), parameters: prepared.parameters });
       if (!facts.isRead) stream.once('close', () => void channel.settle(facts, true));
       return resultOf([]);

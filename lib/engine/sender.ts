@@ -2,7 +2,7 @@ import { tagsOfRead } from '../guards/cache/tags';
 import { defaultLimitOf } from '../guards/limit/limit.guard';
 import { captureStack } from '../guards/marking/call-stack';
 import { commentFor } from '../guards/marking/comment';
-import { countEvent, observeStatement } from '../guards/metrics/metrics';
+import { countEvent, countLifted, observeStatement } from '../guards/metrics/metrics';
 import { Breaker } from '../guards/result-size/breaker';
 import { Meter, thresholdsOf } from '../guards/result-size/meter';
 import { logIfSlow } from '../guards/slow-query/slow-query-log';
@@ -42,7 +42,7 @@ export class Sender {
   send(channel: Channel, prepared: Prepared, call: Call): Promise<Result> {
     const { cache } = this.runtime;
     const { facts } = prepared.plan;
-    for (const policy of prepared.plan.lifted) countEvent(call, 'bypasses', `skip_${policy}`);
+    countLifted(call, prepared.plan.lifted);
     const mayCache =
       cache &&
       call.rules.cache &&

@@ -1,8 +1,8 @@
+import { assignmentsTo } from '../../catalog/assignments';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { Check, Guard, PlanInput } from '../../pipeline/guard';
 import { isTreeUpkeep, mayBeTreeUpkeep } from '../../pipeline/tree-upkeep';
-import { fold } from '../../sql/names';
-import { exposedName, joinsOf, tableName, tablesOf } from '../../sql/sources';
+import { joinsOf, tableName, tablesOf } from '../../sql/sources';
 import type { Delete, Join, TableRef, Update } from '../../sql/structure';
 import { connect, Judge, type Truth, verdictOf } from './truth';
 
@@ -13,17 +13,9 @@ function refusal(what: string, remedy = 'Add a condition, or use @AllowFullTable
   return new DataGuardError('FULL_TABLE_WRITE', `${what}. ${remedy}.`);
 }
 
-function changedTables({ script, catalog }: PlanInput, write: Update | Delete): readonly TableRef[] {
-  if (write.type === 'delete' || write.targets.length === 1) return write.targets;
-  const { tableCase } = script.dialect;
-  return write.targets.filter((ref) => {
-    const table = catalog.find(ref.path);
-    return write.assignments.list.some(({ column, qualifier }) =>
-      qualifier
-        ? fold(qualifier, tableCase) === fold(exposedName(ref), tableCase)
-        : !table || catalog.column(table, column),
-    );
-  });
+function changedTables({ catalog }: PlanInput, write: Update | Delete): readonly TableRef[] {
+  if (write.type === 'delete') return write.targets;
+  return write.targets.filter((ref) => assignmentsTo(ref, write, catalog).length > 0);
 }
 
 /** Whether the join can leave out rows of the target. */

@@ -62,6 +62,10 @@ export function countEvent({ settings }: Pick<Call, 'settings'>, key: keyof type
   if (settings.metrics) quietly(() => counter(key).labels(label).inc());
 }
 
+export function countLifted(call: Call, policies: readonly string[]): void {
+  for (const policy of policies) countEvent(call, 'bypasses', `skip_${policy}`);
+}
+
 export function countCut(call: Call): void {
   countEvent(call, 'cuts', callerLabel(call));
 }
