@@ -4,8 +4,9 @@ import type { PageQuery, PaginateOptions } from './context/paging';
 import { type Principal, snapshot } from './context/principal';
 import { callerOf } from './context/rules';
 import { withRules } from './context/with-rules';
+import type { DataGuardReport } from './engine/data-guard-report';
 import type { Prepared } from './engine/preparer';
-import { buildReport, type DataGuardReport } from './engine/report';
+import { buildReport } from './engine/report';
 import { Runtime } from './engine/runtime';
 import { markedSql } from './engine/sender';
 import { type CacheOptions, cacheRule } from './guards/cache/cache-query.decorator';
@@ -13,14 +14,17 @@ import { countEvent } from './guards/metrics/metrics';
 import type { CursorPage, Page, UncountedPage } from './guards/pagination/page';
 import { PLAIN_NAMES, readPageRequest } from './guards/pagination/page-request';
 import { checkedPaginateOptions, runPaged } from './guards/pagination/pager';
-import type { DataGuardOptions } from './options/schema';
+import type { DataGuardOptions } from './options/config/data-guard-options';
 import { DataGuardError } from './support/data-guard.error';
 import { log } from './support/log';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
 
+/** A statement as the guard would send it. */
 export interface Explanation {
+  /** The final text, with its comment. */
   sql: string;
+  /** The caller's values and the guard's, in the order of the placeholders. */
   parameters: unknown[];
   /** The guards and policies that change or check the statement. */
   guards: string[];
@@ -28,6 +32,7 @@ export interface Explanation {
 
 const MAX_LOGGED_REASONS = 100;
 
+/** A read that gives a list, or a list and its count as `findAndCount()` does. */
 type ListRead<T> = () => Promise<T[] | [T[], number]>;
 
 /**
@@ -92,17 +97,19 @@ export class DataGuard {
     return withRules({ unguarded: true, pager: undefined, cache: undefined }, true, work);
   }
 
-  /** Pages the first list read that `read` makes. */
+  /** Pages the first list read that `read` makes, by cursor. */
   paginate<T>(
     query: PageQuery,
     read: ListRead<T>,
     options: PaginateOptions & { mode: 'cursor' },
   ): Promise<CursorPage<T>>;
+  /** Pages the first list read that `read` makes, without counting its rows. */
   paginate<T>(
     query: PageQuery,
     read: ListRead<T>,
     options: PaginateOptions & { count: false },
   ): Promise<UncountedPage<T>>;
+  /** Pages the first list read that `read` makes, with the total. */
   paginate<T>(query: PageQuery, read: ListRead<T>, options?: PaginateOptions): Promise<Page<T>>;
   async paginate<T>(query: PageQuery, read: ListRead<T>, options: PaginateOptions = {}): Promise<object> {
     const name = `guard.paginate() in ${callerOf(currentRules())}`;

@@ -1,8 +1,14 @@
 export { DataGuard, type Explanation } from './data-guard';
 export { type DataGuardAsyncOptions, DataGuardModule, type DataGuardOptionsFactory } from './nest/data-guard.module';
-export type { DataGuardOptions } from './options/schema';
-export type { DataGuardReport } from './engine/report';
+export type { DataGuardReport } from './engine/data-guard-report';
 export { DataGuardError, type DataGuardErrorCode } from './support/data-guard.error';
+
+export type { DataGuardOptions } from './options/config/data-guard-options';
+export type { DataScopeConfig, EnvConfig, TenantConfig } from './options/config/isolation';
+export type { AuditConfig, BlockFullTableWritesConfig, OptimisticLockConfig } from './options/config/writes';
+export type { CacheConfig, LimitConfig, PaginationConfig, ResultSizeConfig } from './options/config/reads';
+export type { CatalogConfig, LintConfig, PreparedStatementsConfig } from './options/config/statements';
+export type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './options/config/observing';
 
 export type { GuardDecorator } from './context/decorator';
 export type { GuardContext, Id, Principal, Scope } from './context/principal';

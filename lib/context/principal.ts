@@ -1,3 +1,4 @@
+/** The id of a tenant, a user or a department. It is converted to its column's type. */
 export type Id = string | number | bigint;
 
 /** One role's reach. Several scopes give their union. */
@@ -5,14 +6,19 @@ export type Scope = { type: 'all' | 'dept' | 'deptAndChildren' | 'self' } | { ty
 
 /** Who is acting. Further properties are kept, for custom policies and interceptors. */
 export interface Principal {
+  /** For the audit columns, and for the `self` scope. */
   userId?: Id;
+  /** The tenant whose rows it reads and writes. */
   tenantId?: Id;
+  /** For the `dept` and `deptAndChildren` scopes. */
   deptId?: Id;
+  /** What it reaches under `@DataScope()`. */
   scopes?: Scope[];
 }
 
 /** What callbacks and interceptors are told about the current call. */
 export interface GuardContext {
+  /** Who is acting, if anyone. */
   readonly principal?: Readonly<Principal>;
   /** The current environment, if environment isolation is on. */
   readonly env?: string;

@@ -2,23 +2,29 @@ import type { Pager, PageQuery } from './paging';
 import type { Principal } from './principal';
 import type { TableTarget } from './table-target';
 
+/** The options of `@SkipTenant()`. */
 export interface SkipTenantOptions {
-  /** Omitted means all. */
+  /** The entities or tables to lift tenant isolation for. Default: all. */
   tables?: readonly TableTarget[];
 }
 
+/** The options of `@SkipEnvRule()`. */
 export interface SkipEnvRuleOptions {
-  /** The environments in which the rule holds. Omitted means all. */
+  /** The deployments' environments in which the decorator has effect. Default: all. */
   envs?: readonly string[];
-  /** Omitted means all. */
+  /** The entities or tables to lift environment isolation for. Default: all. */
   tables?: readonly TableTarget[];
 }
 
+/** The options of `@DataScope()`. */
 export interface DataScopeOptions {
   /** Without `tables` or `alias`, the scope applies to every table that has a scope column. */
   tables?: readonly TableTarget[];
+  /** Scopes the table that a statement calls by this alias. */
   alias?: string;
+  /** Overrides `dataScope.deptColumn`. */
   deptColumn?: string;
+  /** Overrides `dataScope.ownerColumn`. */
   ownerColumn?: string;
   /** `false` lifts the scope of the class or the caller. */
   enabled?: boolean;

@@ -1,9 +1,10 @@
 import { ResultCache } from '../guards/cache/result-cache';
 import { registerMetrics } from '../guards/metrics/metrics';
 import { SizeWarnings } from '../guards/result-size/size-warnings';
+import type { DataGuardOptions } from '../options/config/data-guard-options';
 import type { InterceptorClass, QueryInterceptor } from '../options/extensions';
 import { type Layer, withOptions } from '../options/layer';
-import type { DataGuardOptions, Settings } from '../options/schema';
+import type { Settings } from '../options/schema';
 import { resolveSettings } from '../options/settings';
 import { readVariables } from '../options/variables';
 import { DataGuardError } from '../support/data-guard.error';

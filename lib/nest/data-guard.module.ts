@@ -8,20 +8,27 @@ import {
 } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataGuard } from '../data-guard';
-import type { DataGuardOptions } from '../options/schema';
+import type { DataGuardOptions } from '../options/config/data-guard-options';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
 import { createMetricsController } from './metrics-endpoint';
 import { RequestInterceptor } from './request.interceptor';
 
+/** What `useClass` and `useExisting` of `forRootAsync()` name. */
 export interface DataGuardOptionsFactory {
+  /** Called once, at start-up. */
   createDataGuardOptions(): DataGuardOptions | Promise<DataGuardOptions>;
 }
 
+/** Where `forRootAsync()` gets the options: one of `useFactory`, `useClass` and `useExisting`. */
 export interface DataGuardAsyncOptions extends Pick<ModuleMetadata, 'imports'> {
+  /** Makes the options from the providers that `inject` lists. */
   useFactory?: (...dependencies: never[]) => DataGuardOptions | Promise<DataGuardOptions>;
+  /** The providers to pass to `useFactory`. */
   inject?: FactoryProvider['inject'];
+  /** A class for Nest to create, which makes the options. */
   useClass?: Type<DataGuardOptionsFactory>;
+  /** A provider of an imported module, which makes the options. */
   useExisting?: Type<DataGuardOptionsFactory>;
 }
 
@@ -38,10 +45,12 @@ const { ConfigurableModuleClass: Options, MODULE_OPTIONS_TOKEN } = new Configura
  */
 @Module({})
 export class DataGuardModule {
+  /** Sets the guard up with these options, laid over the `DATA_GUARD_*` variables. */
   static forRoot(options: DataGuardOptions = {}): DynamicModule {
     return DataGuardModule.forRootAsync({ useFactory: () => options });
   }
 
+  /** Like `forRoot()`, with options that come from other providers. */
   static forRootAsync(options: DataGuardAsyncOptions): DynamicModule {
     const { imports, providers = [] } = Options.registerAsync(options as Parameters<typeof Options.registerAsync>[0]);
     const metricsController = createMetricsController();

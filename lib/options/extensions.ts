@@ -2,15 +2,21 @@ import type { GuardContext } from '../context/principal';
 
 /** A statement as an interceptor sees it: before any built-in guard has changed it. */
 export interface InterceptedQuery {
+  /** The text, with the driver's own placeholders. */
   readonly sql: string;
+  /** The values of the placeholders. */
   readonly parameters: readonly unknown[];
+  /** What the statement does. */
   readonly kind: 'select' | 'insert' | 'update' | 'delete' | 'truncate' | 'ddl' | 'other';
   /** The tables that it names, without schemas. */
   readonly tables: readonly string[];
+  /** Who sends it, and from where. */
   readonly context: GuardContext;
 }
 
+/** The result of a statement, as interceptors pass it back. */
 export interface QueryOutcome {
+  /** The rows that it returned. */
   readonly rows: unknown[];
   /** The number of rows that a write changed. */
   readonly affected?: number;
@@ -31,9 +37,11 @@ export type NextQuery = (query?: Partial<Pick<InterceptedQuery, 'sql' | 'paramet
  * }
  */
 export interface QueryInterceptor {
+  /** Returns the outcome of `next()`, a changed one, or one of its own. */
   intercept(query: InterceptedQuery, next: NextQuery): QueryOutcome | Promise<QueryOutcome>;
 }
 
+/** An interceptor's class. Nest injects its dependencies. */
 export type InterceptorClass = new (...args: never[]) => QueryInterceptor;
 
 /**
@@ -48,6 +56,7 @@ export type InterceptorClass = new (...args: never[]) => QueryInterceptor;
  * };
  */
 export interface CustomPolicy {
+  /** Names the policy in the report and in `explain()`. */
   readonly name: string;
   /** Must depend on the table alone: the answer is cached. */
   appliesTo(table: { readonly name: string; readonly columns: readonly string[] }): boolean;

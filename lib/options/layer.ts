@@ -1,7 +1,8 @@
 import { closest } from 'fastest-levenshtein';
 import { DataGuardError } from '../support/data-guard.error';
+import type { DataGuardOptions } from './config/data-guard-options';
 import { type Field, flag, unquote } from './field';
-import { type DataGuardOptions, PLAIN, SECTIONS } from './schema';
+import { PLAIN, SECTIONS } from './schema';
 
 /** Checked values from one origin, by path: `limit.rows`, `limit.enabled`, `sharedTables`. */
 export type Layer = ReadonlyMap<string, unknown>;

@@ -1,5 +1,5 @@
-import type { ExecutionContext } from '@nestjs/common';
-import type { GuardContext, Id, Principal } from '../context/principal';
+import type { PrincipalResolver, TableNameResolvers } from './config/data-guard-options';
+import type { DescendantsOf } from './config/isolation';
 import type { CustomPolicy, InterceptorClass, QueryInterceptor } from './extensions';
 import {
   codeOnly,
@@ -16,23 +16,16 @@ import {
   text,
 } from './field';
 
-type PrincipalResolver = (
-  context: ExecutionContext,
-) => Principal | null | undefined | Promise<Principal | null | undefined>;
-// A method's parameters are bivariant, so a callback may take the one kind of id that its application uses.
-type DescendantsOf = { find(deptId: Id): readonly Id[] | Promise<readonly Id[]> }['find'];
-type TableNames = Readonly<Record<string, (context: GuardContext) => string>>;
-
 const hasMethods = (value: unknown, ...methods: string[]): boolean =>
   methods.every((method) => isFunction((value as Record<string, unknown> | null)?.[method]));
 const listOf = (accepts: (item: unknown) => boolean) => (value: unknown) =>
   Array.isArray(value) && value.every(accepts);
 
-/** Options at the top level. */
+/** Options at the top level. What users see of these and of the sections is written out in `config`. */
 export const PLAIN = {
   principal: codeOnly<PrincipalResolver | undefined>('a function', isFunction, undefined),
   sharedTables: names(),
-  tableNames: codeOnly<TableNames | false>(
+  tableNames: codeOnly<TableNameResolvers | false>(
     'an object of functions, or false',
     (value) => value === false || (typeof value === 'object' && Object.values(value ?? [0]).every(isFunction)),
     false,
@@ -143,13 +136,7 @@ export const ON_BY_DEFAULT: ReadonlySet<SectionName> = new Set([
   'report',
 ] as const);
 
-type Inputs<Fields> = { [Key in keyof Fields]?: Fields[Key] extends Field<infer In, unknown> ? In : never };
 type Outputs<Fields> = { readonly [Key in keyof Fields]: Fields[Key] extends { fallback: infer Out } ? Out : never };
-
-/** Every key is optional, and every section takes `true` or `false`. */
-export type DataGuardOptions = Inputs<typeof PLAIN> & {
-  [Name in SectionName]?: boolean | (Inputs<(typeof SECTIONS)[Name]> & { enabled?: boolean });
-};
 
 export type Section<Name extends SectionName> = Outputs<(typeof SECTIONS)[Name]>;
 

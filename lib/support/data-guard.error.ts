@@ -31,6 +31,7 @@ export const ERROR_STATUS = {
   QUERY_VETOED: 403,
 } as const;
 
+/** Tells one kind of refusal from another. */
 export type DataGuardErrorCode = keyof typeof ERROR_STATUS;
 
 /**
@@ -40,11 +41,13 @@ export type DataGuardErrorCode = keyof typeof ERROR_STATUS;
  * const isConflict = (error: unknown) => error instanceof DataGuardError && error.code === 'OPTIMISTIC_LOCK_CONFLICT';
  */
 export class DataGuardError extends Error {
+  /** Always `DataGuardError`. */
   override readonly name: string = 'DataGuardError';
   /** The HTTP status that the error becomes. */
   readonly statusCode: number;
 
   constructor(
+    /** The kind of refusal. Unlike the message, it stays the same from release to release. */
     readonly code: DataGuardErrorCode,
     message: string,
   ) {

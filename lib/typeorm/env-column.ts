@@ -2,8 +2,9 @@ import type { QueryRunner } from 'typeorm';
 import { name } from '../options/field';
 import { checkedOptions } from '../options/layer';
 
+/** The options of `addEnvColumn()` and `dropEnvColumn()`. */
 export interface EnvColumnOptions {
-  /** Default: `env`. */
+  /** The column's name. Default: `env`. */
   column?: string;
   /** The value of the rows that exist already. Default: `all`. */
   shared?: string;

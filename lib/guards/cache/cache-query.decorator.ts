@@ -4,8 +4,9 @@ import { codeOnly, duration, isFunction } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import { DataGuardError } from '../../support/data-guard.error';
 
+/** The options of `@CacheQuery()` and `guard.cached()`. */
 export interface CacheOptions {
-  /** In milliseconds. */
+  /** For how many milliseconds an entry may be served. */
   ttl: number;
   /** A group for `guard.evict()`, or a function from the method's arguments to one. It never replaces the entry's key. */
   key?: string | ((...args: never[]) => string);

@@ -1,25 +1,38 @@
+/** A page by offset, with the total. */
 export interface Page<T> {
+  /** The number of items on all pages. */
   total: number;
+  /** The number of pages. */
   pages: number;
+  /** This page's number, from 1. */
   pageNo: number;
+  /** The most items that a page holds. */
   pageSize: number;
+  /** This page's items. */
   list: T[];
 }
 
 /** A page under `count: false`. */
 export interface UncountedPage<T> {
+  /** This page's number, from 1. */
   pageNo: number;
+  /** The most items that a page holds. */
   pageSize: number;
+  /** Whether another page follows. */
   hasNext: boolean;
+  /** This page's items. */
   list: T[];
 }
 
 /** A page under `mode: 'cursor'`. */
 export interface CursorPage<T> {
+  /** The most items that a page holds. */
   pageSize: number;
+  /** Whether another page follows. */
   hasNext: boolean;
-  /** Null on the last page. */
+  /** The `cursor` that asks for the next page. Null on the last. */
   nextCursor: string | null;
+  /** This page's items. */
   list: T[];
 }
 

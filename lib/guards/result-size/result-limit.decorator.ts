@@ -2,9 +2,11 @@ import { type GuardDecorator, ruleDecorator } from '../../context/decorator';
 import { count, size } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 
+/** The options of `@ResultLimit()`. */
 export interface ResultLimitOptions {
+  /** The most rows. Default: `resultSize.maxRows`. */
   rows?: number;
-  /** A number of bytes, or a size such as `'50MB'`. */
+  /** A number of bytes, or a size such as `'50MB'`. Default: `resultSize.maxBytes`. */
   bytes?: number | string;
 }
 

@@ -1,0 +1,19 @@
+/** What the guard protects on one data source, and what it does not. */
+export interface DataGuardReport {
+  /** The name of its Nest provider, or `default`. */
+  dataSource: string;
+  /** The sections of the options that are on. */
+  guards: string[];
+  /** The tables of each policy that is on. Those of `dataScope` are narrowed only under `@DataScope()`. */
+  policies: Record<string, string[]>;
+  /** The tables that no policy always filters, and that `sharedTables` does not list. */
+  unprotected: string[];
+  /** The tables that `sharedTables` lists. */
+  shared: string[];
+  /** Views that hide an isolation column, and so cannot be read. */
+  refusedViews: string[];
+  /** Tenant tables with no index that starts with the tenant column. */
+  missingTenantIndex: string[];
+  /** As `table (columns)`. One tenant's value blocks it for all the others. Primary keys are not listed. */
+  uniqueKeysWithoutTenant: string[];
+}

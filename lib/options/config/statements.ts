@@ -1,0 +1,48 @@
+/** The lint for SQL that is likely to be slow. */
+export interface LintConfig {
+  /** Whether statements are linted. Default: `false`. Variable: `DATA_GUARD_LINT_ENABLED`. */
+  enabled?: boolean;
+  /** Whether a finding is logged, or refuses the statement. Default: `warn`. Variable: `DATA_GUARD_LINT_MODE`. */
+  mode?: 'warn' | 'throw';
+  /** Finds a statement without WHERE. Default: `true`. Variable: `DATA_GUARD_LINT_NO_WHERE`. */
+  noWhere?: boolean;
+  /** Finds OR in a condition. Default: `true`. Variable: `DATA_GUARD_LINT_OR`. */
+  or?: boolean;
+  /** Finds `!=` and `<>` in a condition. Default: `true`. Variable: `DATA_GUARD_LINT_NOT_EQUAL`. */
+  notEqual?: boolean;
+  /** Finds NOT IN in a condition. Default: `true`. Variable: `DATA_GUARD_LINT_NOT_IN`. */
+  notIn?: boolean;
+  /**
+   * Finds a function or a cast around a column in a condition.
+   * Default: `true`. Variable: `DATA_GUARD_LINT_FUNCTION_ON_COLUMN`.
+   */
+  functionOnColumn?: boolean;
+  /**
+   * Finds a LIKE pattern that starts with a wildcard.
+   * Default: `true`. Variable: `DATA_GUARD_LINT_LEADING_WILDCARD`.
+   */
+  leadingWildcard?: boolean;
+  /** Finds a subquery in WHERE. Default: `true`. Variable: `DATA_GUARD_LINT_SUBQUERY`. */
+  subquery?: boolean;
+  /** Finds a table whose filtered columns start no index. Default: `true`. Variable: `DATA_GUARD_LINT_UNINDEXED`. */
+  unindexed?: boolean;
+}
+
+/** Keeps frequent statements prepared on a PostgreSQL server. */
+export interface PreparedStatementsConfig {
+  /** Whether statements are prepared. Default: `false`. Variable: `DATA_GUARD_PREPARED_STATEMENTS_ENABLED`. */
+  enabled?: boolean;
+  /** The most that one connection keeps. Default: `100`. Variable: `DATA_GUARD_PREPARED_STATEMENTS_MAX`. */
+  max?: number;
+}
+
+/** Periodic reloads of the list of tables, to learn of other processes' schema changes. */
+export interface CatalogConfig {
+  /** Whether the catalog is reloaded by age. Default: `true`. Variable: `DATA_GUARD_CATALOG_ENABLED`. */
+  enabled?: boolean;
+  /**
+   * The age, in milliseconds, at which it is read again.
+   * Default: `60000`. Variable: `DATA_GUARD_CATALOG_REFRESH_MS`.
+   */
+  refreshMs?: number;
+}
