@@ -1,6 +1,6 @@
 import { DataGuard } from 'nestjs-data-guard';
-import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
-import { named } from './support/databases';
+import { afterEach, beforeAll, expect, it, vi } from 'vitest';
+import { describeOn, named } from './support/databases';
 import { blog, Post } from './support/entities';
 import { expectRefusal, range, useDatabase } from './support/harness';
 import { logged } from './support/logs';
@@ -9,7 +9,7 @@ const stub = (variables) =>
   Object.entries(variables).forEach(([name, value]) => vi.stubEnv(`DATA_GUARD_${name}`, value as string));
 afterEach(() => vi.unstubAllEnvs());
 
-describe.each(named('sqljs'))('options', (database) => {
+describeOn(named('sqljs'))('options', (database) => {
   const t = useDatabase(database, { entities: blog });
   const count = async () => (await t.repo(Post).find()).length;
   beforeAll(async () => {

@@ -1,5 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { named } from '../support/databases';
+import { expect, it, vi } from 'vitest';
+import { describeOn, named } from '../support/databases';
 import { useWorld } from './world';
 
 // Disables one join rule: the filter of a LEFT JOIN's nullable side goes to WHERE, as an inner join's does.
@@ -9,7 +9,7 @@ vi.mock('../../lib/sql/parser/from', async (importOriginal) => {
   return { ...original, readFrom: (reader) => asInner(original.readFrom(reader)) };
 });
 
-describe.each(named('sqljs'))('the differential test', (database) => {
+describeOn(named('sqljs'))('the differential test', (database) => {
   const compare = useWorld(database);
 
   it('finds wrong results when a join rule is disabled', async () => {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { servers } from '../support/databases';
 import { freePort, start, startSampleApp } from '../support/processes';
-import { program } from '../support/programs';
+import { program } from '../support/surroundings';
 
 const redisServer = program('redis-server');
 

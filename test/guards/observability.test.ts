@@ -9,7 +9,7 @@ import { blog, Post } from '../support/entities';
 import { expectRefusal, metric, range, under, useDatabase } from '../support/harness';
 import { logged } from '../support/logs';
 import { startApp, typeorm } from '../support/nest';
-import { program } from '../support/programs';
+import { program } from '../support/surroundings';
 
 const pairsOf = (sql) =>
   Object.fromEntries(

@@ -1,8 +1,8 @@
-import { beforeEach, describe, expect, it } from 'vitest';
-import { named } from '../support/databases';
+import { beforeEach, expect, it } from 'vitest';
+import { describeOn, named } from '../support/databases';
 import { range, useDatabase } from '../support/harness';
 
-describe.each(named('postgres', 'pglite'))('prepared statements on $name', (database) => {
+describeOn(named('postgres', 'pglite'))('prepared statements on $name', (database) => {
   const t = useDatabase(database, { poolSize: 1 });
   const prepared = () => t.column('SELECT statement FROM pg_prepared_statements');
   const read = (tenant, sql = 'SELECT * FROM part') => t.as(tenant, () => t.query(sql));

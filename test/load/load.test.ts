@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { named, servers } from '../support/databases';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { describeOn, named, servers } from '../support/databases';
 import { initdb, ownPgBouncer, ownPostgres, pgbouncer } from '../support/own-servers';
 import { isLong } from '../support/scale';
 import { startTraffic } from './traffic';
@@ -46,7 +46,7 @@ async function expectRecovery(load, fault) {
   await expectSound(load);
 }
 
-describe.each(servers)('load on $name', { timeout }, (database) => {
+describeOn(servers)('load on $name', { timeout }, (database) => {
   it('shows no foreign row', async () => expectCleanRun(await traffic(await connectionTo(database))));
 
   it('survives connections that are killed mid-query', async () => {
@@ -68,7 +68,7 @@ describe.each(servers)('load on $name', { timeout }, (database) => {
   });
 });
 
-describe.each(named('postgres'))('load on PostgreSQL', { timeout }, (database) => {
+describeOn(named('postgres'))('load on PostgreSQL', { timeout }, (database) => {
   it.runIf(pgbouncer)('through PgBouncer in transaction mode', async () => {
     const bouncer = await ownPgBouncer((await connectionTo(database)).url);
     onTestFinished(bouncer.remove);

@@ -1,12 +1,12 @@
 import { AllowFullTableWrite, CacheQuery, DataScope, Paginate, ResultLimit, SkipTenant } from 'nestjs-data-guard';
 import { defer, firstValueFrom, mergeMap } from 'rxjs';
 import { Repository } from 'typeorm';
-import { beforeAll, describe, expect, it } from 'vitest';
-import { named } from '../support/databases';
+import { beforeAll, expect, it } from 'vitest';
+import { describeOn, named } from '../support/databases';
 import { blog, Note, Post } from '../support/entities';
 import { under, useDatabase } from '../support/harness';
 
-describe.each(named('sqljs'))('decorators', (database) => {
+describeOn(named('sqljs'))('decorators', (database) => {
   const t = useDatabase(database, { entities: blog });
   const count = () => t.repo(Post).count();
   beforeAll(async () => {

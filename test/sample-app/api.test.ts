@@ -1,9 +1,9 @@
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { named, servers } from '../support/databases';
+import { afterAll, beforeAll, expect, it, vi } from 'vitest';
+import { describeOn, named, servers } from '../support/databases';
 import { ids } from '../support/harness';
 import { startSampleApp } from '../support/processes';
 
-describe.each([...named('sqljs'), ...servers])('the sample app on $name', (database) => {
+describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database) => {
   let app, created;
   const get = async (path, login = 'acme-admin') => (await app.call(login, path)).body;
   const says = (pattern) => vi.waitFor(() => expect(app.output()).toMatch(pattern), 5000);

@@ -1,7 +1,7 @@
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { startSampleApp } from '../support/processes';
-import { program } from '../support/programs';
+import { program } from '../support/surroundings';
 
 const executablePath = program('chromium');
 

@@ -1,8 +1,8 @@
-import { beforeAll, describe, expect, it } from 'vitest';
-import { named } from '../support/databases';
+import { beforeAll, expect, it } from 'vitest';
+import { describeOn, named } from '../support/databases';
 import { expectRefusal, range, useDatabase } from '../support/harness';
 
-describe.each(named('sqljs'))('size and nesting limits', (database) => {
+describeOn(named('sqljs'))('size and nesting limits', (database) => {
   const t = useDatabase(database, { schema: ['CREATE TABLE note (id INT, tenant_id INT, body TEXT)'] });
   const explain = async (sql) => t.as(1, () => t.guard.explain(sql));
   const nested = (levels) => `${'SELECT id FROM note WHERE id IN ('.repeat(levels)}1${')'.repeat(levels)}`;

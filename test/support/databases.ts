@@ -1,5 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { DataSource } from 'typeorm';
+import { describe, it } from 'vitest';
+import { createPglite } from './pglite';
+import { chosenDatabases } from './surroundings';
 
 export interface Database {
   name: string;
@@ -16,33 +19,7 @@ const embedded = (name, options): Database => ({
   create: async () => ({ options, drop() {} }),
 });
 
-const pglite: Database = {
-  name: 'pglite',
-  dialect: 'postgres',
-  async create() {
-    const { PGlite } = await import('@electric-sql/pglite');
-    const { PGLiteSocketServer } = await import('@electric-sql/pglite-socket');
-    const db = await PGlite.create();
-    const server = new PGLiteSocketServer({ db, host: '127.0.0.1', port: 0, maxConnections: 10 });
-    await server.start();
-    return {
-      options: {
-        type: 'postgres',
-        url: `postgres://postgres@${server.getServerConn()}/postgres`,
-        poolSize: 1,
-        installExtensions: false,
-        uuidExtension: 'pgcrypto',
-      },
-      async drop() {
-        await server.stop();
-        await db.close();
-      },
-    };
-  },
-};
-
-function server(type, url): Database[] {
-  if (!url) return [];
+function server(type, url): Database {
   const administer = async (sql) => {
     const admin = await new DataSource({ type, url }).initialize();
     await admin.query(sql).finally(() => admin.destroy());
@@ -55,21 +32,23 @@ function server(type, url): Database[] {
       drop: () => administer(`DROP DATABASE ${name}${type === 'postgres' ? ' WITH (FORCE)' : ''}`),
     };
   };
-  return [{ name: type, dialect: type, isServer: true, create }];
+  return { name: type, dialect: type, isServer: true, create };
 }
-
-const only = process.env.TEST_DATABASES?.split(',');
 
 export const databases = [
   embedded('sqljs', { type: 'sqljs' }),
   embedded('better-sqlite3', { type: 'better-sqlite3', database: ':memory:' }),
-  pglite,
-  ...server('postgres', process.env.TEST_POSTGRES_URL),
-  ...server('mariadb', process.env.TEST_MARIADB_URL),
-].filter(({ name }) => only?.includes(name) ?? true);
+  { name: 'pglite', dialect: 'postgres', create: createPglite } as Database,
+  server('postgres', process.env.TEST_POSTGRES_URL),
+  server('mariadb', process.env.TEST_MARIADB_URL),
+].filter(({ name }) => chosenDatabases().includes(name));
 
 export const servers = databases.filter(({ isServer }) => isServer);
 export const named = (...names) => databases.filter(({ name }) => names.includes(name));
+
+/** `describe.each`, for a list that may be empty. A file without any test would fail, so the suite shows as skipped. */
+export const describeOn = (chosen: Database[]) =>
+  chosen.length > 0 ? describe.each(chosen) : (title) => it.skip(title.replace('$name', 'a database that is not here'));
 
 /** Numbers the `?` marks on PostgreSQL. */
 export function placeholders({ dialect }: Pick<Database, 'dialect'>, sql) {

@@ -1,14 +1,16 @@
 import { execFileSync } from 'node:child_process';
+import { missing, skipped } from './surroundings';
 
-const SERVERS = ['TEST_POSTGRES_URL', 'TEST_MARIADB_URL', 'TEST_REDIS_URL'];
+const listed = (lines) => lines.map((line) => `  - ${line}\n`).join('');
 
 export default function setup() {
-  const missing = SERVERS.filter((name) => !process.env[name]);
-  if (process.env.TEST_REQUIRE_SERVERS && missing.length > 0) throw new Error(`Not set: ${missing.join(', ')}`);
-  // Tests that start processes of their own load the built package.
-  for (const project of ['tsconfig.build.json', 'sample-app']) {
-    execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project, '--noCheck'], {
-      stdio: 'inherit',
-    });
-  }
+  if (process.env.TEST_REQUIRE_SERVERS && missing().length > 0)
+    throw new Error(`TEST_REQUIRE_SERVERS allows nothing to be skipped, but:\n${listed(missing())}`);
+  const leftOut = skipped();
+  // Tests that start processes of their own, or compile samples, use the built package. An up-to-date build is kept.
+  const build = ['node_modules/typescript/bin/tsc', '--build', 'tsconfig.build.json', 'sample-app', '--noCheck'];
+  execFileSync(process.execPath, build, { stdio: 'inherit' });
+  return () => {
+    if (leftOut.length > 0) console.log(`Skipped (see docs/testing.md):\n${listed(leftOut)}`);
+  };
 }

@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort, start } from './processes';
-import { program } from './programs';
+import { program } from './surroundings';
 
 /** Neither server runs as root. */
 const asUser = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : {};
@@ -14,12 +14,8 @@ function scratchFolder() {
   return folder;
 }
 
-const DEBIAN_POSTGRES = '/usr/lib/postgresql';
-const postgresFolders = existsSync(DEBIAN_POSTGRES)
-  ? readdirSync(DEBIAN_POSTGRES).map((version) => join(DEBIAN_POSTGRES, version, 'bin'))
-  : [];
-export const initdb = program('initdb', postgresFolders);
-export const pgbouncer = program('pgbouncer', ['/usr/sbin']);
+export const initdb = program('initdb');
+export const pgbouncer = program('pgbouncer');
 
 /** A PostgreSQL that a test may restart. */
 export async function ownPostgres() {

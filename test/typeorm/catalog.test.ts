@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { databases, named, servers } from '../support/databases';
+import { databases, describeOn, named, servers } from '../support/databases';
 import { expectRefusal, range, useDatabase } from '../support/harness';
 
 const create = (name) => [`CREATE TABLE ${name} (id INT, tenant_id INT)`, `INSERT INTO ${name} VALUES (1, 1), (2, 2)`];
@@ -89,7 +89,7 @@ describe.each(databases)('the catalog on $name', (database) => {
   );
 });
 
-describe.each(servers)("another process's schema changes on $name", (database) => {
+describeOn(servers)("another process's schema changes on $name", (database) => {
   const t = useDatabase(database, { schema: ['CREATE TABLE late (id INT)', 'INSERT INTO late VALUES (1)'] });
   async function elsewhere(statements) {
     const other = await new DataSource(t.options).initialize();
@@ -125,7 +125,7 @@ describe.each(servers)("another process's schema changes on $name", (database) =
   });
 });
 
-describe.each(named('sqljs', 'better-sqlite3'))('a table that replaces on conflict on $name', (database) => {
+describeOn(named('sqljs', 'better-sqlite3'))('a table that replaces on conflict on $name', (database) => {
   const t = useDatabase(database, {
     schema: [
       'CREATE TABLE quiet (id INT PRIMARY KEY ON CONFLICT REPLACE, tenant_id INT)',

@@ -1,7 +1,7 @@
 import { DataGuard, SkipTenant } from 'nestjs-data-guard';
 import { DataSource, EntityManager, SelectQueryBuilder } from 'typeorm';
 import { beforeEach, describe, expect, it } from 'vitest';
-import { databases, named } from '../support/databases';
+import { databases, describeOn, named } from '../support/databases';
 import { blog, Note, Post, trees } from '../support/entities';
 import { expectRefusal, range, under, useDatabase } from '../support/harness';
 
@@ -146,7 +146,7 @@ describe.each(databases)("TypeORM's ways on $name", (database) => {
   );
 });
 
-describe.each(named('sqljs'))('attaching', () => {
+describeOn(named('sqljs'))('attaching', () => {
   const create = (options = {}) => new DataSource({ type: 'sqljs', entities: blog, synchronize: true, ...options });
 
   it('works before initialize, twice, and after a second initialize', async () => {
