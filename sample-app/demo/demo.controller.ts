@@ -39,7 +39,7 @@ export class DemoController {
     if (!scenario) throw new NotFoundException();
     const statements: RecordedStatement[] = [];
     try {
-      return { result: await this.recorder.record(statements, () => scenario.run(user)), statements };
+      return { result: await this.recorder.record(statements, () => scenario.run(user), scenario.find), statements };
     } catch (error) {
       if (!(error instanceof DataGuardError)) throw error;
       return { refusal: { code: error.code, status: error.statusCode, message: error.message }, statements };

@@ -1,11 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import { DataGuard, NoDefaultLimit, type Principal } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
-import { OrdersService } from '../orders/orders.service';
+import { Order } from '../entities/sales';
+import { BRIEF, OrdersService } from '../orders/orders.service';
+import type { Find } from './sql-recorder';
 
 export interface Scenario {
   title: string;
   about: string;
+  /** The `find()` that it makes, if it makes one. */
+  find?: Find;
   run(user: Principal): Promise<unknown>;
 }
 
@@ -18,14 +22,21 @@ export class ScenariosService {
     orders: OrdersService,
     guard: DataGuard,
   ) {
+    const find: Find = [Order, BRIEF];
     const scenarios: Record<string, Scenario> = {
-      list: { title: 'List', about: 'A plain find() of orders.', run: () => orders.list() },
+      list: { title: 'List', about: 'A plain find() of orders.', find, run: () => orders.list() },
       page: {
         title: 'Page',
         about: 'The same find(), as the first page of two, by amount.',
+        find,
         run: () => guard.paginate({ pageSize: 2, sortBy: 'amount', isAsc: false }, () => orders.list()),
       },
-      scoped: { title: 'Scoped read', about: 'The same find(), under @DataScope().', run: () => orders.listInScope() },
+      scoped: {
+        title: 'Scoped read',
+        about: 'The same find(), under @DataScope().',
+        find,
+        run: () => orders.listInScope(),
+      },
       'cross-tenant': {
         title: 'Cross-tenant write',
         about: 'Raw SQL that moves orders to the other tenant.',

@@ -14,7 +14,7 @@ import { Like, Not, type Repository } from 'typeorm';
 import { Activity, Customer, Item, Order } from '../entities/sales';
 import type { OrderInput } from './order-input';
 
-const BRIEF = { select: { id: true, title: true, amount: true, deptId: true }, order: { id: 'ASC' } } as const;
+export const BRIEF = { select: { id: true, title: true, amount: true, deptId: true }, order: { id: 'ASC' } } as const;
 
 /** No method here mentions a tenant, an environment or a department. */
 @Injectable()

@@ -1,4 +1,8 @@
-import { afterAll, beforeAll, expect, it, vi } from 'vitest';
+import { DataSource } from 'typeorm';
+import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
+import { databaseOptions } from '../../sample-app/database/options';
+import { Order } from '../../sample-app/entities/sales';
+import { BRIEF } from '../../sample-app/orders/orders.service';
 import { describeOn, named, servers } from '../support/databases';
 import { ids } from '../support/harness';
 import { startSampleApp } from '../support/processes';
@@ -79,6 +83,21 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     ['oversized', 'RESULT_TOO_LARGE'],
   ])('refuses the %s scenario', async (name, code) =>
     expect(await get(`POST /demo/${name}`)).toMatchObject({ refusal: { code } }),
+  );
+
+  it.each(['list', 'page', 'scoped'])(
+    'shows as written, in the %s scenario, what TypeORM alone sends',
+    async (name) => {
+      const sent = [];
+      const plain = await new DataSource({
+        ...databaseOptions(created.options.url),
+        synchronize: !database.isServer,
+      }).initialize();
+      onTestFinished(() => plain.destroy());
+      plain.subscribers.push({ beforeQuery: ({ query }) => void sent.push(query) });
+      await plain.manager.find(Order, BRIEF);
+      expect((await get(`POST /demo/${name}`)).statements.map(({ written }) => written)).toEqual(sent);
+    },
   );
 
   it('audits, locks and invalidates on a write', async () => {

@@ -19,7 +19,7 @@ describe.runIf(executablePath)('the demo page', () => {
   beforeAll(async () => {
     app = await startSampleApp();
     browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-    page = await browser.newPage({ viewport: { width: 1200, height: 660 } });
+    page = await browser.newPage({ viewport: { width: 1200, height: 640 } });
     page.on('pageerror', (error) => problems.push(error.message));
     page.on(
       'request',
@@ -38,10 +38,36 @@ describe.runIf(executablePath)('the demo page', () => {
     expect(await texts('td:nth-child(2)')).toEqual(['Turbines', 'Hammocks']);
     await run('acme-manager', 'Scoped read');
     expect(await texts('td:nth-child(2)')).toEqual(['Rocket skates', 'Magnets']);
-    const marked = (await texts('mark')).join('');
-    expect(marked).toMatch(/^ WHERE "Order"."tenant_id".*env.*"Order"."dept_id".*controller=/);
-    expect(marked).not.toContain('title');
+    expect(await texts('mark')).toEqual([
+      'WHERE "Order"."tenant_id" = ? AND "Order"."env" IN (?, ?) AND ("Order"."dept_id" IN (SELECT value FROM json_each(?)))',
+      expect.stringMatching(/^LIMIT 1001 \/\*.*controller=.*\*\/$/),
+    ]);
     if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  });
+
+  it.each(['List', 'Scoped read', 'Oversized read', 'Cached read'])(
+    "leaves the caller's text, and nothing else, unmarked in the scenario %s",
+    async (scenario) => {
+      await run('acme-manager', scenario);
+      const [written] = await texts('pre:not(.sent)');
+      const unmarked = await page
+        .locator('pre.sent')
+        .evaluate((pre) => [...pre.childNodes].map((node) => node.nodeValue ?? '').join(''));
+      expect(written).not.toMatch(/LIMIT|WHERE/);
+      expect(unmarked.replace(/ +/g, ' ').trim()).toBe(written);
+    },
+  );
+
+  it('shows a page and its count under the one find() that they come from', async () => {
+    await run('acme-admin', 'Page');
+    expect(await texts('pre:not(.sent)')).toEqual([expect.stringMatching(/"Order" ORDER BY "Order_id" ASC$/)]);
+    expect(await texts('mark')).toEqual(
+      expect.arrayContaining([
+        '"Order"."amount" DESC, "Order"."id"',
+        expect.stringMatching(/^LIMIT 3 /),
+        'SELECT COUNT(*) AS "total" FROM (',
+      ]),
+    );
   });
 
   it.each([
