@@ -124,7 +124,8 @@ export const MYSQL: Dialect = {
   postgresGrammar: false,
   explicitCasts: false,
   inList: { before: ' IN (', after: ')', json: false },
-  exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `(${sql}) + 0e0`],
+  // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
+  exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `CAST((${sql}) + 0e0 AS CHAR(40))`],
   abort: () => '(SELECT 1 UNION ALL SELECT 1)',
 };
 

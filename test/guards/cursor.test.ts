@@ -3,6 +3,15 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { databases } from '../support/databases';
 import { expectRefusal, ids, range, useDatabase } from '../support/harness';
 
+/** As many digits as a double has, in the longest forms that a server prints. */
+const DOUBLES = [
+  '-1.2345678901234567e-100',
+  '-1.2345678901234568e-15',
+  '-1.2345678901234568e-5',
+  '0.30000000000000004e0',
+  '1.2345678901234567e300',
+];
+
 describe.each(databases)('cursors on $name', (database) => {
   const isSqlite = database.dialect === 'sqlite';
 
@@ -15,6 +24,7 @@ describe.each(databases)('cursors on $name', (database) => {
     @Column({ type: database.dialect === 'postgres' ? 'timestamp' : 'datetime', precision: 6 }) at: Date;
     @Column('bigint') huge: string;
     @Column(database.dialect === 'mariadb' ? 'float' : 'real') ratio: number;
+    @Column('double precision') fine: number;
     @Column('decimal', { precision: 30, scale: 20 }) price: string;
     @Column({ type: isSqlite ? 'simple-enum' : 'enum', enum: ['z', 'a', 'm'] }) kind: string;
     @Column('boolean') flag: boolean;
@@ -28,14 +38,14 @@ describe.each(databases)('cursors on $name', (database) => {
   }
 
   const t = useDatabase(database, { entities: [Reading, Remark] });
-  const FIELDS = ['id', 'level', 'label', 'at', 'huge', 'ratio', 'price', 'kind', 'flag'];
+  const FIELDS = ['id', 'level', 'label', 'at', 'huge', 'ratio', 'fine', 'price', 'kind', 'flag'];
   const page = (query, read, options = {}) =>
     t.as(1, () => t.guard.paginate({ pageSize: 4, ...query }, read, { mode: 'cursor', ...options }));
   const find = () => t.repo(Reading).find();
   const insert = (n, tenant = 1) =>
     t.raw(
       `INSERT INTO reading (tenant_id, ${FIELDS}) VALUES (${tenant}, ${n}, ${n % 4 ? n % 3 : 'NULL'}, ${n % 5 ? `'é''${n % 4}'` : 'NULL'}, ` +
-        `'2026-01-01 00:00:00.00000${n % 7}', 900719925474099${n % 6}, 0.${n % 4}1, 1.0000000000000000000${n % 3}, '${'zam'[n % 3]}', ${n % 2 === 0})`,
+        `'2026-01-01 00:00:00.00000${n % 7}', 900719925474099${n % 6}, 0.${n % 4}1, ${DOUBLES[n % 5]}, 1.0000000000000000000${n % 3}, '${'zam'[n % 3]}', ${n % 2 === 0})`,
     );
 
   async function walk(query, read, options?, between = async () => {}) {
