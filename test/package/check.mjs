@@ -1,86 +1,113 @@
-// Installs the package into new applications outside the checkout, as its users would.
+// Installs the package into applications outside the checkout, as its users would.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { spawnSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { nest, oldestPeers, specsOf } from './peers.mjs';
+import { inScratchFolder, project, run } from './scratch.mjs';
 
-const project = join(import.meta.dirname, '../..');
-const scratch = mkdtempSync(join(tmpdir(), 'data-guard-package-'));
 const EXPECTED = JSON.stringify([{ id: 2, tenantId: 2 }]);
+const OPTIONAL = ['ioredis', 'mysql2', '@nestjs/swagger'];
 
-const run = (cwd, command, ...args) =>
-  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+const stack = (version, typeorm) => ({ ...nest(version, 'common', 'core', 'platform-express', 'typeorm'), typeorm });
+const CURRENT_TOOLS = { typescript: '~6.0', '@types/node': '20' };
+const MODERN = { module: 'nodenext', target: 'es2023' };
+/** As `nest new` wrote it up to Nest 10. It ignores a package's `exports`. */
+const CLASSIC = { module: 'commonjs', target: 'es2021' };
 
-function newApp(name, { source, nest, more }) {
-  const folder = join(scratch, name);
-  mkdirSync(folder);
-  const compilerOptions = {
-    module: 'nodenext',
-    target: 'es2023',
-    strict: true,
-    experimentalDecorators: true,
-    emitDecoratorMetadata: true,
-    skipLibCheck: true,
-    types: ['node'],
-  };
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name, private: true }));
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions }));
-  copyFileSync(join(import.meta.dirname, 'consumer/app.ts'), join(folder, 'app.ts'));
-  const framework = ['common', 'core', 'platform-express', 'typeorm'].map((part) => `@nestjs/${part}@${nest}`);
-  run(
-    folder,
-    'npm',
-    'install',
-    '--no-audit',
-    '--no-fund',
-    '--loglevel=error',
-    source,
-    ...framework,
-    'sql.js',
-    'typescript@~6.0',
-    '@types/node@20',
-    ...more,
-  );
-  for (const peer of ['ioredis', '@nestjs/swagger'])
-    assert(!existsSync(join(folder, 'node_modules', peer)), `${peer} should be optional`);
-  return folder;
+/** `has` is what the application has installed already; `through`, what a framework of its brings. */
+const APPS = {
+  'nest-12': { has: { ...stack('12', '1'), ...CURRENT_TOOLS }, compiler: MODERN, types: ['commonjs', 'module'] },
+  'nest-12-from-git': { has: { ...stack('12', '1'), ...CURRENT_TOOLS }, compiler: MODERN, fromGit: true },
+  'nest-11-with-jest': {
+    has: { ...stack('11', '0.3'), ...CURRENT_TOOLS, 'nestjs-cls': '5', jest: '30' },
+    compiler: MODERN,
+  },
+  'nest-11-inside-a-framework': { has: CURRENT_TOOLS, through: stack('11', '0.3'), compiler: MODERN },
+  'nest-10-with-swagger': {
+    has: { ...stack('10', '0.3.20'), '@nestjs/swagger': '7', typescript: '~5.1', '@types/node': '20.3' },
+    compiler: CLASSIC,
+  },
+  'oldest-peers': {
+    has: { ...stack(oldestPeers['@nestjs/core']), ...oldestPeers, typescript: '~4.7', '@types/node': '18.11' },
+    compiler: CLASSIC,
+  },
+};
+
+const writeJson = (path, value) => writeFileSync(path, JSON.stringify(value));
+/** These flags only quieten npm. None changes what it resolves. */
+const install = (folder, ...specs) =>
+  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--loglevel=error', ...specs);
+
+function packed(folder, into) {
+  return join(into, run(folder, 'npm', 'pack', '--silent', '--pack-destination', into).trim().split('\n').at(-1));
 }
 
-function checkIsolation(name, source) {
-  const folder = newApp(name, { source, nest: 12, more: ['typeorm@1'] });
+function framework(scratch, dependencies) {
+  const folder = join(scratch, 'framework');
+  mkdirSync(folder);
+  writeJson(join(folder, 'package.json'), { name: 'framework', version: '1.0.0', dependencies });
+  return packed(folder, scratch);
+}
+
+function createApp(folder, { has, through, compiler }, scratch) {
+  const decorators = { experimentalDecorators: true, emitDecoratorMetadata: true };
+  mkdirSync(folder);
+  writeJson(join(folder, 'package.json'), { private: true });
+  writeJson(join(folder, 'tsconfig.json'), {
+    compilerOptions: { ...compiler, ...decorators, strict: true, skipLibCheck: true, types: ['node'] },
+  });
+  copyFileSync(join(import.meta.dirname, 'consumer/app.ts'), join(folder, 'app.ts'));
+  install(folder, 'sql.js@1', ...specsOf(has), ...(through ? [framework(scratch, through)] : []));
+}
+
+const versionsOf = (folder, name) => JSON.parse(run(folder, 'npm', 'query', `#${name}`)).map(({ version }) => version);
+
+/** The package must bring no optional peer, and neither replace nor double what the application has. */
+function addPackage(folder, source) {
+  const shared = () =>
+    ['@nestjs/common', '@nestjs/core', 'typeorm', ...OPTIONAL].map((name) => versionsOf(folder, name));
+  const before = shared();
+  install(folder, source);
+  assert.deepEqual(shared(), before);
+  run(folder, 'npm', 'ls', '--all');
+}
+
+/** `skipLibCheck` hides a declaration that the application's compiler cannot read, and makes its types `any`. */
+function checkDeclarations(folder) {
+  const args = ['tsc', '--noEmit', '--skipLibCheck', 'false', '--pretty', 'false', '--listFiles'];
+  const { stdout } = spawnSync('npx', args, { cwd: folder, encoding: 'utf8' });
+  assert.match(stdout, /nestjs-data-guard\/dist\/index\.d\.ts$/m);
+  assert.doesNotMatch(stdout, /nestjs-data-guard\/.*: error|node_modules\/zod\//);
+}
+
+function checkIsolation(folder, type) {
   const script =
     "import('./app.js').then((app) => app.visibleNotes()).then((notes) => console.log(JSON.stringify(notes)))";
-  for (const type of ['commonjs', 'module']) {
-    run(folder, 'npm', 'pkg', 'set', `type=${type}`);
-    run(folder, 'npx', 'tsc');
-    assert.equal(run(folder, process.execPath, '-e', script).trim(), EXPECTED);
-    console.log(`ok: ${name}, as ${type}`);
-  }
+  run(folder, 'npm', 'pkg', 'set', `type=${type}`);
+  run(folder, 'npx', 'tsc');
+  assert.equal(run(folder, process.execPath, '-e', script).trim(), EXPECTED);
 }
 
-try {
-  const tarball = join(
-    scratch,
-    run(project, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1),
-  );
-  console.log(run(project, 'npx', 'publint', '--strict', tarball), run(project, 'npx', 'attw', tarball));
-  checkIsolation('from-tarball', tarball);
-  checkIsolation('from-git', `git+${pathToFileURL(project)}`);
-
-  const jestApp = newApp('jest-on-nest-11', {
-    source: tarball,
-    nest: 11,
-    more: ['typeorm@0.3', 'jest'],
-  });
+function checkUnderJest(folder) {
   writeFileSync(
-    join(jestApp, 'app.test.js'),
+    join(folder, 'app.test.js'),
     `test('isolates', async () => expect(await require('./app.js').visibleNotes()).toEqual(${EXPECTED}), 60_000);`,
   );
-  run(jestApp, 'npx', 'tsc');
-  run(jestApp, 'npx', 'jest');
-  console.log('ok: jest-on-nest-11');
-} finally {
-  rmSync(scratch, { recursive: true, force: true });
+  run(folder, 'npx', 'jest');
 }
+
+await inScratchFolder((scratch) => {
+  const tarball = packed(project, scratch);
+  console.log(run(project, 'npx', 'publint', '--strict', tarball), run(project, 'npx', 'attw', tarball));
+  for (const [name, app] of Object.entries(APPS)) {
+    const folder = join(scratch, name);
+    createApp(folder, app, scratch);
+    addPackage(folder, app.fromGit ? `git+${pathToFileURL(project)}` : tarball);
+    checkDeclarations(folder);
+    for (const type of app.types ?? ['commonjs']) checkIsolation(folder, type);
+    if (app.has.jest) checkUnderJest(folder);
+    console.log(`ok: ${name}`);
+  }
+});

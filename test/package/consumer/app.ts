@@ -2,7 +2,7 @@ import 'reflect-metadata';
 import { Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { DataGuard, DataGuardModule, Paginate } from 'nestjs-data-guard';
+import { DataGuard, DataGuardModule, type DataScopeConfig, Paginate } from 'nestjs-data-guard';
 import { Column, DataSource, Entity, PrimaryGeneratedColumn } from 'typeorm';
 
 @Entity()
@@ -22,11 +22,15 @@ class NotesController {
   }
 }
 
+// An application declares the one kind of id that it uses.
+const dataScope: DataScopeConfig = { descendantsOf: (deptId: number) => [deptId] };
+
 @Module({
   imports: [
     TypeOrmModule.forRoot({ type: 'sqljs', entities: [Note], synchronize: true }),
     DataGuardModule.forRoot({
       tenant: { column: 'tenant_id' },
+      dataScope,
       principal: (context) => ({ tenantId: context.switchToHttp().getRequest().query.tenant }),
     }),
   ],
