@@ -3,32 +3,43 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { register } from 'prom-client';
+import { minVersion } from 'semver';
 import { expect, it } from 'vitest';
-import { checked, FIELDS } from '../../lib/options/layer';
-import { ON_BY_DEFAULT } from '../../lib/options/schema';
+import { FIELDS } from '../../lib/options/layer';
 import { resolveSettings } from '../../lib/options/settings';
 import { readVariables, variableOf } from '../../lib/options/variables';
 import { ERROR_STATUS } from '../../lib/support/data-guard.error';
 import { logs } from '../support/logs';
+import { documentedOption, schemaOption } from './options';
 import { pages, read, rowsOf } from './pages';
 
 const variables = [...FIELDS].filter(([, field]) => field.fromText).map(([path]) => variableOf(path));
 
 it('docs/options.md has every option, with its variable and its default', () => {
-  const documented = rowsOf('docs/options.md').map(([path, variable, fallback]) => [
-    path,
-    variable,
-    fallback ? checked(FIELDS.get(path), fallback, path) : undefined,
-  ]);
-  const defaultOf = (path, { fallback }) =>
-    path.endsWith('.enabled')
-      ? ON_BY_DEFAULT.has(path.split('.')[0])
-      : fallback?.length === 0 || path === 'tableNames'
-        ? undefined
-        : fallback;
-  expect(documented).toEqual(
-    [...FIELDS].map(([path, field]) => [path, field.fromText ? variableOf(path) : '', defaultOf(path, field)]),
+  expect(rowsOf('docs/options.md').map((cells) => documentedOption(...cells))).toEqual(
+    [...FIELDS.keys()].map(schemaOption),
   );
+});
+
+it('the README has every peer, with its range and whether it is needed', () => {
+  const { peerDependencies, peerDependenciesMeta } = JSON.parse(read('package.json'));
+  const documented = rowsOf('README.md').flatMap(([names, versions, needed]) =>
+    names.split(', ').map((name) => [name, { versions, isOptional: needed !== 'Always' }]),
+  );
+  const described = (range) => {
+    const [lowest, highest] = [range, range.split('||').at(-1)].map((each) => minVersion(each));
+    const from = lowest.version.replace(/(\.0)+$/, '');
+    const to = highest.major || `0.${highest.minor}`;
+    return `${from} to ${to}.x`;
+  };
+  const declared = Object.keys({ ...peerDependencies, ...peerDependenciesMeta }).map((name) => [
+    name,
+    {
+      versions: peerDependencies[name] ? described(peerDependencies[name]) : 'any',
+      isOptional: name in peerDependenciesMeta,
+    },
+  ]);
+  expect(Object.fromEntries(documented)).toEqual(Object.fromEntries(declared));
 });
 
 it('.env.example has every variable, and changes no default', () => {

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import ts from 'typescript';
 import { expect, it } from 'vitest';
+import { compile, sampleAppFiles } from './compiler';
 import { filesIn, pages, read } from './pages';
 
 const exported = [...read('lib/index.ts').matchAll(/\{([^}]+)\}/g)].flatMap(([, names]) =>
@@ -37,15 +37,11 @@ function samples() {
   });
 }
 
-it('compiles every code sample of the docs and the JSDoc', () => {
-  const files = new Map(samples());
-  const { options } = ts.parseJsonConfigFileContent(JSON.parse(read('tsconfig.json')), ts.sys, resolve());
-  const host = ts.createCompilerHost(options);
-  host.readFile = (file) => files.get(file) ?? ts.sys.readFile(file);
-  const program = ts.createProgram([...files.keys()], options, host);
-  const problems = [...files.keys()]
-    .map((file) => program.getSourceFile(file))
-    .flatMap((file) => [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]);
-  expect(files.size).toBeGreaterThan(30);
-  expect(ts.formatDiagnostics(problems, host)).toBe('');
+it('compiles the sample app, and every code sample of the docs and the JSDoc, against the built package', () => {
+  const texts = new Map(samples());
+  const { program, problems } = compile(texts, sampleAppFiles);
+  const isRead = (file) => program.getSourceFile(resolve(file)) !== undefined;
+  expect(['dist/index.d.ts', 'sample-app/main.ts', 'lib/index.ts'].map(isRead)).toEqual([true, true, false]);
+  expect(texts.size).toBeGreaterThan(30);
+  expect(problems).toBe('');
 });
