@@ -4,20 +4,28 @@ import { defineConfig } from 'vitest/config';
 /** Files that replace a module, and so cannot share the others' copy of it. */
 const MOCKING = ['test/differential/bites.test.ts'];
 
-const project = (test) => ({
-  oxc: { decorator: { legacy: true, emitDecoratorMetadata: true } },
-  resolve: { alias: { 'nestjs-data-guard': fileURLToPath(new URL('lib/index.ts', import.meta.url)) } },
-  test: { setupFiles: 'test/support/setup.ts', testTimeout: 120_000, hookTimeout: 120_000, ...test },
-});
-
-export default defineConfig({
-  test: {
-    globalSetup: 'test/support/global-setup.ts',
-    maxWorkers: 2,
-    projects: [
-      // A worker keeps its modules from file to file: loading Nest, TypeORM and PGlite costs more than most tests.
-      project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: MOCKING, isolate: false }),
-      project({ name: 'mocking', include: MOCKING }),
-    ],
-  },
+export default defineConfig(({ mode }) => {
+  const project = (test) => ({
+    oxc: { decorator: { legacy: true, emitDecoratorMetadata: true } },
+    resolve: { alias: { 'nestjs-data-guard': fileURLToPath(new URL('lib/index.ts', import.meta.url)) } },
+    test: {
+      // A project does not inherit --mode.
+      provide: { isLong: mode === 'long' },
+      setupFiles: 'test/support/setup.ts',
+      testTimeout: 120_000,
+      hookTimeout: 120_000,
+      ...test,
+    },
+  });
+  return {
+    test: {
+      globalSetup: 'test/support/global-setup.ts',
+      maxWorkers: 2,
+      projects: [
+        // A worker keeps its modules from file to file: loading Nest, TypeORM and PGlite costs more than most tests.
+        project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: MOCKING, isolate: false }),
+        project({ name: 'mocking', include: MOCKING }),
+      ],
+    },
+  };
 });
