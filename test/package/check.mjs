@@ -24,7 +24,12 @@ const APPS = {
     has: { ...stack('11', '0.3'), ...CURRENT_TOOLS, 'nestjs-cls': '5', jest: '30' },
     compiler: MODERN,
   },
-  'nest-11-inside-a-framework': { has: CURRENT_TOOLS, through: stack('11', '0.3'), compiler: MODERN },
+  // As Vendure does. Nothing at the root holds Nest at 11, so npm stops if a peer of ours leads it to 12.
+  'nest-11-inside-a-framework': {
+    has: CURRENT_TOOLS,
+    through: { ...stack('11', '0.3'), '@nestjs/graphql': '~13.1.0', graphql: '16' },
+    compiler: MODERN,
+  },
   'nest-10-with-swagger': {
     has: { ...stack('10', '0.3.20'), '@nestjs/swagger': '7', typescript: '~5.1', '@types/node': '20.3' },
     compiler: CLASSIC,

@@ -83,7 +83,7 @@ describe.each(databases)('kinds of entities on $name', (database) => {
 
   it('limits by a composite key, with eager relations, a default order and a virtual column', async () => {
     const [list, total] = await t.as(1, () => shelves().findAndCount());
-    // TypeORM 0.3.18 to 0.3.20 load no virtual column here, with or without the guard.
+    // TypeORM 0.3.20 loads no virtual column here, with or without the guard.
     const [plain] = await t.guard.unguarded('test', () => shelves().find());
     const loaded = (size) => ('size' in plain ? size : NaN);
     expect([codes(list), total, list.map(({ books, size }) => [books.length, Number(size)])]).toEqual([
