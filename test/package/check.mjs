@@ -35,7 +35,12 @@ const APPS = {
     compiler: CLASSIC,
   },
   'oldest-peers': {
-    has: { ...stack(oldestPeers['@nestjs/core']), ...oldestPeers, typescript: '~4.7', '@types/node': '18.11' },
+    has: {
+      ...nest(oldestPeers['@nestjs/core'], 'platform-express'),
+      ...oldestPeers,
+      typescript: '~4.7',
+      '@types/node': '18.11',
+    },
     compiler: CLASSIC,
   },
 };
