@@ -6,7 +6,7 @@ import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { databases } from '../support/databases';
 import { blog, Post } from '../support/entities';
-import { expectRefusal, metric, range, under, useDatabase } from '../support/harness';
+import { expectRefusal, metric, range, recordingInto, under, useDatabase } from '../support/harness';
 import { logged } from '../support/logs';
 import { startApp, typeorm } from '../support/nest';
 import { program } from '../support/surroundings';
@@ -59,11 +59,10 @@ describe.each(databases)('marking on $name', (database) => {
     created = await database.create();
     const guard = DataGuardModule.forRoot({ marking: { stack: true, requestId: true, traceparent: true } });
     started = await startApp({
-      imports: [typeorm(created.options), guard],
+      imports: [typeorm({ ...created.options, logger: recordingInto(sent) }), guard],
       controllers: [PostsController],
       providers: [PostsService],
     });
-    started.app.get(DataSource).subscribers.push({ beforeQuery: ({ query }) => void sent.push(query) });
   });
   afterAll(async () => {
     await started.app.close();

@@ -4,6 +4,19 @@ import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, expect } from 'vitest';
 import { placeholders } from './databases';
 
+/** A TypeORM logger that keeps each statement that reaches the driver. */
+export function recordingInto(sent) {
+  const ignore = () => {};
+  return {
+    logQuery: (sql) => sent.push(sql),
+    logQueryError: ignore,
+    logQuerySlow: ignore,
+    logSchemaBuild: ignore,
+    logMigration: ignore,
+    log: ignore,
+  };
+}
+
 /** A database for the enclosing `describe`. `use()` puts a new guard on it. */
 export function useDatabase(database, { schema = [], ...options } = {} as Record<string, never[] | unknown>) {
   let created;
@@ -44,19 +57,10 @@ export function useDatabase(database, { schema = [], ...options } = {} as Record
   beforeAll(async () => {
     created = await database.create();
     t.options = created.options;
-    const ignore = () => {};
-    const logger = {
-      logQuery: (sql) => t.sent.push(sql),
-      logQueryError: ignore,
-      logQuerySlow: ignore,
-      logSchemaBuild: ignore,
-      logMigration: ignore,
-      log: ignore,
-    };
     t.dataSource = await new DataSource({
       ...created.options,
       synchronize: 'entities' in options,
-      logger,
+      logger: recordingInto(t.sent),
       ...options,
     }).initialize();
     for (const sql of schema as string[]) await t.dataSource.query(sql);
