@@ -11,6 +11,8 @@ export default defineConfig(({ mode }) => {
     test: {
       // A project does not inherit --mode.
       provide: { isLong: mode === 'long' },
+      // In a short run, optimising PGlite's WebAssembly takes more time than it saves.
+      execArgv: mode === 'long' ? [] : ['--liftoff-only'],
       setupFiles: 'test/support/setup.ts',
       testTimeout: 120_000,
       hookTimeout: 120_000,

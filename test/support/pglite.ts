@@ -1,5 +1,7 @@
 /** An instance takes seconds to start, so each is wiped and used again by its worker's next suite. */
 const idle = [];
+/** The files of a new database, from which a further instance starts without running initdb. */
+let blank;
 
 const OWN_SCHEMAS =
   "SELECT quote_ident(nspname) AS name FROM pg_namespace WHERE nspname <> 'information_schema' AND nspname !~ '^pg_'";
@@ -15,7 +17,8 @@ async function wipe(db) {
 export async function createPglite() {
   const { PGlite } = await import('@electric-sql/pglite');
   const { PGLiteSocketServer } = await import('@electric-sql/pglite-socket');
-  const db = idle.pop() ?? (await PGlite.create());
+  const db = idle.pop() ?? (await PGlite.create({ loadDataDir: blank }));
+  blank ??= await db.dumpDataDir('none');
   const server = new PGLiteSocketServer({ db, host: '127.0.0.1', port: 0, maxConnections: 10 });
   await server.start();
   return {
