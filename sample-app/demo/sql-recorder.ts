@@ -11,7 +11,7 @@ export interface RecordedStatement {
 }
 
 /** The arguments of a `find()`. */
-export type Find = [entity: EntityTarget<ObjectLiteral>, options: FindManyOptions];
+export type Find = [entity: EntityTarget<ObjectLiteral>, options: FindManyOptions<ObjectLiteral>];
 
 interface Recording {
   all: RecordedStatement[];

@@ -35,10 +35,9 @@ export class RedisStore implements CacheStore {
     if (!ioredis)
       throw new DataGuardError('INVALID_OPTION', 'Option cache.redisUrl needs the ioredis package. Install it.');
     // ioredis has its named export only from 5.2.5 on.
-    const Client = ioredis.default as unknown as typeof Redis;
     this.client = detached(
       () =>
-        new Client(options.redisUrl as string, {
+        new ioredis.default(options.redisUrl as string, {
           commandTimeout: Math.max(1, options.timeoutMs),
           enableOfflineQueue: false,
           autoResendUnfulfilledCommands: false,
