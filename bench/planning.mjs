@@ -4,9 +4,9 @@ import { fromProject, heading, median, open } from './common.mjs';
 const { loadModule, parseSync } = fromProject('libpg-query');
 const { POSTGRES } = fromProject('./dist/sql/dialect');
 const { parse } = fromProject('./dist/sql/parse');
-const { Catalog } = fromProject('./dist/catalog/catalog');
+const { candidatesOf, Catalog } = fromProject('./dist/catalog/catalog');
 const { Planner } = fromProject('./dist/pipeline/planner');
-const { emptyTable } = fromProject('./dist/typeorm/drivers/catalog-builder');
+const { emptyTable, keyOf } = fromProject('./dist/catalog/table');
 
 const microseconds = (work) => {
   const start = performance.now();
@@ -22,16 +22,13 @@ const { guard, dataSource } = await open({ type: 'sqljs' }, { tenant: true }, [
 function catalogFor(statements) {
   const tables = new Map();
   for (const { path, isCte } of statements.flatMap((sql) => parse(sql, POSTGRES).tables)) {
-    const table = emptyTable(path.at(-2)?.text ?? 'public', path.at(-1).text, false);
+    const table = emptyTable(candidatesOf(path, POSTGRES, ['public'])[0], false);
     table.columns.push({ name: 'tenant_id', type: 'integer', family: 'integer', nullable: false, positional: false });
-    if (!isCte) tables.set(`${table.schema}.${table.name}`, table);
+    if (!isCte) tables.set(keyOf(table), table);
   }
-  return new Catalog({
-    dialect: POSTGRES,
-    searchPath: ['public'],
-    tables: [...tables.values()],
-    isSystem: () => false,
-  });
+  const session = { id: 1, dialect: POSTGRES, searchPath: ['public'], isSystem: () => false };
+  const knowledge = { table: (name) => tables.get(keyOf(name)), checkAbsence() {} };
+  return { session, holds: () => true, consult: (question) => question(new Catalog(session, knowledge)) };
 }
 
 if (!process.env.TEST_CORPUS_DIR) console.log('Set TEST_CORPUS_DIR to measure planning on a corpus.');
@@ -49,7 +46,7 @@ else {
     for (const sql of lines.map((line) => JSON.parse(line))) {
       const ours = microseconds(() => {
         try {
-          planner.plan(sql, call, catalog, true);
+          planner.plan(sql, call, catalog);
         } catch {
           refused++;
         }

@@ -67,7 +67,7 @@ export class DataGuard {
       source.join(this.runtime, this.sources);
     }
     source.name = name ?? source.name;
-    if (source.catalogs.age === Infinity) await source.reload();
+    if (!source.catalog.isSurveyCurrent) await source.reload();
     await this.runtime.cache?.ready();
     return dataSource;
   }
@@ -142,8 +142,10 @@ export class DataGuard {
     const source = this.sourceOf(dataSource);
     const call = source.call();
     const channel = source.channelOf(source.dataSource.driver.createQueryRunner('master'));
-    const { latest } = source.catalogs;
-    const prepared = latest && source.dispatcher.preparer.prepare(channel, { sql, parameters }, call, latest, true);
+    const { wasSurveyed, asLastRead } = source.catalog;
+    const prepared = wasSurveyed
+      ? source.dispatcher.preparer.prepare(channel, { sql, parameters }, call, asLastRead)
+      : undefined;
     if (prepared && !(prepared instanceof Promise)) return explanationOf(prepared, markedSql(prepared, call));
     prepared?.catch(() => undefined);
     throw new DataGuardError(
@@ -155,7 +157,7 @@ export class DataGuard {
   /** Like `explain`, but first reads whatever it needs. */
   async explainAsync(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Promise<Explanation> {
     const source = this.sourceOf(dataSource);
-    const call = source.call();
+    const call = { ...source.call(), isDry: true };
     const prepared = await source.withChannel((channel) =>
       source.dispatcher.preparer.prepare(channel, { sql, parameters }, call),
     );
@@ -170,8 +172,11 @@ export class DataGuard {
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
     return this.sources.flatMap((source) => {
-      const { latest } = source.catalogs;
-      return latest ? buildReport(source.name, latest, this.runtime.policies, source.call({})) : [];
+      const { catalog: shared, name } = source;
+      if (!shared.wasSurveyed) return [];
+      return shared.asLastRead.consult((catalog) =>
+        buildReport(name, shared.tables(), catalog, this.runtime.policies, source.call({})),
+      );
     });
   }
 

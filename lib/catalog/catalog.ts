@@ -1,59 +1,126 @@
 import type { Dialect } from '../sql/dialect';
-import { fold, type Identifier } from '../sql/names';
-import type { Column, Table } from './table';
+import { fold, type Identifier, type Path } from '../sql/names';
+import { type Column, configuredColumn, emptyTable, keyOf, type Table, type TableName } from './table';
 
-export interface CatalogContents {
-  /** As this server is set up: its quoting modes and its rules for case. */
+/** The settings of a connection that decide what a text means. Equal settings are one object. */
+export interface Session {
+  readonly id: number;
+  /** With the connection's quoting modes, and the server's rules for case. */
   readonly dialect: Dialect;
   /** Where a name without a schema is looked for, in order. */
   readonly searchPath: readonly string[];
-  readonly tables: readonly Table[];
   /** Whether a name belongs to the database's own catalog. Both arguments are in lower case. */
   readonly isSystem: (schema: string | undefined, name: string) => boolean;
 }
 
-/** The database's tables at one moment. */
+/** Where a catalog gets its answers. It never waits: it gives what it has, and notes what it must find out. */
+export interface Knowledge {
+  table(name: TableName): Table | undefined;
+  /** No table has any of these names, and that must be true now. `required` is the path of one that must exist. */
+  checkAbsence(names: readonly TableName[], required: Path | undefined): void;
+  /** `Table.tried` has no answer for this column. */
+  tryColumn(table: Table, column: string): void;
+}
+
+export interface Answer {
+  readonly name: TableName;
+  readonly table: Table | undefined;
+}
+
+/** A name in the form in which the database compares it. */
+export function comparable({ schema, name }: TableName, { tableCase }: Dialect): TableName {
+  return { schema: fold({ text: schema, quoted: true }, tableCase), name: fold({ text: name, quoted: true }, tableCase) };
+}
+
+/** The names that a path can mean, in the order in which the database tries them. */
+export function candidatesOf(path: Path, { tableCase }: Dialect, searchPath: readonly string[]): TableName[] {
+  const name = fold(path[path.length - 1], tableCase);
+  if (path.length > 1) return [{ schema: fold(path[path.length - 2], tableCase), name }];
+  return searchPath.map((text) => ({ schema: fold({ text, quoted: true }, tableCase), name }));
+}
+
+/** The database's tables, as one question sees them. It keeps its answers, so that a plan can be checked against them. */
 export class Catalog {
   readonly dialect: Dialect;
-  readonly tables: readonly Table[];
-  private readonly byName = new Map<string, Table[]>();
+  readonly answers = new Map<string, Answer>();
+  /**
+   * For how long what was built on the answers is right, while they stay the same. A name that is no table may become
+   * one at any moment, but a statement that has run well without that table does not use it.
+   */
+  lasts: 'always' | 'onceRun' | 'never' = 'always';
 
-  constructor(private readonly contents: CatalogContents) {
-    this.dialect = contents.dialect;
-    this.tables = contents.tables;
-    const rank = ({ schema }: Table): number => contents.searchPath.indexOf(schema) + 1 || Number.MAX_SAFE_INTEGER;
-    for (const table of [...this.tables].sort((a, b) => rank(a) - rank(b))) {
-      const key = this.stored(table.name);
-      const namesakes = this.byName.get(key);
-      if (namesakes) namesakes.push(table);
-      else this.byName.set(key, [table]);
+  constructor(
+    readonly session: Session,
+    private knowledge: Knowledge | undefined,
+  ) {
+    this.dialect = session.dialect;
+  }
+
+  /** From here on it only repeats its answers, and keeps no connection alive. */
+  close(): void {
+    this.knowledge = undefined;
+  }
+
+  private get open(): Knowledge {
+    if (!this.knowledge) throw new Error('A closed catalog was asked something new.');
+    return this.knowledge;
+  }
+
+  /** For uses that are safe without the table: one that was missing a moment ago counts as missing. */
+  find(path: Path, searchPath = this.session.searchPath): Table | undefined {
+    for (const name of candidatesOf(path, this.dialect, searchPath)) {
+      const key = keyOf(name);
+      const answer = this.answers.get(key) ?? { name, table: this.open.table(name) };
+      this.answers.set(key, answer);
+      if (answer.table) return answer.table;
     }
+    return undefined;
   }
 
-  private stored(name: string): string {
-    return fold({ text: name, quoted: true }, this.dialect.tableCase);
+  /** For a name that may or may not be a table's: an absence is looked up anew. */
+  suspect(path: Path): Table | undefined {
+    return this.findOrCheck(path, false);
   }
 
-  /** Every table of that name, in any schema. */
-  named(name: Identifier): readonly Table[] {
-    return this.byName.get(fold(name, this.dialect.tableCase)) ?? [];
+  /** For a table that the statement uses: an absence is confirmed with the table itself. */
+  require(path: Path): Table | undefined {
+    return this.findOrCheck(path, true);
   }
 
-  find(path: readonly Identifier[]): Table | undefined {
-    const namesakes = this.named(path[path.length - 1]);
-    if (path.length === 1) return namesakes[0];
-    const schema = fold(path[path.length - 2], this.dialect.tableCase);
-    return namesakes.find((table) => this.stored(table.schema) === schema);
-  }
-
-  /** A table that is found only off the search path may have a newer namesake on it. */
-  knows(path: readonly Identifier[]): boolean {
+  private findOrCheck(path: Path, isRequired: boolean): Table | undefined {
     const table = this.find(path);
-    return table ? path.length > 1 || this.contents.searchPath.includes(table.schema) : this.isSystem(path);
+    if (table || this.isSystem(path)) return table;
+    this.open.checkAbsence(candidatesOf(path, this.dialect, this.session.searchPath), isRequired ? path : undefined);
+    if (this.lasts !== 'never') this.lasts = isRequired ? 'never' : 'onceRun';
+    return undefined;
   }
 
-  isSystem(path: readonly Identifier[]): boolean {
-    return this.contents.isSystem(path.at(-2)?.text.toLowerCase(), path[path.length - 1].text.toLowerCase());
+  /** The table and all whose rows it shows. A source that cannot be found stands as an opaque view. */
+  shownBy(start: Table): Table[] {
+    if (start.shows.length === 0 && start.parts.length === 0) return [start];
+    const shown = new Set([start]);
+    for (const path of linksOf(shown)) {
+      const source = this.suspect(path);
+      if (source) shown.add(source);
+      else if (!this.isSystem(path)) shown.add({ ...emptyTable({ schema: '', name: '' }, true), opaque: true });
+    }
+    return [...shown].flatMap((table) => [table, ...table.parts.map((part) => ({ ...table, ...part, parts: [] }))]);
+  }
+
+  /** Whether the table may have a column of this name from the options, though the catalog does not describe one. */
+  mayHide(table: Table, name: string): boolean {
+    const { hiddenColumns, tried } = table;
+    if (hiddenColumns.length === 0 || name === '' || configuredColumn(table, name)) return false;
+    const lower = name.toLowerCase();
+    if (hiddenColumns !== 'unknown') return hiddenColumns.some((hidden) => hidden.toLowerCase() === lower);
+    if (tried.has(lower)) return tried.get(lower) === true;
+    this.open.tryColumn(table, lower);
+    this.lasts = 'never';
+    return false;
+  }
+
+  isSystem(path: Path): boolean {
+    return this.session.isSystem(path.at(-2)?.text.toLowerCase(), path[path.length - 1].text.toLowerCase());
   }
 
   isColumn(column: Column, name: Identifier): boolean {
@@ -67,12 +134,18 @@ export class Catalog {
 
   /** Whether `table` or `schema.table` from the options means this table. */
   isCalled(table: Table, name: string): boolean {
-    const wanted = this.stored(name);
-    return wanted === this.stored(table.name) || wanted === this.stored(`${table.schema}.${table.name}`);
+    const stored = (text: string): string => fold({ text, quoted: true }, this.dialect.tableCase);
+    const wanted = stored(name);
+    return wanted === stored(table.name) || wanted === stored(`${table.schema}.${table.name}`);
   }
 
   /** The name to show: with its schema only where a statement would need it. */
   labelOf(table: Table): string {
-    return this.contents.searchPath.includes(table.schema) ? table.name : `${table.schema}.${table.name}`;
+    return this.session.searchPath.includes(table.schema) ? table.name : `${table.schema}.${table.name}`;
   }
+}
+
+/** Also those of the tables that are added on the way. */
+function* linksOf(tables: ReadonlySet<Table>): Generator<Path> {
+  for (const table of tables) yield* table.shows;
 }

@@ -1,3 +1,5 @@
+import type { Path } from '../sql/names';
+
 export type ColumnFamily = 'integer' | 'text' | 'uuid' | 'time' | 'enum' | 'other';
 
 export interface Column {
@@ -22,33 +24,65 @@ export interface Index {
   readonly primary: boolean;
 }
 
-export interface Table {
+export interface TableName {
   readonly schema: string;
   readonly name: string;
+}
+
+/** Plain data, so that two readings can be compared. Other tables are named, and looked up only when they matter. */
+export interface Table extends TableName {
   readonly isView: boolean;
   readonly columns: Column[];
   readonly indexes: Index[];
-  /** The tables whose rows it shows: a view's sources, or a parent's partitions and children. */
-  readonly shows: Table[];
+  /** Columns that it has, but that the catalog does not describe to this connection. */
+  hiddenColumns: readonly string[] | 'unknown';
+  /** While those are unknown: for each name that has been tried on the table itself, whether it may be a column. */
+  readonly tried: Map<string, boolean>;
+  /** The tables whose rows it shows: a view's sources, or children with columns of their own. */
+  shows: readonly Path[];
+  /** Its partitions at any depth, and the children that add no column. */
+  parts: readonly TableName[];
+  /** The names of the tables that it is a partition or a child of, at any depth. */
+  ancestors: readonly string[];
   /** The tables that a foreign key changes when this one changes. */
-  readonly cascadesTo: Table[];
+  cascadesTo: readonly Path[];
+  /** The reverse, for a server that can tell only that side cheaply. A driver fills one of the two. */
+  cascadesFrom: readonly Path[] | 'unknown';
   /** A view whose definition cannot be read, and so may show anything. */
   opaque: boolean;
-  hasTriggers: boolean;
+  /** It has triggers, or they cannot be seen. */
+  mayHaveTriggers: boolean;
   /** SQLite's `ON CONFLICT REPLACE` in the table's definition. */
   replacesOnConflict: boolean;
+  /** It can be read like a table, but changes without a write. */
+  isSequence: boolean;
+  /** The reading was disturbed, or holds for its connection alone, so no later statement may rely on it. */
+  isProvisional: boolean;
 }
 
-/** The table and all that can be reached from it. */
-export function reachable(start: Table, next: (table: Table) => readonly Table[]): Set<Table> {
-  const found = new Set([start]);
-  for (const table of found) for (const other of next(table)) found.add(other);
-  return found;
+export function emptyTable({ schema, name }: TableName, isView: boolean): Table {
+  return {
+    schema,
+    name,
+    isView,
+    columns: [],
+    indexes: [],
+    hiddenColumns: [],
+    tried: new Map(),
+    shows: [],
+    parts: [],
+    ancestors: [],
+    cascadesTo: [],
+    cascadesFrom: [],
+    opaque: false,
+    mayHaveTriggers: false,
+    replacesOnConflict: false,
+    isSequence: false,
+    isProvisional: false,
+  };
 }
 
-export function shownBy(table: Table): Table[] {
-  return table.shows.length === 0 ? [table] : [...reachable(table, ({ shows }) => shows)];
-}
+export const keyOf = ({ schema, name }: TableName): string => `${schema}\0${name}`;
 
 /** A column by a name from the options. An exact match wins, but a difference in case must not switch a guard off. */
 export function configuredColumn(table: Table, name: string): Column | undefined {

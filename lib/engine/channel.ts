@@ -1,7 +1,6 @@
-import type { Catalog } from '../catalog/catalog';
+import type { CatalogAccess } from '../catalog/access';
 import type { Meter } from '../guards/result-size/meter';
 import type { Facts } from '../pipeline/facts';
-import type { CatalogMiss } from '../pipeline/planner';
 import type { Result, SqlAndParameters } from '../pipeline/result';
 import type { Dialect } from '../sql/dialect';
 
@@ -19,9 +18,11 @@ export interface Channel {
   readonly inTransaction: boolean;
   /** It holds a connection, which its helpers must share or else wait for another. */
   readonly isConnected: boolean;
-  /** The catalog, unless it must be read first. */
-  readonly catalog: Catalog | undefined;
-  loadCatalog(miss?: CatalogMiss): Promise<Catalog>;
+  readonly catalog: CatalogAccess;
+  /** A statement has given its connection another search path than the rest have. */
+  readonly hasOwnSearchPath: boolean;
+  /** Set while a statement waits for the catalog. Later ones wait behind it, so that none overtakes another. */
+  queue: Promise<unknown> | undefined;
   /** Turns what the client would expand into SQL into plain placeholders. */
   normalise(statement: SqlAndParameters): SqlAndParameters;
   send(delivery: Delivery): Promise<Result>;

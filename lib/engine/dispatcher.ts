@@ -9,7 +9,7 @@ import { Planner } from '../pipeline/planner';
 import { type Result, resultOf, type Row, type SqlAndParameters } from '../pipeline/result';
 import type { Channel } from './channel';
 import { cutToLimit, refused } from './outcomes';
-import { type Prepared, Preparer } from './preparer';
+import { type Planned, type Prepared, Preparer } from './preparer';
 import type { Runtime } from './runtime';
 import { markedSql, Sender } from './sender';
 
@@ -32,6 +32,7 @@ export class Dispatcher {
   }
 
   query(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
+    if (channel.queue) return channel.queue.then(() => this.query(channel, statement, call));
     const { rules, settings } = call;
     if (rules.unguarded || MAY_BE_TRANSACTION_CONTROL.test(statement.sql)) {
       const facts = this.factsIfReadable(channel, statement.sql);
@@ -61,7 +62,7 @@ export class Dispatcher {
     return stream ?? Readable.from(answer.records);
   }
 
-  private factsIfReadable(channel: Channel, sql: string): Facts | undefined {
+  factsIfReadable(channel: Channel, sql: string): Facts | undefined {
     try {
       return this.planner.facts(sql, channel.dialect);
     } catch {
@@ -105,7 +106,7 @@ export class Dispatcher {
       return this.guarded(channel, statement, call);
     // The checks judge the caller's statement, not those derived from it.
     const checking = this.preparer.prepare(channel, statement, call);
-    const { catalog } = checking instanceof Promise ? await checking : checking;
+    const { catalog } = (checking instanceof Promise ? await checking : checking).plan;
     const physical = this.preparer.renamed(channel, statement.sql, call);
     const derived: Call = { ...physical.call, rules: { ...call.rules, skipLint: true, noDefaultLimit: true } };
     const run = async (next: SqlAndParameters): Promise<Row[]> =>
@@ -118,14 +119,36 @@ export class Dispatcher {
 
   /** Not async: every promise costs a call of Node's async hooks, and most statements have nothing to wait for here. */
   private guarded(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
-    const fail = (error: unknown): never => refused(call, error);
     try {
-      const prepared = this.preparer.prepare(channel, statement, call);
-      if (prepared instanceof Promise) return prepared.then((ready) => this.limited(channel, ready, call), fail);
-      return this.limited(channel, prepared, call);
+      const planned = this.preparer.plan(channel, statement, call);
+      return planned instanceof Promise ? this.inTurn(channel, planned, call) : this.bound(channel, planned, call);
     } catch (error) {
-      return Promise.resolve(error).then(fail);
+      return Promise.resolve().then(() => refused(call, error));
     }
+  }
+
+  /** Holds later statements back until this one, which waits for the catalog, is on its way. */
+  private async inTurn(channel: Channel, planning: Promise<Planned>, call: Call): Promise<Result> {
+    let release = (): void => undefined;
+    const turn = new Promise<void>((resolve) => (release = resolve));
+    channel.queue = turn;
+    try {
+      return this.bound(channel, await planning, call);
+    } catch (error) {
+      return refused(call, error);
+    } finally {
+      if (channel.queue === turn) channel.queue = undefined;
+      release();
+    }
+  }
+
+  private bound(channel: Channel, planned: Planned, call: Call): Promise<Result> {
+    const prepared = this.preparer.bind(channel, planned);
+    if (!(prepared instanceof Promise)) return this.limited(channel, prepared, call);
+    return prepared.then(
+      (ready) => this.limited(channel, ready, call),
+      (error: unknown) => refused(call, error),
+    );
   }
 
   private limited(channel: Channel, prepared: Prepared, call: Call): Promise<Result> {

@@ -16,6 +16,7 @@ function guardsOf(settings: Settings): string[] {
 
 export function buildReport(
   dataSource: string,
+  tables: readonly Table[],
   catalog: Catalog,
   policies: readonly RowPolicy[],
   { settings, mapping }: Call,
@@ -33,15 +34,15 @@ export function buildReport(
         { call: each, catalog },
       ),
   );
-  const labels = (tables: readonly Table[]): string[] => tables.map((table) => catalog.labelOf(table)).sort();
+  const labels = (listed: readonly Table[]): string[] => listed.map((table) => catalog.labelOf(table)).sort();
   const tablesOf = (policy: string): Table[] =>
-    catalog.tables.filter((table) => underScope.rulesFor(table).some((rule) => rule.policy === policy));
+    tables.filter((table) => underScope.rulesFor(table).some((rule) => rule.policy === policy));
   const names = [
     ...(['tenant', 'env', 'dataScope', 'audit'] as const).filter((name) => settings[name]),
     ...settings.policies.map(({ name }) => name),
   ];
 
-  const refusedViews = catalog.tables.filter((table) => always.evadedBy(table));
+  const refusedViews = tables.filter((table) => always.evadedBy(table));
   const isOpen = (table: Table): boolean =>
     always.filtersOf(table).length === 0 && !always.isShared(table) && !refusedViews.includes(table);
   const tenantTables = tablesOf('tenant').filter((table) => !table.isView);
@@ -50,8 +51,8 @@ export function buildReport(
     dataSource,
     guards: guardsOf(settings),
     policies: Object.fromEntries(names.map((name) => [name, labels(tablesOf(name))])),
-    unprotected: labels(catalog.tables.filter(isOpen)),
-    shared: labels(catalog.tables.filter((table) => always.isShared(table))),
+    unprotected: labels(tables.filter(isOpen)),
+    shared: labels(tables.filter((table) => always.isShared(table))),
     refusedViews: labels(refusedViews),
     missingTenantIndex: labels(
       tenantTables.filter((table) => !table.indexes.some(({ columns }) => columns[0] === tenantColumn(table))),

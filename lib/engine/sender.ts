@@ -1,3 +1,4 @@
+import type { ResultCache } from '../guards/cache/result-cache';
 import { tagsOfRead } from '../guards/cache/tags';
 import { defaultLimitOf } from '../guards/limit/limit.guard';
 import { captureStack } from '../guards/marking/call-stack';
@@ -50,13 +51,28 @@ export class Sender {
       facts.isRead &&
       !facts.locksRows &&
       !channel.inTransaction;
-    const tags = mayCache ? tagsOfRead(facts, prepared.catalog) : undefined;
-    if (!cache || !tags) return this.deliver(channel, prepared, call);
+    if (!mayCache) return this.deliver(channel, prepared, call);
+    const tags = channel.catalog.consult((catalog) => tagsOfRead(facts, catalog));
+    return tags instanceof Promise
+      ? tags.then((known) => this.cached(cache, known, channel, prepared, call))
+      : this.cached(cache, tags, channel, prepared, call);
+  }
+
+  private cached(
+    cache: ResultCache,
+    tags: readonly string[] | undefined,
+    channel: Channel,
+    prepared: Prepared,
+    call: Call,
+  ): Promise<Result> {
+    if (!tags) return this.deliver(channel, prepared, call);
+    const { searchPath } = channel.catalog.session;
     return cache.read({
       sql: prepared.sql,
       parameters: prepared.parameters,
       call,
-      identity: [this.databaseId, thresholdsOf(call)],
+      // One text reads other tables under another search path.
+      identity: [this.databaseId, thresholdsOf(call), ...(channel.hasOwnSearchPath ? [searchPath] : [])],
       tags,
       load: () => this.deliver(channel, prepared, call),
       count: (outcome) => countEvent(call, 'cache', outcome),
@@ -86,7 +102,7 @@ export class Sender {
     let succeeded = false;
     try {
       const result = await channel.send(delivery);
-      succeeded = true;
+      succeeded = plan.hasRun = true;
       meter.finish(result.records ?? []);
       this.runtime.sizeWarnings.review(call, meter, result.records);
       return result;

@@ -13,6 +13,8 @@ export interface Mapping {
   isNestedSet(table: string): boolean;
   /** Whether any attached data source has the entity or table. */
   existsAnywhere(target: TableTarget): boolean;
+  /** Whether this data source has a table of that name, in any schema. */
+  isTableName(name: string): boolean;
   /** A time as the ORM would bind it. */
   timeParameter(time: Date): unknown;
 }
@@ -23,6 +25,8 @@ export interface Call {
   readonly settings: Settings;
   readonly mapping: Mapping;
   readonly isStream?: boolean;
+  /** The statement is explained, and not sent. */
+  readonly isDry?: boolean;
   /** The logical name of each physical table that `tableNames` put in. */
   readonly logicalNames?: ReadonlyMap<string, string>;
 }
@@ -39,7 +43,7 @@ export function contextOf({ rules, settings }: Call): GuardContext {
 export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {
   const logicalName = call.logicalNames?.get(table.name);
   return targets.some((target) => {
-    const isName = typeof target === 'string' && catalog.named({ text: target, quoted: true }).length > 0;
+    const isName = typeof target === 'string' && (catalog.isCalled(table, target) || call.mapping.isTableName(target));
     const name = (isName ? undefined : call.mapping.tablePathOf(target)) ?? target;
     return typeof name === 'string' && (catalog.isCalled(table, name) || name === logicalName);
   });

@@ -1,10 +1,14 @@
-import type { Identifier } from '../sql/names';
+import type { Path } from '../sql/names';
+import { possiblePaths } from '../sql/quoting';
+import { type SessionChange, sessionChangeOf } from '../sql/session-change';
 import { isSingleRowAggregate } from '../sql/aggregates';
 import { innermost, soleSelect, tableName } from '../sql/sources';
 import type { Script, StatementKind } from '../sql/structure';
 
 export interface WrittenTable {
-  readonly path: readonly Identifier[];
+  readonly path: Path;
+  /** Where the path was looked for, if not in the usual places. */
+  readonly searchPath?: readonly string[];
   /** Rows may be changed or removed, not only added. */
   readonly changesRows: boolean;
 }
@@ -13,7 +17,7 @@ export interface WrittenTable {
 export interface Facts {
   readonly kind: StatementKind;
   readonly understood: boolean;
-  readonly tables: readonly (readonly Identifier[])[];
+  readonly tables: readonly Path[];
   /** Undefined when it could write to any table. */
   readonly writes: readonly WrittenTable[] | undefined;
   /** One query, that neither writes nor stores its result. */
@@ -21,9 +25,10 @@ export interface Facts {
   /** A read that can return more than one row. */
   readonly isList: boolean;
   readonly locksRows: boolean;
-  readonly changesSchema: boolean;
+  /** For a change of the schema, what may be the names of the tables that it changes. */
+  readonly reshapes?: readonly Path[] | 'any';
+  readonly sessionChange?: SessionChange;
   readonly transaction?: 'begin' | 'end';
-  readonly temporaryTable?: string;
   /** It has numbers where parameters could be, and so may never be sent again. */
   readonly inlinesNumbers: boolean;
 }
@@ -52,13 +57,27 @@ function writesOf(script: Script): WrittenTable[] {
   return writes;
 }
 
+const NAMES_NO_TABLE = /^(ALTER SCHEMA|(ALTER|DROP) INDEX|\w+ EXTENSION|(AT|DE)TACH )/;
+const HOLDS_DDL = /\b(CREATE|ALTER|DROP|RENAME)\s/i;
+
+function reshapedBy(script: Script): Facts['reshapes'] {
+  const { statements, tokens, hazard } = script;
+  const changes = statements.filter((statement) => statement.kind === 'ddl');
+  // Such as a DO block, whose names are inside a string.
+  if (changes.length === 0) return hazard && HOLDS_DDL.test(script.sql) ? [] : undefined;
+  const namesNone = changes.some(({ span: { from } }) =>
+    NAMES_NO_TABLE.test(`${tokens[from].key} ${tokens[from + 1].key}`),
+  );
+  return hazard || namesNone ? 'any' : possiblePaths(script, script.dialect);
+}
+
 export function factsOf(script: Script): Facts {
   const { statements, tokens } = script;
   const kind = (statements.find((statement) => statement.kind !== 'transaction') ?? statements[0])?.kind ?? 'other';
   const understood = script.obstacle === undefined;
   const isRead = kind === 'select' && statements.length === 1;
-  const changesSchema = statements.some((statement) => statement.kind === 'ddl');
-  const mayWriteAnything = changesSchema || script.hazard !== undefined || (!understood && !isRead);
+  const reshapes = reshapedBy(script);
+  const mayWriteAnything = reshapes !== undefined || script.hazard !== undefined || (!understood && !isRead);
   return {
     kind,
     understood,
@@ -67,9 +86,9 @@ export function factsOf(script: Script): Facts {
     isRead,
     isList: isList(script),
     locksRows: script.locksRows,
-    changesSchema,
+    reshapes,
+    sessionChange: sessionChangeOf(script),
     transaction: statements.findLast((statement) => statement.transaction)?.transaction,
-    temporaryTable: statements[0]?.temporaryTable?.text.toLowerCase(),
     inlinesNumbers: tokens.some((token, at) => token.type === 'number' && tokens[at - 1]?.key !== 'LIMIT'),
   };
 }

@@ -46,6 +46,6 @@ export interface Guard {
   shape(call: Call): string;
   /** Throws to refuse the statement. */
   plan(input: PlanInput): Contribution | undefined;
-  /** An unknown table must be looked up before the plan is made. */
+  /** It would let a statement pass that it must not, if a table were wrongly taken to be missing. */
   readonly needsCatalog?: boolean;
 }

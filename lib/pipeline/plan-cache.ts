@@ -29,7 +29,8 @@ export class PlanCache {
   }
 
   set(sql: string, facts: Facts, shape?: [string, Plan]): void {
-    const plans = [...(this.get(sql)?.plans ?? []), ...(shape ? [shape] : [])].slice(-MAX_SHAPES);
+    const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== shape?.[0]);
+    const plans = [...others, ...(shape ? [shape] : [])].slice(-MAX_SHAPES);
     (facts.inlinesNumbers ? this.inlined : this.parameterised).set(sql, { facts, plans: new Map(plans) });
   }
 

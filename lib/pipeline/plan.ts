@@ -1,3 +1,4 @@
+import type { Catalog } from '../catalog/catalog';
 import { DataGuardError } from '../support/data-guard.error';
 import type { Dialect } from '../sql/dialect';
 import { SqlTooComplex } from '../sql/failures';
@@ -11,6 +12,8 @@ import type { Binding, Check, Contribution, Value } from './guard';
 /** The statement to send for one text under one shape of rules. */
 export interface Plan extends Rendered<Value>, Pick<Contribution, 'prepare' | 'limit' | 'translate'> {
   readonly facts: Facts;
+  /** The tables that it was made for. */
+  readonly catalog: Catalog;
   readonly acted: readonly string[];
   readonly lifted: readonly string[];
   readonly checks: readonly Check[];
@@ -19,6 +22,7 @@ export interface Plan extends Rendered<Value>, Pick<Contribution, 'prepare' | 'l
   /** The client fills the placeholders, and drops values that are left over. */
   readonly allowsSpareParameters: boolean;
   uses: number;
+  hasRun: boolean;
 }
 
 export function withinLimits<T>(read: () => T): T {

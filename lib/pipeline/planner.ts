@@ -1,3 +1,4 @@
+import type { CatalogAccess } from '../catalog/access';
 import type { Catalog } from '../catalog/catalog';
 import type { Settings } from '../options/schema';
 import type { Dialect } from '../sql/dialect';
@@ -9,79 +10,79 @@ import type { Contribution, Guard } from './guard';
 import { type Plan, readSql } from './plan';
 import { PlanCache } from './plan-cache';
 
-/** The catalog may be out of date for this statement. */
-export class CatalogMiss {
-  constructor(
-    /** Every name that may be a schema the catalog has not read yet. */
-    readonly schemas: readonly string[],
-  ) {}
+/** Looks up every table of the statement, and takes none to be missing on the catalog's word alone. */
+function confirmTables({ tables, hazard, statements }: Script, facts: Facts, call: Call, catalog: Catalog): void {
+  // Such a text may make a table, or change what a name means, before it uses it.
+  const mayBeMissing = call.isDry || hazard !== undefined || (statements.length > 1 && facts.reshapes !== undefined);
+  for (const { path, isCte, mayBeTable } of tables) {
+    if (isCte ? mayBeTable : mayBeMissing) catalog.suspect(path);
+    else if (!isCte) catalog.require(path);
+  }
 }
 
-function qualifiersIn({ sql, tokens }: Script): string[] {
-  const qualifiers = tokens.filter((_token, at) => tokens[at + 1]?.key === '.');
-  return qualifiers.map(({ start, end, type }) =>
-    type === 'word' ? sql.slice(start, end) : sql.slice(start + 1, end - 1),
-  );
+function isReusable({ catalog: { lasts }, hasRun, facts }: Plan): boolean {
+  // DDL can run well without a table and still mean it, as with IF EXISTS.
+  return lasts === 'always' || (lasts === 'onceRun' && hasRun && !facts.reshapes);
 }
 
-/** Runs the guards over a statement, once for each text and shape of rules. */
+/** Runs the guards over a statement, once for each text, shape of rules and state of its tables. */
 export class Planner {
-  private readonly cache = new PlanCache();
-  private catalog?: Catalog;
+  private readonly caches = new Map<Dialect, PlanCache>();
   private settings?: Settings;
-  /** Temporary tables are missing from the catalog for good, so meeting one is no reason to reload it. */
-  private readonly temporaryTables = new Set<string>();
 
   constructor(private readonly guards: readonly Guard[]) {}
 
+  private cacheFor(dialect: Dialect): PlanCache {
+    let cache = this.caches.get(dialect);
+    if (!cache) this.caches.set(dialect, (cache = new PlanCache()));
+    return cache;
+  }
+
   facts(sql: string, dialect: Dialect): Facts {
-    const cached = this.cache.get(sql);
+    const cache = this.cacheFor(dialect);
+    const cached = cache.get(sql);
     if (cached) return cached.facts;
     const facts = factsOf(readSql(sql, dialect));
-    this.cache.set(sql, facts);
+    cache.set(sql, facts);
     return facts;
   }
 
-  /** `isFresh` says that the catalog was read after the statement arrived, so a table missing from it does not exist. */
-  plan(sql: string, call: Call, catalog: Catalog, isFresh: boolean): Plan | CatalogMiss {
-    if (catalog !== this.catalog || call.settings !== this.settings) {
-      this.cache.clear();
-      this.catalog = catalog;
+  /** Returns a promise only if the catalog has to be read. */
+  plan(sql: string, call: Call, access: CatalogAccess): Plan | Promise<Plan> {
+    if (call.settings !== this.settings) {
+      for (const cache of this.caches.values()) cache.clear();
       this.settings = call.settings;
     }
     const guards = call.rules.unguarded ? [] : this.guards;
-    let shape = '';
+    let shape = call.rules.pager ? 'P' : '';
     for (const guard of guards) shape += `${guard.shape(call)}|`;
-    const cached = this.cache.get(sql);
-    const known = cached?.plans.get(shape);
-    if (known) return known;
+    const { session } = access;
+    const known = this.cacheFor(session.dialect).get(sql)?.plans.get(shape + session.id);
+    if (known && isReusable(known) && access.holds(known.catalog)) return known;
 
-    const script = readSql(sql, catalog.dialect);
-    const facts = cached?.facts ?? factsOf(script);
     const active = guards.filter((guard) => guard.shape(call) !== '');
-    const isUncertain = active.some((guard) => guard.needsCatalog) && !this.isCovered(facts, catalog);
-    if (isUncertain && !isFresh) {
-      const schemas = facts.tables.flatMap((path) => path.at(-2)?.text ?? []);
-      return new CatalogMiss(facts.understood ? schemas : qualifiersIn(script));
-    }
-    const planning = { ...call };
-    const contributions = active.flatMap((guard) => guard.plan({ script, catalog, call: planning }) ?? []);
-    // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
-    planning.rules = {};
-    const plan = combine(script, facts, contributions);
-    if (facts.temporaryTable && this.temporaryTables.size < 1000) this.temporaryTables.add(facts.temporaryTable);
-    if (!isUncertain) this.cache.set(sql, facts, [shape, plan]);
-    return plan;
-  }
-
-  private isCovered({ understood, tables }: Facts, catalog: Catalog): boolean {
-    const isKnown = (path: Facts['tables'][number]): boolean =>
-      catalog.knows(path) || (path.length === 1 && this.temporaryTables.has(path[0].text.toLowerCase()));
-    return understood && tables.every(isKnown);
+    let script: Script | undefined;
+    return access.consult((catalog) => {
+      if (script?.dialect !== catalog.dialect) script = readSql(sql, catalog.dialect);
+      const cache = this.cacheFor(catalog.dialect);
+      const plan = planWith(active, script, cache.get(sql)?.facts ?? factsOf(script), call, catalog);
+      // One that was made from old answers does no harm here, as those are checked before each use.
+      if (call.settings === this.settings) cache.set(sql, plan.facts, [shape + catalog.session.id, plan]);
+      return plan;
+    });
   }
 }
 
-function combine(script: Script, facts: Facts, contributions: readonly Contribution[]): Plan {
+function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: Call, catalog: Catalog): Plan {
+  if (call.rules.pager || guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
+  const planning = { ...call };
+  const contributions = guards.flatMap((guard) => guard.plan({ script, catalog, call: planning }) ?? []);
+  // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
+  planning.rules = {};
+  return combine(script, facts, catalog, contributions);
+}
+
+function combine(script: Script, facts: Facts, catalog: Catalog, contributions: readonly Contribution[]): Plan {
   // concat, as flatMap is several times slower.
   const all = <T>(pick: (contribution: Contribution) => readonly T[] | undefined): T[] =>
     contributions.reduce<T[]>((items, contribution) => items.concat(pick(contribution) ?? []), []);
@@ -95,6 +96,7 @@ function combine(script: Script, facts: Facts, contributions: readonly Contribut
     repeated,
     markAt,
     facts,
+    catalog,
     acted: all(({ acted }) => acted),
     lifted: all(({ lifted }) => lifted),
     checks: all(({ checks }) => checks),
@@ -104,5 +106,6 @@ function combine(script: Script, facts: Facts, contributions: readonly Contribut
     parameterCount: script.parameterCount,
     allowsSpareParameters: script.dialect.placeholders === 'client',
     uses: 0,
+    hasRun: false,
   };
 }

@@ -5,6 +5,9 @@ export interface Identifier {
   readonly quoted: boolean;
 }
 
+/** A table's name, after its schema if it has one. */
+export type Path = readonly Identifier[];
+
 const NON_ASCII = /[\u0080-\uffff]/;
 const POSTGRES_NAME_BYTES = 63;
 
@@ -36,4 +39,13 @@ export function fold({ text, quoted }: Identifier, rule: NameCase): string {
 
 export function quoteName(name: string, { quote }: Dialect): string {
   return quote + (name.includes(quote) ? name.replaceAll(quote, quote + quote) : name) + quote;
+}
+
+/** The path of names that are spelt as the database stores them. */
+export function exactPath(...names: string[]): Path {
+  return names.map((text) => ({ text, quoted: true }));
+}
+
+export function writePath(path: Path, dialect: Dialect): string {
+  return path.map(({ text, quoted }) => (quoted ? quoteName(text, dialect) : text)).join('.');
 }

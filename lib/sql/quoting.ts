@@ -1,7 +1,7 @@
 import type { Dialect } from './dialect';
 import { SqlNotUnderstood } from './failures';
-import type { Identifier } from './names';
-import type { Token } from './token';
+import type { Identifier, Path } from './names';
+import type { Token, TokenizedSql } from './token';
 
 const BACKSLASH = 92;
 
@@ -55,6 +55,15 @@ export function identifierOf(sql: string, token: Token, dialect: Dialect): Ident
   const body = sql.slice(start + 1, end - 1);
   const doubled = opening !== '[' && body.includes(opening);
   return { text: doubled ? body.replaceAll(opening + opening, opening) : body, quoted: true };
+}
+
+/** Every name in the text that could be a table's: alone, and after the name before it. */
+export function possiblePaths({ sql, tokens }: TokenizedSql, dialect: Dialect): Path[] {
+  const names = tokens.map((token) => identifierOf(sql, token, dialect));
+  return names.flatMap((name, at): Path[] => {
+    const qualifier = tokens[at - 1]?.key === '.' ? names[at - 2] : undefined;
+    return name ? [[name], ...(qualifier ? [[qualifier, name]] : [])] : [];
+  });
 }
 
 /** The value of a plain string literal. One with a prefix or an escape is left to the database. */

@@ -162,8 +162,6 @@ export interface Statement {
   /** Set when the statement is this query and nothing more. */
   readonly query?: Query;
   readonly transaction?: 'begin' | 'end';
-  /** The name of the temporary table that it creates. */
-  readonly temporaryTable?: Name;
 }
 
 /** What the parser collects from every depth of the text. */

@@ -8,7 +8,7 @@ import { Protection } from '../guards/rows/protection';
 import { tenantPolicy } from '../guards/tenant/tenant.policy';
 import type { Settings } from '../options/schema';
 import { type Call, contextOf } from '../pipeline/call';
-import { CatalogMiss } from '../pipeline/planner';
+import { exactPath } from '../sql/names';
 import type { Source } from './source';
 
 export interface StampedColumn {
@@ -35,15 +35,14 @@ export class EntityStamps {
         ? String(settings.tableNames[tableName](contextOf(call)))
         : tableName;
     const key = `${tenantPolicy.shape(call)} ${envPolicy.shape(call)} ${physical}`;
-    const { catalog: current } = channel;
     const last = this.last.get(metadata);
-    if (last?.key === key && last.catalog === current && last.settings === settings) return last.stamped;
+    if (last?.key === key && last.settings === settings && channel.catalog.holds(last.catalog)) return last.stamped;
 
     // For SQLite the path holds a handle that TypeORM made up.
     const schemas = this.source.driver.sharesConnection ? [] : tablePath.split('.').slice(0, -1);
-    const path = [...schemas, physical].map((text) => ({ text, quoted: true }));
-    const find = (catalog: Catalog): StampedColumn[] => {
-      const table = catalog.find(path);
+    const path = exactPath(...schemas, physical);
+    return channel.catalog.consult((catalog) => {
+      const table = catalog.suspect(path);
       if (!table) return [];
       const named = { ...call, logicalNames: new Map([[physical, tableName]]) };
       const stamps = new Protection(STAMPING, { catalog, call: named })
@@ -57,7 +56,6 @@ export class EntityStamps {
       });
       this.last.set(metadata, { catalog, settings, key, stamped });
       return stamped;
-    };
-    return current?.find(path) ? find(current) : channel.loadCatalog(new CatalogMiss(schemas)).then(find);
+    });
   }
 }

@@ -1,5 +1,6 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { currentRules, detached, during, within } from '../context/frames';
+import { EVERYTHING } from '../guards/cache/store';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
 import { override } from './hooks';
@@ -28,8 +29,8 @@ function exempt(source: Source, target: object, name: string): void {
     try {
       result = await during(SILENT, proceed as () => Promise<unknown>);
     } finally {
-      source.catalogs.invalidate();
-      await source.runtime.cache?.invalidate(undefined, undefined);
+      source.catalog.invalidate();
+      await source.runtime.cache?.invalidate([EVERYTHING]);
     }
     await source.reload();
     return result;

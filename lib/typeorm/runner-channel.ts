@@ -1,28 +1,33 @@
 import type { QueryRunner } from 'typeorm';
-import type { Catalog } from '../catalog/catalog';
 import type { Channel, Delivery } from '../engine/channel';
+import { EVERYTHING } from '../guards/cache/store';
+import { tagsOfWrites } from '../guards/cache/tags';
 import type { Facts, WrittenTable } from '../pipeline/facts';
-import type { CatalogMiss } from '../pipeline/planner';
 import type { Result, SqlAndParameters } from '../pipeline/result';
 import type { Dialect } from '../sql/dialect';
-import type { Ask, RunQuery } from './drivers/driver';
+import { mayChangeSession } from '../sql/session-change';
+import { untraced } from '../support/tracing';
+import { type Line, RunnerCatalog } from './catalog/runner-catalog';
+import type { Ask } from './drivers/catalog-reader';
+import type { RunQuery } from './drivers/driver';
 import type { Source } from './source';
 
 /** What an open transaction has done, that others must learn of when it ends. */
 interface Transaction {
   /** Undefined once it may have written anywhere. */
   writes: Set<WrittenTable> | undefined;
-  changedSchema: boolean;
-  catalog?: Catalog;
+  reshaped?: Facts['reshapes'];
 }
 
-const begin = (): Transaction => ({ writes: new Set(), changedSchema: false });
+const MAX_NOTED = 1000;
 
 /** Holds the state of the runner's transaction, and nothing of any request. */
-export class RunnerChannel implements Channel {
+export class RunnerChannel implements Channel, Line {
   /** The runner's methods from before it was guarded. */
   readonly run: RunQuery;
   readonly openStream: QueryRunner['stream'];
+  readonly catalog: RunnerCatalog;
+  queue: Promise<unknown> | undefined = undefined;
   private transaction?: Transaction;
   private sent = 0;
 
@@ -33,11 +38,12 @@ export class RunnerChannel implements Channel {
     const methods: { query: unknown; stream: QueryRunner['stream'] } = runner;
     this.run = methods.query as RunQuery;
     this.openStream = methods.stream;
-    if (runner.isTransactionActive) this.transaction = { writes: undefined, changedSchema: false };
+    this.catalog = new RunnerCatalog(source.catalog, this);
+    if (runner.isTransactionActive) this.transaction = { writes: undefined };
   }
 
   get dialect(): Dialect {
-    return this.source.catalogs.dialect;
+    return this.catalog.session.dialect;
   }
 
   get inTransaction(): boolean {
@@ -51,24 +57,25 @@ export class RunnerChannel implements Channel {
     );
   }
 
-  get catalog(): Catalog | undefined {
-    const { transaction } = this;
-    return transaction?.changedSchema ? transaction.catalog : (this.source.usableCatalog() ?? transaction?.catalog);
+  get hasOwnSearchPath(): boolean {
+    return this.catalog.session !== this.source.catalog.session;
   }
 
-  async loadCatalog(miss?: CatalogMiss): Promise<Catalog> {
-    const { catalogs, driver } = this.source;
-    const ask: Ask = async <T>(sql: string, parameters?: unknown[]) =>
-      (await this.run.call(this.runner, sql, parameters, true)).records as T[];
-    // The connection comes first. Waiting for another caller's reading without one could starve a small pool.
-    await this.runner.connect();
-    catalogs.addSchemas(miss?.schemas ?? []);
-    const { transaction } = this;
-    if (!transaction || (driver.sharesConnection && !transaction.changedSchema))
-      return miss ? catalogs.loadFresh(ask) : catalogs.load(ask);
-    transaction.catalog = await catalogs.loadPrivate(ask, miss !== undefined);
-    if (!transaction.changedSchema) this.source.refreshInBackground();
-    return transaction.catalog;
+  get changedSchema(): boolean {
+    return this.transaction?.reshaped !== undefined;
+  }
+
+  get isIsolated(): boolean {
+    return this.source.driver.sharesConnection ? this.changedSchema : this.inTransaction;
+  }
+
+  get isReplica(): boolean {
+    return this.source.dataSource.driver.isReplicated && this.runner.getReplicationMode() === 'slave';
+  }
+
+  get ask(): Ask {
+    return <T>(sql: string, parameters?: unknown[]) =>
+      untraced(() => this.source.driver.ask(this, sql, parameters)) as Promise<T[]>;
   }
 
   normalise(statement: SqlAndParameters): SqlAndParameters {
@@ -84,33 +91,57 @@ export class RunnerChannel implements Channel {
     return this.source.driver.send({ runner, run, inTransaction, isDisposable }, delivery);
   }
 
-  settle(facts: Facts | undefined, succeeded: boolean): Promise<void> | undefined {
-    if (facts?.isRead && facts.writes) return undefined;
-    if (facts?.transaction === 'begin' && succeeded) this.transaction ??= begin();
-    const changesSchema = facts?.changesSchema ?? true;
-    const { transaction } = this;
-    // A write that failed may still have been applied, if only its answer was lost.
-    if (!transaction) return this.publish(facts?.writes, changesSchema);
-
-    if (!facts?.writes || (transaction.writes?.size ?? 0) > 1000) transaction.writes = undefined;
-    for (const write of facts?.writes ?? []) transaction.writes?.add(write);
-    if (changesSchema) Object.assign(transaction, { changedSchema: true, catalog: undefined });
-    if (facts?.kind === 'transaction') transaction.catalog = undefined;
-    // MySQL commits at DDL, so others hear of it now as well.
-    if (changesSchema) this.source.catalogs.invalidate();
-    if (facts?.transaction !== 'end') return undefined;
-    if (succeeded || !this.runner.isTransactionActive) this.transaction = undefined;
-    return this.publish(transaction.writes && [...transaction.writes], transaction.changedSchema);
+  /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */
+  runSilently(sql: string, parameters: unknown, structured?: boolean): Promise<unknown> {
+    const running = this.run.call(this.runner, sql, parameters, structured as true);
+    const change = mayChangeSession(sql) ? this.source.dispatcher.factsIfReadable(this, sql)?.sessionChange : undefined;
+    return change === 'lasting' ? running.finally(() => this.catalog.forget(change)) : running;
   }
 
-  private publish(writes: readonly WrittenTable[] | undefined, changedSchema: boolean): Promise<void> | undefined {
-    const { catalogs, runtime } = this.source;
-    if (writes?.length === 0 && !changedSchema) return undefined;
-    const invalidating = runtime.cache?.invalidate(writes, catalogs.age === Infinity ? undefined : catalogs.latest);
-    if (!changedSchema) return invalidating;
-    catalogs.invalidate();
-    // Read now for explain() and report(), which cannot wait. If this fails, the next statement tries again.
-    const reloading = this.loadCatalog().catch(() => undefined);
-    return Promise.all([invalidating, reloading]).then(() => undefined);
+  settle(facts: Facts | undefined, succeeded: boolean): Promise<void> | undefined {
+    if (facts?.isRead && facts.writes && !facts.sessionChange) return undefined;
+    if (facts?.transaction === 'begin' && succeeded) this.transaction ??= { writes: new Set() };
+    const { transaction } = this;
+    const reshapes = facts ? facts.reshapes : 'any';
+    // A write that failed may still have been applied, if only its answer was lost.
+    const writes = facts?.sessionChange && facts.writes?.length ? undefined : this.located(facts?.writes);
+    if (reshapes || facts?.sessionChange || facts?.kind === 'transaction')
+      this.catalog.forget(facts?.sessionChange, !transaction || (facts?.transaction === 'end' && succeeded));
+    if (!transaction) return this.publish(writes, reshapes);
+
+    if (!writes || (transaction.writes?.size ?? 0) > MAX_NOTED) transaction.writes = undefined;
+    for (const write of writes ?? []) transaction.writes?.add(write);
+    if (reshapes) {
+      const earlier = transaction.reshaped ?? [];
+      const isVague = earlier === 'any' || reshapes === 'any' || earlier.length > MAX_NOTED;
+      transaction.reshaped = isVague ? 'any' : earlier.concat(reshapes);
+      // MySQL commits at DDL, so others hear of it now as well.
+      this.source.catalog.invalidate();
+    }
+    if (facts?.transaction !== 'end') return undefined;
+    if (succeeded || !this.runner.isTransactionActive) this.transaction = undefined;
+    return this.publish(transaction.writes && [...transaction.writes], transaction.reshaped);
+  }
+
+  /** By the time of the commit, a name may mean another table. */
+  private located(writes: readonly WrittenTable[] | undefined): readonly WrittenTable[] | undefined {
+    const searchPath = writes?.length ? this.catalog.searchPathInUse : 'usual';
+    return searchPath === 'usual' ? writes : searchPath && writes?.map((write) => ({ ...write, searchPath }));
+  }
+
+  private publish(writes: readonly WrittenTable[] | undefined, reshaped: Facts['reshapes']): Promise<void> | undefined {
+    if (!reshaped) return writes?.length === 0 ? undefined : this.invalidateCache(writes);
+    this.source.catalog.invalidate();
+    // If this fails, each table is read before its next use all the same.
+    const rereading = this.catalog.reread(reshaped).catch(() => undefined);
+    return Promise.all([this.invalidateCache(undefined), rereading]).then(() => undefined);
+  }
+
+  private invalidateCache(writes: readonly WrittenTable[] | undefined): Promise<void> | undefined {
+    const { cache } = this.source.runtime;
+    if (!cache?.isInUse) return undefined;
+    const tags = writes ? this.catalog.consult((catalog) => tagsOfWrites(writes, catalog)) : [EVERYTHING];
+    if (!(tags instanceof Promise)) return cache.invalidate(tags);
+    return tags.catch(() => [EVERYTHING]).then((known) => cache.invalidate(known));
   }
 }

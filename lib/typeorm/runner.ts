@@ -61,7 +61,8 @@ function query(this: GuardedRunner, sql: string, parameters: Parameters, structu
   const own = channelOf(this);
   const { source, runner } = own;
   const rules = currentRules();
-  if (rules.silent || runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
+  if (runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
+  if (rules.silent) return own.runSilently(sql, parameters, structured);
   const lender = rules.lender as RunnerChannel | undefined;
   const borrows = lender?.source === source && lender.isConnected && !own.isConnected && !own.inTransaction;
   const result = source.dispatcher.query(borrows ? lender : own, { sql, parameters }, callFor(source, rules));

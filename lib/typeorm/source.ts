@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { Catalog } from '../catalog/catalog';
-import { currentRules, detached } from '../context/frames';
+import { currentRules } from '../context/frames';
 import type { Rules } from '../context/rules';
 import type { TableTarget } from '../context/table-target';
 import type { Channel } from '../engine/channel';
 import { Dispatcher } from '../engine/dispatcher';
 import type { Runtime } from '../engine/runtime';
 import type { Call, Mapping } from '../pipeline/call';
-import { log, messageOf } from '../support/log';
-import { CatalogStore } from './catalog-store';
+import { untraced } from '../support/tracing';
+import type { RunnerCatalog } from './catalog/runner-catalog';
+import { type Errand, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
 import { mappingOf, metadataOf } from './mapping';
@@ -32,19 +32,24 @@ function databaseIdOf({ options }: DataSource): string {
 /** One guarded data source. */
 export class Source {
   readonly driver: Driver;
-  readonly catalogs: CatalogStore;
+  readonly catalog: SharedCatalog;
   readonly mapping: Mapping;
   runtime!: Runtime;
   dispatcher!: Dispatcher;
   name = 'default';
   private siblings: readonly Source[] = [];
-  private isRefreshing = false;
 
   constructor(readonly dataSource: DataSource) {
     this.driver = driverFor(dataSource);
-    this.catalogs = new CatalogStore(this.driver);
+    this.catalog = new SharedCatalog({
+      reader: this.driver.catalog,
+      dialect: this.driver.dialect,
+      refreshMs: () => this.runtime.settings.catalog?.refreshMs ?? Number.MAX_SAFE_INTEGER,
+      onPrimary: (work) => this.onPrimary(work),
+    });
     this.mapping = mappingOf(dataSource, {
       timeParameter: (time) => this.driver.timeParameter(time),
+      isTableName: (name) => this.catalog.named(name).length > 0,
       existsAnywhere: (target) => this.siblings.some((source) => source.has(target)),
     });
   }
@@ -64,28 +69,14 @@ export class Source {
     return (runner as GuardedRunner)[CHANNEL] as Channel;
   }
 
-  /** The catalog, unless it is known to be wrong or is twice as old as it should be. */
-  usableCatalog(): Catalog | undefined {
-    const { age, latest } = this.catalogs;
-    const refreshMs = this.runtime.settings.catalog?.refreshMs ?? Number.MAX_SAFE_INTEGER;
-    if (age <= refreshMs) return latest;
-    if (age > 2 * refreshMs) return undefined;
-    this.refreshInBackground();
-    return latest;
-  }
-
-  refreshInBackground(): void {
-    if (this.isRefreshing) return;
-    this.isRefreshing = true;
-    detached(() => this.withChannel((channel) => channel.loadCatalog()))
-      .catch((error: unknown) => log('debug', `The catalog was not refreshed: ${messageOf(error)}`))
-      .finally(() => (this.isRefreshing = false));
-  }
-
   /** For after a change that no statement showed. */
   async reload(): Promise<void> {
-    this.catalogs.invalidate();
-    if (this.dataSource.isInitialized) await this.withChannel((channel) => channel.loadCatalog());
+    this.catalog.invalidate();
+    if (this.dataSource.isInitialized) await this.onPrimary((ask, isUsual) => this.catalog.survey(ask, isUsual));
+  }
+
+  private onPrimary<T>(work: Errand<T>): Promise<T> {
+    return untraced(() => this.withChannel((channel) => (channel.catalog as RunnerCatalog).lend(work)));
   }
 
   async withChannel<T>(work: (channel: Channel) => T | Promise<T>): Promise<T> {
@@ -98,12 +89,12 @@ export class Source {
   }
 
   private has(target: TableTarget): boolean {
-    const catalog = this.catalogs.latest;
     if (metadataOf(this.dataSource, target)) return true;
     if (typeof target !== 'string') return false;
+    const namesakes = [target, target.slice(target.indexOf('.') + 1)].flatMap((name) => this.catalog.named(name));
     return (
       Object.hasOwn(this.runtime.settings.tableNames || {}, target) ||
-      !!catalog?.tables.some((table) => catalog.isCalled(table, target))
+      this.catalog.asLastRead.consult((catalog) => namesakes.some((table) => catalog.isCalled(table, target)))
     );
   }
 }

@@ -23,7 +23,7 @@ describe.each(databases.filter(({ name }) => name !== 'pglite'))('mutated statem
       seed,
       numRuns: isLong ? 20_000 : 400,
     })) {
-      // Text that is not understood waits for the catalog, so it is told apart first, without waiting.
+      // A refusal is told apart first, so that what is sent below is exactly what the guard would send.
       const refusal = await Promise.resolve()
         .then(() => void t.as(1, () => t.guard.explain(sql)))
         .catch((error) => error);

@@ -33,7 +33,7 @@ const FIELDS = [
 export const auditPolicy: RowPolicy = {
   shape: ({ settings }) => (settings.audit ? 'A' : ''),
 
-  isolates: () => false,
+  isolating: () => [],
 
   rulesFor(table, { call }) {
     const { audit } = call.settings;

@@ -1,15 +1,13 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
-import type { Catalog } from '../../catalog/catalog';
 import type { Section } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
-import type { WrittenTable } from '../../pipeline/facts';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import { decode, encode, FORMAT, isPlainData } from './entry';
 import { MemoryStore } from './memory.store';
 import { RedisStore } from './redis.store';
 import type { CacheStore } from './store';
-import { groupTag, tagsOfWrites } from './tags';
+import { groupTag } from './tags';
 
 const IN_FULL = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
 
@@ -40,7 +38,7 @@ export class ResultCache {
   private readonly store: CacheStore;
   private readonly flights = new Map<string, Promise<Buffer | undefined>>();
   /** A cache in memory has nothing to invalidate before its first read. */
-  private isInUse: boolean;
+  isInUse: boolean;
 
   constructor(readonly options: Section<'cache'>) {
     this.store = options.redisUrl ? new RedisStore(options) : new MemoryStore(options.maxBytes);
@@ -77,8 +75,8 @@ export class ResultCache {
     return loading;
   }
 
-  invalidate(writes: readonly WrittenTable[] | undefined, catalog: Catalog | undefined): Promise<void> | undefined {
-    return this.isInUse ? this.store.invalidate(tagsOfWrites(writes, catalog)) : undefined;
+  invalidate(tags: readonly string[]): Promise<void> | undefined {
+    return this.store.invalidate(tags);
   }
 
   async evict(group: string): Promise<void> {

@@ -4,7 +4,7 @@ import { type Call, contextOf } from '../../pipeline/call';
 import type { Binding, Sql } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
-import type { RowPolicy } from '../rows/policy';
+import type { RowPolicy, TableRule } from '../rows/policy';
 
 function activePolicies(call: Call): CustomPolicy[] {
   return call.settings.policies.filter((policy) => policy.when?.(contextOf(call)) ?? true);
@@ -40,12 +40,21 @@ export const customPolicies: RowPolicy = {
     return active.length > 0 ? `C${active.map((policy) => policies.indexOf(policy)).join()}` : '';
   },
 
-  isolates: () => true,
+  isolating: (call) => activePolicies(call).map(({ name }) => name),
 
   rulesFor(table, { call, catalog }) {
-    const described = { name: table.name, columns: table.columns.map((column) => column.name) };
-    return activePolicies(call)
-      .filter((policy) => policy.appliesTo(described))
-      .map((policy) => ({ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }));
+    return activePolicies(call).flatMap((policy): TableRule[] => {
+      let wentByColumns = false;
+      const described = {
+        name: table.name,
+        get columns() {
+          wentByColumns = true;
+          return table.columns.map((column) => column.name);
+        },
+      };
+      if (policy.appliesTo(described))
+        return [{ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }];
+      return wentByColumns && table.hiddenColumns.length > 0 ? [{ policy: policy.name, isInDoubt: true }] : [];
+    });
   },
 };

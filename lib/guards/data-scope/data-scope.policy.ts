@@ -1,16 +1,16 @@
-import { type Column, configuredColumn, shownBy, type Table } from '../../catalog/table';
+import { type Column, configuredColumn, type Table } from '../../catalog/table';
 import type { Principal } from '../../context/principal';
 import type { DataScopeOptions } from '../../context/rules';
-import { describeTarget } from '../../context/table-target';
+import { describeTarget, type TableTarget } from '../../context/table-target';
 import { DataGuardError } from '../../support/data-guard.error';
 import { type Call, isListed, serialOf } from '../../pipeline/call';
 import type { Binding, PlanInput, Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
-import { quoteName } from '../../sql/names';
+import { exactPath, quoteName } from '../../sql/names';
 import { exposedName } from '../../sql/sources';
 import type { TableRef } from '../../sql/structure';
 import { inList } from '../rows/in-list';
-import { type Bound, NO_RULES, type RowPolicy } from '../rows/policy';
+import { type Bound, NO_RULES, type RowPolicy, unlessHidden } from '../rows/policy';
 import { isMissing, principalId } from '../rows/principal-id';
 import { isTreeUpkeep } from '../../pipeline/tree-upkeep';
 import { Departments } from './departments';
@@ -38,11 +38,20 @@ function reachOf(principal: Principal | undefined): Reach {
   return self ? 'self' : 'none';
 }
 
-function columnsOf(table: Table, scope: DataScopeOptions, { settings }: Call): { dept?: Column; owner?: Column } {
-  return {
-    dept: configuredColumn(table, scope.deptColumn ?? settings.dataScope?.deptColumn ?? ''),
-    owner: configuredColumn(table, scope.ownerColumn ?? settings.dataScope?.ownerColumn ?? ''),
-  };
+function columnNamesOf(scope: DataScopeOptions, { settings }: Call): [dept: string, owner: string] {
+  return [
+    scope.deptColumn ?? settings.dataScope?.deptColumn ?? '',
+    scope.ownerColumn ?? settings.dataScope?.ownerColumn ?? '',
+  ];
+}
+
+function columnsOf(table: Table, scope: DataScopeOptions, call: Call): { dept?: Column; owner?: Column } {
+  const [dept, owner] = columnNamesOf(scope, call).map((name) => configuredColumn(table, name));
+  return { dept, owner };
+}
+
+function hasAlias({ alias }: DataScopeOptions, ref: TableRef | undefined): boolean {
+  return alias !== undefined && ref !== undefined && exposedName(ref).text.toLowerCase() === alias.toLowerCase();
 }
 
 function checkNamedTable(table: Table, scope: DataScopeOptions, call: Call): void {
@@ -61,15 +70,13 @@ function isInScope(
   ref?: TableRef,
 ): boolean {
   const { tables, alias } = scope;
-  const hasAlias =
-    alias !== undefined && ref !== undefined && exposedName(ref).text.toLowerCase() === alias.toLowerCase();
-  if (hasAlias || (tables && isListed(table, tables, call, catalog))) {
+  if (hasAlias(scope, ref) || (tables && isListed(table, tables, call, catalog))) {
     checkNamedTable(table, scope, call);
     return true;
   }
   // Text that is not understood has no aliases to go by.
   if ((!tables && !alias) || (alias && !ref)) return true;
-  return tables !== undefined && shownBy(table).some((shown) => isListed(shown, tables, call, catalog));
+  return tables !== undefined && catalog.shownBy(table).some((shown) => isListed(shown, tables, call, catalog));
 }
 
 export function dataScopePolicy(): RowPolicy {
@@ -104,10 +111,16 @@ export function dataScopePolicy(): RowPolicy {
     shape: ({ rules, settings }) =>
       rules.dataScope && settings.dataScope ? `S${serialOf(rules.dataScope)}${reachOf(rules.principal)}` : '',
 
-    isolates: ({ rules }) => reachOf(rules.principal) !== 'all',
+    isolating({ rules: { principal, dataScope = {} } }, ref) {
+      const isForAnother = ref && dataScope.alias && !dataScope.tables && !hasAlias(dataScope, ref);
+      return reachOf(principal) === 'all' || isForAnother ? [] : ['dataScope'];
+    },
 
-    validate({ call }) {
-      const missing = call.rules.dataScope?.tables?.find((target) => !call.mapping.existsAnywhere(target));
+    validate({ call, catalog }) {
+      const exists = (target: TableTarget): boolean =>
+        call.mapping.existsAnywhere(target) ||
+        (typeof target === 'string' && catalog.suspect(exactPath(...target.split('.'))) !== undefined);
+      const missing = call.rules.dataScope?.tables?.find((target) => !exists(target));
       if (missing === undefined) return;
       throw new DataGuardError(
         'SCOPE_MISCONFIGURED',
@@ -121,7 +134,10 @@ export function dataScopePolicy(): RowPolicy {
       if (!scope || !isInScope(table, scope, input, ref)) return NO_RULES;
       const columns = columnsOf(table, scope, call);
       const reach = reachOf(call.rules.principal);
-      if (reach === 'all' || !(columns.dept ?? columns.owner) || isTreeUpkeep(table.name, call)) return NO_RULES;
+      if (reach === 'all' || isTreeUpkeep(table.name, call)) return NO_RULES;
+      // With only one of the two in sight, a scope would hide rows that it should show.
+      const doubts = unlessHidden('dataScope', table, columnNamesOf(scope, call), catalog);
+      if (doubts.length > 0 || !(columns.dept ?? columns.owner)) return doubts;
       if (reach === 'anonymous') {
         throw new DataGuardError(
           'PRINCIPAL_MISSING',

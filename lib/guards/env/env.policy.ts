@@ -5,7 +5,7 @@ import { type Call, isListed, serialOf } from '../../pipeline/call';
 import type { Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
 import { quoteName } from '../../sql/names';
-import { NO_RULES, type RowPolicy } from '../rows/policy';
+import { NO_RULES, type RowPolicy, unlessHidden } from '../rows/policy';
 
 /** The call's `@SkipEnvRule`, if it holds in this environment. */
 function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | undefined {
@@ -15,19 +15,21 @@ function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | un
 export const envPolicy: RowPolicy = {
   shape: (call) => (call.settings.env ? `E${serialOf(liftOf(call))}` : ''),
 
-  isolates(call) {
+  isolating(call) {
     const lift = liftOf(call);
-    return !lift || lift.tables !== undefined;
+    return !lift || lift.tables !== undefined ? ['env'] : [];
   },
 
   rulesFor(table, { call, catalog }) {
     const { env } = call.settings;
-    const column = env && configuredColumn(table, env.column);
-    if (!column) return NO_RULES;
+    if (!env) return NO_RULES;
+    const lift = liftOf(call);
+    const isLifted = lift && (!lift.tables || isListed(table, lift.tables, call, catalog));
+    const column = configuredColumn(table, env.column);
+    if (!column) return isLifted ? NO_RULES : unlessHidden('env', table, [env.column], catalog);
     const value = (): string => env.current;
 
-    const lift = liftOf(call);
-    if (lift && (!lift.tables || isListed(table, lift.tables, call, catalog))) {
+    if (isLifted) {
       // Still stamped: the column's default would show the new row to every environment.
       return [{ policy: 'env', lifted: true, stamps: [{ column, value, onInsert: 'fill', onUpdate: 'free' }] }];
     }

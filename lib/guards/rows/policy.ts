@@ -1,3 +1,4 @@
+import type { Catalog } from '../../catalog/catalog';
 import type { Column, Table } from '../../catalog/table';
 import type { DataGuardError } from '../../support/data-guard.error';
 import type { Call } from '../../pipeline/call';
@@ -52,13 +53,15 @@ export interface TableRule {
   readonly prepare?: Contribution['prepare'];
   /** A decorator has lifted the filter. */
   readonly lifted?: boolean;
+  /** The policy may apply, but this connection is not shown the columns that decide it. */
+  readonly isInDoubt?: boolean;
 }
 
 export interface RowPolicy {
   /** Tells apart the calls that get different rules. Empty when the policy is off. */
   shape(call: Call): string;
-  /** Whether it filters any table in this call. */
-  isolates(call: Call): boolean;
+  /** The names under which it may filter some table in this call, or the table that stands at `ref`. */
+  isolating(call: Call, ref?: TableRef): readonly string[];
   /** `ref` is missing when the question is whether the table is protected at all. */
   rulesFor(table: Table, input: Omit<PlanInput, 'script'>, ref?: TableRef): readonly TableRule[];
   /** Throws if the call's rules make no sense on this database. */
@@ -66,3 +69,8 @@ export interface RowPolicy {
 }
 
 export const NO_RULES: readonly TableRule[] = [];
+
+/** The rules for a table in which none of these columns was found. */
+export function unlessHidden(policy: string, table: Table, columns: readonly string[], catalog: Catalog): readonly TableRule[] {
+  return columns.some((name) => catalog.mayHide(table, name)) ? [{ policy, isInDoubt: true }] : NO_RULES;
+}

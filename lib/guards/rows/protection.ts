@@ -1,4 +1,4 @@
-import { shownBy, type Table } from '../../catalog/table';
+import type { Table } from '../../catalog/table';
 import { isListed } from '../../pipeline/call';
 import type { PlanInput } from '../../pipeline/guard';
 import type { TableRef } from '../../sql/structure';
@@ -7,7 +7,7 @@ import type { RowPolicy, TableRule } from './policy';
 type Input = Omit<PlanInput, 'script'>;
 
 const filtering = (rules: readonly TableRule[]): string[] =>
-  rules.filter((rule) => rule.filter).map((rule) => rule.policy);
+  rules.filter((rule) => rule.filter ?? rule.isInDoubt).map((rule) => rule.policy);
 
 /** Answers what the policies, together, demand of a table in one call. */
 export class Protection {
@@ -17,7 +17,7 @@ export class Protection {
   ) {}
 
   get isolates(): boolean {
-    return this.policies.some((policy) => policy.isolates(this.input.call));
+    return this.policies.some((policy) => policy.isolating(this.input.call).length > 0);
   }
 
   isShared(table: Table): boolean {
@@ -31,18 +31,22 @@ export class Protection {
     return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit') : rules;
   }
 
-  /** The policies that filter the table. */
+  /** The policies that filter the table, or might if all its columns were known. */
   filtersOf(table: Table): string[] {
     return filtering(this.rulesFor(table));
   }
 
   /** A policy that filters what the view shows, but cannot filter the view. */
   evadedBy(view: Table, ref?: TableRef): string | undefined {
-    if ((view.shows.length === 0 && !view.opaque) || this.isShared(view)) return undefined;
+    if ((view.shows.length + view.parts.length === 0 && !view.opaque) || !this.isolates || this.isShared(view))
+      return undefined;
+    const { call, catalog } = this.input;
     const own = this.rulesFor(view, ref).map((rule) => rule.policy);
-    const shown = shownBy(view);
-    // What cannot be read is taken to show every table.
-    const sources = shown.some((table) => table.opaque) ? this.input.catalog.tables : shown;
-    return sources.flatMap((table) => filtering(this.rulesFor(table, ref))).find((policy) => !own.includes(policy));
+    const shown = catalog.shownBy(view);
+    // What cannot be read is taken to show any table, even one that this user cannot see.
+    const needed = shown.some((table) => table.opaque)
+      ? this.policies.flatMap((policy) => policy.isolating(call, ref))
+      : shown.flatMap((table) => filtering(this.rulesFor(table, ref)));
+    return needed.find((policy) => !own.includes(policy));
   }
 }

@@ -1,6 +1,6 @@
 import { DataGuardError } from '../../support/data-guard.error';
 import type { PlanInput } from '../../pipeline/guard';
-import { identifierOf } from '../../sql/quoting';
+import { possiblePaths } from '../../sql/quoting';
 import type { Insert, TableRef, Update } from '../../sql/structure';
 import type { Protection } from './protection';
 import { type Rewrite, unsafe } from './rewrite';
@@ -13,18 +13,24 @@ export function refuseUnreadable({ script, catalog }: PlanInput, protection: Pro
     const code = script.tokens.length > 1 ? 'UNSAFE_STATEMENT' : 'SQL_NOT_UNDERSTOOD';
     throw new DataGuardError(code, `The statement cannot be isolated: ${script.hazard}. Rewrite it, ${UNGUARDED}.`);
   }
-  if (!script.obstacle) return;
-  for (const token of script.tokens) {
-    const name = identifierOf(script.sql, token, script.dialect);
-    for (const table of name ? catalog.named(name) : []) {
-      if (protection.filtersOf(table).length === 0 && !protection.evadedBy(table)) continue;
-      throw new DataGuardError(
-        'SQL_NOT_UNDERSTOOD',
-        `The statement names the protected table "${table.name}" and is not understood (${script.obstacle}). ` +
-          `Rewrite it as SELECT, INSERT, UPDATE or DELETE, ${UNGUARDED}.`,
-      );
-    }
-  }
+  if (!script.obstacle || !protection.isolates) return;
+  const tables = possiblePaths(script, script.dialect).flatMap((path) => catalog.suspect(path) ?? []);
+  const table = tables.find((each) => protection.filtersOf(each).length > 0 || protection.evadedBy(each));
+  if (!table) return;
+  throw new DataGuardError(
+    'SQL_NOT_UNDERSTOOD',
+    `The statement names the protected table "${table.name}" and is not understood (${script.obstacle}). ` +
+      `Rewrite it as SELECT, INSERT, UPDATE or DELETE, ${UNGUARDED}.`,
+  );
+}
+
+export function tableInDoubt(table: string, policy: string): DataGuardError {
+  return new DataGuardError(
+    'TABLE_NOT_KNOWN',
+    `"${table}" may be under the ${policy} policy, but this connection is not shown the column that decides it. ` +
+      'Grant SELECT on the column or the table, or list it in sharedTables. If the column is newer than the open ' +
+      'transaction, start another.',
+  );
 }
 
 export function unsafeView(view: string, policy: string): DataGuardError {

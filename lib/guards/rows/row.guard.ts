@@ -6,7 +6,7 @@ import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
 import type { RowPolicy } from './policy';
 import { Protection } from './protection';
-import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
+import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, tableInDoubt, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
 import { guardUpdate } from './update';
 import { guardConflicts } from './upsert';
@@ -21,6 +21,8 @@ function ruledTables({ script, catalog }: PlanInput, protection: Protection): Ma
     const evaded = protection.evadedBy(table, ref);
     if (evaded) throw unsafeView(table.name, evaded);
     const rules = protection.rulesFor(table, ref);
+    const doubted = rules.find((rule) => rule.isInDoubt);
+    if (doubted) throw tableInDoubt(table.name, doubted.policy);
     if (ref.isCte && rules.some((rule) => rule.filter)) {
       throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
     }

@@ -3,7 +3,7 @@ import { DataGuardError } from '../../support/data-guard.error';
 import { isListed, serialOf } from '../../pipeline/call';
 import type { Value } from '../../pipeline/guard';
 import { quoteName } from '../../sql/names';
-import { NO_RULES, type RowPolicy } from '../rows/policy';
+import { NO_RULES, type RowPolicy, unlessHidden } from '../rows/policy';
 import { isMissing, principalId } from '../rows/principal-id';
 
 export const tenantPolicy: RowPolicy = {
@@ -12,11 +12,15 @@ export const tenantPolicy: RowPolicy = {
     return rules.skipTenant ? `T${serialOf(rules.skipTenant)}${isMissing(rules.principal?.tenantId) ? '-' : '+'}` : 'T';
   },
 
-  isolates: ({ rules: { skipTenant } }) => !skipTenant || skipTenant.tables !== undefined,
+  isolating: ({ rules: { skipTenant } }) => (!skipTenant || skipTenant.tables !== undefined ? ['tenant'] : []),
 
   rulesFor(table, { call, catalog }) {
-    const column = call.settings.tenant && configuredColumn(table, call.settings.tenant.column);
-    if (!column) return NO_RULES;
+    const { tenant } = call.settings;
+    if (!tenant) return NO_RULES;
+    const { skipTenant, principal } = call.rules;
+    const isLifted = skipTenant && (!skipTenant.tables || isListed(table, skipTenant.tables, call, catalog));
+    const column = configuredColumn(table, tenant.column);
+    if (!column) return isLifted ? NO_RULES : unlessHidden('tenant', table, [tenant.column], catalog);
     const value: Value = (binding) => {
       const tenantId = binding.call.rules.principal?.tenantId;
       if (!isMissing(tenantId)) return principalId(table, column, tenantId, 'tenantId');
@@ -27,8 +31,7 @@ export const tenantPolicy: RowPolicy = {
       );
     };
 
-    const { skipTenant, principal } = call.rules;
-    if (skipTenant && (!skipTenant.tables || isListed(table, skipTenant.tables, call, catalog))) {
+    if (isLifted) {
       const stamps = isMissing(principal?.tenantId)
         ? undefined
         : [{ column, value, onInsert: 'fill', onUpdate: 'free' } as const];

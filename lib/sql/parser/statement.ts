@@ -75,14 +75,14 @@ function readTruncate(reader: Reader): Head {
 /** CREATE TABLE and CREATE INDEX are the schema changes that lose no row and, but for AS SELECT, read none. */
 function readCreate(reader: Reader): Head {
   reader.at++;
-  const modifiers = reader.acceptAll(TABLE_MODIFIERS);
+  reader.acceptAll(TABLE_MODIFIERS);
   if (reader.accept('INDEX')) {
     readRest(reader);
     return { kind: 'ddl' };
   }
   reader.expect('TABLE');
   reader.accept('IF', 'NOT', 'EXISTS');
-  const name = reader.path().at(-1);
+  reader.path();
   while (!atStatementEnd(reader)) {
     // A MERGE table shows the rows of others under a new name.
     if (reader.key() === 'UNION') reader.fail('a table with rows of its own');
@@ -90,7 +90,7 @@ function readCreate(reader: Reader): Head {
     if (startsQuery || reader.accept('AS')) reader.grammar.query(reader);
     else if (!reader.accept('VALUES', 'FROM')) step(reader);
   }
-  return { kind: 'ddl', temporaryTable: modifiers.some((word) => word.startsWith('TEMP')) ? name : undefined };
+  return { kind: 'ddl' };
 }
 
 /** Steps past the first FOR, as in `DECLARE c CURSOR FOR` and `SET STATEMENT x = 1 FOR`. */
@@ -154,9 +154,9 @@ function readHead(reader: Reader): Head {
 
 export function readStatement(reader: Reader): Statement {
   const from = reader.at;
-  const { kind, query, transaction, temporaryTable } = readHead(reader);
+  const { kind, query, transaction } = readHead(reader);
   if (!atStatementEnd(reader)) reader.fail('the end of the statement');
-  return { kind, span: { from, to: reader.at }, query, transaction, temporaryTable };
+  return { kind, span: { from, to: reader.at }, query, transaction };
 }
 
 const KINDS_BY_VERB = new Map<string, StatementKind>([

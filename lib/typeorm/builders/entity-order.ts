@@ -2,6 +2,7 @@ import type { DataSource, EntityMetadata } from 'typeorm';
 import { DriverUtils } from 'typeorm/driver/DriverUtils';
 import type { Catalog } from '../../catalog/catalog';
 import { notPageable, type Sort, type SortKey } from '../../guards/pagination/sort';
+import { exactPath, type Path } from '../../sql/names';
 import type { Builder } from './internals';
 
 type ColumnMetadata = EntityMetadata['columns'][number];
@@ -13,6 +14,15 @@ export interface EntityKey extends SortKey {
   readonly alias?: string;
 }
 
+const pathOf = ({ tablePath }: EntityMetadata): Path => exactPath(...tablePath.split('.'));
+
+/** Looks up the table of every column that the query can be sorted by. */
+export function withTablesOf({ expressionMap }: Builder, catalog: Catalog): Catalog {
+  const columns = expressionMap.aliases.flatMap((alias) => (alias.hasMetadata ? alias.metadata.columns : []));
+  for (const metadata of new Set(columns.map((column) => column.entityMetadata))) catalog.find(pathOf(metadata));
+  return catalog;
+}
+
 /** The sort keys of an entity query. */
 export class EntityOrder {
   private readonly main: { name: string; metadata: EntityMetadata };
@@ -20,7 +30,7 @@ export class EntityOrder {
   constructor(
     private readonly builder: Builder,
     private readonly dataSource: DataSource,
-    private readonly catalog: Catalog | undefined,
+    private readonly catalog: Catalog,
   ) {
     this.main = builder.expressionMap.mainAlias as NonNullable<Builder['expressionMap']['mainAlias']>;
   }
@@ -119,8 +129,8 @@ export class EntityOrder {
     const query = column.isVirtualProperty ? column.query?.(builder.escape(alias)) : undefined;
     const sql = query ? `(${query})` : `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
     // The database is asked, not the entity: a NULL that the entity does not expect must not lose its row.
-    const table = catalog?.find(column.entityMetadata.tablePath.split('.').map((text) => ({ text, quoted: true })));
-    const stored = table && catalog?.column(table, { text: column.databaseName, quoted: true });
+    const table = catalog.find(pathOf(column.entityMetadata));
+    const stored = table && catalog.column(table, { text: column.databaseName, quoted: true });
     const nullable = alias !== this.main.name || (!column.isPrimary && (stored?.nullable ?? true));
     return {
       term: sql,

@@ -8,7 +8,7 @@ import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import { metadataOf } from '../mapping';
 import type { Source } from '../source';
-import { EntityOrder } from './entity-order';
+import { EntityOrder, withTablesOf } from './entity-order';
 import { pageEntities } from './entity-paging';
 import { EntityRows, toManyAliases } from './entity-rows';
 import { type Builder, temporarily } from './internals';
@@ -18,16 +18,15 @@ export type RowSupplier = (load: () => Promise<Row[]>) => Promise<Row[]>;
 
 const NO_WINDOW = { skip: undefined, take: undefined, offset: undefined, limit: undefined };
 
-function entityRows(source: Source, builder: Builder, runner: QueryRunner): EntityRows {
+/** Copies the builder now, and reads the catalog only if the rows are needed. */
+function entityRows(source: Source, builder: Builder, runner: QueryRunner): () => Promise<EntityRows> {
   // TypeORM's own cache would answer every derived statement with one identifier's rows.
   const base = builder.clone().cache(false);
   Object.assign(base.expressionMap, NO_WINDOW);
-  return new EntityRows(
-    base,
-    new EntityOrder(base, source.dataSource, source.catalogs.latest),
-    source.dataSource,
-    runner,
-  );
+  return async () => {
+    const catalog = await source.channelOf(runner).catalog.consult((open) => withTablesOf(base, open));
+    return new EntityRows(base, new EntityOrder(base, source.dataSource, catalog), source.dataSource, runner);
+  };
 }
 
 function isFor({ options: { entity } }: Pager, metadata: EntityMetadata, { dataSource }: Source): boolean {
@@ -38,7 +37,7 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call
   const { skip, take, offset, limit } = builder.expressionMap;
   pager.taken = true;
   return async () => {
-    const rows = entityRows(source, builder, runner);
+    const rows = await entityRows(source, builder, runner)();
     const channel = source.channelOf(runner);
     try {
       if (call.settings.lint) {
@@ -72,9 +71,10 @@ function limited(
     return (load) => temporarily(builder, { limit: limit + 1, offset: offset ?? skip }, load).then(cut);
   }
   return async (load) => {
-    const rows = entityRows(source, builder, runner);
+    const secondLook = entityRows(source, builder, runner);
     const first = skip ? undefined : await temporarily(builder, { limit: limit + 1 }, load);
     if (first && first.length <= limit) return first;
+    const rows = await secondLook();
     const keys = rows.order.withTies(rows.order.own(), false);
     return cut(await within({ skipLint: true }, () => rows.fetch(rows.base, keys, skip ?? 0, limit + 1))).flat();
   };

@@ -31,8 +31,8 @@ function addVersionTest(
 }
 
 function mayBeReadOnly(source: Source, metadata: EntityMetadata, { settings: { env } }: Call): boolean {
-  const namesakes = source.catalogs.latest?.named({ text: metadata.tableName, quoted: true }) ?? [];
-  return env?.writeShared === false && namesakes.some((table) => configuredColumn(table, env.column));
+  if (env?.writeShared !== false) return false;
+  return source.catalog.named(metadata.tableName).some((table) => configuredColumn(table, env.column));
 }
 
 /** `save()` ignores how many rows it changed, and would report a write that never happened as done. */

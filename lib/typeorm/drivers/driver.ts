@@ -1,13 +1,11 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { CatalogContents } from '../../catalog/catalog';
 import type { Delivery } from '../../engine/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
+import type { CatalogReader } from './catalog-reader';
 
 /** TypeORM's own `QueryRunner.query`. */
 export type RunQuery = (this: QueryRunner, sql: string, parameters: unknown, structured: true) => Promise<Result>;
-
-export type Ask = <T>(sql: string, parameters?: unknown[]) => Promise<T[]>;
 
 export interface Connection {
   readonly runner: QueryRunner;
@@ -22,8 +20,9 @@ export interface Driver {
   readonly dialect: Dialect;
   /** One connection serves every caller. */
   readonly sharesConnection: boolean;
-  /** `schemas` are those that statements have named, for a server whose schemas are too many to read them all. */
-  readCatalog(ask: Ask, schemas: ReadonlySet<string>): Promise<CatalogContents>;
+  readonly catalog: CatalogReader;
+  /** Sends a statement of the catalog's on a runner that is connected. It is logged, but no subscriber hears of it. */
+  ask(connection: Pick<Connection, 'runner' | 'run'>, sql: string, parameters?: unknown[]): Promise<unknown[]>;
   /** Sends a statement and gives each arriving row to the meter. It goes through `run`, so logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   /** Called before a connection is taken from a pool. */
@@ -33,6 +32,17 @@ export interface Driver {
 }
 
 export type DriverFactory = (dataSource: DataSource) => Driver;
+
+/** An object that only inherits from the target, for a change that other users of the target must not see. */
+export function overlay<T extends object>(target: T, members: object): T {
+  return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
+}
+
+/** A subscriber may answer a statement with one of its own, which would wait for the reading that called it. */
+const NO_BROADCASTS = new Proxy({}, { get: () => (): void => undefined });
+
+export const askThrough: Driver['ask'] = async ({ runner, run }, sql, parameters) =>
+  (await run.call(overlay(runner, { broadcaster: NO_BROADCASTS }), sql, parameters, true)).records;
 
 /** Runs the statement with a stand-in for the connection. TypeORM asks for it before its first await. */
 export function runThrough<Client>(

@@ -1,8 +1,8 @@
-import type { CatalogContents } from '../../catalog/catalog';
-import type { ColumnFamily, Table } from '../../catalog/table';
+import { type Column, type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
 import { type Dialect, MYSQL } from '../../sql/dialect';
-import { addIndexColumn, emptyTable, linkViews } from './catalog-builder';
-import type { Ask } from './driver';
+import { exactPath, fold, quoteName, writePath } from '../../sql/names';
+import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
+import { attempt, type Definition, readDefinition } from './mysql.definition';
 
 const SYSTEM_SCHEMAS = new Set(['information_schema', 'performance_schema', 'mysql', 'sys']);
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
@@ -13,113 +13,189 @@ const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/^(date|time)/, 'time'],
 ];
 
-const SERVER =
-  'SELECT DATABASE() AS db, VERSION() AS version, @@sql_mode AS mode, @@lower_case_table_names AS lowerCase';
+/** A SELECT without a limit of its own gets the connection's `sql_select_limit`. */
+const ALL = 'LIMIT 2147483647';
 
-/** Rows about one table. */
-interface About {
-  db: string;
-  tbl: string;
+const SERVER = `SELECT DATABASE() AS db, VERSION() AS version, @@sql_mode AS mode, @@lower_case_table_names AS lowerCase ${ALL}`;
+
+/** The same in every `sql_mode`, which the client's escaping is not. */
+const literal = (text: string): string =>
+  /^[\w$-]+$/.test(text) ? `'${text}'` : `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`;
+
+/** Other texts would make the comparison fail. */
+const canBeName = (text: string): boolean => /^[^\0\ud800-\udfff]{1,64}$/.test(text) && !text.endsWith(' ');
+
+type Rows<T> = (T & { tbl: string })[];
+
+/** What information_schema says of some tables. It leaves out what the user has no grant on. */
+interface Listing {
+  types: Rows<{ type: string }>;
+  columns: Rows<{ name: string; type: string; nullable: string; digits: string | null; extra: string | null }>;
+  indexes: Rows<{ name: string; col: string | null; repeats: string }>;
+  views: Rows<{ query: string | null }>;
+  triggers: Rows<unknown>;
+  /** The server skips, with only a warning, a table that another connection's DDL holds. */
+  isComplete: boolean;
 }
 
-async function readTables(
-  ask: Ask,
-  schemas: readonly string[],
-): Promise<{ tables: Table[]; queries: Map<Table, string> }> {
-  const tables = new Map<string, Table>();
-  const queries = new Map<Table, string>();
-  const tableOf = ({ db, tbl }: About): Table | undefined => tables.get(`${db}\0${tbl}`);
-  for (const schema of schemas) {
-    // One schema at a time, as the server then opens no other.
-    const read = <T>(source: string, columns: string, order = '1'): Promise<(T & About)[]> =>
-      ask(
-        `SELECT TABLE_SCHEMA AS db, TABLE_NAME AS tbl, ${columns} FROM information_schema.${source} WHERE TABLE_SCHEMA = ? ORDER BY 2, ${order}`,
-        [schema],
-      );
-
-    const views = await read<{ query: string | null }>('VIEWS', 'VIEW_DEFINITION AS query');
-    const columns = await read<{ name: string; type: string; nullable: string; digits: number | null; extra: string }>(
+async function readListing(ask: Ask, schema: string, names: readonly string[]): Promise<Listing> {
+  let isComplete = true;
+  const read = async <T>(source: string, columns: string, order = '1', prefix = 'TABLE'): Promise<Rows<T>> => {
+    const name = prefix === 'TABLE' ? 'TABLE_NAME' : `${prefix}_TABLE`;
+    const rows = await ask<Rows<T>[number]>(
+      `SELECT ${name} AS tbl, ${columns} FROM information_schema.${source} WHERE ${prefix}_SCHEMA = ${literal(schema)} ` +
+        `AND ${name} IN (${names.map(literal).join(', ')}) ORDER BY ${order} ${ALL}`,
+    );
+    const [{ warnings }] = await ask<{ warnings: string }>(`SELECT @@warning_count AS warnings ${ALL}`);
+    isComplete &&= Number(warnings) === 0;
+    return rows;
+  };
+  const types: Listing['types'] = await read('TABLES', 'TABLE_TYPE AS type');
+  return {
+    types,
+    columns: await read(
       'COLUMNS',
       'COLUMN_NAME AS name, DATA_TYPE AS type, IS_NULLABLE AS nullable, DATETIME_PRECISION AS digits, EXTRA AS extra',
       'ORDINAL_POSITION',
-    );
-    for (const view of views) {
-      const table = emptyTable(view.db, view.tbl, true);
-      tables.set(`${view.db}\0${view.tbl}`, table);
-      queries.set(table, view.query ?? '');
-    }
-    for (const row of columns) {
-      const table = tableOf(row) ?? emptyTable(row.db, row.tbl, false);
-      tables.set(`${row.db}\0${row.tbl}`, table);
-      table.columns.push({
-        name: row.name,
-        type: String(row.type),
-        family: FAMILIES.find(([pattern]) => pattern.test(row.type))?.[1] ?? 'other',
-        nullable: row.nullable === 'YES',
-        precision: row.digits === null ? undefined : Number(row.digits),
-        positional: !/INVISIBLE/i.test(row.extra),
-      });
-    }
-    const indexes = await read<{ name: string; col: string | null; repeats: number }>(
+    ),
+    indexes: await read(
       'STATISTICS',
       'INDEX_NAME AS name, COLUMN_NAME AS col, NON_UNIQUE AS repeats',
       'INDEX_NAME, SEQ_IN_INDEX',
-    );
-    for (const row of indexes)
-      addIndexColumn(tableOf(row), row.name, row.col, !Number(row.repeats), row.name === 'PRIMARY');
-  }
-  for (const schema of schemas) {
-    const cascades = await ask<About & { parentDb: string; parent: string }>(
-      'SELECT CONSTRAINT_SCHEMA AS db, TABLE_NAME AS tbl, UNIQUE_CONSTRAINT_SCHEMA AS parentDb, REFERENCED_TABLE_NAME AS parent ' +
-        "FROM information_schema.REFERENTIAL_CONSTRAINTS WHERE CONSTRAINT_SCHEMA = ? AND CONCAT(UPDATE_RULE, DELETE_RULE) REGEXP 'CASCADE|SET' ORDER BY 2, 4",
-      [schema],
-    );
-    for (const row of cascades) {
-      const child = tableOf(row);
-      if (child) tableOf({ db: row.parentDb, tbl: row.parent })?.cascadesTo.push(child);
-    }
-    const triggers = await ask<About>(
-      'SELECT EVENT_OBJECT_SCHEMA AS db, EVENT_OBJECT_TABLE AS tbl FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = ?',
-      [schema],
-    );
-    for (const table of triggers.map(tableOf)) if (table) table.hasTriggers = true;
-  }
-  return { tables: [...tables.values()], queries };
+    ),
+    views: types.some(({ type }) => type === 'VIEW') ? await read('VIEWS', 'VIEW_DEFINITION AS query') : [],
+    triggers: await read('TRIGGERS', 'TRIGGER_NAME', '1', 'EVENT_OBJECT'),
+    isComplete,
+  };
 }
 
-export async function readMysqlCatalog(ask: Ask, named: ReadonlySet<string>): Promise<CatalogContents> {
-  const [server] = await ask<{ db: string | null; version: string; mode: string; lowerCase: number }>(SERVER);
-  const tableCase = Number(server.lowerCase) === 0 ? 'exact' : 'insensitive';
-  const dialect: Dialect = {
-    ...MYSQL,
-    tableCase,
-    cteCase: /mariadb/i.test(server.version) ? 'insensitive' : tableCase,
-    doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),
-    backslashEscapes: !server.mode.includes('NO_BACKSLASH_ESCAPES'),
-  };
-  const existing = (
-    await ask<{ name: string }>('SELECT SCHEMA_NAME AS name FROM information_schema.SCHEMATA ORDER BY 1')
-  ).map(({ name }) => name);
-  const searchPath = server.db === null ? [] : [server.db];
-  const wanted = new Set([...searchPath, ...named].map((name) => name.toLowerCase()));
-  for (;;) {
-    const schemas = existing.filter(
-      (name) => wanted.has(name.toLowerCase()) && !SYSTEM_SCHEMAS.has(name.toLowerCase()),
-    );
-    const { tables, queries } = await readTables(ask, schemas);
-    const contents: CatalogContents = {
-      dialect,
-      searchPath,
-      tables,
-      isSystem: (schema) => SYSTEM_SCHEMAS.has(schema ?? ''),
-    };
-    // The server writes definitions in one form, whatever the session's modes.
-    const missing = linkViews(
-      { ...contents, dialect: { ...MYSQL, tableCase, cteCase: dialect.cteCase, doubleQuotesAreNames: true } },
-      queries,
-    );
-    const known = wanted.size;
-    for (const name of missing) wanted.add(name.toLowerCase());
-    if (wanted.size === known) return contents;
-  }
+/** The tables whose triggers the user is sure to be shown, with NULL for all. A role's grants are not listed. */
+async function readTriggerGrants(ask: Ask, schema: string): Promise<(string | null)[]> {
+  const granted = (level: string, table: string, condition: string): string =>
+    `SELECT ${table} AS tbl FROM information_schema.${level}_PRIVILEGES WHERE PRIVILEGE_TYPE = 'TRIGGER' AND ${condition} ` +
+    "AND REPLACE(GRANTEE, '''', '') = CURRENT_USER()";
+  const rows = await ask<{ tbl: string | null }>(
+    `${granted('USER', 'NULL', 'TRUE')} UNION ${granted('SCHEMA', 'NULL', `${literal(schema)} LIKE TABLE_SCHEMA`)} ` +
+      `UNION ${granted('TABLE', 'TABLE_NAME', `TABLE_SCHEMA = ${literal(schema)}`)} ${ALL}`,
+  );
+  return rows.map(({ tbl }) => tbl);
 }
+
+function columnOf({ name, type, nullable, digits, extra }: Listing['columns'][number]): Column {
+  return {
+    name,
+    type,
+    family: FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other',
+    nullable: nullable === 'YES',
+    precision: digits === null ? undefined : Number(digits),
+    positional: !/INVISIBLE/i.test(extra ?? ''),
+  };
+}
+
+function tableOf(schema: string, name: string, listing: Listing, definition: Definition | undefined, dialect: Dialect): Table {
+  const own = <T>(rows: Rows<T>): Rows<T> => rows.filter(({ tbl }) => isSame(tbl, name, dialect));
+  const type = own(listing.types).at(0)?.type;
+  // What is not known to be a table may be a view.
+  const isView = definition?.kind === 'view' || (definition?.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
+  const table = emptyTable({ schema, name }, isView);
+  table.columns.push(...own(listing.columns).map(columnOf));
+  for (const row of own(listing.indexes))
+    addIndexColumn(table, row.name, row.col, !Number(row.repeats), row.name === 'PRIMARY');
+  table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
+  table.isProvisional = !listing.isComplete || definition?.kind === 'temporary';
+  if (definition?.kind === 'table') {
+    const listed = new Set(table.columns.map((column) => column.name));
+    table.hiddenColumns = definition.columns.filter((column) => !listed.has(column));
+    table.cascadesFrom = definition.cascadesFrom;
+  } else if (!definition || isView) {
+    table.hiddenColumns = 'unknown';
+    if (!isView) table.cascadesFrom = 'unknown';
+  }
+  // The server writes a view's query in one form, whatever the session's modes.
+  const stored = { ...dialect, doubleQuotesAreNames: true, backslashEscapes: true };
+  return isView ? Object.assign(table, readView(own(listing.views).at(0)?.query ?? '', stored, schema)) : table;
+}
+
+function isSame(one: string, other: string, { tableCase }: Dialect): boolean {
+  return fold({ text: one, quoted: true }, tableCase) === fold({ text: other, quoted: true }, tableCase);
+}
+
+/** Names alone open no table, and so none is skipped. */
+async function readNames(ask: Ask, schema: string, among?: readonly string[]): Promise<string[]> {
+  if (!canBeName(schema) || SYSTEM_SCHEMAS.has(schema.toLowerCase()) || among?.length === 0) return [];
+  const rows = await ask<{ name: string }>(
+    `SELECT TABLE_NAME AS name FROM information_schema.TABLES WHERE TABLE_SCHEMA = ${literal(schema)} ` +
+      `${among ? `AND TABLE_NAME IN (${among.map(literal).join(', ')}) ` : ''}${ALL}`,
+  );
+  return rows.map(({ name }) => name);
+}
+
+async function readSchema(ask: Ask, schema: string, wanted: readonly string[], dialect: Dialect): Promise<Table[]> {
+  const found = await readNames(ask, schema, wanted.filter(canBeName));
+  const names = found.filter((name) => wanted.some((each) => isSame(each, name, dialect)));
+  if (names.length === 0) return [];
+  // The definitions come first, since they wait for DDL.
+  const definitions: (Definition | undefined)[] = [];
+  for (const name of names) definitions.push(await readDefinition(ask, { schema, name }, dialect));
+  const listing = await readListing(ask, schema, names);
+  const grants = await readTriggerGrants(ask, schema);
+  return names.map((name, at) => {
+    const table = tableOf(schema, name, listing, definitions[at], dialect);
+    // A view has no triggers of its own.
+    table.mayHaveTriggers ||= !table.isView && !grants.some((tbl) => tbl === null || isSame(tbl, name, dialect));
+    return table;
+  });
+}
+
+const dialects = new Map<string, Dialect>();
+
+export const mysqlCatalog: CatalogReader = {
+  isSystem: (schema) => SYSTEM_SCHEMAS.has(schema ?? ''),
+
+  async session(ask) {
+    const [server] = await ask<{ db: string | null; version: string; mode: string; lowerCase: string }>(SERVER);
+    const tableCase = Number(server.lowerCase) === 0 ? 'exact' : 'insensitive';
+    const own: Partial<Dialect> = {
+      tableCase,
+      cteCase: /mariadb/i.test(server.version) ? 'insensitive' : tableCase,
+      doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),
+      backslashEscapes: !server.mode.includes('NO_BACKSLASH_ESCAPES'),
+    };
+    const dialect = dialects.get(JSON.stringify(own)) ?? { ...MYSQL, ...own };
+    dialects.set(JSON.stringify(own), dialect);
+    return { dialect, searchPath: server.db === null ? [] : [server.db] };
+  },
+
+  async list(ask, inUse) {
+    const names = [];
+    for (const schema of inUse) names.push((await readNames(ask, schema)).map((name) => ({ schema, name })));
+    return names.flat();
+  },
+
+  async describe(ask, names, dialect) {
+    const tables: Table[] = [];
+    for (const [schema, wanted] of bySchema(names)) {
+      const first = await readSchema(ask, schema, wanted, dialect);
+      // DDL may have begun between the definitions and the listing.
+      const isDisturbed = first.some((table) => table.isProvisional);
+      tables.push(...(isDisturbed ? await readSchema(ask, schema, wanted, dialect) : first));
+    }
+    return tables;
+  },
+
+  async isUnlisted(ask, path, dialect) {
+    const definition = await readDefinition(ask, path, dialect);
+    return definition?.kind === 'temporary' || definition?.kind === 'generated';
+  },
+
+  /**
+   * To a user with column grants, the server gives one error for a hidden column and a missing one. But a name that
+   * the table lacks falls through to the outer query, and then there is no error.
+   */
+  async mayHaveColumn(ask, { schema, name }, column) {
+    const [table, quoted] = [writePath(exactPath(schema, name), MYSQL), quoteName(column, MYSQL)];
+    const inner = `SELECT ${quoted} FROM ${table} WHERE 1 = 0`;
+    const passes = async (sql: string): Promise<boolean> => (await attempt(ask, sql)) !== undefined;
+    return !(await passes(`SELECT (${inner}) FROM (SELECT 1 AS ${quoted}) outer_query`)) || passes(inner);
+  },
+};

@@ -1,13 +1,24 @@
 import type { EventEmitter } from 'node:events';
+import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } from 'typeorm';
 import type { Meter } from '../../guards/result-size/meter';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
-import { type Connection, type DriverFactory, runThrough } from './driver';
-import { readMysqlCatalog } from './mysql.catalog';
+import { type Connection, type Driver, type DriverFactory, runThrough } from './driver';
+import { mysqlCatalog } from './mysql.catalog';
 import { expandPlaceholders } from './mysql.placeholders';
 
-interface MysqlClient extends EventEmitter {
-  query(payload: unknown, values: unknown): EventEmitter;
+type Done = (error: Error | null, rows?: unknown) => void;
+
+interface MysqlQuery extends EventEmitter {
+  /** The caller's callback, as any instrumentation has wrapped it. */
+  onResult: Done;
+  /** The rows of each result so far. */
+  _rows: unknown[][];
+  _rowParser: unknown;
+}
+
+interface MysqlClient {
+  query(payload: unknown, values: unknown, done: Done): MysqlQuery;
   destroy(): void;
   stream: { destroy(): void };
 }
@@ -27,7 +38,17 @@ const DISCARDING_PARSER = {
   },
 };
 
-/** Without a callback mysql2 emits each row, and keeps none. */
+function dropConnection({ runner }: Connection, client: MysqlClient): void {
+  client.destroy();
+  // destroy() only half-closes the socket, and the server would go on sending.
+  client.stream.destroy();
+  Object.assign(runner, { databaseConnection: undefined, databaseConnectionPromise: undefined });
+}
+
+/**
+ * mysql2 emits rows only to a caller without a callback. But such a caller is not told of a dead connection, and
+ * tracing never sees its end. So the callback stays, and the rows are counted as mysql2 pushes them on its list.
+ */
 function meteredQuery(
   connection: Connection,
   client: MysqlClient,
@@ -35,33 +56,49 @@ function meteredQuery(
   values: unknown,
   meter: Meter,
 ): Promise<unknown> {
-  let onLost: (error: Error) => void = () => undefined;
-  const reading = new Promise((resolve, reject) => {
+  return new Promise((resolve, reject) => {
     let rows: unknown[] = [];
-    let status: unknown;
-    let hasRows = false;
-    const query = client.query(payload, values);
-    // In this mode a lost connection is reported on the connection alone.
-    client.once('error', (onLost = reject));
-    query.on('error', reject);
-    query.on('fields', (fields) => (hasRows = fields !== undefined));
-    query.on('end', () => (meter.refusal ? reject(meter.refusal) : resolve(status ?? rows)));
-    query.on('result', (row) => {
-      if (!hasRows) status = row;
-      if (!hasRows || meter.refusal) return;
+    const query = client.query(payload, values, (error, result) => {
+      Reflect.deleteProperty(rows, 'push');
+      const failure = meter.refusal ?? error;
+      if (failure) reject(failure);
+      else resolve(result);
+    });
+    const push = (row: unknown): void => {
+      if (meter.refusal) return;
       const refusal = meter.count(row, rows);
-      if (!refusal) return void rows.push(row);
-      rows = [];
-      Object.assign(query, { _rowParser: DISCARDING_PARSER });
+      rows[rows.length] = row;
+      if (!refusal) return;
+      rows.length = 0;
+      query._rowParser = DISCARDING_PARSER;
       if (!connection.isDisposable()) return;
-      client.destroy();
-      // destroy() only half-closes the socket, and the server would go on sending.
-      client.stream.destroy();
-      Object.assign(connection.runner, { databaseConnection: undefined, databaseConnectionPromise: undefined });
-      reject(refusal);
+      dropConnection(connection, client);
+      query.onResult(refusal);
+    };
+    query.once('fields', (fields) => {
+      if (fields) rows = Object.defineProperty(query._rows[0], 'push', { value: push, configurable: true });
     });
   });
-  return reading.finally(() => client.off('error', onLost));
+}
+
+/** Values as text, in flat objects, whatever the pool's options say. */
+const PLAIN_ROWS = {
+  rowsAsArray: false,
+  nestTables: false,
+  typeCast: (_field: unknown, next: () => string | number | Buffer | null): string | null => next()?.toString() ?? null,
+};
+
+function askOn(dataSource: DataSource): Driver['ask'] {
+  return async ({ runner }, sql) => {
+    if (runner.isReleased) throw new QueryRunnerAlreadyReleasedError();
+    const client = (await runner.connect()) as MysqlClient;
+    dataSource.logger.logQuery(sql, undefined, runner);
+    return new Promise((resolve, reject) => {
+      client.query({ sql, ...PLAIN_ROWS }, undefined, (error, rows) =>
+        error ? reject(new QueryFailedError(sql, undefined, error)) : resolve(rows as unknown[]),
+      );
+    });
+  };
 }
 
 const PLACEHOLDER_PROBE = "'?' /* ? */ ?";
@@ -79,7 +116,8 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
   return {
     dialect: MYSQL,
     sharesConnection: false,
-    readCatalog: readMysqlCatalog,
+    catalog: mysqlCatalog,
+    ask: askOn(dataSource),
     timeParameter: (time) => time,
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 

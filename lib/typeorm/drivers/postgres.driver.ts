@@ -1,20 +1,25 @@
 import type { EventEmitter } from 'node:events';
 import type { Meter } from '../../guards/result-size/meter';
 import { POSTGRES } from '../../sql/dialect';
-import { type Connection, type DriverFactory, runThrough } from './driver';
-import { readPostgresCatalog } from './postgres.catalog';
+import { askThrough, type Connection, type DriverFactory, runThrough } from './driver';
+import { postgresCatalog } from './postgres.catalog';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
 
+type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
+
 interface PgQuery {
-  name?: string;
+  name?: string | null;
+  submit: QueryMethod;
+  handleError: QueryMethod;
   handleDataRow(message: unknown): void;
-  on(event: 'row', listener: (row: unknown, result: { rows: unknown[] }) => void): void;
+  on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
 interface PgClient extends PreparingClient {
   constructor: {
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
+  pipeline?: boolean;
   query(query: PgQuery | string, values?: unknown): unknown;
   connection: PreparingClient['connection'] & { stream: { destroy(): void } };
 }
@@ -34,6 +39,23 @@ function dropConnection({ runner }: Connection, client: PgClient, reason: Error)
   Object.assign(pgRunner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
 }
 
+const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
+
+/**
+ * Instrumentation may pass on `{ ...query, text }`, from which pg would build a query without our listener. With
+ * these two as its own, which pg calls before any other, such a copy turns back into a query.
+ */
+function surviveCopying(query: PgQuery): void {
+  const prototype = Object.getPrototypeOf(query) as PgQuery;
+  const reviving = (name: 'submit' | 'handleError'): QueryMethod =>
+    function (...args) {
+      return prototype[name].apply(Object.setPrototypeOf(this, prototype) as PgQuery, args);
+    };
+  const methods = revivers.get(prototype) ?? { submit: reviving('submit'), handleError: reviving('handleError') };
+  revivers.set(prototype, methods);
+  Object.assign(query, methods);
+}
+
 function meteredQuery(
   connection: Connection,
   client: PgClient,
@@ -48,13 +70,15 @@ function meteredQuery(
       if (failure) reject(failure);
       else resolve(result);
     });
-    query.name = name;
+    // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
+    query.name = name ?? (client.pipeline ? null : undefined);
     if (meter?.caps) {
-      query.on('row', (row, result) => {
+      surviveCopying(query);
+      query.on('row', function (row, result) {
         const refusal = meter.count(row, result.rows);
         if (!refusal) return;
         result.rows = [];
-        query.handleDataRow = () => undefined;
+        this.handleDataRow = () => undefined;
         if (!connection.isDisposable()) return;
         dropConnection(connection, client, refusal);
         reject(refusal);
@@ -80,7 +104,8 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   return {
     dialect: POSTGRES,
     sharesConnection: false,
-    readCatalog: readPostgresCatalog,
+    catalog: postgresCatalog,
+    ask: askThrough,
     timeParameter: (time) => time,
 
     beforeConnect() {

@@ -1,10 +1,9 @@
-import type { CatalogContents } from '../../catalog/catalog';
-import type { ColumnFamily, Table } from '../../catalog/table';
+import { comparable } from '../../catalog/catalog';
+import { type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
 import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
-import { quoteName } from '../../sql/names';
-import { addIndexColumn, emptyTable, linkViews } from './catalog-builder';
-import type { Ask } from './driver';
+import { exactPath, quoteName } from '../../sql/names';
+import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
 
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/int/i, 'integer'],
@@ -17,7 +16,7 @@ const SYSTEM = /^(sqlite_|pragma_)|^(jsonb?_(each|tree)|generate_series|dbstat)$
 interface SchemaRow {
   type: string;
   name: string;
-  tbl_name: string;
+  rootpage: number;
   sql: string | null;
 }
 
@@ -56,54 +55,95 @@ async function readColumns(ask: Ask, table: Table): Promise<void> {
   for (const { name } of key) addIndexColumn(table, 'PRIMARY', name, true, true);
 }
 
-async function readSchema(ask: Ask, schema: string, queries: Map<Table, string>): Promise<Table[]> {
-  const master = `${quoteName(schema, SQLITE)}.sqlite_master`;
-  const entries = await ask<SchemaRow>(`SELECT type, name, tbl_name, sql FROM ${master} ORDER BY name`);
-  const tables = new Map<string, Table>();
-  for (const { type, name, sql } of entries) {
-    if ((type !== 'table' && type !== 'view') || name.startsWith('sqlite_')) continue;
-    const table = emptyTable(schema, name, type === 'view');
-    tables.set(name.toLowerCase(), table);
-    table.replacesOnConflict = /\bON\s+CONFLICT\s+REPLACE\b/i.test(sql ?? '');
-    if (table.isView) queries.set(table, queryOf(sql ?? ''));
-    // A view over a dropped table, or a virtual table without its module, has no columns to list, and no rows.
-    const mayBeBroken = table.isView || /^CREATE VIRTUAL/i.test(sql ?? '');
-    await readColumns(ask, table).catch((error: unknown) => {
-      if (!mayBeBroken) throw error;
-    });
-  }
-  const tableOf = (name: string): Table | undefined => tables.get(name.toLowerCase());
-  for (const table of entries.map((entry) => (entry.type === 'trigger' ? tableOf(entry.tbl_name) : undefined))) {
-    if (table) table.hasTriggers = true;
-  }
-  const ordinary = `(SELECT name FROM ${master} WHERE type = 'table' AND rootpage > 0) t`;
-  const indexes = await ask<{ tbl: string; name: string; col: string | null; unique: number }>(
-    `SELECT t.name AS tbl, i.name, c.name AS col, i."unique" FROM ${ordinary}, pragma_index_list(t.name, ?) i, ` +
-      "pragma_index_info(i.name, ?) c WHERE i.origin <> 'pk' ORDER BY 1, 2, c.seqno",
-    [schema, schema],
+const masterOf = (schema: string): string => `${quoteName(schema, SQLITE)}.sqlite_master`;
+const IS_LISTED = "type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_'";
+
+async function readIndexes(ask: Ask, table: Table): Promise<void> {
+  const { name: tableName, schema } = table;
+  const rows = await ask<{ name: string; col: string | null; unique: number }>(
+    'SELECT i.name, c.name AS col, i."unique" FROM pragma_index_list(?, ?) i, pragma_index_info(i.name, ?) c ' +
+      "WHERE i.origin <> 'pk' ORDER BY 1, c.seqno",
+    [tableName, schema, schema],
   );
-  for (const { tbl, name, col, unique } of indexes) addIndexColumn(tableOf(tbl), name, col, Boolean(unique), false);
-  const cascades = await ask<{ child: string; parent: string }>(
-    `SELECT t.name AS child, k."table" AS parent FROM ${ordinary}, pragma_foreign_key_list(t.name, ?) k ` +
-      "WHERE k.on_update NOT IN ('NO ACTION', 'RESTRICT') OR k.on_delete NOT IN ('NO ACTION', 'RESTRICT') ORDER BY 1, 2",
-    [schema],
-  );
-  for (const { child, parent } of cascades) tableOf(parent)?.cascadesTo.push(tableOf(child) as Table);
-  return [...tables.values()];
+  for (const { name, col, unique } of rows) addIndexColumn(table, name, col, Boolean(unique), false);
 }
 
-export async function readSqliteCatalog(ask: Ask): Promise<CatalogContents> {
-  const attached = await ask<{ name: string }>("SELECT name FROM pragma_database_list ORDER BY name <> 'temp', seq");
-  const searchPath = attached.map(({ name }) => name);
-  const queries = new Map<Table, string>();
-  const tables: Table[] = [];
-  for (const schema of searchPath) tables.push(...(await readSchema(ask, schema, queries)));
-  const contents: CatalogContents = {
-    dialect: SQLITE,
-    searchPath,
-    tables,
-    isSystem: (_schema, name) => SYSTEM.test(name),
-  };
-  linkViews(contents, queries);
-  return contents;
+async function readTable(ask: Ask, schema: string, { type, name, rootpage, sql }: SchemaRow): Promise<Table> {
+  const table = emptyTable({ schema, name }, type === 'view');
+  table.replacesOnConflict = /\bON\s+CONFLICT\s+REPLACE\b/i.test(sql ?? '');
+  // Only a temporary view can reach into other schemas.
+  if (table.isView) Object.assign(table, readView(queryOf(sql ?? ''), SQLITE, schema === 'temp' ? undefined : schema));
+  if (rootpage > 0) {
+    await readColumns(ask, table);
+    await readIndexes(ask, table);
+    return table;
+  }
+  // A view over a dropped table, or a virtual table without its module, has no columns to list for now.
+  await readColumns(ask, table).catch(() => (table.isProvisional = true));
+  return table;
 }
+
+async function readSchema(ask: Ask, schema: string, names: readonly string[]): Promise<Table[]> {
+  const master = masterOf(schema);
+  const among = `COLLATE NOCASE IN (${names.map(() => '?').join(', ')})`;
+  const rows = await ask<SchemaRow>(`SELECT * FROM ${master} WHERE ${IS_LISTED} AND name ${among}`, [...names]);
+  if (rows.length === 0) return [];
+  // A temporary trigger can be on a table of any schema.
+  const triggers = await ask<{ name: string }>(
+    `SELECT tbl_name AS name FROM ${master} WHERE type = 'trigger' ` +
+      "UNION SELECT tbl_name FROM sqlite_temp_master WHERE type = 'trigger'",
+  );
+  const cascades = await ask<{ child: string; parent: string }>(
+    `SELECT DISTINCT t.name AS child, k."table" AS parent FROM (SELECT name FROM ${master} WHERE type = 'table' AND rootpage > 0) t, ` +
+      `pragma_foreign_key_list(t.name, ?) k WHERE k."table" ${among} AND ` +
+      "(k.on_update NOT IN ('NO ACTION', 'RESTRICT') OR k.on_delete NOT IN ('NO ACTION', 'RESTRICT')) ORDER BY 1",
+    [schema, ...names],
+  );
+  const tables: Table[] = [];
+  for (const row of rows) {
+    const table = await readTable(ask, schema, row);
+    const isThis = (name: string): boolean => name.toLowerCase() === table.name.toLowerCase();
+    table.mayHaveTriggers = triggers.some(({ name }) => isThis(name));
+    table.cascadesTo = cascades.filter(({ parent }) => isThis(parent)).map(({ child }) => exactPath(schema, child));
+    tables.push(table);
+  }
+  return tables;
+}
+
+async function readAttached(ask: Ask): Promise<string[]> {
+  const attached = await ask<{ name: string }>("SELECT name FROM pragma_database_list WHERE name <> 'temp' ORDER BY seq");
+  return ['temp', ...attached.map(({ name }) => name)];
+}
+
+export const sqliteCatalog: CatalogReader = {
+  isSystem: (_schema, name) => SYSTEM.test(name),
+
+  session: async (ask) => ({ dialect: SQLITE, searchPath: await readAttached(ask) }),
+
+  async list(ask) {
+    const names = [];
+    for (const schema of await readAttached(ask)) {
+      const rows = await ask<{ name: string }>(`SELECT name FROM ${masterOf(schema)} WHERE ${IS_LISTED}`);
+      names.push(rows.map(({ name }) => ({ schema, name })));
+    }
+    return names.flat();
+  },
+
+  async describe(ask, names) {
+    const wanted = bySchema(names);
+    // A qualifier may be an alias, or a schema that is not attached.
+    const isPlain = [...wanted.keys()].every((schema) => schema === 'temp' || schema === 'main');
+    const tables: Table[] = [];
+    for (const schema of isPlain ? wanted.keys() : await readAttached(ask)) {
+      const own = wanted.get(comparable({ schema, name: '' }, SQLITE).schema);
+      if (own) tables.push(...(await readSchema(ask, schema, own)));
+    }
+    return tables;
+  },
+
+  /** A module's name can be read as a table, without CREATE VIRTUAL TABLE. */
+  async isUnlisted(ask, path) {
+    const name = path[path.length - 1].text;
+    return (await ask('SELECT 1 FROM pragma_module_list WHERE name = ? COLLATE NOCASE', [name])).length > 0;
+  },
+};

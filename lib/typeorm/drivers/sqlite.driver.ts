@@ -2,20 +2,16 @@ import type { QueryRunner } from 'typeorm';
 import type { Delivery } from '../../engine/channel';
 import type { Meter } from '../../guards/result-size/meter';
 import { SQLITE } from '../../sql/dialect';
-import type { Driver, DriverFactory } from './driver';
-import { readSqliteCatalog } from './sqlite.catalog';
+import { askThrough, type Driver, type DriverFactory, overlay } from './driver';
+import { sqliteCatalog } from './sqlite.catalog';
 
 const SQLITE_DRIVER: Omit<Driver, 'send'> = {
   dialect: SQLITE,
   sharesConnection: true,
-  readCatalog: readSqliteCatalog,
+  catalog: sqliteCatalog,
+  ask: askThrough,
   timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
 };
-
-/** Every caller shares the one runner, so a statement's meter goes on an object that only inherits from it. */
-function overlay<T extends object>(target: T, members: object): T {
-  return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
-}
 
 function keep(row: unknown, kept: unknown[], meter: Meter): unknown {
   const refusal = meter.count(row, kept);

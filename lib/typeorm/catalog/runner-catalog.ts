@@ -1,0 +1,191 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { QueryRunner } from 'typeorm';
+import type { CatalogAccess } from '../../catalog/access';
+import { type Catalog, candidatesOf, type Session } from '../../catalog/catalog';
+import { keyOf, type TableName } from '../../catalog/table';
+import type { Facts } from '../../pipeline/facts';
+import type { SessionChange } from '../../sql/session-change';
+import type { Ask, CatalogReader } from '../drivers/catalog-reader';
+import { Inquiry, type Witness } from './inquiry';
+import type { Errand, Reading, SharedCatalog } from './shared-catalog';
+import type { Entry } from './store';
+
+export interface Line {
+  readonly runner: QueryRunner;
+  /** Other callers would not see what it sees. */
+  readonly isIsolated: boolean;
+  /** Its open transaction has changed the schema. */
+  readonly changedSchema: boolean;
+  readonly isReplica: boolean;
+  readonly ask: Ask;
+}
+
+/** The native connections whose session a statement has changed for good, and the catalogs that have such. */
+const changedConnections = new WeakSet<object>();
+const withChangedConnections = new WeakSet<SharedCatalog>();
+
+const PATIENCE_MS = 1000;
+
+/** The catalog as one query runner sees it: the shared one, and what holds for its connection or transaction alone. */
+export class RunnerCatalog implements CatalogAccess, Witness {
+  private own?: { session?: Session; tables: Reading; unlisted: Set<string> };
+  private hasLocalSession = false;
+
+  constructor(
+    private readonly shared: SharedCatalog,
+    private readonly line: Line,
+  ) {}
+
+  get reader(): CatalogReader {
+    return this.shared.reader;
+  }
+
+  get ask(): Ask {
+    return this.line.ask;
+  }
+
+  get session(): Session {
+    return this.own?.session ?? this.shared.session;
+  }
+
+  get unlisted(): Set<string> {
+    return this.kept.unlisted;
+  }
+
+  private get kept(): NonNullable<RunnerCatalog['own']> {
+    return (this.own ??= { tables: new Map(), unlisted: new Set() });
+  }
+
+  private get connection(): object | undefined {
+    return (this.line.runner as { databaseConnection?: object }).databaseConnection;
+  }
+
+  /** Whether the connection has the settings that it started with. Until there is one, that may not be known. */
+  get hasUsualSession(): boolean {
+    if (this.hasLocalSession || this.line.changedSchema) return false;
+    if (!withChangedConnections.has(this.shared)) return true;
+    return this.connection !== undefined && !changedConnections.has(this.connection);
+  }
+
+  /** The search path of the statement that has just run: `usual`, its own, or undefined if it was never read. */
+  get searchPathInUse(): readonly string[] | 'usual' | undefined {
+    return this.own?.session?.searchPath ?? (this.hasUsualSession ? 'usual' : undefined);
+  }
+
+  private get sharesReadings(): boolean {
+    return !this.line.isIsolated && !this.line.isReplica;
+  }
+
+  ready(): Promise<void> | undefined {
+    if (this.own?.session) return undefined;
+    const age = this.hasUsualSession ? this.shared.sessionAge : Infinity;
+    if (age === Infinity) return this.readSession();
+    if (age > 1) this.shared.refreshInBackground([]);
+    return undefined;
+  }
+
+  private async readSession(): Promise<void> {
+    await this.connect();
+    const isUsual = this.hasUsualSession;
+    if (isUsual && this.shared.sessionAge < Infinity) return;
+    if (isUsual && this.sharesReadings) return void (await this.shared.readSession(this.ask, true));
+    if (isUsual) this.shared.refreshInBackground([]);
+    await this.readOwnSession();
+  }
+
+  async readOwnSession(): Promise<void> {
+    // If a statement changes the session meanwhile, the reading is dropped with the rest.
+    const { kept } = this;
+    kept.session = await this.shared.readSession(this.ask, false);
+  }
+
+  usable(name: TableName): Entry | undefined {
+    const entry = this.line.changedSchema ? undefined : this.shared.usable(name);
+    const own = this.own?.tables.get(keyOf(name));
+    return own && this.shared.ageOf(own.readAt) <= 2 && (!entry || own.readAt > entry.readAt) ? own : entry;
+  }
+
+  last(name: TableName): Entry {
+    return this.shared.last(name);
+  }
+
+  holds({ session, answers }: Catalog): boolean {
+    if (session !== this.session) return false;
+    for (const { name, table } of answers.values()) {
+      const entry = this.usable(name);
+      if (!entry || entry.table !== table) return false;
+    }
+    return true;
+  }
+
+  consult<T>(question: (catalog: Catalog) => T): T | Promise<T> {
+    const inquiry = new Inquiry(this, question);
+    return this.ready()?.then(() => inquiry.answer()) ?? inquiry.answer();
+  }
+
+  private async connect(): Promise<void> {
+    // A released runner would take a connection and never give it back. Asking it gives TypeORM's own error.
+    if (!this.line.runner.isReleased) await this.line.runner.connect();
+  }
+
+  /** Lets the shared catalog use this runner's connection. */
+  async lend<T>(work: Errand<T>): Promise<T> {
+    await this.connect();
+    return work(this.ask, this.hasUsualSession);
+  }
+
+  async prepareToRead(): Promise<void> {
+    if (!this.line.isReplica) await this.connect();
+  }
+
+  async read(names: readonly TableName[], onOwnConnection: boolean): Promise<Reading> {
+    const { shared, line } = this;
+    const { dialect } = this.session;
+    if (line.isReplica && !onOwnConnection) return this.readForReplica(names);
+    if (this.sharesReadings) return shared.read(this.ask, names, dialect, true);
+    const { tables } = this.kept;
+    const reading = await shared.read(this.ask, names, dialect, false);
+    if (line.isIsolated) for (const [key, entry] of reading) tables.set(key, entry);
+    if (!line.changedSchema) shared.refreshInBackground(names);
+    return reading;
+  }
+
+  /**
+   * The primary may be down, or its connections may all be held by callers who wait for this read. The replica may
+   * then confirm what the primary last said, but nothing else.
+   */
+  private async readForReplica(names: readonly TableName[]): Promise<Reading> {
+    const { shared } = this;
+    const { dialect } = this.session;
+    const primary = shared.readOnPrimary(names, dialect);
+    const patience = new AbortController();
+    const waited = sleep(PATIENCE_MS, undefined, { signal: patience.signal });
+    const inTime = await Promise.race([primary, waited]).catch(() => undefined);
+    patience.abort();
+    if (inTime) return inTime;
+    await this.connect();
+    const reading = await shared.read(this.ask, names, dialect, false);
+    return names.every((name) => reading.get(keyOf(name))?.table === shared.last(name).table) ? reading : primary;
+  }
+
+  /** Notes a statement that may have made the runner's own knowledge wrong. */
+  forget(change?: SessionChange, endsTransaction = false): void {
+    this.own = undefined;
+    if (change === 'lasting' && this.connection) {
+      changedConnections.add(this.connection);
+      withChangedConnections.add(this.shared);
+    }
+    this.hasLocalSession = !endsTransaction && (this.hasLocalSession || change === 'local');
+  }
+
+  /** Reads what a change of the schema has touched, for `explain()` and the report, which cannot wait. */
+  async reread(reshaped: NonNullable<Facts['reshapes']>): Promise<void> {
+    await this.connect();
+    if (!this.sharesReadings) return;
+    if (reshaped === 'any') return this.shared.survey(this.ask, this.hasUsualSession);
+    await this.ready();
+    const { dialect, searchPath } = this.session;
+    const names = reshaped.flatMap((path) => candidatesOf(path, dialect, searchPath));
+    await this.read([...new Map(names.map((name) => [keyOf(name), name])).values()], true);
+  }
+}

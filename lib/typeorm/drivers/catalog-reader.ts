@@ -1,0 +1,54 @@
+import type { Session } from '../../catalog/catalog';
+import type { Table, TableName } from '../../catalog/table';
+import type { Dialect } from '../../sql/dialect';
+import { SqlTooComplex } from '../../sql/failures';
+import type { Path } from '../../sql/names';
+import { parse } from '../../sql/parse';
+
+/** Sends one of the library's own statements. */
+export type Ask = <T>(sql: string, parameters?: unknown[]) => Promise<T[]>;
+
+/** How one kind of database describes itself. */
+export interface CatalogReader {
+  readonly isSystem: Session['isSystem'];
+  session(ask: Ask): Promise<Pick<Session, 'dialect' | 'searchPath'>>;
+  /** The names of all tables and views. A server whose schemas are whole databases lists only those `inUse`. */
+  list(ask: Ask, inUse: readonly string[]): Promise<TableName[]>;
+  /** The tables that have these names. What cannot be learned of one is given as its worst case. */
+  describe(ask: Ask, names: readonly TableName[], dialect: Dialect): Promise<Table[]>;
+  /** Whether the path means a table that holds no one's stored rows: a temporary or a generated one. */
+  isUnlisted(ask: Ask, path: Path, dialect: Dialect): Promise<boolean>;
+  /** Asks the table itself, for a server that can leave `hiddenColumns` unknown. */
+  mayHaveColumn?(ask: Ask, table: Table, column: string): Promise<boolean>;
+}
+
+export function addIndexColumn(table: Table, name: string, column: string | null, unique: boolean, primary: boolean): void {
+  const index = table.indexes.find((each) => each.name === name);
+  if (index) index.columns.push(column ?? '');
+  else table.indexes.push({ name, columns: [column ?? ''], unique, primary });
+}
+
+/**
+ * What a view shows, from the SQL of its query. One that cannot be read to its last table is opaque.
+ * `schema` is where its unqualified names are, unless that depends on the connection.
+ */
+export function readView(query: string, dialect: Dialect, schema?: string): Pick<Table, 'shows' | 'opaque'> {
+  try {
+    const script = parse(query, dialect);
+    const shows = script.tables
+      .filter((ref) => !ref.isCte)
+      .map(({ path }) => (path.length === 1 && schema ? [{ text: schema, quoted: true }, ...path] : path))
+      .map((path) => path.map(({ text, quoted }) => ({ text, quoted })));
+    return { shows, opaque: script.obstacle !== undefined || script.statements.length === 0 };
+  } catch (error) {
+    if (!(error instanceof SqlTooComplex)) throw error;
+    return { shows: [], opaque: true };
+  }
+}
+
+/** The names of each schema. */
+export function bySchema(names: readonly TableName[]): Map<string, string[]> {
+  const grouped = new Map<string, string[]>();
+  for (const { schema, name } of names) grouped.set(schema, [...(grouped.get(schema) ?? []), name]);
+  return grouped;
+}

@@ -1,0 +1,58 @@
+import type { TableName } from '../../catalog/table';
+import type { Dialect } from '../../sql/dialect';
+import { lex } from '../../sql/lexer';
+import { exactPath, type Path, writePath } from '../../sql/names';
+import { identifierOf } from '../../sql/quoting';
+import { inside, splitList } from '../../sql/token';
+import type { Ask } from './catalog-reader';
+
+/** What SHOW CREATE TABLE says. It waits for another connection's DDL, and shows a table whole or not at all. */
+export type Definition =
+  | { readonly kind: 'view' | 'temporary' | 'generated' }
+  | { readonly kind: 'table'; readonly columns: string[]; readonly cascadesFrom: Path[] };
+
+/** A lock wait, a deadlock, a kill and the two servers' time limits. These say nothing about the table. */
+const INTERRUPTIONS = new Set([1205, 1213, 1317, 1969, 3024]);
+
+/** Undefined if the server declines, as for a missing grant. */
+export async function attempt<T>(ask: Ask, sql: string): Promise<T[] | undefined> {
+  try {
+    return await ask<T>(sql);
+  } catch (error) {
+    const { errno = 0, sqlState, fatal } = error as { errno?: number; sqlState?: string; fatal?: boolean };
+    if (fatal || !sqlState || INTERRUPTIONS.has(errno)) throw error;
+    return undefined;
+  }
+}
+
+/** A column of such a name is quoted. */
+const NOT_A_COLUMN = new Set(['PRIMARY', 'UNIQUE', 'KEY', 'FULLTEXT', 'SPATIAL', 'VECTOR', 'CONSTRAINT', 'PERIOD']);
+
+function readItems(text: string, schema: string, dialect: Dialect): Definition {
+  // The server escapes with backslashes in any mode.
+  const { sql, tokens } = lex(text, { ...dialect, backslashEscapes: true });
+  const nameAt = (at: number): string => identifierOf(sql, tokens[at], dialect)?.text ?? '';
+  const opening = tokens.findIndex(({ key }) => key === '(');
+  const options = tokens.slice(tokens[opening].link, tokens[opening].link + 4);
+  if (options.map(({ key }) => key).join(' ') === ') ENGINE = SEQUENCE') return { kind: 'generated' };
+  const columns: string[] = [];
+  const cascadesFrom: Path[] = [];
+  for (const { from, to } of splitList(tokens, inside(tokens, opening))) {
+    if (!NOT_A_COLUMN.has(tokens[from].key)) columns.push(nameAt(from));
+    const keys = tokens.slice(from, to).map(({ key }) => key);
+    const references = keys.indexOf('REFERENCES');
+    if (references < 0 || !(keys.includes('CASCADE') || keys.includes('SET'))) continue;
+    const at = from + references + 1;
+    cascadesFrom.push(tokens[at + 1].key === '.' ? exactPath(nameAt(at), nameAt(at + 2)) : exactPath(schema, nameAt(at)));
+  }
+  return { kind: 'table', columns, cascadesFrom };
+}
+
+export async function readDefinition(ask: Ask, table: TableName | Path, dialect: Dialect): Promise<Definition | undefined> {
+  const path = 'schema' in table ? exactPath(table.schema, table.name) : table;
+  const [row] = (await attempt<Record<string, unknown>>(ask, `SHOW CREATE TABLE ${writePath(path, dialect)}`)) ?? [];
+  if (!row) return undefined;
+  if ('View' in row) return { kind: 'view' };
+  const text = String(row['Create Table']);
+  return text.startsWith('CREATE TEMPORARY') ? { kind: 'temporary' } : readItems(text, path[0].text, dialect);
+}
