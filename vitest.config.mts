@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-/** Files that replace a module, and so cannot share the others' copy of it. */
-const MOCKING = ['test/differential/bites.test.ts'];
+/** Files that replace or patch a module, and so cannot share the others' copy of it. */
+const PATCHING = ['test/differential/bites.test.ts', 'test/libraries/*.test.ts'];
 
 export default defineConfig(({ mode }) => {
   const project = (test) => ({
@@ -25,8 +25,8 @@ export default defineConfig(({ mode }) => {
       maxWorkers: 2,
       projects: [
         // A worker keeps its modules from file to file: loading Nest, TypeORM and PGlite costs more than most tests.
-        project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: MOCKING, isolate: false }),
-        project({ name: 'mocking', include: MOCKING }),
+        project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: PATCHING, isolate: false }),
+        project({ name: 'patching', include: PATCHING }),
       ],
     },
   };

@@ -46,7 +46,7 @@ type ListRead<T> = () => Promise<T[] | [T[], number]>;
 export class DataGuard {
   /** @internal */
   readonly runtime: Runtime;
-  private readonly sources: Source[] = [];
+  private readonly sources = new Set<Source>();
   private readonly reasons = new Set<string>();
 
   constructor(options: DataGuardOptions = {}) {
@@ -63,9 +63,9 @@ export class DataGuard {
           'The data source has another DataGuard. Use that one, as by injecting it, or close() it first.',
         );
       }
-      this.sources.push(source);
       source.join(this.runtime, this.sources);
     }
+    this.sources.add(source);
     source.name = name ?? source.name;
     if (!source.catalog.isSurveyCurrent) await source.reload();
     await this.runtime.cache?.ready();
@@ -166,12 +166,12 @@ export class DataGuard {
 
   /** Reads every catalog again: for after another process has changed a table that this one knows. */
   async refresh(): Promise<void> {
-    await Promise.all(this.sources.map((source) => source.reload()));
+    await Promise.all([...this.sources].map((source) => source.reload()));
   }
 
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
-    return this.sources.flatMap((source) => {
+    return [...this.sources].flatMap((source) => {
       const { catalog: shared, name } = source;
       if (!shared.wasSurveyed) return [];
       return shared.asLastRead.consult((catalog) =>
@@ -186,9 +186,10 @@ export class DataGuard {
   }
 
   private sourceOf(dataSource: DataSource | undefined): Source {
+    const sources = [...this.sources];
     const source =
-      this.sources.find((each) => (dataSource ? each.dataSource === dataSource : each.name === 'default')) ??
-      (dataSource ? undefined : this.sources[0]);
+      sources.find((each) => (dataSource ? each.dataSource === dataSource : each.name === 'default')) ??
+      (dataSource ? undefined : sources[0]);
     if (source) return source;
     throw new DataGuardError('NOT_READY', 'The data source is not attached to this guard. Call guard.attach() first.');
   }

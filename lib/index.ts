@@ -1,5 +1,6 @@
 export { DataGuard, type Explanation } from './data-guard';
 export { type DataGuardAsyncOptions, DataGuardModule, type DataGuardOptionsFactory } from './nest/data-guard.module';
+export { PrincipalInterceptor } from './nest/principal.interceptor';
 export type { DataGuardReport } from './engine/data-guard-report';
 export { DataGuardError, type DataGuardErrorCode } from './support/data-guard.error';
 

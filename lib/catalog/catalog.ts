@@ -29,7 +29,10 @@ export interface Answer {
 
 /** A name in the form in which the database compares it. */
 export function comparable({ schema, name }: TableName, { tableCase }: Dialect): TableName {
-  return { schema: fold({ text: schema, quoted: true }, tableCase), name: fold({ text: name, quoted: true }, tableCase) };
+  return {
+    schema: fold({ text: schema, quoted: true }, tableCase),
+    name: fold({ text: name, quoted: true }, tableCase),
+  };
 }
 
 /** The names that a path can mean, in the order in which the database tries them. */

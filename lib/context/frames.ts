@@ -22,14 +22,49 @@ export class Frame {
   }
 }
 
-const frames = new AsyncLocalStorage<Frame>();
-const cls = ClsServiceManager.getClsService<Record<symbol, Frame | undefined>>();
+/**
+ * Lies around all of one request, and is opened before anyone knows whose it is. Code that runs outside Nest's
+ * interceptors gets the request's frame from here, for as long as the request lasts.
+ */
+export class RequestScope {
+  frame?: Frame;
+  private isOver = false;
+
+  constructor(
+    /** As from a `runAs()` in middleware. */
+    readonly outer: Frame | undefined,
+  ) {}
+
+  fill(frame: Frame): void {
+    if (!this.isOver) this.frame = frame;
+  }
+
+  end(): void {
+    this.isOver = true;
+    this.frame = undefined;
+  }
+}
+
+/** A request's frame in a CLS store, which `enterWith` can leave on a socket for the next request to find. */
+export interface Deposit {
+  readonly frame: Frame;
+  readonly isOver: () => boolean;
+}
+
+const frames = new AsyncLocalStorage<Frame | RequestScope>();
+const cls = ClsServiceManager.getClsService<Record<symbol, Deposit | undefined>>();
 const REQUEST = Symbol('nestjs-data-guard');
 const ROOT = new Frame(undefined, {}, false);
+const NEVER = (): boolean => false;
+const SHARED: Deposit = { frame: ROOT, isOver: NEVER };
 const noContext = new AsyncResource('nestjs-data-guard');
 
 export function currentFrame(): Frame {
-  return frames.getStore() ?? cls.get()?.[REQUEST] ?? ROOT;
+  const held = frames.getStore();
+  if (held instanceof Frame) return held;
+  if (held) return held.frame ?? held.outer ?? ROOT;
+  const deposit = cls.get()?.[REQUEST];
+  return deposit && !deposit.isOver() ? deposit.frame : ROOT;
 }
 
 function withoutEnded(frame: Frame | undefined): Rules {
@@ -65,21 +100,42 @@ export async function during<T>(patch: Rules, work: () => Promise<T>): Promise<T
   }
 }
 
+export function openScope<T>(work: (scope: RequestScope) => T): T {
+  const held = frames.getStore();
+  // Another request's frame gets here only by a callback's mistake.
+  const scope = new RequestScope(held instanceof Frame && !held.rules.request ? held : undefined);
+  return frames.run(scope, work, scope);
+}
+
 /**
- * Starts a request's context, in the host's CLS store or in a new one. The store reaches code that runs outside
- * Nest's interceptors; the frame keeps the request's own code right whatever happens to the store.
+ * Runs a request's handler in its frame. `isOver` lets the host's CLS store hold the frame too, for code that has only
+ * that store to go by, such as GraphQL's field resolvers. If the host has no store, the request gets a new one.
  */
-export function enterRequest<T>(rules: Rules, isSameRequest: (other: Rules) => boolean, work: () => T): T {
-  const frame = new Frame(undefined, rules, false);
-  if (!cls.isActive()) return cls.runWith({ [REQUEST]: frame }, () => frames.run(frame, work));
+export function enterRequest<T>(
+  frame: Frame,
+  scope: RequestScope | undefined,
+  isOver: Deposit['isOver'] | undefined,
+  work: () => T,
+): T {
+  const held = frames.getStore();
+  // A callback has carried this request into another's scope, which from now on can speak for neither.
+  if (scope && held instanceof RequestScope && held !== scope) held.end();
+  scope?.fill(frame);
+  if (!cls.isActive()) return cls.runWith({ [REQUEST]: { frame, isOver: NEVER } }, () => frames.run(frame, work));
   const store = cls.get();
   const earlier = store[REQUEST];
+  const isShared = earlier && earlier.frame.rules.request?.token !== frame.rules.request?.token;
   // A store that several requests share can speak for none of them.
-  store[REQUEST] = earlier && !isSameRequest(earlier.rules) ? ROOT : frame;
+  store[REQUEST] = isShared || !isOver ? SHARED : { frame, isOver };
   return frames.run(frame, work);
 }
 
-/** A socket's callbacks keep the context that opened it, so sockets and timers are opened in none. */
+/** A socket's callbacks keep the context that opened it, so it is opened as no one. Others' contexts stay. */
+export function anonymously<T>(work: () => T): T {
+  return frames.run(ROOT, work);
+}
+
+/** For the library's own work in the background, which is part of no request and of no trace. */
 export function detached<T>(work: () => T): T {
   return noContext.runInAsyncScope(work);
 }

@@ -87,6 +87,8 @@ export interface Rules {
   readonly insideInterceptor?: boolean;
   /** A connection that the caller holds while it waits, on which its helpers' reads must run. */
   readonly lender?: object;
+  /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
+  readonly isCleared?: boolean;
   /** Schema work, which is not even marked or measured. */
   readonly silent?: boolean;
 }

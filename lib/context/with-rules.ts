@@ -1,4 +1,6 @@
+import { StreamableFile } from '@nestjs/common';
 import { AsyncResource } from 'node:async_hooks';
+import { Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
 import type { Rules } from './rules';
@@ -44,14 +46,48 @@ async function* followGenerator(source: AsyncGenerator<unknown>, called: Frame):
   }
 }
 
+/** For each stream that is followed, the frame of whoever last asked it for more. */
+const readers = new WeakMap<Readable, { frame?: Frame; isReading: boolean }>();
+
+function readerOf(stream: Readable): NonNullable<ReturnType<typeof readers.get>> {
+  const known = readers.get(stream);
+  if (known) return known;
+  const reader: ReturnType<typeof readerOf> = { isReading: false };
+  const push = stream.push.bind(stream);
+  // What the reader does with a chunk is not part of the call.
+  stream.push = (...chunk) => (reader.frame ? enter(reader.frame, () => push(...chunk)) : push(...chunk));
+  readers.set(stream, reader);
+  return reader;
+}
+
+/** A stream makes its data when it is read, which is after the method that returned it is over. */
+function followStream(stream: Readable, called: Frame): void {
+  if (stream.readableDidRead || stream.readableFlowing !== null) return;
+  const reader = readerOf(stream);
+  const read = stream._read.bind(stream);
+  let frame: Frame | undefined;
+  stream.once('close', () => frame?.end());
+  stream._read = (size) => {
+    const { isReading } = reader;
+    if (!isReading) Object.assign(reader, { frame: currentFrame(), isReading: true });
+    try {
+      enter((frame ??= reopen(called)), () => read(size));
+    } finally {
+      reader.isReading = isReading;
+    }
+  };
+}
+
 function settle(value: unknown, frame: Frame): unknown {
   frame.end();
   if (isObservable(value)) return followObservable(value, frame);
+  const stream: unknown = value instanceof StreamableFile ? value.getStream() : value;
+  if (stream instanceof Readable) followStream(stream, frame);
   const isGenerator = Object.prototype.toString.call(value) === '[object AsyncGenerator]';
   return isGenerator ? followGenerator(value as AsyncGenerator<unknown>, frame) : value;
 }
 
-/** Runs the application's code under more rules, following a promise, an Observable or an async generator to its end. */
+/** Runs the application's code under more rules, following a promise, an Observable, a stream or an async generator to its end. */
 export function withRules<T>(patch: Rules, expires: boolean, work: () => T): T {
   const frame = new Frame(currentFrame(), patch, expires);
   const fail = (error: unknown): never => {

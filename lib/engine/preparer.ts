@@ -32,7 +32,12 @@ export class Preparer {
     return this.tableNames.apply(sql, this.planner.facts(sql, channel.dialect), call, channel.dialect);
   }
 
-  prepare(channel: Channel, given: SqlAndParameters, call: Call, catalog?: CatalogAccess): Prepared | Promise<Prepared> {
+  prepare(
+    channel: Channel,
+    given: SqlAndParameters,
+    call: Call,
+    catalog?: CatalogAccess,
+  ): Prepared | Promise<Prepared> {
     return andThen(this.plan(channel, given, call, catalog), (planned) => this.bind(channel, planned));
   }
 

@@ -12,7 +12,8 @@ import type { DataGuardOptions } from '../options/config/data-guard-options';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
 import { createMetricsController } from './metrics-endpoint';
-import { RequestInterceptor } from './request.interceptor';
+import { PrincipalInterceptor } from './principal.interceptor';
+import { RouteScopeModule } from './route-scope';
 
 /** What `useClass` and `useExisting` of `forRootAsync()` name. */
 export interface DataGuardOptionsFactory {
@@ -52,12 +53,14 @@ export class DataGuardModule {
 
   /** Like `forRoot()`, with options that come from other providers. */
   static forRootAsync(options: DataGuardAsyncOptions): DynamicModule {
-    const { imports, providers = [] } = Options.registerAsync(options as Parameters<typeof Options.registerAsync>[0]);
+    const { imports = [], providers = [] } = Options.registerAsync(
+      options as Parameters<typeof Options.registerAsync>[0],
+    );
     const metricsController = createMetricsController();
     return {
       module: DataGuardModule,
       global: true,
-      imports,
+      imports: [...imports, RouteScopeModule],
       controllers: [metricsController],
       providers: [
         ...providers,
@@ -72,7 +75,7 @@ export class DataGuardModule {
           useFactory: (...parts: ConstructorParameters<typeof Lifecycle>) =>
             new Lifecycle(...parts).start(metricsController),
         },
-        { provide: APP_INTERCEPTOR, useClass: RequestInterceptor },
+        { provide: APP_INTERCEPTOR, useClass: PrincipalInterceptor },
         { provide: APP_FILTER, useClass: DataGuardExceptionFilter },
       ],
       exports: [DataGuard],

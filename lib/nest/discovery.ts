@@ -1,4 +1,4 @@
-import { Inject, type InjectionToken, Optional } from '@nestjs/common';
+import { Inject, type InjectionToken, Optional, Scope } from '@nestjs/common';
 import type { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataSource } from 'typeorm';
 
@@ -17,7 +17,15 @@ function nameOf(token: InjectionToken): string {
   return typeof token === 'string' ? token.replace(/(?<=.)DataSource$/, '') : 'default';
 }
 
-function providersOf(modules: ModulesContainer): { token: InjectionToken; instance: unknown }[] {
+interface Provider {
+  token: InjectionToken;
+  instance: unknown;
+  scope?: Scope;
+  inject?: unknown[] | null;
+  metatype?: object | null;
+}
+
+function providersOf(modules: ModulesContainer): Provider[] {
   return [...modules.values()].flatMap((module) => [...module.providers.values()]);
 }
 
@@ -30,12 +38,46 @@ export function createdDataSources(modules: ModulesContainer): Map<DataSource, s
   return found;
 }
 
+function dependenciesOf({ inject, metatype }: Provider): unknown[] {
+  const listed = <T>(key: string): T[] => (metatype && (Reflect.getMetadata(key, metatype) as T[] | undefined)) ?? [];
+  const dependencies = inject ?? [
+    ...listed('design:paramtypes'),
+    ...listed<{ param: unknown }>('self:paramtypes').map(({ param }) => param),
+    ...listed<{ type: unknown }>('self:properties_metadata').map(({ type }) => type),
+  ];
+  return dependencies.map((dependency) => {
+    const { token, forwardRef } = (dependency ?? {}) as { token?: unknown; forwardRef?: unknown };
+    return typeof forwardRef === 'function' ? (forwardRef as () => unknown)() : (token ?? dependency);
+  });
+}
+
+/** Nest's own answer is not there until the container is built, and asking for it sooner would fix a wrong one. */
+function isMadeOnDemand(token: InjectionToken, providers: readonly Provider[]): boolean {
+  const reached = new Set<unknown>([token]);
+  for (const each of reached) {
+    for (const provider of providers.filter((candidate) => candidate.token === each)) {
+      if (provider.scope === Scope.REQUEST || (provider.scope === Scope.TRANSIENT && each === token)) return true;
+      for (const dependency of dependenciesOf(provider)) reached.add(dependency);
+    }
+  }
+  return false;
+}
+
+function dataSourceTokens(modules: ModulesContainer, onDemand: boolean): InjectionToken[] {
+  const providers = providersOf(modules);
+  return [...new Set(providers.map(({ token }) => token))]
+    .filter((token) => token === DataSource || (typeof token === 'string' && token.endsWith('DataSource')))
+    .filter((token) => isMadeOnDemand(token, providers) === onDemand);
+}
+
+/** The names of the providers that make a data source for each request, or for each of their users. */
+export function dataSourcesOnDemand(modules: ModulesContainer): string[] {
+  return dataSourceTokens(modules, true).map(nameOf);
+}
+
 /** Waits for those of TypeOrmModule, which are still connecting while the container is being built. */
 export async function awaitDataSources(modules: ModulesContainer, moduleRef: ModuleRef): Promise<void> {
-  const tokens = providersOf(modules).map(({ token }) => token);
-  for (const token of new Set(
-    tokens.filter((each) => each === DataSource || (typeof each === 'string' && each.endsWith('DataSource'))),
-  )) {
+  for (const token of dataSourceTokens(modules, false)) {
     class Dependent {
       constructor(@Optional() @Inject(token) readonly dataSource: unknown) {}
     }

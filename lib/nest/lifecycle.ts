@@ -4,7 +4,7 @@ import type { DataGuard } from '../data-guard';
 import { describeReport } from '../engine/report';
 import type { InterceptorClass, QueryInterceptor } from '../options/extensions';
 import { log } from '../support/log';
-import { awaitDataSources, createdDataSources } from './discovery';
+import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './discovery';
 import { handlersOf } from './handlers';
 import { placeMetricsEndpoint } from './metrics-endpoint';
 import { documentPages } from './openapi';
@@ -38,7 +38,10 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   onApplicationBootstrap(): void {
     if (!this.guard.runtime.settings.report) return;
     const reports = this.guard.report();
-    if (reports.length === 0)
+    const onDemand = dataSourcesOnDemand(this.modules);
+    for (const name of onDemand)
+      log('warn', `Data source "${name}" is made on demand, and is guarded only if its factory calls guard.attach().`);
+    if (reports.length + onDemand.length === 0)
       log('warn', 'No initialised data source is guarded yet. One outside the container needs guard.attach().');
     for (const report of reports) log('log', describeReport(report));
   }

@@ -24,6 +24,8 @@ export interface Call {
   readonly rules: Rules;
   readonly settings: Settings;
   readonly mapping: Mapping;
+  /** Of the span that was active when the statement was made. */
+  readonly traceparent?: string;
   readonly isStream?: boolean;
   /** The statement is explained, and not sent. */
   readonly isDry?: boolean;

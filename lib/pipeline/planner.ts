@@ -57,7 +57,9 @@ export class Planner {
     let shape = call.rules.pager ? 'P' : '';
     for (const guard of guards) shape += `${guard.shape(call)}|`;
     const { session } = access;
-    const known = this.cacheFor(session.dialect).get(sql)?.plans.get(shape + session.id);
+    const known = this.cacheFor(session.dialect)
+      .get(sql)
+      ?.plans.get(shape + session.id);
     if (known && isReusable(known) && access.holds(known.catalog)) return known;
 
     const active = guards.filter((guard) => guard.shape(call) !== '');

@@ -6,7 +6,8 @@ export type SessionChange = 'local' | 'lasting';
 
 const SETTING = String.raw`\b(search_path|sql_mode|standard_conforming_strings|role|session[_\s]+authorization)\b`;
 const NAMES_A_SETTING = new RegExp(String.raw`${SETTING}|^SET\s+((SESSION|LOCAL)\s+)?SCHEMA\b|^RESET\s+ALL\b`, 'i');
-const MAY_CHANGE = /(^|;)\s*(USE|DISCARD|RESET)\b|search_path|sql_mode|set_config|\bSET\s+(ROLE|SCHEMA|SESSION|standard_)/i;
+const MAY_CHANGE =
+  /(^|;)\s*(USE|DISCARD|RESET)\b|search_path|sql_mode|set_config|\bSET\s+(ROLE|SCHEMA|SESSION|standard_)/i;
 
 function changeInStatement(script: Script, { span }: Statement): SessionChange[] {
   const { tokens } = script;

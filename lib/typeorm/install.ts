@@ -1,10 +1,10 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
-import { currentRules, detached, during, within } from '../context/frames';
+import { anonymously, currentRules, during, within } from '../context/frames';
 import { EVERYTHING } from '../guards/cache/store';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
-import { override } from './hooks';
 import { managerGuard } from './manager';
+import { guardProperty, PinnedHooks } from './pinned-hooks';
 import { guardResultCache } from './result-cache';
 import { guardRunner, SILENT } from './runner';
 import { Source } from './source';
@@ -21,9 +21,10 @@ const SCHEMA_WORK = [
 
 const sources = new WeakMap<DataSource, Source>();
 
-/** Schema work is exempt by the call that does it, never by the look of its SQL. */
-function exempt(source: Source, target: object, name: string): void {
-  override(target, name, async (_self, proceed) => {
+/** Schema work is exempt by the call that does it, never by the look of its SQL. Without its hook it is refused. */
+function exempt(source: Source, target: object, names: readonly string[]): void {
+  const hooks = new PinnedHooks();
+  const around = async (proceed: () => unknown): Promise<unknown> => {
     if (currentRules().silent) return proceed();
     let result: unknown;
     try {
@@ -34,51 +35,69 @@ function exempt(source: Source, target: object, name: string): void {
     }
     await source.reload();
     return result;
-  });
+  };
+  for (const name of names) hooks.pin(target, name, around);
 }
 
 function hookDriver(source: Source): void {
-  const { driver } = source.dataSource;
-  override(driver, 'createQueryRunner', (_self, proceed) => guardRunner(source, proceed() as QueryRunner));
+  const { dataSource } = source;
+  const { driver } = dataSource;
+  const [runners, others] = [new PinnedHooks(), new PinnedHooks()];
+  runners.pin(driver, 'createQueryRunner', (proceed) => guardRunner(source, proceed() as QueryRunner));
+  // Either of the two is enough for a runner to be guarded, and this one puts the other back.
+  source.hooks.pin(dataSource, 'createQueryRunner', (proceed) => {
+    runners.restore();
+    return guardRunner(source, proceed() as QueryRunner);
+  });
   for (const runner of (driver as { connectedQueryRunners?: QueryRunner[] }).connectedQueryRunners ?? [])
     guardRunner(source, runner);
   if (source.driver.sharesConnection) driver.createQueryRunner('master');
   for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'])
-    override(driver, name, (_self, proceed) => {
+    others.pin(driver, name, (proceed) => {
       source.driver.beforeConnect?.();
-      return detached(proceed);
+      return anonymously(proceed);
     });
-  override(driver, 'createSchemaBuilder', (_self, proceed) => {
+  others.pin(driver, 'createSchemaBuilder', (proceed) => {
     const builder = proceed() as object;
-    for (const name of ['build', 'log']) exempt(source, builder, name);
+    exempt(source, builder, ['build', 'log']);
     return builder;
   });
 }
 
 function hookDataSource(source: Source): void {
-  const { dataSource } = source;
+  const { dataSource, hooks } = source;
   const guardBuilder = builderGuard(source);
   const guardManager = managerGuard(source);
-  const subscriber = new GuardSubscriber(source);
-  override(dataSource, 'createQueryBuilder', (_self, proceed) => guardBuilder(proceed() as Builder));
-  override(dataSource, 'createEntityManager', (_self, proceed) => guardManager(proceed() as EntityManager));
-  guardManager(dataSource.manager);
-  override(dataSource.relationLoader, 'load', (_self, proceed) =>
+  hooks.pin(dataSource, 'createQueryBuilder', (proceed) => {
+    source.restoreHooks();
+    return guardBuilder(proceed() as Builder);
+  });
+  hooks.pin(dataSource, 'createEntityManager', (proceed) => guardManager(proceed() as EntityManager));
+  // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
+  if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
+  else guardProperty(dataSource, 'manager', guardManager);
+  hooks.pin(dataSource.relationLoader, 'load', (proceed) =>
     within({ origin: currentRules().origin ?? 'relation' }, proceed),
   );
-  for (const name of SCHEMA_WORK) exempt(source, dataSource, name);
+  exempt(source, dataSource, SCHEMA_WORK);
 
+  const others = new PinnedHooks();
+  source.subscriber = new GuardSubscriber(source);
+  source.restoreHooks();
   // Building the metadata replaces the subscribers.
-  dataSource.subscribers.push(subscriber);
-  override(dataSource, 'buildMetadatas', async (_self, proceed) => {
+  others.pin(dataSource, 'buildMetadatas', async (proceed) => {
     await proceed();
-    dataSource.subscribers.push(subscriber);
+    source.restoreHooks();
   });
   guardResultCache(source);
-  override(dataSource, 'setOptions', (_self, proceed) => {
+  others.pin(dataSource, 'setOptions', (proceed) => {
     proceed();
     guardResultCache(source);
     return dataSource;
+  });
+  others.pin(dataSource, 'destroy', async (proceed) => {
+    await proceed();
+    source.leave();
   });
 }
 

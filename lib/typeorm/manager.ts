@@ -36,6 +36,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     source.dataSource.entityMetadatas.some((metadata) => metadata.versionColumn);
 
   const persist = (_self: unknown, proceed: () => unknown, args: unknown[]): unknown => {
+    source.restoreHooks();
     const rules = currentRules();
     const save = new SaveState();
     claimVersions(source, save, args);
@@ -53,6 +54,10 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
 
   return subclasser((prototype) => {
     for (const name of ['save', 'remove', 'softRemove', 'recover']) override(prototype, name, persist);
+    override(prototype, 'createQueryBuilder', (_self, proceed) => {
+      source.restoreHooks();
+      return proceed();
+    });
     override(prototype, 'preload', (_self, proceed) => within({ origin: 'persistence' }, proceed));
   });
 }

@@ -7,7 +7,10 @@ export function metadataOf(dataSource: DataSource, target: TableTarget): EntityM
   return dataSource.hasMetadata(entity) ? dataSource.getMetadata(entity) : undefined;
 }
 
-export function mappingOf(dataSource: DataSource, rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'timeParameter'>): Mapping {
+export function mappingOf(
+  dataSource: DataSource,
+  rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'timeParameter'>,
+): Mapping {
   const entitiesOf = (table: string): EntityMetadata[] =>
     dataSource.entityMetadatas.filter(({ tableName }) => tableName.toLowerCase() === table.toLowerCase());
   return {

@@ -1,4 +1,5 @@
 import type { QueryRunner } from 'typeorm';
+import { within } from '../context/frames';
 import type { Channel, Delivery } from '../engine/channel';
 import { EVERYTHING } from '../guards/cache/store';
 import { tagsOfWrites } from '../guards/cache/tags';
@@ -8,7 +9,6 @@ import type { Dialect } from '../sql/dialect';
 import { mayChangeSession } from '../sql/session-change';
 import { untraced } from '../support/tracing';
 import { type Line, RunnerCatalog } from './catalog/runner-catalog';
-import type { Ask } from './drivers/catalog-reader';
 import type { RunQuery } from './drivers/driver';
 import type { Source } from './source';
 
@@ -34,6 +34,8 @@ export class RunnerChannel implements Channel, Line {
   constructor(
     readonly source: Source,
     readonly runner: QueryRunner,
+    /** What the guard puts in the place of the runner's `query`. */
+    private readonly guardedQuery: unknown,
   ) {
     const methods: { query: unknown; stream: QueryRunner['stream'] } = runner;
     this.run = methods.query as RunQuery;
@@ -73,9 +75,8 @@ export class RunnerChannel implements Channel, Line {
     return this.source.dataSource.driver.isReplicated && this.runner.getReplicationMode() === 'slave';
   }
 
-  get ask(): Ask {
-    return <T>(sql: string, parameters?: unknown[]) =>
-      untraced(() => this.source.driver.ask(this, sql, parameters)) as Promise<T[]>;
+  ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
+    return untraced(() => this.source.driver.ask(this, sql, parameters));
   }
 
   normalise(statement: SqlAndParameters): SqlAndParameters {
@@ -88,7 +89,11 @@ export class RunnerChannel implements Channel, Line {
     const wasUnused = !this.isConnected;
     const turn = ++this.sent;
     const isDisposable = (): boolean => wasUnused && this.sent === turn && !this.inTransaction;
-    return this.source.driver.send({ runner, run, inTransaction, isDisposable }, delivery);
+    const connection = { runner, run, inTransaction, isDisposable };
+    const { driver } = this.source;
+    return runner.query === this.guardedQuery
+      ? driver.send(connection, delivery)
+      : within({ isCleared: true }, () => driver.send(connection, delivery));
   }
 
   /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */

@@ -8,6 +8,7 @@ import type { Call } from '../pipeline/call';
 import type { Result } from '../pipeline/result';
 import type { Parameters } from '../sql/operands';
 import { override, subclasser } from './hooks';
+import { hookDisplaced } from './pinned-hooks';
 import { RunnerChannel } from './runner-channel';
 import { CHANNEL, type GuardedRunner, type Source } from './source';
 
@@ -35,6 +36,13 @@ const guardBroadcaster = subclasser((prototype) => {
       currentRules().origin ? within(LISTENER, proceed) : proceed(),
     );
   }
+  // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
+  override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
+    if (queryRunner.query === query) return proceed();
+    const { isCleared, silent } = currentRules();
+    if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
+    return within({ isCleared: false }, proceed);
+  });
 });
 
 type SchemaRead = (this: object, names?: string[]) => Promise<unknown>;
@@ -63,6 +71,9 @@ function query(this: GuardedRunner, sql: string, parameters: Parameters, structu
   const rules = currentRules();
   if (runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
   if (rules.silent) return own.runSilently(sql, parameters, structured);
+  // A builder or a save that began without its hook is past saving. Raw statements need none of those.
+  const displaced = source.restoreHooks();
+  if (displaced && structured) return Promise.reject(hookDisplaced(displaced));
   const lender = rules.lender as RunnerChannel | undefined;
   const borrows = lender?.source === source && lender.isConnected && !own.isConnected && !own.inTransaction;
   const result = source.dispatcher.query(borrows ? lender : own, { sql, parameters }, callFor(source, rules));
@@ -103,7 +114,7 @@ async function stream(
 export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner {
   if (runner[CHANNEL]) return runner;
   guardBroadcaster(runner.broadcaster);
-  runner[CHANNEL] = new RunnerChannel(source, runner);
+  runner[CHANNEL] = new RunnerChannel(source, runner, query);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
   return Object.assign(runner, SCHEMA_READS);

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { DataSource, QueryRunner } from 'typeorm';
+import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { currentRules } from '../context/frames';
 import type { Rules } from '../context/rules';
 import type { TableTarget } from '../context/table-target';
@@ -7,12 +7,13 @@ import type { Channel } from '../engine/channel';
 import { Dispatcher } from '../engine/dispatcher';
 import type { Runtime } from '../engine/runtime';
 import type { Call, Mapping } from '../pipeline/call';
-import { untraced } from '../support/tracing';
+import { activeTraceparent, untraced } from '../support/tracing';
 import type { RunnerCatalog } from './catalog/runner-catalog';
 import { type Errand, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
 import { mappingOf, metadataOf } from './mapping';
+import { PinnedHooks } from './pinned-hooks';
 
 /** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
 export const CHANNEL = Symbol('channel');
@@ -34,10 +35,13 @@ export class Source {
   readonly driver: Driver;
   readonly catalog: SharedCatalog;
   readonly mapping: Mapping;
+  /** The hooks without which a read or a save would go wrong silently. */
+  readonly hooks = new PinnedHooks();
+  subscriber?: EntitySubscriberInterface;
   runtime!: Runtime;
   dispatcher!: Dispatcher;
   name = 'default';
-  private siblings: readonly Source[] = [];
+  private siblings = new Set<Source>();
 
   constructor(readonly dataSource: DataSource) {
     this.driver = driverFor(dataSource);
@@ -50,19 +54,35 @@ export class Source {
     this.mapping = mappingOf(dataSource, {
       timeParameter: (time) => this.driver.timeParameter(time),
       isTableName: (name) => this.catalog.named(name).length > 0,
-      existsAnywhere: (target) => this.siblings.some((source) => source.has(target)),
+      existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
     });
   }
 
   /** `siblings` are all the sources of the guard, this one too. */
-  join(runtime: Runtime, siblings: readonly Source[]): void {
+  join(runtime: Runtime, siblings: Set<Source>): void {
     this.runtime = runtime;
-    this.siblings = siblings;
+    this.siblings = siblings.add(this);
     this.dispatcher = new Dispatcher(runtime, databaseIdOf(this.dataSource));
   }
 
+  /** A guard must not keep every data source that was ever made for a request. */
+  leave(): void {
+    this.siblings.delete(this);
+  }
+
+  /** Puts back what other code has displaced, and names it. */
+  restoreHooks(): string | undefined {
+    const { subscriber, dataSource } = this;
+    const restored = this.hooks.restore();
+    if (!subscriber || dataSource.subscribers.includes(subscriber)) return restored;
+    dataSource.subscribers.push(subscriber);
+    return 'the list of subscribers';
+  }
+
   call(rules: Rules = currentRules()): Call {
-    return { rules, settings: this.runtime.settings, mapping: this.mapping };
+    const { settings } = this.runtime;
+    const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
+    return { rules, settings, mapping: this.mapping, traceparent };
   }
 
   channelOf(runner: QueryRunner): Channel {
@@ -72,7 +92,9 @@ export class Source {
   /** For after a change that no statement showed. */
   async reload(): Promise<void> {
     this.catalog.invalidate();
-    if (this.dataSource.isInitialized) await this.onPrimary((ask, isUsual) => this.catalog.survey(ask, isUsual));
+    if (!this.dataSource.isInitialized) return;
+    this.siblings.add(this);
+    await this.onPrimary((ask, isUsual) => this.catalog.survey(ask, isUsual));
   }
 
   private onPrimary<T>(work: Errand<T>): Promise<T> {

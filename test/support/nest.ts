@@ -35,15 +35,16 @@ export async function startApp(metadata, adapter?) {
       body: response.headers.get('content-type')?.includes('json') ? JSON.parse(text) : text,
     };
   }
-  const seed = () =>
-    app.get(DataGuard).unguarded('test', () =>
-      app.get(DataSource).manager.insert(Post, [
-        { tenantId: 1, title: 'one' },
-        { tenantId: 2, title: 'two' },
-      ]),
-    );
-  return { app, request, seed };
+  return { app, request, seed: () => seedPosts(app) };
 }
+
+export const seedPosts = (app) =>
+  app.get(DataGuard).unguarded('test', () =>
+    app.get(DataSource).manager.insert(Post, [
+      { tenantId: 1, title: 'one' },
+      { tenantId: 2, title: 'two' },
+    ]),
+  );
 
 export const titlesIn = async (dataSource) =>
   (await dataSource.manager.find(Post, { order: { id: 'ASC' } })).map((post) => post.title);

@@ -6,7 +6,7 @@ import type { Result, SqlAndParameters } from '../../pipeline/result';
 import { decode, encode, FORMAT, isPlainData } from './entry';
 import { MemoryStore } from './memory.store';
 import { RedisStore } from './redis.store';
-import type { CacheStore } from './store';
+import type { CacheStore, Lookup } from './store';
 import { groupTag } from './tags';
 
 const IN_FULL = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
@@ -37,6 +37,8 @@ function keyOf({ sql, parameters, identity }: CachedRead, tags: readonly string[
 export class ResultCache {
   private readonly store: CacheStore;
   private readonly flights = new Map<string, Promise<Buffer | undefined>>();
+  /** The lookups that are on their way, which may have asked just before a flight stored its entry. */
+  private readonly lookups = new Map<string, Set<{ entry?: Buffer }>>();
   /** A cache in memory has nothing to invalidate before its first read. */
   isInUse: boolean;
 
@@ -52,7 +54,7 @@ export class ResultCache {
     const tags = rule.group === undefined ? read.tags : [...read.tags, groupTag(rule.group)];
     // The time to live is in the key, so that a caller never gets rows older than it allows.
     const key = keyOf(read, [...tags, String(rule.ttl)]);
-    const lookup = await this.store.lookUp(key, tags);
+    const lookup = await this.lookUp(key, tags);
     if (!lookup) {
       read.count('error');
       return read.load();
@@ -64,12 +66,23 @@ export class ResultCache {
     return hit ?? this.fill(read, key, stamp, rule.ttl);
   }
 
+  private async lookUp(key: string, tags: readonly string[]): Promise<Lookup | undefined> {
+    const meanwhile: { entry?: Buffer } = {};
+    const others = this.lookups.get(key) ?? new Set();
+    this.lookups.set(key, others.add(meanwhile));
+    const lookup = await this.store.lookUp(key, tags);
+    others.delete(meanwhile);
+    if (others.size === 0) this.lookups.delete(key);
+    return lookup && meanwhile.entry ? { stamp: lookup.stamp, entry: meanwhile.entry } : lookup;
+  }
+
   private async fill(read: CachedRead, key: string, stamp: string, ttl: number): Promise<Result> {
     const loading = read.load();
     // Those who wait for a read that fails make their own.
     const flight = loading.then((result) => encode(stamp, result)).catch(() => undefined);
     this.flights.set(key + stamp, flight);
     const entry = await flight;
+    for (const lookup of this.lookups.get(key) ?? []) lookup.entry = entry;
     if (entry) await this.store.put(key, entry, ttl);
     if (this.flights.get(key + stamp) === flight) this.flights.delete(key + stamp);
     return loading;

@@ -46,7 +46,8 @@ export function tagsOfRead({ tables }: Facts, catalog: Catalog): string[] | unde
 export function tagsOfWrites(writes: readonly WrittenTable[], catalog: Catalog): string[] {
   const tags = new Set<string>();
   for (const { path, searchPath, changesRows } of writes) {
-    const linksOf = ({ shows, cascadesTo }: Table): readonly Path[] => (changesRows ? [...shows, ...cascadesTo] : shows);
+    const linksOf = ({ shows, cascadesTo }: Table): readonly Path[] =>
+      changesRows ? [...shows, ...cascadesTo] : shows;
     const touched = reachable([catalog.find(path, searchPath)], linksOf, catalog);
     // A trigger may write anywhere.
     if (!touched || touched.some((table) => table.mayHaveTriggers)) return [EVERYTHING];

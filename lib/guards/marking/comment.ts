@@ -41,6 +41,6 @@ export function commentFor(call: Call): string {
     (marking.requestId ? pair('request_id', encode(request?.requestId ?? '')) : '') +
     pair('route', encodeName(request?.route)) +
     (marking.stack ? pair('stack', encode(chainOf(call))) : '') +
-    (marking.traceparent ? pair('traceparent', encode(request?.traceparent ?? '')) : '');
+    (marking.traceparent ? pair('traceparent', encode(call.traceparent ?? request?.traceparent ?? '')) : '');
   return pairs && ` /*${pairs.slice(1)}*/`;
 }

@@ -71,6 +71,11 @@ export interface RowPolicy {
 export const NO_RULES: readonly TableRule[] = [];
 
 /** The rules for a table in which none of these columns was found. */
-export function unlessHidden(policy: string, table: Table, columns: readonly string[], catalog: Catalog): readonly TableRule[] {
+export function unlessHidden(
+  policy: string,
+  table: Table,
+  columns: readonly string[],
+  catalog: Catalog,
+): readonly TableRule[] {
   return columns.some((name) => catalog.mayHide(table, name)) ? [{ policy, isInDoubt: true }] : NO_RULES;
 }

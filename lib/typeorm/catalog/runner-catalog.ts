@@ -17,7 +17,8 @@ export interface Line {
   /** Its open transaction has changed the schema. */
   readonly changedSchema: boolean;
   readonly isReplica: boolean;
-  readonly ask: Ask;
+  /** The runner must be connected. */
+  ask(sql: string, parameters?: unknown[]): Promise<unknown[]>;
 }
 
 /** The native connections whose session a statement has changed for good, and the catalogs that have such. */
@@ -41,7 +42,10 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   get ask(): Ask {
-    return this.line.ask;
+    return async <T>(sql: string, parameters?: unknown[]) => {
+      await this.connect();
+      return this.line.ask(sql, parameters) as Promise<T[]>;
+    };
   }
 
   get session(): Session {
@@ -163,7 +167,6 @@ export class RunnerCatalog implements CatalogAccess, Witness {
     const inTime = await Promise.race([primary, waited]).catch(() => undefined);
     patience.abort();
     if (inTime) return inTime;
-    await this.connect();
     const reading = await shared.read(this.ask, names, dialect, false);
     return names.every((name) => reading.get(keyOf(name))?.table === shared.last(name).table) ? reading : primary;
   }

@@ -22,7 +22,13 @@ export interface CatalogReader {
   mayHaveColumn?(ask: Ask, table: Table, column: string): Promise<boolean>;
 }
 
-export function addIndexColumn(table: Table, name: string, column: string | null, unique: boolean, primary: boolean): void {
+export function addIndexColumn(
+  table: Table,
+  name: string,
+  column: string | null,
+  unique: boolean,
+  primary: boolean,
+): void {
   const index = table.indexes.find((each) => each.name === name);
   if (index) index.columns.push(column ?? '');
   else table.indexes.push({ name, columns: [column ?? ''], unique, primary });

@@ -92,22 +92,23 @@ function columnOf({ name, type, nullable, digits, extra }: Listing['columns'][nu
   };
 }
 
-function tableOf(schema: string, name: string, listing: Listing, definition: Definition | undefined, dialect: Dialect): Table {
+function tableOf(schema: string, name: string, listing: Listing, definition: Definition, dialect: Dialect): Table {
   const own = <T>(rows: Rows<T>): Rows<T> => rows.filter(({ tbl }) => isSame(tbl, name, dialect));
   const type = own(listing.types).at(0)?.type;
   // What is not known to be a table may be a view.
-  const isView = definition?.kind === 'view' || (definition?.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
+  const isView = definition.kind === 'view' || (definition.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
   const table = emptyTable({ schema, name }, isView);
   table.columns.push(...own(listing.columns).map(columnOf));
   for (const row of own(listing.indexes))
     addIndexColumn(table, row.name, row.col, !Number(row.repeats), row.name === 'PRIMARY');
   table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
-  table.isProvisional = !listing.isComplete || definition?.kind === 'temporary';
-  if (definition?.kind === 'table') {
+  // A table that was renamed meanwhile is missing from the listing without a warning.
+  table.isProvisional = !listing.isComplete || !type || table.columns.length === 0 || definition.kind === 'temporary';
+  if (definition.kind === 'table') {
     const listed = new Set(table.columns.map((column) => column.name));
     table.hiddenColumns = definition.columns.filter((column) => !listed.has(column));
     table.cascadesFrom = definition.cascadesFrom;
-  } else if (!definition || isView) {
+  } else if (definition.kind === 'withheld' || isView) {
     table.hiddenColumns = 'unknown';
     if (!isView) table.cascadesFrom = 'unknown';
   }
@@ -135,17 +136,21 @@ async function readSchema(ask: Ask, schema: string, wanted: readonly string[], d
   const names = found.filter((name) => wanted.some((each) => isSame(each, name, dialect)));
   if (names.length === 0) return [];
   // The definitions come first, since they wait for DDL.
-  const definitions: (Definition | undefined)[] = [];
-  for (const name of names) definitions.push(await readDefinition(ask, { schema, name }, dialect));
+  const definitions: Definition[] = [];
+  for (const name of names) definitions.push(await readDefinition(ask, exactPath(schema, name), dialect));
   const listing = await readListing(ask, schema, names);
   const grants = await readTriggerGrants(ask, schema);
-  return names.map((name, at) => {
+  return names.flatMap((name, at) => {
+    if (definitions[at].kind === 'missing') return [];
     const table = tableOf(schema, name, listing, definitions[at], dialect);
     // A view has no triggers of its own.
     table.mayHaveTriggers ||= !table.isView && !grants.some((tbl) => tbl === null || isSame(tbl, name, dialect));
     return table;
   });
 }
+
+/** Unknown, and denied. */
+const NO_SUCH_COLUMN = new Set<unknown>([1054, 1143]);
 
 const dialects = new Map<string, Dialect>();
 
@@ -185,7 +190,7 @@ export const mysqlCatalog: CatalogReader = {
 
   async isUnlisted(ask, path, dialect) {
     const definition = await readDefinition(ask, path, dialect);
-    return definition?.kind === 'temporary' || definition?.kind === 'generated';
+    return definition.kind === 'temporary' || definition.kind === 'generated';
   },
 
   /**
@@ -195,7 +200,8 @@ export const mysqlCatalog: CatalogReader = {
   async mayHaveColumn(ask, { schema, name }, column) {
     const [table, quoted] = [writePath(exactPath(schema, name), MYSQL), quoteName(column, MYSQL)];
     const inner = `SELECT ${quoted} FROM ${table} WHERE 1 = 0`;
-    const passes = async (sql: string): Promise<boolean> => (await attempt(ask, sql)) !== undefined;
-    return !(await passes(`SELECT (${inner}) FROM (SELECT 1 AS ${quoted}) outer_query`)) || passes(inner);
+    const fallingThrough = await attempt(ask, `SELECT (${inner}) FROM (SELECT 1 AS ${quoted}) outer_query`);
+    // That also passes for a column which the user may read.
+    return typeof fallingThrough === 'number' || !NO_SUCH_COLUMN.has(await attempt(ask, inner));
   },
 };

@@ -1,4 +1,3 @@
-import type { TableName } from '../../catalog/table';
 import type { Dialect } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, type Path, writePath } from '../../sql/names';
@@ -8,20 +7,22 @@ import type { Ask } from './catalog-reader';
 
 /** What SHOW CREATE TABLE says. It waits for another connection's DDL, and shows a table whole or not at all. */
 export type Definition =
-  | { readonly kind: 'view' | 'temporary' | 'generated' }
+  | { readonly kind: 'view' | 'temporary' | 'generated' | 'missing' | 'withheld' }
   | { readonly kind: 'table'; readonly columns: string[]; readonly cascadesFrom: Path[] };
 
 /** A lock wait, a deadlock, a kill and the two servers' time limits. These say nothing about the table. */
 const INTERRUPTIONS = new Set([1205, 1213, 1317, 1969, 3024]);
 
-/** Undefined if the server declines, as for a missing grant. */
-export async function attempt<T>(ask: Ask, sql: string): Promise<T[] | undefined> {
+const NO_SUCH_TABLE = 1146;
+
+/** Gives the error's number if the server declines, as for a missing grant. */
+export async function attempt<T>(ask: Ask, sql: string): Promise<T[] | number> {
   try {
     return await ask<T>(sql);
   } catch (error) {
     const { errno = 0, sqlState, fatal } = error as { errno?: number; sqlState?: string; fatal?: boolean };
     if (fatal || !sqlState || INTERRUPTIONS.has(errno)) throw error;
-    return undefined;
+    return errno;
   }
 }
 
@@ -43,15 +44,17 @@ function readItems(text: string, schema: string, dialect: Dialect): Definition {
     const references = keys.indexOf('REFERENCES');
     if (references < 0 || !(keys.includes('CASCADE') || keys.includes('SET'))) continue;
     const at = from + references + 1;
-    cascadesFrom.push(tokens[at + 1].key === '.' ? exactPath(nameAt(at), nameAt(at + 2)) : exactPath(schema, nameAt(at)));
+    cascadesFrom.push(
+      tokens[at + 1].key === '.' ? exactPath(nameAt(at), nameAt(at + 2)) : exactPath(schema, nameAt(at)),
+    );
   }
   return { kind: 'table', columns, cascadesFrom };
 }
 
-export async function readDefinition(ask: Ask, table: TableName | Path, dialect: Dialect): Promise<Definition | undefined> {
-  const path = 'schema' in table ? exactPath(table.schema, table.name) : table;
-  const [row] = (await attempt<Record<string, unknown>>(ask, `SHOW CREATE TABLE ${writePath(path, dialect)}`)) ?? [];
-  if (!row) return undefined;
+export async function readDefinition(ask: Ask, path: Path, dialect: Dialect): Promise<Definition> {
+  const rows = await attempt<Record<string, unknown>>(ask, `SHOW CREATE TABLE ${writePath(path, dialect)}`);
+  if (typeof rows === 'number') return { kind: rows === NO_SUCH_TABLE ? 'missing' : 'withheld' };
+  const [row] = rows;
   if ('View' in row) return { kind: 'view' };
   const text = String(row['Create Table']);
   return text.startsWith('CREATE TEMPORARY') ? { kind: 'temporary' } : readItems(text, path[0].text, dialect);

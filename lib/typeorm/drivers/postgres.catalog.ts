@@ -147,7 +147,8 @@ function tableOf(name: TableName, described: Described): Table {
 
 const WITH_ESCAPES: Dialect = { ...POSTGRES, backslashEscapes: true };
 /** With the functions that are written without brackets, and so look like tables in FROM. */
-const SYSTEM_NAME = /^pg_|^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|(session_|system_)?user)$/;
+const SYSTEM_NAME =
+  /^pg_|^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|(session_|system_)?user)$/;
 
 export const postgresCatalog: CatalogReader = {
   isSystem: (schema, name) =>

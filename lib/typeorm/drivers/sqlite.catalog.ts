@@ -111,7 +111,9 @@ async function readSchema(ask: Ask, schema: string, names: readonly string[]): P
 }
 
 async function readAttached(ask: Ask): Promise<string[]> {
-  const attached = await ask<{ name: string }>("SELECT name FROM pragma_database_list WHERE name <> 'temp' ORDER BY seq");
+  const attached = await ask<{ name: string }>(
+    "SELECT name FROM pragma_database_list WHERE name <> 'temp' ORDER BY seq",
+  );
   return ['temp', ...attached.map(({ name }) => name)];
 }
 

@@ -1,58 +1,66 @@
 import { type CallHandler, type ExecutionContext, Inject, Injectable, type NestInterceptor } from '@nestjs/common';
 import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
+import type { EventEmitter } from 'node:events';
+import type { ServerResponse } from 'node:http';
 import { Observable } from 'rxjs';
-import { enterRequest } from '../context/frames';
+import { bindEmitter } from '../context/emitters';
+import { enterRequest, Frame } from '../context/frames';
 import { type Principal, snapshot } from '../context/principal';
 import type { RequestInfo } from '../context/rules';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
 import { parameterNames } from '../guards/pagination/page-request';
-
-/** What Express and Fastify requests have. */
-interface HttpRequest {
-  user?: Principal;
-  id?: unknown;
-  headers?: Record<string, unknown>;
-  query?: Record<string, unknown>;
-  route?: { path?: unknown };
-  routeOptions?: { url?: string };
-}
+import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
+import { rawOf, scopeOf } from './route-scope';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
-function requestOf(context: ExecutionContext): HttpRequest | undefined {
-  if (context.getType() === 'http') return context.switchToHttp().getRequest<HttpRequest>();
-  return context.getType<string>() === 'graphql'
-    ? context.getArgByIndex<{ req?: HttpRequest } | undefined>(2)?.req
-    : undefined;
+interface RawRequest extends EventEmitter {
+  socket?: { parser?: { incoming?: unknown } };
+}
+
+/** Whether the request has been answered, or a later one has arrived on its socket. Undefined if that cannot be told. */
+function endOf(request: RawRequest | undefined, response: ServerResponse | undefined): (() => boolean) | undefined {
+  if (!request) return undefined;
+  return () => Boolean(response?.writableEnded) || (request.socket?.parser?.incoming ?? request) !== request;
 }
 
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
-/** Puts the principal in the context. Interceptors run after Nest's guards, so the request is authenticated by then. */
+/**
+ * Puts the principal in the context. The module applies it globally, so it is needed only where Nest leaves global
+ * interceptors out: on a WebSocket gateway, and in a hybrid application's microservice.
+ *
+ * @example
+ * import { UseInterceptors } from '@nestjs/common';
+ *
+ * @UseInterceptors(PrincipalInterceptor)
+ * class OrdersGateway {}
+ */
 @Injectable()
-export class RequestInterceptor implements NestInterceptor {
+export class PrincipalInterceptor implements NestInterceptor {
   /** The resolvers of one GraphQL request share a principal, and so ask for its departments once. */
   private readonly principals = new WeakMap<object, { given: unknown; principal?: Principal }>();
 
   constructor(@Inject(DataGuard) private readonly guard: DataGuard) {}
 
+  /** Interceptors run after Nest's guards, so the request is authenticated by now. */
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> | Promise<Observable<unknown>> {
     const http = requestOf(context);
     const resolve = this.guard.runtime.settings.principal;
     const handle = (given: Principal | null | undefined): Observable<unknown> => {
-      const request = this.describe(context, http);
-      const rules = { principal: context.getType() === 'http' ? snapshot(given) : this.shared(http, given), request };
+      const isHttp = context.getType() === 'http';
+      const principal = isHttp ? snapshot(given) : this.shared(http, given);
+      const frame = new Frame(undefined, { principal, request: this.describe(context, http) }, false);
+      const request = rawOf<RawRequest>(http);
+      const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
+      if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
       return new Observable((subscriber) =>
-        enterRequest(
-          rules,
-          (other) => other.request?.token === request.token,
-          () => next.handle().subscribe(subscriber),
-        ),
+        enterRequest(frame, http && scopeOf(http), endOf(request, response), () => next.handle().subscribe(subscriber)),
       );
     };
-    const principal = resolve ? resolve(context) : http?.user;
+    const principal = resolve ? resolve(withHonestHttp(context)) : http?.user;
     return isThenable(principal) ? Promise.resolve(principal).then(handle) : handle(principal);
   }
 

@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
 import { beforeEach, describe, expect, it } from 'vitest';
+import { tenantTable } from '../support/connections';
 import { databases, describeOn, named, servers } from '../support/databases';
 import { expectRefusal, range, useDatabase } from '../support/harness';
 
-const create = (name) => [`CREATE TABLE ${name} (id INT, tenant_id INT)`, `INSERT INTO ${name} VALUES (1, 1), (2, 2)`];
-
 describe.each(databases)('the catalog on $name', (database) => {
   const schema = [
-    ...create('base'),
+    ...tenantTable('base'),
     'CREATE TABLE plan (id INT)',
     'CREATE TABLE keyed (id INT PRIMARY KEY, tenant_id INT, code VARCHAR(9) UNIQUE, name VARCHAR(9), UNIQUE (tenant_id, name))',
     'CREATE VIEW hiding AS SELECT id FROM base',
@@ -59,12 +58,12 @@ describe.each(databases)('the catalog on $name', (database) => {
 
   it('sees a table that its own transaction made', () =>
     t.dataSource.transaction(async (manager) => {
-      for (const sql of create('inside')) await t.guard.unguarded('test', () => manager.query(sql));
+      for (const sql of tenantTable('inside')) await t.guard.unguarded('test', () => manager.query(sql));
       expect(await t.as(2, () => manager.query('SELECT id FROM inside'))).toEqual([{ id: 2 }]);
     }));
 
   it.runIf(database.dialect !== 'mariadb')('forgets a schema change that is rolled back', async () => {
-    await t.raw(create('undone')[0]);
+    await t.raw(tenantTable('undone')[0]);
     const changing = t.dataSource.transaction(async (manager) => {
       await t.guard.unguarded('test', () => manager.query('ALTER TABLE undone DROP COLUMN tenant_id'));
       await manager.query('SELECT * FROM undone');
@@ -98,17 +97,17 @@ describeOn(servers)("another process's schema changes on $name", (database) => {
   }
   beforeEach(() => t.use({ tenant: true }));
 
-  it('protects each new table on its first use, also within the rate limit', async () => {
+  it('protects each new table on its first use', async () => {
     for (const name of ['first', 'second', 'third'].map((word) => `${word}_table`)) {
       await expect(t.query(`SELECT id FROM ${name}`)).rejects.toThrow(name);
-      await elsewhere(create(name));
+      await elsewhere(tenantTable(name));
       expect(await t.as(2, () => t.query(`SELECT id FROM ${name}`))).toEqual([{ id: 2 }]);
     }
   });
 
   it('protects a table in another schema', async () => {
     const schema = `${new URL(t.options.url).pathname.slice(1)}_other`;
-    await elsewhere([`CREATE SCHEMA ${schema}`, ...create(`${schema}.late`)]);
+    await elsewhere([`CREATE SCHEMA ${schema}`, ...tenantTable(`${schema}.late`)]);
     try {
       expect(await t.as(2, () => t.query(`SELECT o.id FROM ${schema}.late o, late`))).toEqual([{ id: 2 }]);
     } finally {

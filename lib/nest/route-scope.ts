@@ -1,0 +1,79 @@
+import { Inject, Module, type NestModule } from '@nestjs/common';
+import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import type { EventEmitter } from 'node:events';
+import { type RequestScope, openScope } from '../context/frames';
+
+/** The adapter's methods by which Nest adds a route. */
+const VERBS = [
+  ...['get', 'post', 'put', 'delete', 'patch', 'options', 'head', 'all', 'search', 'query'],
+  ...['propfind', 'proppatch', 'mkcol', 'copy', 'move', 'lock', 'unlock'],
+];
+
+type RouteHandler = (this: unknown, request: object, response: object, ...rest: unknown[]) => unknown;
+
+const scopes = new WeakMap<object, RequestScope>();
+const scoped = new WeakSet<object>();
+
+/** Node's own request or response, which Fastify wraps. */
+export function rawOf<T = EventEmitter>(message: unknown): T | undefined {
+  const raw = (message as { raw?: unknown } | undefined)?.raw;
+  const emitter = typeof (raw as EventEmitter | undefined)?.emit === 'function' ? raw : message;
+  return typeof (emitter as EventEmitter | undefined)?.emit === 'function' ? (emitter as T) : undefined;
+}
+
+export function scopeOf(request: object): RequestScope | undefined {
+  return scopes.get(request);
+}
+
+function withScope(handler: RouteHandler): RouteHandler {
+  const inScope: RouteHandler = function (request, response, ...rest) {
+    return openScope((scope) => {
+      scopes.set(request, scope);
+      // A client may leave while the handler runs, and a stream may outlast the handler.
+      let running = 2;
+      const done = (): void => void (--running === 0 && scope.end());
+      const raw = rawOf<EventEmitter & { closed?: boolean }>(response);
+      if (raw && !raw.closed) raw.once('close', done);
+      else done();
+      const result = handler.call(this, request, response, ...rest);
+      Promise.resolve(result).then(done, done);
+      return result;
+    });
+  };
+  // Fastify's adapter finds a route's version and options on its handler.
+  for (const key of Reflect.getOwnMetadataKeys(handler))
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, handler), inScope);
+  return Object.defineProperties(Object.assign(inScope, handler), {
+    name: { value: handler.name },
+    length: { value: handler.length },
+  });
+}
+
+/**
+ * Nest runs exception filters, and sends a StreamableFile, outside every interceptor. So each route gets a scope
+ * around all of that. It opens after the middleware, where a callback may have lost the context or taken another's.
+ */
+function scopeRoutes(adapter: AbstractHttpAdapter): void {
+  if (scoped.has(adapter)) return;
+  scoped.add(adapter);
+  const methods = adapter as unknown as Record<string, ((...args: unknown[]) => unknown) | undefined>;
+  for (const verb of VERBS) {
+    const add = methods[verb];
+    if (!add) continue;
+    methods[verb] = function (...args) {
+      const [path, handler] = args;
+      const isRoute = args.length === 2 && typeof handler === 'function';
+      return add.apply(this, isRoute ? [path, withScope(handler as RouteHandler)] : args);
+    };
+  }
+}
+
+@Module({})
+export class RouteScopeModule implements NestModule {
+  constructor(@Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost) {}
+
+  /** The one hook that Nest calls after the adapter is there, in a testing module too, and before it adds routes. */
+  configure(): void {
+    scopeRoutes(this.adapterHost.httpAdapter);
+  }
+}

@@ -1,0 +1,65 @@
+import { DataGuardError } from '../support/data-guard.error';
+
+type Method = (...args: unknown[]) => unknown;
+type Around = (proceed: () => unknown) => unknown;
+
+export function hookDisplaced(what: string): DataGuardError {
+  return new DataGuardError(
+    'HOOK_DISPLACED',
+    `Other code has replaced ${what} with one that goes round the guard, so the statement is refused. ` +
+      'Have it call the method that it replaces, or apply it before the guard is attached.',
+  );
+}
+
+/** Passes the property's value through `guard`, now and whenever another is assigned. */
+export function guardProperty<T>(target: object, name: string, guard: (value: T) => T): boolean {
+  let value = guard((target as Record<string, T>)[name]);
+  return Reflect.defineProperty(target, name, {
+    configurable: true,
+    enumerable: true,
+    get: () => value,
+    set(this: object, next: T) {
+      // An object that inherits from the target must not change it.
+      if (this === target) value = guard(next);
+      else Object.defineProperty(this, name, { configurable: true, enumerable: true, writable: true, value: next });
+    },
+  });
+}
+
+/**
+ * Hooks on the methods of single objects, which stay on top when other code replaces a method. If that code calls the
+ * method that it found, a hook runs twice, so each must be harmless to repeat.
+ */
+export class PinnedHooks {
+  private readonly pins: { target: Record<string, Method>; name: string; around: Around }[] = [];
+  private readonly hooked = new WeakSet<Method>();
+
+  pin(target: object, name: string, around: Around): void {
+    if (!(name in target)) return;
+    const pin = { target: target as Record<string, Method>, name, around };
+    this.pins.push(pin);
+    this.put(pin);
+  }
+
+  /** An assignment is seen as it happens, but `defineProperty` and `delete` are not. Names a method that was put back. */
+  restore(): string | undefined {
+    let restored: string | undefined;
+    for (const pin of this.pins) {
+      if (this.hooked.has(pin.target[pin.name])) continue;
+      this.put(pin);
+      restored = `${pin.name}()`;
+    }
+    return restored;
+  }
+
+  private put({ target, name, around }: PinnedHooks['pins'][number]): void {
+    const hook = (method: Method): Method => {
+      if (typeof method !== 'function' || this.hooked.has(method)) return method;
+      // A proxy, so that a test's spy keeps its properties.
+      const proxy = new Proxy(method, { apply: (_method, self, args) => around(() => method.apply(self, args)) });
+      this.hooked.add(proxy);
+      return proxy;
+    };
+    if (!guardProperty(target, name, hook)) throw hookDisplaced(`${name}()`);
+  }
+}
