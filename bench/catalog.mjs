@@ -49,7 +49,6 @@ async function onPostgres(connection) {
     const tables = range(TABLES, (n) => `CREATE TABLE s${schema}.t${n} (${COLUMNS}${key(n)})`);
     await admin.query([`CREATE SCHEMA s${schema}`, ...tables].join(';'));
   }
-  await admin.query('ANALYZE');
   await admin.destroy();
   return measure(dataSource, (n) => `s${n}`).finally(() => dataSource.destroy());
 }

@@ -171,13 +171,20 @@ export class DataGuard {
 
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
-    return [...this.sources].flatMap((source) => {
-      const { catalog: shared, name } = source;
-      if (!shared.wasSurveyed) return [];
-      return shared.asLastRead.consult((catalog) =>
-        buildReport(name, shared.tables(), catalog, this.runtime.policies, source.call({})),
-      );
+    return this.reportSteps().map((steps) => {
+      for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
     });
+  }
+
+  /** @internal */
+  reportSteps(): Generator<void, DataGuardReport>[] {
+    return [...this.sources]
+      .filter(({ catalog }) => catalog.wasSurveyed)
+      .map((source) =>
+        source.catalog.asLastRead.consult((catalog) =>
+          buildReport(source.name, source.catalog.tables(), catalog, this.runtime.policies, source.call({})),
+        ),
+      );
   }
 
   /** Closes the cache's connection. The data sources stay guarded, and another guard may take them over. */

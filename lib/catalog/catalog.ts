@@ -98,16 +98,16 @@ export class Catalog {
     return undefined;
   }
 
-  /** The table and all whose rows it shows. A source that cannot be found stands as an opaque view. */
+  /** The table and all whose rows it shows, but for its `parts`. A source that cannot be found stands as an opaque view. */
   shownBy(start: Table): Table[] {
-    if (start.shows.length === 0 && start.parts.length === 0) return [start];
+    if (start.shows.length === 0) return [start];
     const shown = new Set([start]);
     for (const path of linksOf(shown)) {
       const source = this.suspect(path);
       if (source) shown.add(source);
       else if (!this.isSystem(path)) shown.add({ ...emptyTable({ schema: '', name: '' }, true), opaque: true });
     }
-    return [...shown].flatMap((table) => [table, ...table.parts.map((part) => ({ ...table, ...part, parts: [] }))]);
+    return [...shown];
   }
 
   /** Whether the table may have a column of this name from the options, though the catalog does not describe one. */

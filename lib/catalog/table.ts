@@ -82,6 +82,11 @@ export function emptyTable({ schema, name }: TableName, isView: boolean): Table 
   };
 }
 
+/** For rules that go by a table's name. To those that go by its columns, a part is the same as the table. */
+export function withParts(tables: readonly Table[]): Table[] {
+  return tables.flatMap((table) => [table, ...table.parts.map((part) => ({ ...table, ...part, parts: [] }))]);
+}
+
 export const keyOf = ({ schema, name }: TableName): string => `${schema}\0${name}`;
 
 /** A column by a name from the options. An exact match wins, but a difference in case must not switch a guard off. */

@@ -14,13 +14,16 @@ function guardsOf(settings: Settings): string[] {
   return [...sections, ...lists, ...(settings.tableNames ? ['tableNames'] : [])];
 }
 
-export function buildReport(
+const TABLES_PER_STEP = 500;
+
+/** Yields now and then, so that a caller who can wait need not hold the event loop for a large catalog. */
+export function* buildReport(
   dataSource: string,
   tables: readonly Table[],
   catalog: Catalog,
   policies: readonly RowPolicy[],
   { settings, mapping }: Call,
-): DataGuardReport {
+): Generator<void, DataGuardReport> {
   // As if every custom policy held, and a scoped method were running.
   const unconditional = settings.policies.map(
     (policy) => Object.create(policy, { when: { value: undefined } }) as typeof policy,
@@ -34,37 +37,41 @@ export function buildReport(
         { call: each, catalog },
       ),
   );
-  const labels = (listed: readonly Table[]): string[] => listed.map((table) => catalog.labelOf(table)).sort();
-  const tablesOf = (policy: string): Table[] =>
-    tables.filter((table) => underScope.rulesFor(table).some((rule) => rule.policy === policy));
   const names = [
     ...(['tenant', 'env', 'dataScope', 'audit'] as const).filter((name) => settings[name]),
     ...settings.policies.map(({ name }) => name),
   ];
-
-  const refusedViews = tables.filter((table) => always.evadedBy(table));
-  const isOpen = (table: Table): boolean =>
-    always.filtersOf(table).length === 0 && !always.isShared(table) && !refusedViews.includes(table);
-  const tenantTables = tablesOf('tenant').filter((table) => !table.isView);
-  const tenantColumn = (table: Table): string => configuredColumn(table, settings.tenant?.column ?? '')?.name ?? '';
-  return {
-    dataSource,
-    guards: guardsOf(settings),
-    policies: Object.fromEntries(names.map((name) => [name, labels(tablesOf(name))])),
-    unprotected: labels(tables.filter(isOpen)),
-    shared: labels(tables.filter((table) => always.isShared(table))),
-    refusedViews: labels(refusedViews),
-    missingTenantIndex: labels(
-      tenantTables.filter((table) => !table.indexes.some(({ columns }) => columns[0] === tenantColumn(table))),
-    ),
-    uniqueKeysWithoutTenant: tenantTables
-      .flatMap((table) =>
-        table.indexes
-          .filter(({ unique, primary, columns }) => unique && !primary && !columns.includes(tenantColumn(table)))
-          .map(({ columns }) => `${catalog.labelOf(table)} (${columns.join(', ')})`),
-      )
-      .sort(),
+  const byPolicy = new Map(names.map((name) => [name, [] as string[]]));
+  const lists: Omit<DataGuardReport, 'dataSource' | 'guards' | 'policies'> = {
+    unprotected: [],
+    shared: [],
+    refusedViews: [],
+    missingTenantIndex: [],
+    uniqueKeysWithoutTenant: [],
   };
+
+  for (const [at, table] of tables.entries()) {
+    if (at % TABLES_PER_STEP === 0) yield;
+    const label = catalog.labelOf(table);
+    const applied = new Set(underScope.rulesFor(table).map((rule) => rule.policy));
+    for (const name of applied) byPolicy.get(name)?.push(label);
+    if (always.isShared(table)) lists.shared.push(label);
+    else if (always.evadedBy(table)) lists.refusedViews.push(label);
+    else if (always.filtersOf(table).length === 0) lists.unprotected.push(label);
+
+    if (!applied.has('tenant') || table.isView) continue;
+    const column = configuredColumn(table, settings.tenant?.column ?? '')?.name ?? '';
+    if (!table.indexes.some(({ columns }) => columns[0] === column)) lists.missingTenantIndex.push(label);
+    for (const { unique, primary, columns } of table.indexes) {
+      if (unique && !primary && !columns.includes(column))
+        lists.uniqueKeysWithoutTenant.push(`${label} (${columns.join(', ')})`);
+    }
+  }
+  for (const list of [...byPolicy.values(), ...Object.values(lists)]) {
+    list.sort();
+    yield;
+  }
+  return { dataSource, guards: guardsOf(settings), policies: Object.fromEntries(byPolicy), ...lists };
 }
 
 const MAX_LISTED = 12;

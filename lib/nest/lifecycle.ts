@@ -1,5 +1,6 @@
 import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type } from '@nestjs/common';
 import type { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
 import { describeReport } from '../engine/report';
 import type { InterceptorClass, QueryInterceptor } from '../options/extensions';
@@ -8,6 +9,19 @@ import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './dis
 import { handlersOf } from './handlers';
 import { placeMetricsEndpoint } from './metrics-endpoint';
 import { documentPages } from './openapi';
+
+const SLICE_MS = 10;
+
+/** Runs the steps to their end, and lets the event loop turn whenever they have taken long. */
+async function inSlices<T>(steps: Generator<void, T>): Promise<T> {
+  for (let start = performance.now(); ;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    if (performance.now() - start < SLICE_MS) continue;
+    await nextTurn();
+    start = performance.now();
+  }
+}
 
 /** Ties the guard to the application's start and end. */
 export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
@@ -35,15 +49,15 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     await this.attachAll();
   }
 
-  onApplicationBootstrap(): void {
+  async onApplicationBootstrap(): Promise<void> {
     if (!this.guard.runtime.settings.report) return;
-    const reports = this.guard.report();
+    const reports = this.guard.reportSteps();
     const onDemand = dataSourcesOnDemand(this.modules);
     for (const name of onDemand)
       log('warn', `Data source "${name}" is made on demand, and is guarded only if its factory calls guard.attach().`);
     if (reports.length + onDemand.length === 0)
       log('warn', 'No initialised data source is guarded yet. One outside the container needs guard.attach().');
-    for (const report of reports) log('log', describeReport(report));
+    for (const steps of reports) log('log', describeReport(await inSlices(steps)));
   }
 
   onApplicationShutdown(): void {

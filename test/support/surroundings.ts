@@ -11,7 +11,7 @@ const VARIABLES = {
   TEST_REDIS_URL: 'the cache in Redis',
 };
 const PROGRAMS = {
-  'redis-server': 'two processes that share a cache',
+  'redis-server': 'two processes that share a cache, and faults of Redis',
   pgbouncer: 'load through PgBouncer',
   initdb: 'a restart of PostgreSQL',
   promtool: 'the alert rules',

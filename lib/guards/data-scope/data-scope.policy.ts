@@ -1,4 +1,4 @@
-import { type Column, configuredColumn, type Table } from '../../catalog/table';
+import { type Column, configuredColumn, type Table, withParts } from '../../catalog/table';
 import type { Principal } from '../../context/principal';
 import type { DataScopeOptions } from '../../context/rules';
 import { describeTarget, type TableTarget } from '../../context/table-target';
@@ -76,7 +76,9 @@ function isInScope(
   }
   // Text that is not understood has no aliases to go by.
   if ((!tables && !alias) || (alias && !ref)) return true;
-  return tables !== undefined && catalog.shownBy(table).some((shown) => isListed(shown, tables, call, catalog));
+  return (
+    tables !== undefined && withParts(catalog.shownBy(table)).some((shown) => isListed(shown, tables, call, catalog))
+  );
 }
 
 export function dataScopePolicy(): RowPolicy {

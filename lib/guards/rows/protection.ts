@@ -1,4 +1,4 @@
-import type { Table } from '../../catalog/table';
+import { type Table, withParts } from '../../catalog/table';
 import { isListed } from '../../pipeline/call';
 import type { PlanInput } from '../../pipeline/guard';
 import type { TableRef } from '../../sql/structure';
@@ -42,7 +42,7 @@ export class Protection {
       return undefined;
     const { call, catalog } = this.input;
     const own = this.rulesFor(view, ref).map((rule) => rule.policy);
-    const shown = catalog.shownBy(view);
+    const shown = call.settings.policies.length > 0 ? withParts(catalog.shownBy(view)) : catalog.shownBy(view);
     // What cannot be read is taken to show any table, even one that this user cannot see.
     const needed = shown.some((table) => table.opaque)
       ? this.policies.flatMap((policy) => policy.isolating(call, ref))

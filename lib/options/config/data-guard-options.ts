@@ -94,7 +94,7 @@ export type DataGuardOptions = {
    */
   preparedStatements?: boolean | PreparedStatementsConfig;
   /**
-   * Periodic reloads of the list of tables, to learn of other processes' schema changes.
+   * Periodic reloads of the tables in use, to learn of other processes' schema changes.
    * Default: `true`. Variable: `DATA_GUARD_CATALOG_ENABLED`.
    */
   catalog?: boolean | CatalogConfig;

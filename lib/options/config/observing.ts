@@ -6,7 +6,10 @@ export interface MarkingConfig {
   stack?: boolean;
   /** Adds the request's id. Default: `false`. Variable: `DATA_GUARD_MARKING_REQUEST_ID`. */
   requestId?: boolean;
-  /** Adds the request's `traceparent` header. Default: `false`. Variable: `DATA_GUARD_MARKING_TRACEPARENT`. */
+  /**
+   * Adds OpenTelemetry's active span, or else the request's `traceparent` header.
+   * Default: `false`. Variable: `DATA_GUARD_MARKING_TRACEPARENT`.
+   */
   traceparent?: boolean;
 }
 

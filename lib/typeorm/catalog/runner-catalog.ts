@@ -83,7 +83,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   ready(): Promise<void> | undefined {
     if (this.own?.session) return undefined;
     const age = this.hasUsualSession ? this.shared.sessionAge : Infinity;
-    if (age === Infinity) return this.readSession();
+    if (age > 2) return this.readSession();
     if (age > 1) this.shared.refreshInBackground([]);
     return undefined;
   }
@@ -91,7 +91,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   private async readSession(): Promise<void> {
     await this.connect();
     const isUsual = this.hasUsualSession;
-    if (isUsual && this.shared.sessionAge < Infinity) return;
+    if (isUsual && this.shared.sessionAge <= 2) return;
     if (isUsual && this.sharesReadings) return void (await this.shared.readSession(this.ask, true));
     if (isUsual) this.shared.refreshInBackground([]);
     await this.readOwnSession();

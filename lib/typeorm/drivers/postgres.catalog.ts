@@ -1,6 +1,6 @@
-import { type ColumnFamily, emptyTable, type Index, type Table, type TableName } from '../../catalog/table';
+import { type Column, type ColumnFamily, emptyTable, type Table, type TableName } from '../../catalog/table';
 import { type Dialect, POSTGRES } from '../../sql/dialect';
-import { exactPath, fold } from '../../sql/names';
+import { exactPath, fold, type Path } from '../../sql/names';
 import type { Ask, CatalogReader } from './catalog-reader';
 
 /** The result comes as text, which no custom type parser touches. */
@@ -30,23 +30,41 @@ const RESOLVE = `ARRAY(
   FROM unnest($1::name[], $2::name[]) WITH ORDINALITY w (schema, name, place)
   LEFT JOIN pg_catalog.pg_namespace n ON n.nspname = w.schema AND ${IS_OURS} ORDER BY w.place)`;
 
-/** The ids of all tables that inherit from `c`, or that it inherits from. */
-const relatives = (from: string, to: string): string => `ARRAY(
-  WITH RECURSIVE found (id) AS (
-    SELECT c.oid
-    UNION SELECT unnest(ARRAY(SELECT h.${to} FROM pg_catalog.pg_inherits h WHERE h.${from} = found.id)) FROM found)
-  SELECT id FROM found WHERE id <> c.oid)`;
+/** No limit, but the planner expects a tenth of the rows. Its cost would otherwise start the JIT, which takes 50 ms. */
+const FEW = 'LIMIT (SELECT NULL::int)';
 
-/** The schema and name of those tables `o` among the ids that meet the condition. */
-const namesOf = (ids: string, condition = 'true'): string => `ARRAY(
-  SELECT json_build_array(n.nspname, o.relname)
-  FROM pg_catalog.pg_class o JOIN pg_catalog.pg_namespace n ON n.oid = o.relnamespace
-  WHERE o.oid = ANY (${ids}) AND o.relkind IN ${KINDS} AND o.relkind <> 'S' AND ${IS_OURS} AND ${condition}
-  ORDER BY o.oid)`;
+/**
+ * The rest looks rows up one by one, and only where a flag of pg_class says that there are any. A join or `= ANY` would
+ * leave it to the planner, which scans a whole catalog for each table while the statistics are older than the tables.
+ */
+const each = (ids: string, value: string): string => `ARRAY(
+  SELECT (SELECT ${value} FROM pg_catalog.pg_class o WHERE o.oid = id)
+  FROM (SELECT id FROM unnest(${ids}) id ORDER BY id ${FEW}) ids)`;
 
-const ADDS_COLUMNS = `CASE WHEN o.relispartition THEN false ELSE EXISTS (
-  SELECT FROM pg_catalog.pg_attribute a
-  WHERE a.attrelid = o.oid AND a.attnum > 0 AND NOT a.attisdropped AND a.attname <> ALL (f.columns)) END`;
+const NAME = 'json_build_array(o.relnamespace::regnamespace, o.relname, o.relkind)';
+
+const closure = (step: string): string => `ARRAY(
+  WITH RECURSIVE found (id) AS (SELECT c.oid UNION SELECT unnest(${step}) FROM found) SELECT id FROM found)`;
+
+const WITH_ANCESTORS = closure('ARRAY(SELECT h.inhparent FROM pg_catalog.pg_inherits h WHERE h.inhrelid = found.id)');
+
+const WITH_DESCENDANTS = closure(`CASE WHEN (SELECT o.relhassubclass FROM pg_catalog.pg_class o WHERE o.oid = found.id)
+  THEN ARRAY(SELECT h.inhrelid FROM pg_catalog.pg_inherits h WHERE h.inhparent = found.id) END`);
+
+/** Cascades are found by the triggers that carry them out: pg_constraint has no index on the referenced table. */
+const CASCADES = `ARRAY(
+  SELECT t.tgconstrrelid FROM pg_catalog.pg_trigger t
+  WHERE t.tgrelid = o.oid AND t.tgisinternal AND t.tgfoid::regproc::text ~ 'RI_FKey_(cascade|setnull|setdefault)_')`;
+
+/** See `Member`. */
+const MEMBER = `json_build_array(
+  ${NAME},
+  o.oid = c.oid,
+  CASE WHEN o.oid <> c.oid AND NOT o.relispartition THEN ARRAY(
+    SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = o.oid AND a.attnum > 0 AND NOT a.attisdropped) END,
+  o.relhastriggers AND (SELECT bool_or(NOT t.tgisinternal) FROM pg_catalog.pg_trigger t WHERE t.tgrelid = o.oid)
+    OR o.relhasrules AND (SELECT bool_or(r.ev_type <> '1') FROM pg_catalog.pg_rewrite r WHERE r.ev_class = o.oid),
+  CASE WHEN o.relhastriggers THEN ${each(CASCADES, NAME)} END)`;
 
 /** These two functions go by the server's cache and not by the snapshot. The first tells a missing column from 14 on. */
 const LATEST_COLUMNS = `ARRAY(
@@ -56,34 +74,26 @@ const LATEST_COLUMNS = `ARRAY(
 
 /** A type has its schema, as the statement that names it may run under another search path. */
 const COLUMNS = `ARRAY(
-  SELECT json_build_array(
-    a.attname,
-    CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN format_type(t.oid, -1)
-      ELSE format('%s.%I', t.typnamespace::regnamespace, t.typname) END,
-    t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod)
-  FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
-  WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
+  SELECT (
+    SELECT json_build_array(
+      a.attname,
+      CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN format_type(t.oid, -1)
+        ELSE format('%s.%I', t.typnamespace::regnamespace, t.typname) END,
+      t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum)
+    FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
+  FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
 
 const INDEXES = `ARRAY(
-  SELECT json_build_object('name', i.indexrelid::text, 'unique', i.indisunique, 'primary', i.indisprimary,
-    'columns', ARRAY(
-      SELECT COALESCE(
-        (SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum = i.indkey[place]), '')
-      FROM unnest(ARRAY(SELECT generate_series(0, i.indnkeyatts - 1))) place ORDER BY place))
+  SELECT json_build_array(i.indexrelid, i.indisunique, i.indisprimary, (i.indkey::int2[])[0:i.indnkeyatts - 1])
   FROM pg_catalog.pg_index i WHERE i.indrelid = c.oid ORDER BY i.indexrelid)`;
 
 const VIEW_SOURCES = `ARRAY(
-  SELECT d.refobjid FROM pg_catalog.pg_rewrite r JOIN pg_catalog.pg_depend d
-    ON d.classid = 'pg_catalog.pg_rewrite'::regclass AND d.objid = r.oid AND d.refclassid = 'pg_catalog.pg_class'::regclass
-  WHERE r.ev_class = c.oid AND r.ev_type = '1' AND d.refobjid <> c.oid)`;
+  SELECT DISTINCT d.refobjid FROM pg_catalog.pg_depend d
+  WHERE d.classid = 'pg_catalog.pg_rewrite'::regclass AND d.refclassid = 'pg_catalog.pg_class'::regclass
+    AND d.objid = (SELECT r.oid FROM pg_catalog.pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1')
+    AND d.refobjid <> c.oid)`;
 
-/** By the triggers that carry a key out: pg_constraint has no index on the table that is referenced. */
-const CASCADES = `ARRAY(
-  SELECT t.tgconstrrelid FROM pg_catalog.pg_trigger t
-  WHERE t.tgrelid = ANY (c.oid || f.descendants)
-    AND t.tgisinternal AND t.tgfoid::regproc::text ~ 'RI_FKey_(cascade|setnull|setdefault)_')`;
-
-/** One statement, so that all of it is from one moment. Each part is found through an index. */
+/** One statement, so that all of it is from one moment. The planner is not shown the list's length: see `FEW`. */
 const DESCRIBE = `ARRAY(
   SELECT (
     SELECT json_build_object(
@@ -92,56 +102,84 @@ const DESCRIBE = `ARRAY(
       'latestColumns', CASE WHEN ${HAS_OLD_SNAPSHOT} AND current_setting('server_version_num')::int >= 140000
         THEN ${LATEST_COLUMNS} END,
       'indexes', ${INDEXES},
-      'hasTriggers',
-        EXISTS (SELECT FROM pg_catalog.pg_trigger t WHERE t.tgrelid = ANY (c.oid || f.descendants) AND NOT t.tgisinternal)
-        OR EXISTS (SELECT FROM pg_catalog.pg_rewrite r WHERE r.ev_class = ANY (c.oid || f.descendants) AND r.ev_type <> '1'),
-      'sources', ${namesOf(VIEW_SOURCES)},
-      'children', ${namesOf('f.descendants', ADDS_COLUMNS)},
-      'parts', ${namesOf('f.descendants', `NOT ${ADDS_COLUMNS}`)},
-      'ancestors', ${namesOf(relatives('inhrelid', 'inhparent'))},
-      'cascadesTo', ${namesOf(CASCADES)})
-    FROM pg_catalog.pg_class c, LATERAL (
-      SELECT ${relatives('inhparent', 'inhrelid')} AS descendants,
-        ARRAY(SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid) AS columns
-      OFFSET 0) f
-    WHERE c.oid = w.id AND c.relkind IN ${KINDS})
-  FROM unnest((SELECT $1::oid[])) WITH ORDINALITY w (id, place) ORDER BY w.place)`;
+      'sources', CASE WHEN c.relhasrules THEN ${each(VIEW_SOURCES, NAME)} END,
+      'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, 'o.relname')},
+      'family', ${each(WITH_DESCENDANTS, MEMBER)})
+    FROM pg_catalog.pg_class c WHERE c.oid = w.id AND c.relkind IN ${KINDS})
+  FROM (SELECT id FROM unnest((SELECT $1::oid[])) WITH ORDINALITY given (id, place) ORDER BY place ${FEW}) w)`;
 
-type Named = [schema: string, name: string];
+type Named = [quotedSchema: string, name: string, kind: string];
+
+/** The table itself, or one that inherits from it. */
+type Member = [
+  Named,
+  isSelf: boolean,
+  columns: string[] | null,
+  hasTriggers: boolean | null,
+  cascadesTo: Named[] | null,
+];
 
 interface Described {
   kind: string;
-  columns: [name: string, type: string, category: string, isUuid: boolean, nullable: boolean, modifier: number][];
+  columns: [
+    name: string,
+    type: string,
+    category: string,
+    isUuid: boolean,
+    nullable: boolean,
+    modifier: number,
+    at: number,
+  ][];
   latestColumns: string[] | null;
-  indexes: Index[];
-  hasTriggers: boolean;
-  sources: Named[];
-  children: Named[];
-  parts: Named[];
-  ancestors: Named[];
-  cascadesTo: Named[];
+  indexes: [id: string, unique: boolean, primary: boolean, columns: number[]][];
+  sources: Named[] | null;
+  ancestors: string[];
+  family: Member[];
 }
 
 const FAMILIES: Readonly<Record<string, ColumnFamily>> = { N: 'integer', S: 'text', E: 'enum', D: 'time' };
 
+const isSystemSchema = (schema: string): boolean => schema === 'information_schema' || schema.startsWith('pg_');
+
+/** A view also depends on the sequences, types and system tables that it names. */
+function tableNames(named: readonly Named[]): TableName[] {
+  return named.flatMap(([quoted, name, kind]) => {
+    const schema = quoted.startsWith('"') ? quoted.slice(1, -1).replaceAll('""', '"') : quoted;
+    return 'rpvmf'.includes(kind) && !isSystemSchema(schema) ? { schema, name } : [];
+  });
+}
+
+const pathsOf = (named: readonly Named[]): Path[] =>
+  tableNames(named).map(({ schema, name }) => exactPath(schema, name));
+
 function tableOf(name: TableName, described: Described): Table {
-  const { kind, sources, children } = described;
-  const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier]) => {
+  const { kind, family } = described;
+  const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier]): Column => {
     const family = isUuid ? 'uuid' : (FAMILIES[category] ?? 'other');
     const precision = family === 'time' && modifier >= 0 ? modifier : undefined;
     return { name, type, family, nullable, precision, positional: true };
   });
+  const columnAt = (number: number): string => described.columns.find((column) => column[6] === number)?.[0] ?? '';
+  const isNew = (name: string): boolean => !columns.some((column) => column.name === name);
+  const descendants = (addsColumns: boolean): Named[] =>
+    family.filter(([, isSelf, own]) => !isSelf && (own ?? []).some(isNew) === addsColumns).map(([named]) => named);
+  const cascadesTo = new Map(family.flatMap((member) => member[4] ?? []).map((named) => [named.join(), named]));
   return {
     ...emptyTable(name, kind === 'v' || kind === 'm'),
     isSequence: kind === 'S',
     columns,
-    hiddenColumns: described.latestColumns?.filter((latest) => !columns.some((column) => column.name === latest)) ?? [],
-    indexes: described.indexes,
-    mayHaveTriggers: described.hasTriggers,
-    shows: [...sources, ...children].map((named) => exactPath(...named)),
-    parts: described.parts.map(([schema, name]) => ({ schema, name })),
-    ancestors: described.ancestors.map(([, name]) => name),
-    cascadesTo: described.cascadesTo.map((named) => exactPath(...named)),
+    hiddenColumns: described.latestColumns?.filter(isNew) ?? [],
+    indexes: described.indexes.map(([name, unique, primary, at]) => ({
+      name,
+      unique,
+      primary,
+      columns: at.map(columnAt),
+    })),
+    mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
+    shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
+    parts: tableNames(descendants(false)),
+    ancestors: described.ancestors,
+    cascadesTo: pathsOf([...cascadesTo.values()]),
   };
 }
 
@@ -151,8 +189,7 @@ const SYSTEM_NAME =
   /^pg_|^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|(session_|system_)?user)$/;
 
 export const postgresCatalog: CatalogReader = {
-  isSystem: (schema, name) =>
-    schema === undefined ? SYSTEM_NAME.test(name) : schema === 'information_schema' || schema.startsWith('pg_'),
+  isSystem: (schema, name) => (schema === undefined ? SYSTEM_NAME.test(name) : isSystemSchema(schema)),
 
   async session(ask) {
     const [searchPath, standardStrings] = await askJson<[string[], string]>(
@@ -165,7 +202,7 @@ export const postgresCatalog: CatalogReader = {
   async list(ask) {
     const names: TableName[] = [];
     for (let after = '0'; ;) {
-      const page = await askJson<[id: string, ...Named][]>(ask, LIST, [after]);
+      const page = await askJson<[id: string, schema: string, name: string][]>(ask, LIST, [after]);
       for (const [, schema, name] of page) names.push({ schema, name });
       if (page.length < PAGE) return names;
       after = page[PAGE - 1][0];
