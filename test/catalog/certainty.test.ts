@@ -214,6 +214,16 @@ describeOn(servers)('a replica of $name', (database) => {
     },
   );
 
+  it.runIf(database.dialect === 'postgres')('is refused if it lags while the primary is out of reach', async () => {
+    await replica.raw('CREATE TABLE behind AS SELECT 1 AS id');
+    await primary.raw('CREATE TABLE behind AS SELECT 1 AS id, 2 AS tenant_id');
+    const { onReplica, dataSource } = await open(1);
+    await expectRefusal(
+      dataSource.transaction(() => onReplica('behind')),
+      'TABLE_NOT_KNOWN',
+    );
+  });
+
   it('answers while every connection to the primary waits for it', async () => {
     const { onReplica, dataSource } = await open(1);
     expect(await dataSource.transaction(() => onReplica('orders'))).toEqual([{ id: 1 }]);

@@ -4,9 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { detached } from '../../context/frames';
 import type { Section } from '../../options/schema';
 import { DataGuardError } from '../../support/data-guard.error';
+import { withDeadline } from '../../support/deadline';
 import { log, messageOf } from '../../support/log';
 import { optionalPeer } from '../../support/optional-peer';
-import { withDeadline } from './deadline';
 import { type CacheStore, EVERYTHING, type Lookup } from './store';
 
 const RETRY_MS = 200;

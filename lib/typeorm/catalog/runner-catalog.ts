@@ -1,10 +1,11 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { QueryRunner } from 'typeorm';
 import type { CatalogAccess } from '../../catalog/access';
 import { type Catalog, candidatesOf, type Session } from '../../catalog/catalog';
 import { keyOf, type TableName } from '../../catalog/table';
 import type { Facts } from '../../pipeline/facts';
 import type { SessionChange } from '../../sql/session-change';
+import { DataGuardError } from '../../support/data-guard.error';
+import { withDeadline } from '../../support/deadline';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
 import { Inquiry, type Witness } from './inquiry';
 import type { Errand, Reading, SharedCatalog } from './shared-catalog';
@@ -156,19 +157,23 @@ export class RunnerCatalog implements CatalogAccess, Witness {
 
   /**
    * The primary may be down, or its connections may all be held by callers who wait for this read. The replica may
-   * then confirm what the primary last said, but nothing else.
+   * then answer, as long as it contradicts nothing that the primary has said.
    */
   private async readForReplica(names: readonly TableName[]): Promise<Reading> {
     const { shared } = this;
     const { dialect } = this.session;
-    const primary = shared.readOnPrimary(names, dialect);
-    const patience = new AbortController();
-    const waited = sleep(PATIENCE_MS, undefined, { signal: patience.signal });
-    const inTime = await Promise.race([primary, waited]).catch(() => undefined);
-    patience.abort();
+    const inTime = await withDeadline(shared.readOnPrimary(names, dialect), PATIENCE_MS).catch(() => undefined);
     if (inTime) return inTime;
     const reading = await shared.read(this.ask, names, dialect, false);
-    return names.every((name) => reading.get(keyOf(name))?.table === shared.last(name).table) ? reading : primary;
+    const differing = names.find((name) => {
+      const { table } = shared.last(name);
+      return table && table !== reading.get(keyOf(name))?.table;
+    });
+    if (!differing) return reading;
+    throw new DataGuardError(
+      'TABLE_NOT_KNOWN',
+      `Table "${differing.name}" is not the same on the replica as it was on the primary, which does not answer. Try again.`,
+    );
   }
 
   /** Notes a statement that may have made the runner's own knowledge wrong. */
