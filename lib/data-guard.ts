@@ -1,7 +1,7 @@
 import type { DataSource } from 'typeorm';
 import { currentRules } from './context/frames';
 import type { PageQuery, PaginateOptions } from './context/paging';
-import { type Principal, snapshot } from './context/principal';
+import { type PrincipalInput, snapshot } from './context/principal';
 import { callerOf } from './context/rules';
 import { withRules } from './context/with-rules';
 import type { DataGuardReport } from './engine/data-guard-report';
@@ -73,7 +73,7 @@ export class DataGuard {
   }
 
   /** Runs work as a principal: for jobs, queue consumers and tests. Isolation holds again, even inside `@SkipTenant()` or `unguarded()`. */
-  runAs<T>(principal: Principal, work: () => T): T {
+  runAs<T>(principal: PrincipalInput, work: () => T): T {
     return withRules(
       { principal: snapshot(principal), skipTenant: undefined, unguarded: false, silent: false },
       false,

@@ -12,7 +12,7 @@ export type { CatalogConfig, LintConfig, PreparedStatementsConfig } from './opti
 export type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './options/config/observing';
 
 export type { GuardDecorator } from './context/decorator';
-export type { GuardContext, Id, Principal, Scope } from './context/principal';
+export type { GuardContext, Id, Principal, PrincipalInput, Scope } from './context/principal';
 export type { DataScopeOptions, SkipEnvRuleOptions, SkipTenantOptions } from './context/rules';
 export type { TableTarget } from './context/table-target';
 

@@ -1,6 +1,6 @@
 import type { Path } from '../sql/names';
 
-export type ColumnFamily = 'integer' | 'text' | 'uuid' | 'time' | 'enum' | 'other';
+export type ColumnFamily = 'integer' | 'text' | 'uuid' | 'time' | 'enum' | 'binary' | 'other';
 
 export interface Column {
   readonly name: string;
@@ -12,6 +12,8 @@ export interface Column {
   readonly fallback?: string;
   /** Digits after the second, for a time. */
   readonly precision?: number;
+  /** The most bytes that a binary column takes, where it has such a limit. */
+  readonly length?: number;
   /** An INSERT without a column list has a cell for it. */
   readonly positional: boolean;
 }

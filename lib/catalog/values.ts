@@ -4,11 +4,26 @@ import type { Column } from './table';
 const INTEGER = /^(0|-?[1-9]\d*)$/;
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
+const UUID_BYTES = 16;
+
+/** MySQL's BINARY pads a shorter value, which then equals no id. */
+function fitting<T extends string | Buffer>({ type, length }: Column, id: T): T | undefined {
+  return type === 'binary' && length !== undefined && Buffer.byteLength(id) !== length ? undefined : id;
+}
+
+/** A column that is just long enough for a UUID's bytes, or has no length, holds those. Any other text is its own bytes. */
+function binaryId(column: Column, id: Id): Id | Buffer | undefined {
+  const text = String(id);
+  if ((column.length ?? UUID_BYTES) === UUID_BYTES && UUID.test(text)) return Buffer.from(text.replaceAll('-', ''), 'hex');
+  return column.length === undefined ? id : fitting(column, text);
+}
+
 /**
  * An id in the column's own type, or undefined if it has no such form. MySQL compares text with a number as numbers,
  * where `'abc' = 0`, so an id is never bound in the wrong type.
  */
-export function idFor(column: Column, id: unknown): Id | undefined {
+export function idFor(column: Column, id: unknown): Id | Buffer | undefined {
+  if (id instanceof Uint8Array) return column.family === 'binary' ? fitting(column, Buffer.from(id)) : undefined;
   const isId = (typeof id === 'string' && !id.includes('\0')) || typeof id === 'bigint' || Number.isSafeInteger(id);
   if (!isId) return undefined;
   switch (column.family) {
@@ -21,6 +36,8 @@ export function idFor(column: Column, id: unknown): Id | undefined {
     case 'text':
     case 'enum':
       return String(id);
+    case 'binary':
+      return binaryId(column, id as Id);
     case 'time':
     case 'other':
       return id as Id;
@@ -29,6 +46,8 @@ export function idFor(column: Column, id: unknown): Id | undefined {
 
 /** Whether a written value is one of the ids, which are in the column's type already. */
 export function isAmong(column: Column, value: unknown, ids: readonly unknown[]): boolean {
-  const id = idFor(column, value);
+  // Text that a statement writes to a binary column is stored as text, whatever it looks like.
+  const id = column.family === 'binary' && typeof value === 'string' ? value : idFor(column, value);
+  if (Buffer.isBuffer(id)) return ids.some((each) => id.equals(Buffer.isBuffer(each) ? each : Buffer.from(String(each))));
   return id !== undefined && ids.includes(id);
 }

@@ -16,6 +16,14 @@ export interface Principal {
   scopes?: Scope[];
 }
 
+/** A principal as the application gives it. For a binary column, an id may be its bytes. */
+export interface PrincipalInput extends Omit<Principal, 'userId' | 'tenantId'> {
+  /** For the audit columns, and for the `self` scope. */
+  userId?: Id | Uint8Array;
+  /** The tenant whose rows it reads and writes. */
+  tenantId?: Id | Uint8Array;
+}
+
 /** What callbacks and interceptors are told about the current call. */
 export interface GuardContext {
   /** Who is acting, if anyone. */
@@ -29,8 +37,11 @@ export interface GuardContext {
 }
 
 /** A copy, so that changing the object later cannot change who a running call is. Getters are read too. */
-export function snapshot(principal: Principal | null | undefined): Principal | undefined {
+export function snapshot(principal: PrincipalInput | null | undefined): Principal | undefined {
   if (principal === null || principal === undefined) return undefined;
   const { userId, tenantId, deptId, scopes } = principal;
-  return Object.assign({ userId, tenantId, deptId, scopes }, principal);
+  const copy = Object.assign({ userId, tenantId, deptId, scopes }, principal);
+  if (userId instanceof Uint8Array) copy.userId = Buffer.from(userId);
+  if (tenantId instanceof Uint8Array) copy.tenantId = Buffer.from(tenantId);
+  return copy as Principal;
 }

@@ -84,6 +84,8 @@ export interface Rules {
   readonly now?: Date;
   /** The state of the running `save()`. */
   readonly save?: object;
+  /** The values of the running `insert()`. */
+  readonly inserted?: object;
   readonly insideInterceptor?: boolean;
   /** A connection that the caller holds while it waits, on which its helpers' reads must run. */
   readonly lender?: object;

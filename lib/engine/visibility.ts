@@ -13,6 +13,8 @@ function attempt(callback: () => unknown): unknown {
   }
 }
 
+const textOf = (id: unknown): unknown => (Buffer.isBuffer(id) ? { hex: id.toString('hex') } : String(id));
+
 /** Equal for two calls only if one statement gives both the same rows. For caches that sit above the guards. */
 export function visibilityOf(call: Call): string {
   const { rules, settings } = call;
@@ -21,7 +23,7 @@ export function visibilityOf(call: Call): string {
   const parts = [
     Boolean(rules.unguarded),
     settings.sharedTables,
-    settings.tenant && [settings.tenant, String(principal?.tenantId), typeof principal?.tenantId === 'undefined'],
+    settings.tenant && [settings.tenant, textOf(principal?.tenantId), typeof principal?.tenantId === 'undefined'],
     settings.env,
     [skipTenant, skipEnv, dataScope].map((rule) => rule && { ...rule, tables: rule.tables?.map(describeTarget) }),
     dataScope && [

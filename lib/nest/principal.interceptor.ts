@@ -6,7 +6,7 @@ import type { ServerResponse } from 'node:http';
 import { Observable } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
-import { type Principal, snapshot } from '../context/principal';
+import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
 import type { RequestInfo } from '../context/rules';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
@@ -49,7 +49,7 @@ export class PrincipalInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> | Promise<Observable<unknown>> {
     const http = requestOf(context);
     const resolve = this.guard.runtime.settings.principal;
-    const handle = (given: Principal | null | undefined): Observable<unknown> => {
+    const handle = (given: PrincipalInput | null | undefined): Observable<unknown> => {
       const isHttp = context.getType() === 'http';
       const principal = isHttp ? snapshot(given) : this.shared(http, given);
       const frame = new Frame(undefined, { principal, request: this.describe(context, http) }, false);
@@ -64,7 +64,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     return isThenable(principal) ? Promise.resolve(principal).then(handle) : handle(principal);
   }
 
-  private shared(http: HttpRequest | undefined, given: Principal | null | undefined): Principal | undefined {
+  private shared(http: HttpRequest | undefined, given: PrincipalInput | null | undefined): Principal | undefined {
     const earlier = http && this.principals.get(http);
     if (earlier && earlier.given === given) return earlier.principal;
     const principal = snapshot(given);

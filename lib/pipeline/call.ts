@@ -15,6 +15,8 @@ export interface Mapping {
   existsAnywhere(target: TableTarget): boolean;
   /** Whether this data source has a table of that name, in any schema. */
   isTableName(name: string): boolean;
+  /** What an entity's transformer makes of an id for a binary column, if there is one that takes it. */
+  bytesOf(table: string, column: string, id: string): Uint8Array | undefined;
   /** A time as the ORM would bind it. */
   timeParameter(time: Date): unknown;
 }

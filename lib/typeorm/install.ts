@@ -3,12 +3,14 @@ import { anonymously, currentRules, during, within } from '../context/frames';
 import { EVERYTHING } from '../guards/cache/store';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
+import { isObject } from './entities/properties';
+import { sightOf } from './entities/provenance';
+import { GuardSubscriber } from './entities/subscriber';
 import { managerGuard } from './manager';
 import { guardProperty, PinnedHooks } from './pinned-hooks';
 import { guardResultCache } from './result-cache';
 import { guardRunner, SILENT } from './runner';
 import { Source } from './source';
-import { GuardSubscriber } from './subscriber';
 
 const SCHEMA_WORK = [
   'initialize',
@@ -76,9 +78,11 @@ function hookDataSource(source: Source): void {
   // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);
-  hooks.pin(dataSource.relationLoader, 'load', (proceed) =>
-    within({ origin: currentRules().origin ?? 'relation' }, proceed),
-  );
+  hooks.pin(dataSource.relationLoader, 'load', (proceed, [, owners]) => {
+    const sight = sightOf(source.call());
+    if (sight) for (const owner of [owners].flat().filter(isObject)) source.provenance.addSight(owner, sight);
+    return within({ origin: currentRules().origin ?? 'relation' }, proceed);
+  });
   exempt(source, dataSource, SCHEMA_WORK);
 
   const others = new PinnedHooks();

@@ -1,29 +1,10 @@
-import type { EntityManager, ObjectLiteral, SaveOptions } from 'typeorm';
+import type { EntityManager } from 'typeorm';
 import { currentRules, within } from '../context/frames';
-import type { TableTarget } from '../context/table-target';
 import { stackFor } from '../engine/sender';
+import type { Persistence } from './entities/graph';
+import { Saving } from './entities/saving';
 import { override, subclasser } from './hooks';
-import { metadataOf } from './mapping';
-import { SaveState } from './save-state';
 import type { Source } from './source';
-
-/** With `listeners: false` no subscriber sees the entities, so their versions are read from the arguments. */
-function claimVersions({ dataSource }: Source, save: SaveState, args: unknown[]): void {
-  if ((args.findLast((arg) => arg !== undefined) as SaveOptions | undefined)?.listeners !== false) return;
-  const named = args.length > 2 ? metadataOf(dataSource, args[0] as TableTarget) : undefined;
-  const seen = new Set<unknown>();
-  const visit = (entity: ObjectLiteral, metadata = metadataOf(dataSource, entity.constructor as TableTarget)): void => {
-    if (!metadata || seen.has(entity)) return;
-    seen.add(entity);
-    save.claim(metadata, entity);
-    for (const relation of metadata.relations.filter(({ isCascadeUpdate }) => isCascadeUpdate)) {
-      for (const related of [relation.getEntityValue(entity) as ObjectLiteral[] | undefined].flat()) {
-        if (related instanceof Object) visit(related, relation.inverseEntityMetadata);
-      }
-    }
-  };
-  for (const entity of [args[named ? 1 : 0]].flat()) if (entity instanceof Object) visit(entity, named);
-}
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
@@ -35,25 +16,23 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     source.runtime.settings.optimisticLock !== undefined &&
     source.dataSource.entityMetadatas.some((metadata) => metadata.versionColumn);
 
-  const persist = (_self: unknown, proceed: () => unknown, args: unknown[]): unknown => {
+  const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
     const rules = currentRules();
-    const save = new SaveState();
-    claimVersions(source, save, args);
     const stack = stackFor(rules, source.runtime.settings);
-    return within(
-      { origin: 'persistence', save, builtWrite: undefined, builtRead: false, now: new Date(), stack },
-      () => {
-        if (rules.save || !takesTurns()) return proceed();
-        const saving = lastSave.then(proceed);
-        lastSave = saving.catch(() => undefined);
-        return saving;
-      },
-    );
+    const run = (): unknown =>
+      Saving.run(source, manager, name, args, (save) =>
+        within({ origin: 'persistence', save, builtWrite: undefined, builtRead: false, now: new Date(), stack }, proceed),
+      );
+    if (rules.save || !takesTurns()) return run();
+    const saving = lastSave.then(run);
+    lastSave = saving.catch(() => undefined);
+    return saving;
   };
 
   return subclasser((prototype) => {
-    for (const name of ['save', 'remove', 'softRemove', 'recover']) override(prototype, name, persist);
+    for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
+      override<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
     override(prototype, 'createQueryBuilder', (_self, proceed) => {
       source.restoreHooks();
       return proceed();

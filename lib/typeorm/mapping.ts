@@ -24,6 +24,17 @@ export function mappingOf(
     },
     softDeleteColumnsOf: (table) =>
       entitiesOf(table).flatMap(({ deleteDateColumn }) => deleteDateColumn?.databaseName ?? []),
+    bytesOf(table, name, id) {
+      const columns = entitiesOf(table).flatMap(({ columns }) => columns);
+      const column = columns.find(({ databaseName, transformer }) => transformer && databaseName.toLowerCase() === name.toLowerCase());
+      try {
+        const stored: unknown = column && dataSource.driver.preparePersistentValue(id, column);
+        return stored instanceof Uint8Array ? stored : undefined;
+      } catch {
+        // It wants a class of its own.
+        return undefined;
+      }
+    },
     isNestedSet: (table) => entitiesOf(table).some(({ treeType }) => treeType === 'nested-set'),
   };
 }

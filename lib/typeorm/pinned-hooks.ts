@@ -1,7 +1,7 @@
 import { DataGuardError } from '../support/data-guard.error';
 
 type Method = (...args: unknown[]) => unknown;
-type Around = (proceed: () => unknown) => unknown;
+type Around = (proceed: () => unknown, args: unknown[]) => unknown;
 
 export function hookDisplaced(what: string): DataGuardError {
   return new DataGuardError(
@@ -56,7 +56,7 @@ export class PinnedHooks {
     const hook = (method: Method): Method => {
       if (typeof method !== 'function' || this.hooked.has(method)) return method;
       // A proxy, so that a test's spy keeps its properties.
-      const proxy = new Proxy(method, { apply: (_method, self, args) => around(() => method.apply(self, args)) });
+      const proxy = new Proxy(method, { apply: (_method, self, args) => around(() => method.apply(self, args), args) });
       this.hooked.add(proxy);
       return proxy;
     };

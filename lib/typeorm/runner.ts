@@ -45,16 +45,27 @@ const guardBroadcaster = subclasser((prototype) => {
   });
 });
 
-type SchemaRead = (this: object, names?: string[]) => Promise<unknown>;
+type SchemaWork = (this: object, ...args: unknown[]) => Promise<unknown>;
 
-function silently(name: string): SchemaRead {
-  return function (names) {
-    const inherited = (Object.getPrototypeOf(this) as Record<string, SchemaRead>)[name];
-    return during(SILENT, () => inherited.call(this, names));
+function silently(name: string): SchemaWork {
+  return function (...args) {
+    const inherited = (Object.getPrototypeOf(this) as Record<string, SchemaWork>)[name];
+    return during(SILENT, () => inherited.apply(this, args));
   };
 }
 
-const SCHEMA_READS = { loadTables: silently('loadTables'), loadViews: silently('loadViews') };
+const clearSilently = silently('clearDatabase');
+
+async function clearDatabase(this: GuardedRunner, ...args: unknown[]): Promise<void> {
+  try {
+    await clearSilently.apply(this, args);
+  } finally {
+    // dropDatabase() calls this too, and sees to the catalog itself.
+    if (!currentRules().silent) await channelOf(this).settle(undefined, true);
+  }
+}
+
+const SCHEMA_WORK = { loadTables: silently('loadTables'), loadViews: silently('loadViews'), clearDatabase };
 
 const rawOf = (result: Result): unknown => result.raw;
 const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
@@ -117,5 +128,5 @@ export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner 
   runner[CHANNEL] = new RunnerChannel(source, runner, query);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
-  return Object.assign(runner, SCHEMA_READS);
+  return Object.assign(runner, SCHEMA_WORK);
 }

@@ -12,6 +12,8 @@ import type { RunnerCatalog } from './catalog/runner-catalog';
 import { type Errand, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
+import { Provenance } from './entities/provenance';
+import { EntityStamps } from './entities/stamps';
 import { mappingOf, metadataOf } from './mapping';
 import { PinnedHooks } from './pinned-hooks';
 
@@ -37,6 +39,8 @@ export class Source {
   readonly mapping: Mapping;
   /** The hooks without which a read or a save would go wrong silently. */
   readonly hooks = new PinnedHooks();
+  readonly provenance = new Provenance();
+  readonly stamps = new EntityStamps(this);
   subscriber?: EntitySubscriberInterface;
   runtime!: Runtime;
   dispatcher!: Dispatcher;

@@ -8,7 +8,7 @@ import { isMissing, principalId } from '../rows/principal-id';
 function actor(table: Table, column: Column): Value {
   return ({ call }) => {
     const userId = call.rules.principal?.userId;
-    if (!isMissing(userId)) return principalId(table, column, userId, 'userId');
+    if (!isMissing(userId)) return principalId(table, column, userId, 'userId', call);
     return idFor(column, call.settings.audit?.systemUser) ?? null;
   };
 }

@@ -93,7 +93,7 @@ export function dataScopePolicy(): RowPolicy {
       const ids: Bound['ids'] = (binding) => {
         const principal = principalOf(binding);
         const list =
-          typed.get(principal) ?? departments.of(principal).map((id) => principalId(table, dept, id, 'department'));
+          typed.get(principal) ?? departments.of(principal).map((id) => principalId(table, dept, id, 'department', binding.call));
         typed.set(principal, list);
         return list;
       };
@@ -102,7 +102,7 @@ export function dataScopePolicy(): RowPolicy {
     if (owner && (reach === 'self' || reach === 'deptAndSelf')) {
       const ids: Bound['ids'] = (binding) => {
         const { userId } = principalOf(binding);
-        return isMissing(userId) ? [] : [principalId(table, owner, userId, 'userId')];
+        return isMissing(userId) ? [] : [principalId(table, owner, userId, 'userId', binding.call)];
       };
       bounds.push({ column: owner, ids });
     }

@@ -23,7 +23,7 @@ export const tenantPolicy: RowPolicy = {
     if (!column) return isLifted ? NO_RULES : unlessHidden('tenant', table, [tenant.column], catalog);
     const value: Value = (binding) => {
       const tenantId = binding.call.rules.principal?.tenantId;
-      if (!isMissing(tenantId)) return principalId(table, column, tenantId, 'tenantId');
+      if (!isMissing(tenantId)) return principalId(table, column, tenantId, 'tenantId', binding.call);
       throw new DataGuardError(
         'TENANT_MISSING',
         `Table "${table.name}" is isolated by tenant, and this call has none. ` +

@@ -1,5 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { GuardContext, Principal } from '../../context/principal';
+import type { GuardContext, PrincipalInput } from '../../context/principal';
 import type { CustomPolicy, InterceptorClass, QueryInterceptor } from '../extensions';
 import type { DataScopeConfig, EnvConfig, TenantConfig } from './isolation';
 import type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './observing';
@@ -10,7 +10,7 @@ import type { AuditConfig, BlockFullTableWritesConfig, OptimisticLockConfig } fr
 /** Gives the principal of a request, after Nest's guards have run. */
 export type PrincipalResolver = (
   context: ExecutionContext,
-) => Principal | null | undefined | Promise<Principal | null | undefined>;
+) => PrincipalInput | null | undefined | Promise<PrincipalInput | null | undefined>;
 
 /** For each table name that statements use, a function that gives the real one for this call. */
 export type TableNameResolvers = Readonly<Record<string, (context: GuardContext) => string>>;

@@ -1,4 +1,6 @@
 import type { ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
+import type { Rules } from '../../context/rules';
+import { withTable } from '../../guards/data-scope/aliased-table';
 import type { Row } from '../../pipeline/result';
 
 export type Builder = SelectQueryBuilder<ObjectLiteral>;
@@ -21,4 +23,13 @@ export function temporarily<T>(
   } finally {
     Object.assign(expressionMap, { skip, take, offset, limit });
   }
+}
+
+/** The call's scope, with the entity that its alias stands for in this builder among its tables. */
+export function scopeFor({ expressionMap }: Pick<Builder, 'expressionMap'>, { dataScope }: Rules): Rules['dataScope'] {
+  const alias = dataScope?.alias?.toLowerCase();
+  const aliased = alias
+    ? expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias)
+    : undefined;
+  return dataScope && aliased ? withTable(dataScope, aliased.metadata.name) : dataScope;
 }

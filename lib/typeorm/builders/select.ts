@@ -1,12 +1,15 @@
-import type { QueryRunner } from 'typeorm';
+import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { currentRules, within } from '../../context/frames';
 import type { Origin } from '../../context/rules';
 import { stackFor } from '../../engine/sender';
+import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
+import { sightOf } from '../entities/provenance';
+import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import { type RowSupplier, supplierFor } from './entity-read';
-import { type Builder, temporarily } from './internals';
+import { type Builder, scopeFor, temporarily } from './internals';
 
 interface GuardedBuilder extends Builder {
   /** Set only until TypeORM asks for the rows, which it does before its first await. */
@@ -30,6 +33,36 @@ export function addSelectState(builder: GuardedBuilder): GuardedBuilder {
   return builder;
 }
 
+interface Loaded {
+  readonly entities: ObjectLiteral[];
+}
+
+/** What a later save must know of the entities, or what the running one must. Most reads need neither. */
+function afterReading(
+  source: Source,
+  builder: Builder,
+  runner: QueryRunner,
+  call: Call,
+): ((loaded: Loaded) => Loaded | Promise<Loaded>) | undefined {
+  const { mainAlias, aliases, joinAttributes, relationIdAttributes, relationLoadStrategy, options } = builder.expressionMap;
+  if (!mainAlias?.hasMetadata || options.includes('create-pojo')) return undefined;
+  const { metadata } = mainAlias;
+  const saving = Saving.of(call.rules);
+  if (saving) {
+    if (relationIdAttributes.length === 0) return undefined;
+    return (loaded) => saving.links.review(metadata, loaded.entities, runner).then(() => loaded);
+  }
+  const isJoined = joinAttributes.length > 0;
+  const hasRelations = isJoined || relationLoadStrategy === 'query' || relationIdAttributes.length > 0;
+  const sight = hasRelations ? sightOf(call, scopeFor(builder, call.rules)) : undefined;
+  const hasVersions = call.settings.optimisticLock && aliases.some((alias) => alias.hasMetadata && alias.metadata.versionColumn);
+  if (!sight && !hasVersions) return undefined;
+  return (loaded) => {
+    source.provenance.note(metadata, loaded.entities, sight, isJoined ? new Set() : undefined);
+    return loaded;
+  };
+}
+
 /** Limits and pages entity reads where entities, not rows, can be counted. */
 export function extendSelect(source: Source, prototype: object): void {
   override<GuardedBuilder, [QueryRunner]>(prototype, 'executeEntitiesAndRawResults', (builder, proceed, [runner]) => {
@@ -39,7 +72,8 @@ export function extendSelect(source: Source, prototype: object): void {
     const supplier = origin ? undefined : supplierFor(source, builder, runner, call, () => (builder.isPartial = true));
     // Without metadata there are no entities, and the rows are limited as raw ones.
     const inner = origin ?? (builder.expressionMap.mainAlias?.hasMetadata ? 'entity' : undefined);
-    return within({ origin: inner, builtRead: true, stack: stackFor(call.rules, call.settings) }, () => {
+    const after = afterReading(source, builder, runner, call);
+    const reading = within({ origin: inner, builtRead: true, stack: stackFor(call.rules, call.settings) }, () => {
       if (!supplier) return proceed();
       builder.rowSupplier = supplier;
       try {
@@ -47,7 +81,8 @@ export function extendSelect(source: Source, prototype: object): void {
       } finally {
         builder.rowSupplier = undefined;
       }
-    });
+    }) as Promise<Loaded>;
+    return after ? reading.then(after) : reading;
   });
 
   override<GuardedBuilder>(prototype, 'loadRawResults', (builder, proceed) => {

@@ -7,7 +7,8 @@ import { attempt, type Definition, readDefinition } from './mysql.definition';
 const SYSTEM_SCHEMAS = new Set(['information_schema', 'performance_schema', 'mysql', 'sys']);
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/^(\w*int|decimal|double|float)$/, 'integer'],
-  [/^(\w*char|\w*text|\w*binary|set)$/, 'text'],
+  [/^(\w*char|\w*text|set)$/, 'text'],
+  [/^(\w*binary|\w*blob)$/, 'binary'],
   [/^uuid$/, 'uuid'],
   [/^enum$/, 'enum'],
   [/^(date|time)/, 'time'],
@@ -30,7 +31,7 @@ type Rows<T> = (T & { tbl: string })[];
 /** What information_schema says of some tables. It leaves out what the user has no grant on. */
 interface Listing {
   types: Rows<{ type: string }>;
-  columns: Rows<{ name: string; type: string; nullable: string; digits: string | null; extra: string | null }>;
+  columns: Rows<{ name: string; type: string; nullable: string; digits: string | null; extra: string | null; length: string | null }>;
   indexes: Rows<{ name: string; col: string | null; repeats: string }>;
   views: Rows<{ query: string | null }>;
   triggers: Rows<unknown>;
@@ -55,7 +56,8 @@ async function readListing(ask: Ask, schema: string, names: readonly string[]): 
     types,
     columns: await read(
       'COLUMNS',
-      'COLUMN_NAME AS name, DATA_TYPE AS type, IS_NULLABLE AS nullable, DATETIME_PRECISION AS digits, EXTRA AS extra',
+      'COLUMN_NAME AS name, DATA_TYPE AS type, IS_NULLABLE AS nullable, DATETIME_PRECISION AS digits, EXTRA AS extra, ' +
+        'CHARACTER_OCTET_LENGTH AS length',
       'ORDINAL_POSITION',
     ),
     indexes: await read(
@@ -81,13 +83,14 @@ async function readTriggerGrants(ask: Ask, schema: string): Promise<(string | nu
   return rows.map(({ tbl }) => tbl);
 }
 
-function columnOf({ name, type, nullable, digits, extra }: Listing['columns'][number]): Column {
+function columnOf({ name, type, nullable, digits, extra, length }: Listing['columns'][number]): Column {
   return {
     name,
     type,
     family: FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other',
     nullable: nullable === 'YES',
     precision: digits === null ? undefined : Number(digits),
+    length: type.endsWith('binary') ? Number(length) : undefined,
     positional: !/INVISIBLE/i.test(extra ?? ''),
   };
 }

@@ -155,7 +155,7 @@ const pathsOf = (named: readonly Named[]): Path[] =>
 function tableOf(name: TableName, described: Described): Table {
   const { kind, family } = described;
   const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier]): Column => {
-    const family = isUuid ? 'uuid' : (FAMILIES[category] ?? 'other');
+    const family = isUuid ? 'uuid' : type === 'bytea' ? 'binary' : (FAMILIES[category] ?? 'other');
     const precision = family === 'time' && modifier >= 0 ? modifier : undefined;
     return { name, type, family, nullable, precision, positional: true };
   });

@@ -8,6 +8,7 @@ import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/int/i, 'integer'],
   [/char|clob|text|uuid/i, 'text'],
+  [/blob|binary/i, 'binary'],
   [/date|time/i, 'time'],
   [/numeric|decimal|real|double|float/i, 'integer'],
 ];

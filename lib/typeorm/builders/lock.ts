@@ -1,0 +1,59 @@
+import type { EntityMetadata, ObjectLiteral, UpdateQueryBuilder } from 'typeorm';
+import type { Call } from '../../pipeline/call';
+import { isObject } from '../entities/properties';
+import { Saving } from '../entities/saving';
+import { override } from '../hooks';
+import type { Source } from '../source';
+
+export type WriteBuilder = UpdateQueryBuilder<ObjectLiteral>;
+
+/** The ids by which TypeORM updates a row whose object it does not save, as when it joins a collection. */
+const identifiers = new WeakMap<object, ObjectLiteral>();
+
+function versionColumnOf({ expressionMap }: WriteBuilder, call: Call): EntityMetadata['versionColumn'] {
+  const { mainAlias } = expressionMap;
+  const isOn = call.settings.optimisticLock && !call.rules.unguarded && mainAlias?.hasMetadata;
+  return isOn ? mainAlias.metadata.versionColumn : undefined;
+}
+
+/** Applies the lock to a write that is part of a save. `stale` is final, and `tested` leaves it to the row count. */
+export function lockWrite(source: Source, builder: WriteBuilder, call: Call): 'stale' | 'tested' | undefined {
+  const column = versionColumnOf(builder, call);
+  const versions = column && Saving.of(call.rules)?.versions;
+  if (!column || !versions) return undefined;
+  const { queryType, whereEntities, valuesSet, callListeners, mainAlias } = builder.expressionMap;
+  const metadata = mainAlias?.metadata as EntityMetadata;
+  const rows = [valuesSet ?? []].flat() as ObjectLiteral[];
+  if (queryType === 'insert') return rows.some((row) => versions.wasLoaded(metadata, row)) ? 'stale' : undefined;
+  const name = builder.escape(column.databaseName);
+  // Only the upkeep of a tree's paths leaves the listeners on. It is no one's edit, and no object would see the raise.
+  if (callListeners) return void (queryType === 'update' && column.setEntityValue(rows[0], () => name));
+  const id = whereEntities.at(0) ?? identifiers.get(builder);
+  if (!id || queryType === 'delete') return undefined;
+  const expected = versions.update(metadata, id, rows.length > 0 ? column.getEntityValue(rows[0]) : undefined);
+  if (expected === undefined || queryType !== 'update') return undefined;
+  const version: unknown = source.dataSource.driver.preparePersistentValue(expected, column);
+  builder.andWhere(`${name} = :data_guard_version`, { data_guard_version: version });
+  return 'tested';
+}
+
+const UPDATE_BRANCH = /^.*( DO UPDATE SET | ON DUPLICATE KEY UPDATE )/s;
+
+export function extendLock(source: Source, prototype: object): void {
+  override<WriteBuilder>(prototype, 'where', (builder, proceed, [condition]) => {
+    if (isObject(condition) && versionColumnOf(builder, source.call())) identifiers.set(builder, condition);
+    return proceed();
+  });
+
+  // TypeORM raises the version in update() and not in upsert(), which a stale save would then overwrite.
+  override<WriteBuilder>(prototype, 'createInsertExpression', (builder, proceed) => {
+    const sql = proceed() as string;
+    const { onUpdate, mainAlias } = builder.expressionMap;
+    const column = onUpdate && versionColumnOf(builder, source.call());
+    if (!column || [...(onUpdate.overwrite ?? []), ...(onUpdate.columns ?? [])].includes(column.databaseName)) return sql;
+    const name = builder.escape(column.databaseName);
+    const isAliased = sql.includes(` AS "${builder.alias}"(`);
+    const table = builder.escape(isAliased ? builder.alias : (mainAlias?.metadata.tableName ?? ''));
+    return sql.replace(UPDATE_BRANCH, (head) => `${head}${name} = ${table}.${name} + 1, `);
+  });
+}

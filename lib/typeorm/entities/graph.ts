@@ -1,0 +1,63 @@
+import type { DataSource, EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
+import type { TableTarget } from '../../context/table-target';
+import { metadataOf } from '../mapping';
+import { isObject, isReference, type RelationMetadata } from './properties';
+
+export type Persistence = 'save' | 'remove' | 'softRemove' | 'recover';
+
+export interface Reached {
+  readonly metadata: EntityMetadata;
+  readonly entity: ObjectLiteral;
+  /** It is an argument, or a cascade leads to it. Otherwise it is only pointed at. */
+  isPersisted: boolean;
+  mayBeUpdated: boolean;
+}
+
+export interface Graph {
+  readonly reached: ReadonlyMap<ObjectLiteral, Reached>;
+  /** The relations through which a cascade would reach a stamped reference. */
+  readonly references: readonly { entity: ObjectLiteral; relation: RelationMetadata }[];
+  readonly options: SaveOptions | undefined;
+}
+
+const CASCADES: Readonly<Record<Persistence, (relation: RelationMetadata) => boolean>> = {
+  save: (relation) => relation.isCascadeInsert || relation.isCascadeUpdate,
+  remove: (relation) => relation.isCascadeRemove,
+  softRemove: (relation) => relation.isCascadeSoftRemove,
+  recover: (relation) => relation.isCascadeRecover,
+};
+
+function isTarget(first: unknown): first is TableTarget {
+  const mark = (first as { '@instanceof'?: unknown } | undefined)?.['@instanceof'];
+  return typeof first === 'function' || typeof first === 'string' || mark === Symbol.for('EntitySchema');
+}
+
+/** The objects that one call of a manager's method reaches. Arguments that make no sense are left to TypeORM. */
+export function graphOf(dataSource: DataSource, persistence: Persistence, args: readonly unknown[]): Graph {
+  const target = args.length > 1 && isTarget(args[0]) ? args[0] : undefined;
+  const [given, options] = target ? args.slice(1) : args;
+  const reached = new Map<ObjectLiteral, Reached>();
+  const references: Graph['references'][number][] = [];
+  const pending: Reached[] = [];
+
+  const reach = (metadata: EntityMetadata, entity: ObjectLiteral, isPersisted: boolean, updates: boolean): void => {
+    const known = reached.get(entity) ?? { metadata, entity, isPersisted: false, mayBeUpdated: false };
+    reached.set(entity, known);
+    known.mayBeUpdated ||= updates && persistence === 'save';
+    if (!isPersisted || known.isPersisted) return;
+    known.isPersisted = true;
+    pending.push(known);
+  };
+  for (const entity of [given].flat().filter(isObject)) {
+    const metadata = metadataOf(dataSource, target ?? (entity.constructor as TableTarget));
+    if (metadata) reach(metadata.findInheritanceMetadata(entity), entity, true, true);
+  }
+  for (const { metadata, entity } of pending) {
+    for (const [relation, related, inverse] of metadata.extractRelationValuesFromEntity(entity, metadata.relations)) {
+      const cascades = CASCADES[persistence](relation);
+      if (cascades && isReference(related)) references.push({ entity, relation });
+      else if (isObject(related)) reach(inverse, related, cascades, relation.isCascadeUpdate);
+    }
+  }
+  return { reached, references, options: options as SaveOptions | undefined };
+}

@@ -1,0 +1,48 @@
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+
+export type ColumnMetadata = EntityMetadata['columns'][number];
+export type RelationMetadata = EntityMetadata['relations'][number];
+
+export const isObject = (value: unknown): value is ObjectLiteral =>
+  typeof value === 'object' && value !== null && !ArrayBuffer.isView(value);
+
+export function idsOf(metadata: EntityMetadata, entity: ObjectLiteral): unknown[] {
+  return metadata.primaryColumns.map((column): unknown => column.getEntityValue(entity));
+}
+
+/** Equal for all objects, and maps of ids, that stand for one row. */
+export function rowKey(metadata: EntityMetadata, ids: readonly unknown[]): string {
+  return JSON.stringify([metadata.tablePath, ...ids.map((id) => (typeof id === 'object' ? id : `${id as string}`))]);
+}
+
+export const keyOf = (metadata: EntityMetadata, entity: ObjectLiteral): string =>
+  rowKey(metadata, idsOf(metadata, entity));
+
+/** TypeORM's own setter would merge the value into the object that is there, which is another row's. */
+export function replaceRelated(relation: RelationMetadata, entity: ObjectLiteral, value: unknown): void {
+  let holder = entity;
+  for (const embedded of relation.embeddedMetadata?.embeddedMetadataTree ?? [])
+    holder = (holder[embedded.propertyName] ??= embedded.create() as unknown) as ObjectLiteral;
+  holder[relation.isLazy ? `__${relation.propertyName}__` : relation.propertyName] = value;
+}
+
+/** The objects that stand for a stamped id in a relation. No one has asked to save them. */
+const references = new WeakSet<object>();
+
+export const isReference = (value: unknown): boolean =>
+  isObject(value) && references.has(value) && Object.keys(value).length === 1;
+
+/** Gives a column's property the value. Where that is a relation it gets a new object: the old one is another row. */
+export function showValue(column: ColumnMetadata, entity: ObjectLiteral, value: unknown): void {
+  const { relationMetadata: relation, referencedColumn: referenced } = column;
+  const isRelation = column.isVirtual || column.propertyName === relation?.propertyName;
+  if (!relation || !isRelation) column.setEntityValue(entity, value);
+  if (!relation || !referenced || relation.joinColumns.length > 1) return;
+  const related: unknown = relation.getEntityValue(entity);
+  if (related === undefined && !isRelation) return;
+  const id: unknown = isObject(related) ? referenced.getEntityValue(related) : undefined;
+  if (id !== undefined && rowKey(relation.entityMetadata, [id]) === rowKey(relation.entityMetadata, [value])) return;
+  const reference = value === null ? null : (referenced.createValueMap(value) as object);
+  if (reference) references.add(reference);
+  replaceRelated(relation, entity, reference);
+}

@@ -1,0 +1,90 @@
+import type { EntityManager } from 'typeorm';
+import type { Rules } from '../../context/rules';
+import type { Channel } from '../../engine/channel';
+import type { Source } from '../source';
+import { type Graph, graphOf, type Persistence } from './graph';
+import { HiddenLinks } from './links';
+import { showValue } from './properties';
+import { isolationColumnsOf } from './stamps';
+import { Versions } from './versions';
+
+/** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
+export class Saving {
+  readonly versions: Versions;
+  readonly links: HiddenLinks;
+
+  private constructor(
+    private readonly source: Source,
+    private readonly graph: Graph,
+  ) {
+    this.versions = new Versions(graph, source.provenance);
+    this.links = new HiddenLinks(source, graph);
+  }
+
+  static of(rules: Rules): Saving | undefined {
+    return rules.origin === 'persistence' ? (rules.save as Saving | undefined) : undefined;
+  }
+
+  /** `proceed` calls TypeORM's method, under rules that hold the saving. */
+  static run(
+    source: Source,
+    manager: EntityManager,
+    persistence: Persistence,
+    args: readonly unknown[],
+    proceed: (saving: Saving) => unknown,
+  ): unknown {
+    const graph = graphOf(source.dataSource, persistence, args);
+    const start = (): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
+    const stamping = stampKeys(source, manager, graph);
+    return stamping ? stamping.then(start) : start();
+  }
+
+  /** Whether any object has a relation that the save could unlink. */
+  get hasRelations(): boolean {
+    for (const { metadata, entity, isPersisted } of this.graph.reached.values())
+      if (isPersisted && metadata.relations.some((relation) => relation.getEntityValue(entity) !== undefined)) return true;
+    return false;
+  }
+
+  private follow(manager: EntityManager, persistence: Persistence, proceed: (saving: Saving) => unknown): unknown {
+    const { versions, links, graph } = this;
+    if (versions.isEmpty && graph.references.length === 0 && !this.hasRelations) return proceed(this);
+    const hasOwnTransaction = !manager.queryRunner?.isTransactionActive && graph.options?.transaction !== false;
+    const saving = (async () => proceed(this))();
+    return saving
+      .then(
+        (result) => {
+          versions.settle(false);
+          for (const { entity, isPersisted } of persistence === 'remove' ? graph.reached.values() : [])
+            if (isPersisted) this.source.provenance.forget(entity);
+          return result;
+        },
+        (error: unknown) => {
+          if (hasOwnTransaction) versions.settle(true);
+          throw error;
+        },
+      )
+      .finally(() => links.putBack());
+  }
+}
+
+/** TypeORM takes an object with part of its primary key missing for a new row, before any subscriber is called. */
+function stampKeys(source: Source, { queryRunner }: EntityManager, graph: Graph): Promise<void> | undefined {
+  const call = source.call();
+  const incomplete = [...graph.reached.values()].filter(
+    ({ metadata, entity, isPersisted }) =>
+      isPersisted &&
+      isolationColumnsOf(metadata.primaryColumns, call).some((column) => (column.getEntityValue(entity) ?? null) === null),
+  );
+  if (incomplete.length === 0) return undefined;
+  const stamp = async (channel: Channel): Promise<void> => {
+    for (const { metadata, entity } of incomplete) {
+      for (const stamped of await source.stamps.of(metadata, channel, call)) {
+        const { column } = stamped;
+        if (!column.isPrimary || column.isGenerated || (column.getEntityValue(entity) ?? null) !== null) continue;
+        showValue(column, entity, source.stamps.valueOf(stamped, call));
+      }
+    }
+  };
+  return queryRunner ? stamp(source.channelOf(queryRunner)) : source.withChannel(stamp);
+}

@@ -1,0 +1,101 @@
+import type { EntityMetadata } from 'typeorm';
+import type { Catalog } from '../../catalog/catalog';
+import type { Table } from '../../catalog/table';
+import type { Channel } from '../../engine/channel';
+import { refused } from '../../engine/outcomes';
+import { auditPolicy } from '../../guards/audit/audit.policy';
+import { envPolicy } from '../../guards/env/env.policy';
+import type { RowPolicy, Stamp } from '../../guards/rows/policy';
+import { Protection } from '../../guards/rows/protection';
+import { tenantPolicy } from '../../guards/tenant/tenant.policy';
+import type { Settings } from '../../options/schema';
+import { type Call, contextOf } from '../../pipeline/call';
+import { exactPath } from '../../sql/names';
+import type { Source } from '../source';
+import type { ColumnMetadata } from './properties';
+
+export interface StampedColumn {
+  readonly column: ColumnMetadata;
+  readonly stamp: Stamp;
+}
+
+const STAMPING = [tenantPolicy, envPolicy, auditPolicy];
+
+/** Those of the columns that have the name of the tenant's or the environment's. It needs no catalog. */
+export function isolationColumnsOf(columns: readonly ColumnMetadata[], { settings, rules }: Call): ColumnMetadata[] {
+  const names = [settings.tenant?.column.toLowerCase(), settings.env?.column.toLowerCase()];
+  return rules.unguarded ? [] : columns.filter((column) => names.includes(column.databaseName.toLowerCase()));
+}
+
+function physicalNameOf({ tableName }: EntityMetadata, call: Call): string {
+  const { tableNames } = call.settings;
+  return tableNames && Object.hasOwn(tableNames, tableName) ? String(tableNames[tableName](contextOf(call))) : tableName;
+}
+
+/** What the policies demand of the tables of entities. The last answer for each entity's stamps is kept. */
+export class EntityStamps {
+  private readonly last = new WeakMap<
+    EntityMetadata,
+    { catalog: Catalog; settings: Settings; key: string; stamped: StampedColumn[] }
+  >();
+
+  constructor(private readonly source: Source) {}
+
+  /** The properties of an entity that the policies write. */
+  of(metadata: EntityMetadata, channel: Channel, call: Call): StampedColumn[] | Promise<StampedColumn[]> {
+    const { settings } = call;
+    const key = `${tenantPolicy.shape(call)} ${envPolicy.shape(call)} ${physicalNameOf(metadata, call)}`;
+    const last = this.last.get(metadata);
+    if (last?.key === key && last.settings === settings && channel.catalog.holds(last.catalog)) return last.stamped;
+
+    return channel.catalog.consult((catalog) => {
+      const found = this.protectionOf(metadata, STAMPING, catalog, call);
+      if (!found) return [];
+      const stamps = found.protection.rulesFor(found.table).flatMap((rule) => rule.stamps ?? []);
+      const stamped = stamps.flatMap((stamp) => {
+        const column = metadata.columns.find(({ databaseName: text }) =>
+          catalog.isColumn(stamp.column, { text, quoted: true }),
+        );
+        return column ? { column, stamp } : [];
+      });
+      this.last.set(metadata, { catalog, settings, key, stamped });
+      return stamped;
+    });
+  }
+
+  /** A stamp's value, as TypeORM would load it. */
+  valueOf({ column, stamp }: StampedColumn, call: Call): unknown {
+    const { driver, dataSource } = this.source;
+    let value: unknown;
+    try {
+      value = stamp.value({ call, parameters: undefined });
+    } catch (error) {
+      return refused(call, error);
+    }
+    const isText = typeof value === 'bigint' || (column.type === 'bigint' && value !== null && !driver.sharesConnection);
+    return dataSource.driver.prepareHydratedValue(isText ? `${value as bigint}` : value, column);
+  }
+
+  /** Whether any of the entity's rows can be hidden from the call. */
+  isFiltered(metadata: EntityMetadata, channel: Channel, call: Call): boolean | Promise<boolean> {
+    const policies = this.source.runtime.policies.filter((policy) => policy.shape(call) !== '');
+    return channel.catalog.consult((catalog) => {
+      const found = this.protectionOf(metadata, policies, catalog, call);
+      return found !== undefined && found.protection.filtersOf(found.table).length > 0;
+    });
+  }
+
+  private protectionOf(
+    metadata: EntityMetadata,
+    policies: readonly RowPolicy[],
+    catalog: Catalog,
+    call: Call,
+  ): { table: Table; protection: Protection } | undefined {
+    const physical = physicalNameOf(metadata, call);
+    // For SQLite the path holds a handle that TypeORM made up.
+    const schemas = this.source.driver.sharesConnection ? [] : metadata.tablePath.split('.').slice(0, -1);
+    const table = catalog.suspect(exactPath(...schemas, physical));
+    const named = { ...call, logicalNames: new Map([[physical, metadata.tableName]]) };
+    return table && { table, protection: new Protection(policies, { catalog, call: named }) };
+  }
+}
