@@ -9,8 +9,8 @@ export interface Session {
   readonly dialect: Dialect;
   /** Where a name without a schema is looked for, in order. */
   readonly searchPath: readonly string[];
-  /** Whether a name belongs to the database's own catalog. Both arguments are in lower case. */
-  readonly isSystem: (schema: string | undefined, name: string) => boolean;
+  /** Whether a name belongs to the database's own catalog. Both names are in lower case. */
+  readonly isSystem: (schema: string | undefined, name: string, isQuoted: boolean) => boolean;
 }
 
 /** Where a catalog gets its answers. It never waits: it gives what it has, and notes what it must find out. */
@@ -90,9 +90,11 @@ export class Catalog {
     return this.findOrCheck(path, true);
   }
 
-  private findOrCheck(path: Path, isRequired: boolean): Table | undefined {
+  private findOrCheck(path: Path, isUsed: boolean): Table | undefined {
     const table = this.find(path);
-    if (table || this.isSystem(path)) return table;
+    if (table || (path.length > 1 && this.isSystem(path))) return table;
+    // A name like the system's may be a new table's, but need not be in the catalog.
+    const isRequired = isUsed && !this.isSystem(path);
     this.open.checkAbsence(candidatesOf(path, this.dialect, this.session.searchPath), isRequired ? path : undefined);
     if (this.lasts !== 'never') this.lasts = isRequired ? 'never' : 'onceRun';
     return undefined;
@@ -123,7 +125,8 @@ export class Catalog {
   }
 
   isSystem(path: Path): boolean {
-    return this.session.isSystem(path.at(-2)?.text.toLowerCase(), path[path.length - 1].text.toLowerCase());
+    const { text, quoted } = path[path.length - 1];
+    return this.session.isSystem(path.at(-2)?.text.toLowerCase(), text.toLowerCase(), quoted);
   }
 
   isColumn(column: Column, name: Identifier): boolean {

@@ -40,9 +40,9 @@ export interface Table extends TableName {
   hiddenColumns: readonly string[] | 'unknown';
   /** While those are unknown: for each name that has been tried on the table itself, whether it may be a column. */
   readonly tried: Map<string, boolean>;
-  /** The tables whose rows it shows: a view's sources, or children with columns of their own. */
+  /** The tables whose rows it shows: a view's sources, or children with other columns or other parents. */
   shows: readonly Path[];
-  /** Its partitions at any depth, and the children that add no column. */
+  /** Its partitions at any depth, and its other children. */
   parts: readonly TableName[];
   /** The names of the tables that it is a partition or a child of, at any depth. */
   ancestors: readonly string[];

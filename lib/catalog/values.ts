@@ -14,7 +14,8 @@ function fitting<T extends string | Buffer>({ type, length }: Column, id: T): T 
 /** A column that is just long enough for a UUID's bytes, or has no length, holds those. Any other text is its own bytes. */
 function binaryId(column: Column, id: Id): Id | Buffer | undefined {
   const text = String(id);
-  if ((column.length ?? UUID_BYTES) === UUID_BYTES && UUID.test(text)) return Buffer.from(text.replaceAll('-', ''), 'hex');
+  if ((column.length ?? UUID_BYTES) === UUID_BYTES && UUID.test(text))
+    return Buffer.from(text.replaceAll('-', ''), 'hex');
   return column.length === undefined ? id : fitting(column, text);
 }
 
@@ -48,6 +49,7 @@ export function idFor(column: Column, id: unknown): Id | Buffer | undefined {
 export function isAmong(column: Column, value: unknown, ids: readonly unknown[]): boolean {
   // Text that a statement writes to a binary column is stored as text, whatever it looks like.
   const id = column.family === 'binary' && typeof value === 'string' ? value : idFor(column, value);
-  if (Buffer.isBuffer(id)) return ids.some((each) => id.equals(Buffer.isBuffer(each) ? each : Buffer.from(String(each))));
+  if (Buffer.isBuffer(id))
+    return ids.some((each) => id.equals(Buffer.isBuffer(each) ? each : Buffer.from(String(each))));
   return id !== undefined && ids.includes(id);
 }

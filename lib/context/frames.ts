@@ -28,6 +28,8 @@ export class Frame {
  */
 export class RequestScope {
   frame?: Frame;
+  /** Nest does not wait for an exception filter, so the end of a request that has failed cannot be told. */
+  hasFailed = false;
   private isOver = false;
 
   constructor(

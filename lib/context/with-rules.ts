@@ -1,6 +1,6 @@
 import { StreamableFile } from '@nestjs/common';
 import { AsyncResource } from 'node:async_hooks';
-import { Readable } from 'node:stream';
+import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
 import type { Rules } from './rules';
@@ -53,9 +53,12 @@ function readerOf(stream: Readable): NonNullable<ReturnType<typeof readers.get>>
   const known = readers.get(stream);
   if (known) return known;
   const reader: ReturnType<typeof readerOf> = { isReading: false };
-  const push = stream.push.bind(stream);
-  // What the reader does with a chunk is not part of the call.
-  stream.push = (...chunk) => (reader.frame ? enter(reader.frame, () => push(...chunk)) : push(...chunk));
+  const [push, emit] = [stream.push.bind(stream), stream.emit.bind(stream)];
+  // What the reader does with a chunk or an error is not part of the call. `drain` wakes the call's own source.
+  const asReader = <T>(work: () => T): T => (reader.frame ? enter(reader.frame, work) : work());
+  stream.push = (...chunk) => asReader(() => push(...chunk));
+  stream.emit = (event: string, ...args: unknown[]) =>
+    event === 'drain' ? emit(event, ...args) : asReader(() => emit(event, ...args));
   readers.set(stream, reader);
   return reader;
 }
@@ -63,6 +66,8 @@ function readerOf(stream: Readable): NonNullable<ReturnType<typeof readers.get>>
 /** A stream makes its data when it is read, which is after the method that returned it is over. */
 function followStream(stream: Readable, called: Frame): void {
   if (stream.readableDidRead || stream.readableFlowing !== null) return;
+  // Reading a transform wakes what is piped into it. Unless the call has piped that, it is the caller's code.
+  if (stream instanceof Duplex && stream.listenerCount('unpipe') === 0) return;
   const reader = readerOf(stream);
   const read = stream._read.bind(stream);
   let frame: Frame | undefined;

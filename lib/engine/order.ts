@@ -1,4 +1,5 @@
 import { auditPolicy } from '../guards/audit/audit.policy';
+import { invalidationGuard } from '../guards/cache/invalidation.guard';
 import { customPolicies } from '../guards/custom-policy/custom.policy';
 import { dataScopePolicy } from '../guards/data-scope/data-scope.policy';
 import { envPolicy } from '../guards/env/env.policy';
@@ -17,5 +18,5 @@ export function createPolicies(): RowPolicy[] {
 
 /** Checks of the caller's own SQL, then edits. Every guard sees the text as the caller wrote it. */
 export function createGuards(policies: readonly RowPolicy[]): Guard[] {
-  return [fullTableGuard, lintGuard(), rowGuard(policies), limitGuard, markingGuard];
+  return [fullTableGuard, lintGuard(), rowGuard(policies), limitGuard, invalidationGuard, markingGuard];
 }

@@ -74,6 +74,7 @@ export class Sender {
       // One text reads other tables under another search path.
       identity: [this.databaseId, thresholdsOf(call), ...(channel.hasOwnSearchPath ? [searchPath] : [])],
       tags,
+      holdsConnection: channel.isConnected,
       load: () => this.deliver(channel, prepared, call),
       count: (outcome) => countEvent(call, 'cache', outcome),
     });

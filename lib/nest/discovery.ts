@@ -1,5 +1,5 @@
 import { Inject, type InjectionToken, Optional, Scope } from '@nestjs/common';
-import type { ModuleRef, ModulesContainer } from '@nestjs/core';
+import { ModuleRef, type ModulesContainer } from '@nestjs/core';
 import { DataSource } from 'typeorm';
 
 const DATA_SOURCE = Symbol.for('DataSource');
@@ -20,6 +20,7 @@ function nameOf(token: InjectionToken): string {
 interface Provider {
   token: InjectionToken;
   instance: unknown;
+  host?: { providers: Map<unknown, Provider> };
   scope?: Scope;
   inject?: unknown[] | null;
   metatype?: object | null;
@@ -52,35 +53,39 @@ function dependenciesOf({ inject, metatype }: Provider): unknown[] {
 }
 
 /** Nest's own answer is not there until the container is built, and asking for it sooner would fix a wrong one. */
-function isMadeOnDemand(token: InjectionToken, providers: readonly Provider[]): boolean {
-  const reached = new Set<unknown>([token]);
-  for (const each of reached) {
-    for (const provider of providers.filter((candidate) => candidate.token === each)) {
-      if (provider.scope === Scope.REQUEST || (provider.scope === Scope.TRANSIENT && each === token)) return true;
-      for (const dependency of dependenciesOf(provider)) reached.add(dependency);
+function isMadeOnDemand(start: Provider, providers: readonly Provider[]): boolean {
+  const reached = new Set([start]);
+  for (const provider of reached) {
+    if (provider.scope === Scope.REQUEST) return true;
+    for (const token of dependenciesOf(provider)) {
+      const own = provider.host?.providers.get(token);
+      for (const each of own ? [own] : providers.filter((other) => other.token === token)) reached.add(each);
     }
   }
-  return false;
+  return start.scope === Scope.TRANSIENT;
 }
 
-function dataSourceTokens(modules: ModulesContainer, onDemand: boolean): InjectionToken[] {
+function dataSourceProviders(modules: ModulesContainer, onDemand: boolean): Provider[] {
   const providers = providersOf(modules);
-  return [...new Set(providers.map(({ token }) => token))]
-    .filter((token) => token === DataSource || (typeof token === 'string' && token.endsWith('DataSource')))
-    .filter((token) => isMadeOnDemand(token, providers) === onDemand);
+  return providers
+    .filter(({ token }) => token === DataSource || (typeof token === 'string' && token.endsWith('DataSource')))
+    .filter((provider) => isMadeOnDemand(provider, providers) === onDemand);
 }
 
 /** The names of the providers that make a data source for each request, or for each of their users. */
 export function dataSourcesOnDemand(modules: ModulesContainer): string[] {
-  return dataSourceTokens(modules, true).map(nameOf);
+  return dataSourceProviders(modules, true).map(({ token }) => nameOf(token));
 }
 
 /** Waits for those of TypeOrmModule, which are still connecting while the container is being built. */
 export async function awaitDataSources(modules: ModulesContainer, moduleRef: ModuleRef): Promise<void> {
-  for (const token of dataSourceTokens(modules, false)) {
+  const onDemand = new Set(dataSourceProviders(modules, true).map(({ token }) => token));
+  for (const { token, host } of dataSourceProviders(modules, false)) {
     class Dependent {
       constructor(@Optional() @Inject(token) readonly dataSource: unknown) {}
     }
-    await moduleRef.create(Dependent);
+    // From anywhere but its own module, the token could mean the provider that cannot be waited for.
+    const own = host?.providers.get(ModuleRef)?.instance as ModuleRef;
+    await (onDemand.has(token) ? own : moduleRef).create(Dependent);
   }
 }

@@ -3,7 +3,7 @@ import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { Observable } from 'rxjs';
+import { Observable, tap } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
@@ -56,8 +56,11 @@ export class PrincipalInterceptor implements NestInterceptor {
       const request = rawOf<RawRequest>(http);
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
+      const scope = http && scopeOf(http);
+      const handling = (): Observable<unknown> =>
+        scope ? next.handle().pipe(tap({ error: () => (scope.hasFailed = true) })) : next.handle();
       return new Observable((subscriber) =>
-        enterRequest(frame, http && scopeOf(http), endOf(request, response), () => next.handle().subscribe(subscriber)),
+        enterRequest(frame, scope, endOf(request, response), () => handling().subscribe(subscriber)),
       );
     };
     const principal = resolve ? resolve(withHonestHttp(context)) : http?.user;

@@ -29,10 +29,11 @@ function withScope(handler: RouteHandler): RouteHandler {
   const inScope: RouteHandler = function (request, response, ...rest) {
     return openScope((scope) => {
       scopes.set(request, scope);
-      // A client may leave while the handler runs, and a stream may outlast the handler.
+      // A stream may outlast the handler, and go on working after its client has left.
       let running = 2;
-      const done = (): void => void (--running === 0 && scope.end());
-      const raw = rawOf<EventEmitter & { closed?: boolean }>(response);
+      const raw = rawOf<EventEmitter & { closed?: boolean; writableEnded?: boolean }>(response);
+      const done = (): void =>
+        void (--running === 0 && !scope.hasFailed && raw?.writableEnded !== false && scope.end());
       if (raw && !raw.closed) raw.once('close', done);
       else done();
       const result = handler.call(this, request, response, ...rest);

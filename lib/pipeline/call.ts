@@ -28,6 +28,8 @@ export interface Call {
   readonly mapping: Mapping;
   /** Of the span that was active when the statement was made. */
   readonly traceparent?: string;
+  /** The cache may hold entries, which a write must invalidate. */
+  readonly isCaching?: boolean;
   readonly isStream?: boolean;
   /** The statement is explained, and not sent. */
   readonly isDry?: boolean;

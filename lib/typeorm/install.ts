@@ -45,7 +45,7 @@ function hookDriver(source: Source): void {
   const { dataSource } = source;
   const { driver } = dataSource;
   const [runners, others] = [new PinnedHooks(), new PinnedHooks()];
-  runners.pin(driver, 'createQueryRunner', (proceed) => guardRunner(source, proceed() as QueryRunner));
+  runners.pin(driver, 'createQueryRunner', (proceed) => guardRunner(source, proceed() as QueryRunner), true);
   // Either of the two is enough for a runner to be guarded, and this one puts the other back.
   source.hooks.pin(dataSource, 'createQueryRunner', (proceed) => {
     runners.restore();
@@ -70,11 +70,16 @@ function hookDataSource(source: Source): void {
   const { dataSource, hooks } = source;
   const guardBuilder = builderGuard(source);
   const guardManager = managerGuard(source);
-  hooks.pin(dataSource, 'createQueryBuilder', (proceed) => {
-    source.restoreHooks();
-    return guardBuilder(proceed() as Builder);
-  });
-  hooks.pin(dataSource, 'createEntityManager', (proceed) => guardManager(proceed() as EntityManager));
+  hooks.pin(
+    dataSource,
+    'createQueryBuilder',
+    (proceed) => {
+      source.restoreHooks();
+      return guardBuilder(proceed() as Builder);
+    },
+    true,
+  );
+  hooks.pin(dataSource, 'createEntityManager', (proceed) => guardManager(proceed() as EntityManager), true);
   // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);

@@ -22,7 +22,10 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     const stack = stackFor(rules, source.runtime.settings);
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) =>
-        within({ origin: 'persistence', save, builtWrite: undefined, builtRead: false, now: new Date(), stack }, proceed),
+        within(
+          { origin: 'persistence', save, builtWrite: undefined, builtRead: false, now: new Date(), stack },
+          proceed,
+        ),
       );
     if (rules.save || !takesTurns()) return run();
     const saving = lastSave.then(run);

@@ -26,7 +26,9 @@ export function mappingOf(
       entitiesOf(table).flatMap(({ deleteDateColumn }) => deleteDateColumn?.databaseName ?? []),
     bytesOf(table, name, id) {
       const columns = entitiesOf(table).flatMap(({ columns }) => columns);
-      const column = columns.find(({ databaseName, transformer }) => transformer && databaseName.toLowerCase() === name.toLowerCase());
+      const column = columns.find(
+        ({ databaseName, transformer }) => transformer && databaseName.toLowerCase() === name.toLowerCase(),
+      );
       try {
         const stored: unknown = column && dataSource.driver.preparePersistentValue(id, column);
         return stored instanceof Uint8Array ? stored : undefined;

@@ -31,17 +31,18 @@ export function guardProperty<T>(target: object, name: string, guard: (value: T)
  * method that it found, a hook runs twice, so each must be harmless to repeat.
  */
 export class PinnedHooks {
-  private readonly pins: { target: Record<string, Method>; name: string; around: Around }[] = [];
+  private readonly pins: { target: Record<string, Method>; name: string; around: Around; isWatched: boolean }[] = [];
   private readonly hooked = new WeakSet<Method>();
 
-  pin(target: object, name: string, around: Around): void {
+  /** `isWatched` makes it an accessor, which sees an assignment at once but which node:test cannot mock. */
+  pin(target: object, name: string, around: Around, isWatched = false): void {
     if (!(name in target)) return;
-    const pin = { target: target as Record<string, Method>, name, around };
+    const pin = { target: target as Record<string, Method>, name, around, isWatched };
     this.pins.push(pin);
     this.put(pin);
   }
 
-  /** An assignment is seen as it happens, but `defineProperty` and `delete` are not. Names a method that was put back. */
+  /** Names a method that was put back. */
   restore(): string | undefined {
     let restored: string | undefined;
     for (const pin of this.pins) {
@@ -52,7 +53,7 @@ export class PinnedHooks {
     return restored;
   }
 
-  private put({ target, name, around }: PinnedHooks['pins'][number]): void {
+  private put({ target, name, around, isWatched }: PinnedHooks['pins'][number]): void {
     const hook = (method: Method): Method => {
       if (typeof method !== 'function' || this.hooked.has(method)) return method;
       // A proxy, so that a test's spy keeps its properties.
@@ -60,6 +61,13 @@ export class PinnedHooks {
       this.hooked.add(proxy);
       return proxy;
     };
-    if (!guardProperty(target, name, hook)) throw hookDisplaced(`${name}()`);
+    const plain = (): PropertyDescriptor => ({
+      configurable: true,
+      enumerable: true,
+      writable: true,
+      value: hook(target[name]),
+    });
+    if (!(isWatched ? guardProperty(target, name, hook) : Reflect.defineProperty(target, name, plain())))
+      throw hookDisplaced(`${name}()`);
   }
 }

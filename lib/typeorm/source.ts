@@ -84,9 +84,9 @@ export class Source {
   }
 
   call(rules: Rules = currentRules()): Call {
-    const { settings } = this.runtime;
+    const { settings, cache } = this.runtime;
     const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
-    return { rules, settings, mapping: this.mapping, traceparent };
+    return { rules, settings, mapping: this.mapping, traceparent, isCaching: cache?.isInUse };
   }
 
   channelOf(runner: QueryRunner): Channel {

@@ -29,6 +29,38 @@ describeOn(servers)('a catalog that is disturbed on $name', (database) => {
     expect([...new Set([...seen, ...ids(await as(1, 'SELECT id FROM flicker'))])]).toEqual([1]);
   });
 
+  it.runIf(database.dialect === 'postgres').each(['"user"', '"Current_Date"', 'pg_payments'])(
+    "protects a new table called %s, which is like a name of the system's",
+    async (name) => {
+      const { as } = await connectGuarded(t.options, { tenant: true });
+      for (const sql of tenantTable(name)) await t.raw(sql);
+      expect(await as(1, `SELECT id FROM ${name}`)).toEqual([{ id: 1 }]);
+    },
+  );
+
+  it('lets cached reads of a table that is not at hand share a small pool', async () => {
+    const { guard, query } = await connectGuarded({ ...t.options, poolSize: 2 }, FORGETFUL);
+    const read = (tenantId) =>
+      guard.runAs({ tenantId }, () => guard.cached({ ttl: 1 }, () => query('SELECT id FROM orders')));
+    const answers = await Promise.all(range(200, (n) => sleep(n % 40).then(() => read((n % 2) + 1))));
+    expect(answers.map(ids)).toEqual(range(200, (n) => [(n % 2) + 1]));
+  });
+
+  it("leaves what the connection says of the caller's last statement", async () => {
+    const { dataSource, cached } = await connectGuarded(t.options, { catalog: { refreshMs: 100 } });
+    await cached('SELECT id FROM plan');
+    const runner = dataSource.createQueryRunner();
+    await sleep(250);
+    if (database.dialect === 'postgres') {
+      for (const sql of ['BEGIN', "SET LOCAL lock_timeout = '1s'", 'SET TRANSACTION ISOLATION LEVEL SERIALIZABLE'])
+        await runner.query(sql);
+      expect(await runner.query('SHOW transaction_isolation')).toEqual([{ transaction_isolation: 'serializable' }]);
+    } else {
+      await runner.query('UPDATE orders SET id = id WHERE id > 0');
+      expect(Number((await runner.query('SELECT ROW_COUNT() AS n'))[0].n)).toBe(2);
+    }
+  });
+
   it('protects a table that takes the name of a temporary one', async () => {
     const { dataSource, guard } = await connectGuarded(t.options, { tenant: true });
     await dataSource.transaction(async (manager) => {

@@ -105,6 +105,7 @@ describeOn(named('postgres'))('partitions and children on $name', (database) => 
       'CREATE TABLE event_a1 PARTITION OF event_a DEFAULT',
       'CREATE TABLE event_b PARTITION OF event DEFAULT',
       'CREATE TABLE animal (id INT); CREATE TABLE pet (tenant_id INT) INHERITS (animal)',
+      'CREATE TABLE mother (id INT); CREATE TABLE father (id INT); CREATE TABLE child () INHERITS (mother, father)',
     ],
   });
 
@@ -119,6 +120,14 @@ describeOn(named('postgres'))('partitions and children on $name', (database) => 
     const before = await cached(`SELECT id FROM ${read}`);
     await query(`INSERT INTO ${written} (id) VALUES (1)`);
     expect(await cached(`SELECT id FROM ${read}`)).toHaveLength(before.length + 1);
+  });
+
+  it("invalidate a read of one parent at a write to the child's other", async () => {
+    const { cached, query } = await connectGuarded(t.options, { cache: true });
+    await query('INSERT INTO child VALUES (1)');
+    await cached('SELECT id FROM father');
+    await query('UPDATE mother SET id = 2 WHERE id = 1');
+    expect(await cached('SELECT id FROM father')).toEqual([{ id: 2 }]);
   });
 
   it("keep a partition's entry at a write to another", async () => {

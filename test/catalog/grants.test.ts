@@ -126,6 +126,11 @@ describeOn(named('mariadb'))('columns that $name hides', (database) => {
     expect(await query('SELECT id FROM orders')).toHaveLength(2);
   });
 
+  it('are not suspected in a view that the user may see', async () => {
+    const policies = [{ ...policy, appliesTo: ({ columns }) => columns.includes('region') }];
+    expect(await (await connectGuarded(t.options, { policies })).query('SELECT id FROM totals')).toHaveLength(2);
+  });
+
   it('are noticed when they are invisible as well', async () => {
     await t.raw('CREATE TABLE quiet (id INT, tenant_id INT INVISIBLE)');
     const { as } = await open({ tenant: true }, ['SELECT (id) ON quiet']);

@@ -21,7 +21,7 @@ import { DataGuard, DataGuardModule, DataScope, SkipTenant } from 'nestjs-data-g
 import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
@@ -51,6 +51,13 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
         })(),
       ),
     );
+  const reads = (count) =>
+    Readable.from(
+      (async function* () {
+        for (let left = count; left > 0; left--) yield `${await read()} `;
+      })(),
+      { highWaterMark: 1 },
+    );
   const seen = { before: [], finished: [], guards: [], later: undefined, kept: undefined };
 
   class Oops extends Error {}
@@ -62,6 +69,7 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
         .switchToHttp()
         .getResponse()
         .send(await read());
+      seen.later = sleep(20).then(read);
     }
   }
   const fileFilter = (request, _file, accept) => read().then((ids) => accept(null, Boolean((request.seen = ids))));
@@ -80,6 +88,9 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
     }
     @Get('scoped-file') @DataScope() scopedFile() {
       return download();
+    }
+    @Get('piped-file') @DataScope() pipedFile() {
+      return new StreamableFile(reads(30).pipe(new PassThrough({ highWaterMark: 1 })));
     }
     @Get('all-file') @SkipTenant() allFile() {
       return download();
@@ -158,6 +169,7 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
   it.each([
     ['scoped-file', '11'],
     ['scoped-body', '11'],
+    ['piped-file', '11 '.repeat(30)],
     ['all-file', '11,12,21'],
     ['other-file', '21'],
   ])("reaches the %s with the handler's rules", async (path, ids) => {
@@ -183,6 +195,20 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
   it('stays with work that the handler has started, and not with a callback that is older', async () => {
     await ask('later', 2);
     expect([await seen.later, await seen.kept()]).toEqual(['21', 'TENANT_MISSING']);
+  });
+
+  it('stays with an exception filter that goes on after it has answered', async () => {
+    await ask('filter', 2);
+    expect(await seen.later).toBe('21');
+  });
+
+  it("does not reach what the caller pipes into a transform, or a stream's error listener", async () => {
+    await guard.runAs({ tenantId: 1 }, async () => {
+      const transform = guard.runAs({ tenantId: 2 }, () => new PassThrough({ highWaterMark: 1 }));
+      expect((await reads(30).pipe(transform).toArray()).join('')).toBe('11,12 '.repeat(30));
+      const failing = guard.unguarded('test', () => new Readable({ read: () => failing.destroy(new Error('broken')) }));
+      expect(await new Promise((done) => failing.on('error', () => done(read())).resume())).toBe('11,12');
+    });
   });
 
   it('leaves versioned routes working', async () => {

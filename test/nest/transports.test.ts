@@ -223,4 +223,23 @@ describe('a data source for each request', () => {
     onTestFinished(() => app.close());
     expect([(await request('/')).body, logged(/only if its factory calls/).length]).toEqual([[{ tenant_id: 2 }], 1]);
   });
+
+  it("in one module does not delay the guarding of TypeOrmModule's", async () => {
+    @Module({ providers: [{ provide: DataSource, useFactory, scope: Scope.REQUEST, inject: [DataGuard] }] })
+    class Databases {}
+    let seen;
+    @Global()
+    @Module({})
+    class Early {
+      constructor(@Inject(DataSource) private dataSource) {}
+      async onModuleInit() {
+        seen = await titlesOrCode(this.dataSource);
+      }
+    }
+    const { app } = await startApp({
+      imports: [Early, typeorm(), Databases, DataGuardModule.forRoot({ tenant: true })],
+    });
+    onTestFinished(() => app.close());
+    expect(seen).toBe('TENANT_MISSING');
+  });
 });

@@ -16,6 +16,8 @@ export interface CachedRead extends SqlAndParameters {
   /** Everything besides the statement that decides its result. */
   readonly identity: unknown;
   readonly tags: readonly string[];
+  /** One that does must not wait for another's read, which may be waiting for that connection. */
+  readonly holdsConnection: boolean;
   readonly load: () => Promise<Result>;
   readonly count: (outcome: 'hit' | 'miss' | 'error') => void;
 }
@@ -60,7 +62,7 @@ export class ResultCache {
       return read.load();
     }
     const { stamp } = lookup;
-    const flight = this.flights.get(key + stamp);
+    const flight = read.holdsConnection ? undefined : this.flights.get(key + stamp);
     const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await flight));
     read.count(hit ? 'hit' : 'miss');
     return hit ?? this.fill(read, key, stamp, rule.ttl);

@@ -93,7 +93,8 @@ export function dataScopePolicy(): RowPolicy {
       const ids: Bound['ids'] = (binding) => {
         const principal = principalOf(binding);
         const list =
-          typed.get(principal) ?? departments.of(principal).map((id) => principalId(table, dept, id, 'department', binding.call));
+          typed.get(principal) ??
+          departments.of(principal).map((id) => principalId(table, dept, id, 'department', binding.call));
         typed.set(principal, list);
         return list;
       };

@@ -39,7 +39,7 @@ function misconfigured(problem: string): DataGuardError {
 /** The departments that a principal may see. Each request has its own principal object, so each asks once. */
 export class Departments {
   private readonly known = new WeakMap<Principal, readonly Id[]>();
-  private readonly pending = new WeakMap<Principal, Promise<void>>();
+  private readonly pending = new WeakMap<Principal, { loading: Promise<void>; lender?: object }>();
 
   of(principal: Principal): readonly Id[] {
     return this.known.get(principal) ?? [];
@@ -49,7 +49,8 @@ export class Departments {
     const { principal, lender } = call.rules;
     if (!principal || this.known.has(principal)) return undefined;
     const pending = this.pending.get(principal);
-    if (pending) return pending;
+    // A caller that holds a connection must not wait for one that may be waiting for that connection.
+    if (pending && (pending.lender || !lender)) return pending.loading;
     const store = (descendants: unknown): undefined => {
       if (!Array.isArray(descendants)) throw misconfigured('which must return an array of department ids');
       this.known.set(principal, listed(principal, descendants as Id[]));
@@ -74,7 +75,7 @@ export class Departments {
         frame.end();
         this.pending.delete(principal);
       });
-    this.pending.set(principal, loading);
+    this.pending.set(principal, { loading, lender });
     return loading;
   };
 }

@@ -9,8 +9,15 @@ export function isMissing(id: unknown): id is null | undefined | '' {
 }
 
 /** One of the principal's ids in the column's type. `property` names it in the error. */
-export function principalId(table: Table, column: Column, id: unknown, property: string, { mapping }: Call): Id | Buffer {
-  const stored = column.family === 'binary' && typeof id === 'string' ? mapping.bytesOf(table.name, column.name, id) : id;
+export function principalId(
+  table: Table,
+  column: Column,
+  id: unknown,
+  property: string,
+  { mapping }: Call,
+): Id | Buffer {
+  const stored =
+    column.family === 'binary' && typeof id === 'string' ? mapping.bytesOf(table.name, column.name, id) : id;
   const typed = idFor(column, stored ?? id);
   if (typed !== undefined) return typed;
   throw new DataGuardError(

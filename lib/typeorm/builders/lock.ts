@@ -50,7 +50,8 @@ export function extendLock(source: Source, prototype: object): void {
     const sql = proceed() as string;
     const { onUpdate, mainAlias } = builder.expressionMap;
     const column = onUpdate && versionColumnOf(builder, source.call());
-    if (!column || [...(onUpdate.overwrite ?? []), ...(onUpdate.columns ?? [])].includes(column.databaseName)) return sql;
+    if (!column || [...(onUpdate.overwrite ?? []), ...(onUpdate.columns ?? [])].includes(column.databaseName))
+      return sql;
     const name = builder.escape(column.databaseName);
     const isAliased = sql.includes(` AS "${builder.alias}"(`);
     const table = builder.escape(isAliased ? builder.alias : (mainAlias?.metadata.tableName ?? ''));

@@ -44,7 +44,8 @@ function afterReading(
   runner: QueryRunner,
   call: Call,
 ): ((loaded: Loaded) => Loaded | Promise<Loaded>) | undefined {
-  const { mainAlias, aliases, joinAttributes, relationIdAttributes, relationLoadStrategy, options } = builder.expressionMap;
+  const { mainAlias, aliases, joinAttributes, relationIdAttributes, relationLoadStrategy, options } =
+    builder.expressionMap;
   if (!mainAlias?.hasMetadata || options.includes('create-pojo')) return undefined;
   const { metadata } = mainAlias;
   const saving = Saving.of(call.rules);
@@ -55,7 +56,8 @@ function afterReading(
   const isJoined = joinAttributes.length > 0;
   const hasRelations = isJoined || relationLoadStrategy === 'query' || relationIdAttributes.length > 0;
   const sight = hasRelations ? sightOf(call, scopeFor(builder, call.rules)) : undefined;
-  const hasVersions = call.settings.optimisticLock && aliases.some((alias) => alias.hasMetadata && alias.metadata.versionColumn);
+  const hasVersions =
+    call.settings.optimisticLock && aliases.some((alias) => alias.hasMetadata && alias.metadata.versionColumn);
   if (!sight && !hasVersions) return undefined;
   return (loaded) => {
     source.provenance.note(metadata, loaded.entities, sight, isJoined ? new Set() : undefined);

@@ -84,7 +84,8 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   ready(): Promise<void> | undefined {
     if (this.own?.session) return undefined;
     const age = this.hasUsualSession ? this.shared.sessionAge : Infinity;
-    if (age > 2) return this.readSession();
+    // A reading would take the transaction's snapshot, after which PostgreSQL refuses SET TRANSACTION.
+    if (age === Infinity || (age > 2 && !this.line.isIsolated)) return this.readSession();
     if (age > 1) this.shared.refreshInBackground([]);
     return undefined;
   }

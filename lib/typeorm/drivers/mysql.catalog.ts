@@ -31,7 +31,14 @@ type Rows<T> = (T & { tbl: string })[];
 /** What information_schema says of some tables. It leaves out what the user has no grant on. */
 interface Listing {
   types: Rows<{ type: string }>;
-  columns: Rows<{ name: string; type: string; nullable: string; digits: string | null; extra: string | null; length: string | null }>;
+  columns: Rows<{
+    name: string;
+    type: string;
+    nullable: string;
+    digits: string | null;
+    extra: string | null;
+    length: string | null;
+  }>;
   indexes: Rows<{ name: string; col: string | null; repeats: string }>;
   views: Rows<{ query: string | null }>;
   triggers: Rows<unknown>;
@@ -111,9 +118,9 @@ function tableOf(schema: string, name: string, listing: Listing, definition: Def
     const listed = new Set(table.columns.map((column) => column.name));
     table.hiddenColumns = definition.columns.filter((column) => !listed.has(column));
     table.cascadesFrom = definition.cascadesFrom;
-  } else if (definition.kind === 'withheld' || isView) {
-    table.hiddenColumns = 'unknown';
-    if (!isView) table.cascadesFrom = 'unknown';
+  } else if (definition.kind === 'withheld' && !isView) {
+    // A view that is withheld is opaque, which covers what its columns may hide.
+    table.hiddenColumns = table.cascadesFrom = 'unknown';
   }
   // The server writes a view's query in one form, whatever the session's modes.
   const stored = { ...dialect, doubleQuotesAreNames: true, backslashEscapes: true };

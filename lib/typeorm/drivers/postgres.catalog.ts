@@ -64,7 +64,8 @@ const MEMBER = `json_build_array(
     SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = o.oid AND a.attnum > 0 AND NOT a.attisdropped) END,
   o.relhastriggers AND (SELECT bool_or(NOT t.tgisinternal) FROM pg_catalog.pg_trigger t WHERE t.tgrelid = o.oid)
     OR o.relhasrules AND (SELECT bool_or(r.ev_type <> '1') FROM pg_catalog.pg_rewrite r WHERE r.ev_class = o.oid),
-  CASE WHEN o.relhastriggers THEN ${each(CASCADES, NAME)} END)`;
+  CASE WHEN o.relhastriggers THEN ${each(CASCADES, NAME)} END,
+  NOT o.relispartition AND (SELECT count(*) FROM pg_catalog.pg_inherits h WHERE h.inhrelid = o.oid) > 1)`;
 
 /** These two functions go by the server's cache and not by the snapshot. The first tells a missing column from 14 on. */
 const LATEST_COLUMNS = `ARRAY(
@@ -117,6 +118,7 @@ type Member = [
   columns: string[] | null,
   hasTriggers: boolean | null,
   cascadesTo: Named[] | null,
+  hasSeveralParents: boolean,
 ];
 
 interface Described {
@@ -161,8 +163,13 @@ function tableOf(name: TableName, described: Described): Table {
   });
   const columnAt = (number: number): string => described.columns.find((column) => column[6] === number)?.[0] ?? '';
   const isNew = (name: string): boolean => !columns.some((column) => column.name === name);
-  const descendants = (addsColumns: boolean): Named[] =>
-    family.filter(([, isSelf, own]) => !isSelf && (own ?? []).some(isNew) === addsColumns).map(([named]) => named);
+  const descendants = (standsAlone: boolean): Named[] =>
+    family
+      .filter(
+        ([, isSelf, own, , , hasSeveralParents]) =>
+          !isSelf && (hasSeveralParents || (own ?? []).some(isNew)) === standsAlone,
+      )
+      .map(([named]) => named);
   const cascadesTo = new Map(family.flatMap((member) => member[4] ?? []).map((named) => [named.join(), named]));
   return {
     ...emptyTable(name, kind === 'v' || kind === 'm'),
@@ -184,12 +191,12 @@ function tableOf(name: TableName, described: Described): Table {
 }
 
 const WITH_ESCAPES: Dialect = { ...POSTGRES, backslashEscapes: true };
-/** With the functions that are written without brackets, and so look like tables in FROM. */
-const SYSTEM_NAME =
-  /^pg_|^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|(session_|system_)?user)$/;
+/** Functions that are written without brackets, and so look like tables in FROM. */
+const KEYWORD = /^(current_(date|time|timestamp|user|role|catalog|schema)|localtime(stamp)?|(session_|system_)?user)$/;
 
 export const postgresCatalog: CatalogReader = {
-  isSystem: (schema, name) => (schema === undefined ? SYSTEM_NAME.test(name) : isSystemSchema(schema)),
+  isSystem: (schema, name, isQuoted) =>
+    schema === undefined ? name.startsWith('pg_') || (!isQuoted && KEYWORD.test(name)) : isSystemSchema(schema),
 
   async session(ask) {
     const [searchPath, standardStrings] = await askJson<[string[], string]>(

@@ -48,7 +48,9 @@ export class HiddenLinks {
     for (const relation of metadata.relations) {
       const bySight = new Map<Sight, Unlinking[]>();
       for (const unlinking of saved.filter((each) => wouldUnlink(relation, each))) {
-        const earlier = this.source.provenance.sightsOf(unlinking.entity).filter((sight) => !isSameSight(sight, current));
+        const earlier = this.source.provenance
+          .sightsOf(unlinking.entity)
+          .filter((sight) => !isSameSight(sight, current));
         // The ids of the other kinds were read from the related table, and so through the filters.
         for (const sight of current && relation.isWithJoinColumn ? [current, ...earlier] : earlier) {
           if (!bySight.has(sight)) bySight.set(sight, []);
@@ -56,7 +58,9 @@ export class HiddenLinks {
         }
       }
       for (const [sight, unlinkings] of bySight)
-        await within({ ...sight, save: undefined, unguarded: false }, () => this.keepHidden(metadata, relation, unlinkings, runner));
+        await within({ ...sight, save: undefined, unguarded: false }, () =>
+          this.keepHidden(metadata, relation, unlinkings, runner),
+        );
     }
   }
 
@@ -102,7 +106,11 @@ export class HiddenLinks {
       }
       const known = new Set([...visible, ...rowsIn(relation.getEntityValue(entity))].map((row) => keyOf(inverse, row)));
       const linked = rowsIn(relation.getEntityValue(stored));
-      replaceRelated(relation, stored, linked.filter((row) => known.has(keyOf(inverse, row))));
+      replaceRelated(
+        relation,
+        stored,
+        linked.filter((row) => known.has(keyOf(inverse, row))),
+      );
     }
   }
 }

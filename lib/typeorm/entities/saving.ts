@@ -42,7 +42,8 @@ export class Saving {
   /** Whether any object has a relation that the save could unlink. */
   get hasRelations(): boolean {
     for (const { metadata, entity, isPersisted } of this.graph.reached.values())
-      if (isPersisted && metadata.relations.some((relation) => relation.getEntityValue(entity) !== undefined)) return true;
+      if (isPersisted && metadata.relations.some((relation) => relation.getEntityValue(entity) !== undefined))
+        return true;
     return false;
   }
 
@@ -74,7 +75,9 @@ function stampKeys(source: Source, { queryRunner }: EntityManager, graph: Graph)
   const incomplete = [...graph.reached.values()].filter(
     ({ metadata, entity, isPersisted }) =>
       isPersisted &&
-      isolationColumnsOf(metadata.primaryColumns, call).some((column) => (column.getEntityValue(entity) ?? null) === null),
+      isolationColumnsOf(metadata.primaryColumns, call).some(
+        (column) => (column.getEntityValue(entity) ?? null) === null,
+      ),
   );
   if (incomplete.length === 0) return undefined;
   const stamp = async (channel: Channel): Promise<void> => {

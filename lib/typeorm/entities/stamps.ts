@@ -29,7 +29,9 @@ export function isolationColumnsOf(columns: readonly ColumnMetadata[], { setting
 
 function physicalNameOf({ tableName }: EntityMetadata, call: Call): string {
   const { tableNames } = call.settings;
-  return tableNames && Object.hasOwn(tableNames, tableName) ? String(tableNames[tableName](contextOf(call))) : tableName;
+  return tableNames && Object.hasOwn(tableNames, tableName)
+    ? String(tableNames[tableName](contextOf(call)))
+    : tableName;
 }
 
 /** What the policies demand of the tables of entities. The last answer for each entity's stamps is kept. */
@@ -72,7 +74,8 @@ export class EntityStamps {
     } catch (error) {
       return refused(call, error);
     }
-    const isText = typeof value === 'bigint' || (column.type === 'bigint' && value !== null && !driver.sharesConnection);
+    const isText =
+      typeof value === 'bigint' || (column.type === 'bigint' && value !== null && !driver.sharesConnection);
     return dataSource.driver.prepareHydratedValue(isText ? `${value as bigint}` : value, column);
   }
 

@@ -61,11 +61,16 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     return this.afterUpdate(event);
   }
 
-  private show(event: EntityEvent, call: Call, isShown: (stamped: StampedColumn) => boolean): Promise<void> | undefined {
+  private show(
+    event: EntityEvent,
+    call: Call,
+    isShown: (stamped: StampedColumn) => boolean,
+  ): Promise<void> | undefined {
     const { entity } = event;
     if (!entity || Object.isFrozen(entity)) return undefined;
     return this.withStamps(event, call, (all) => {
-      for (const stamped of all.filter(isShown)) showValue(stamped.column, entity, this.source.stamps.valueOf(stamped, call));
+      for (const stamped of all.filter(isShown))
+        showValue(stamped.column, entity, this.source.stamps.valueOf(stamped, call));
     });
   }
 

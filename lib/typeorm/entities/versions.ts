@@ -13,7 +13,8 @@ export function lockConflict({ tableName }: EntityMetadata): DataGuardError {
   );
 }
 
-const isCount = (version: unknown): version is Version => typeof version !== 'object' && /^-?\d+$/.test(`${version as string}`);
+const isCount = (version: unknown): version is Version =>
+  typeof version !== 'object' && /^-?\d+$/.test(`${version as string}`);
 
 /** In the type that it had: a bigint column gives text. */
 function raised(version: unknown, by: bigint): unknown {
