@@ -54,5 +54,5 @@ export interface Pager {
   readonly options: PaginateOptions;
   taken: boolean;
   /** Everything of the page but its list. */
-  summary?: object;
+  summary?: { readonly pageSize: number; readonly [field: string]: unknown };
 }

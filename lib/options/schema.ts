@@ -92,6 +92,7 @@ export const SECTIONS = {
     sortByParam: name('sortBy'),
     isAscParam: name('isAsc'),
     cursorParam: name('cursor'),
+    cursorSecret: text(undefined, /^\S.{14,}\S$/, 'text of at least 16 characters'),
   },
   blockFullTableWrites: {},
   optimisticLock: {},

@@ -40,6 +40,10 @@ export interface Dialect {
   readonly namesColumnsByText: boolean;
   readonly derivedTablesNeedUniqueNames: boolean;
   readonly nullsSortHigh: boolean;
+  /** Without an ORDER BY, a GROUP BY gives the order. */
+  readonly groupsInOrder: boolean;
+  /** ORDER BY looks at only the start of a long value, though a comparison looks at all of it. */
+  readonly sortsByPrefix: boolean;
   /** `(a, b) > (1, 2)` is answered from an index. */
   readonly indexedRowComparison: boolean;
   /** `ONLY t`, `t *`, and any word as a label after AS. */
@@ -83,6 +87,8 @@ export const POSTGRES: Dialect = {
   namesColumnsByText: false,
   derivedTablesNeedUniqueNames: false,
   nullsSortHigh: true,
+  groupsInOrder: false,
+  sortsByPrefix: false,
   indexedRowComparison: true,
   postgresGrammar: true,
   explicitCasts: true,
@@ -120,6 +126,8 @@ export const MYSQL: Dialect = {
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: true,
   nullsSortHigh: false,
+  groupsInOrder: true,
+  sortsByPrefix: true,
   indexedRowComparison: false,
   postgresGrammar: false,
   explicitCasts: false,
@@ -156,6 +164,8 @@ export const SQLITE: Dialect = {
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: false,
   nullsSortHigh: false,
+  groupsInOrder: true,
+  sortsByPrefix: false,
   indexedRowComparison: true,
   postgresGrammar: false,
   explicitCasts: false,

@@ -26,6 +26,9 @@ export interface TableRef {
 export interface DerivedTable {
   readonly type: 'derived';
   readonly alias?: Name;
+  readonly columnAliases?: Span;
+  /** Missing for a function. */
+  readonly query?: Query;
 }
 
 export interface Join {

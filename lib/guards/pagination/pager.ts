@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Pager, PageRequest, PaginateOptions } from '../../context/paging';
 import { TABLE } from '../../options/decorator-fields';
@@ -5,6 +6,7 @@ import { codeOnly, count, flag, isFunction, oneOf } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';
+import { log } from '../../support/log';
 import { sortOf } from './sort';
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
@@ -47,6 +49,18 @@ export function pageSizeOf({ request, options }: Pager, { settings }: Call): num
 
 const pages = new WeakSet<object>();
 
+const warned = new LRUCache<string, true>({ max: 1000 });
+
+function warnOfLongList(name: string): void {
+  if (warned.get(name)) return;
+  warned.set(name, true);
+  log(
+    'warn',
+    `${name} returned more items than its page holds, so another read than its list may have been paged. ` +
+      'Name the one to page in the entity option.',
+  );
+}
+
 /** Offers a page to the reads of `work`, and makes a page of what it returns. */
 export async function runPaged(
   name: string,
@@ -72,6 +86,7 @@ export async function runPaged(
   }
   const isListAndCount = result.length === 2 && Array.isArray(result[0]) && typeof result[1] === 'number';
   const page = { ...pager.summary, list: (isListAndCount ? result[0] : result) as unknown[] };
+  if (page.list.length > page.pageSize) warnOfLongList(name);
   pages.add(page);
   return page;
 }

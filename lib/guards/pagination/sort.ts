@@ -1,4 +1,5 @@
 import type { Pager, PaginateOptions } from '../../context/paging';
+import type { Row } from '../../pipeline/result';
 import { DataGuardError } from '../../support/data-guard.error';
 import { badParameter } from './page-request';
 
@@ -11,10 +12,20 @@ export interface Sort {
 /** One term of an ORDER BY. */
 export interface SortKey {
   readonly sql: string;
+  /** Its name in a cursor's checksum. */
+  readonly label: string;
   readonly descending: boolean;
   readonly nulls?: 'NULLS FIRST' | 'NULLS LAST';
   readonly nullable: boolean;
-  readonly isEnum?: boolean;
+  /** As the catalog has it, for a plain column. */
+  readonly type?: string;
+}
+
+/** Stored cursors depend on this: the text after the last dot, without quotes. */
+export const labelOf = (sql: string): string => sql.replace(/.*\.|["`]/g, '');
+
+export function withoutColumns(row: Row, isAdded: (name: string) => boolean): Row {
+  return Object.fromEntries(Object.entries(row).filter(([name]) => !isAdded(name)));
 }
 
 export function orderSql(keys: readonly SortKey[]): string {

@@ -104,6 +104,11 @@ export interface PaginationConfig {
    * Default: `cursor`. Variable: `DATA_GUARD_PAGINATION_CURSOR_PARAM`.
    */
   cursorParam?: string;
+  /**
+   * Encrypts cursors, so that a client cannot read the sort's values in them. At least 16 characters.
+   * Default: none. Variable: `DATA_GUARD_PAGINATION_CURSOR_SECRET`.
+   */
+  cursorSecret?: string;
 }
 
 /** The store behind `@CacheQuery()` and `guard.cached()`. */

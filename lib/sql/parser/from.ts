@@ -28,8 +28,9 @@ function readPrimary(reader: Reader): Source {
   }
   if (reader.key() === '(') {
     if (holdsQuery(reader, reader.at)) {
-      readBracketedQuery(reader);
-      return { type: 'derived', alias: readAlias(reader).alias };
+      const query = readBracketedQuery(reader);
+      const { alias, columnAliases } = readAlias(reader);
+      return { type: 'derived', alias, columnAliases, query };
     }
     reader.at++;
     const inner = readFrom(reader);

@@ -1,17 +1,22 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { DriverUtils } from 'typeorm/driver/DriverUtils';
 import type { Catalog } from '../../catalog/catalog';
-import { notPageable, type Sort, type SortKey } from '../../guards/pagination/sort';
+import { labelOf, notPageable, type Sort, type SortKey } from '../../guards/pagination/sort';
 import { exactPath, type Path } from '../../sql/names';
+import type { ColumnMetadata } from '../entities/properties';
 import type { Builder } from './internals';
-
-type ColumnMetadata = EntityMetadata['columns'][number];
+import { canBeOrdered } from './sortable';
 
 export interface EntityKey extends SortKey {
   /** The key in the builder's own ORDER BY. `sql` is the expression behind it, which can stand anywhere. */
   readonly term: string;
   /** The alias whose column it is, if it is a plain column. */
   readonly alias?: string;
+  /** The name under which the query selects it, where that is known. */
+  readonly output?: string;
+  readonly isVolatile?: boolean;
+  /** It is, or computes with, a window function. */
+  readonly isOfWindow?: boolean;
 }
 
 const pathOf = ({ tablePath }: EntityMetadata): Path => exactPath(...tablePath.split('.'));
@@ -35,13 +40,6 @@ export class EntityOrder {
     this.main = builder.expressionMap.mainAlias as NonNullable<Builder['expressionMap']['mainAlias']>;
   }
 
-  /** PostgreSQL cannot compare json. */
-  get sortable(): string[] {
-    const isSortable = (column: ColumnMetadata): boolean =>
-      column.isSelect && !column.isVirtual && !column.isVirtualProperty && column.type !== 'json';
-    return this.main.metadata.columns.filter(isSortable).map((column) => column.propertyPath);
-  }
-
   get primaryKeys(): EntityKey[] {
     return this.main.metadata.primaryColumns.map((column) => this.columnKey(this.main.name, column, false));
   }
@@ -54,7 +52,11 @@ export class EntityOrder {
     return Object.entries(this.builder.expressionMap.allOrderBys).map(([term, how]) => {
       const { order, nulls } = typeof how === 'string' ? { order: how, nulls: undefined } : how;
       const descending = order.toUpperCase() === 'DESC';
-      return { ...(this.resolve(term, descending) ?? { sql: term, descending, nullable: true }), term, nulls };
+      return {
+        ...(this.resolve(term, descending) ?? { sql: term, label: labelOf(term), descending, nullable: true }),
+        term,
+        nulls,
+      };
     });
   }
 
@@ -80,16 +82,36 @@ export class EntityOrder {
     }
   }
 
-  /** Adds the primary key or, for a view that has none, every sortable column. */
+  /** Adds the primary key or, for a view that has none, every column that can be ordered. */
   withTies(keys: readonly EntityKey[], descending: boolean): EntityKey[] {
     const unique =
       this.main.metadata.primaryColumns.length > 0
         ? this.primaryKeys
-        : this.sortable.map((field) => this.of({ field, descending }));
+        : this.main.metadata.columns
+            .filter(canBeOrdered)
+            .map((column) => this.columnKey(this.main.name, column, descending));
     return [
       ...keys,
       ...unique.filter(({ sql }) => !keys.some((key) => key.sql === sql)).map((key) => ({ ...key, descending })),
     ];
+  }
+
+  /** The keys up to the last part of the primary key. No two entities are equal in those. */
+  deciding(keys: readonly EntityKey[]): readonly EntityKey[] {
+    const places = this.primaryKeys.map((part) => keys.findIndex(({ sql }) => sql === part.sql));
+    return places.length === 0 || places.includes(-1) ? keys : keys.slice(0, Math.max(...places) + 1);
+  }
+
+  /** Whether a selection is an alias of an entity, or one of its properties. */
+  isOfEntities(selection: string): boolean {
+    const { aliases } = this.builder.expressionMap;
+    const isAlias = aliases.some(({ name, hasMetadata }) => hasMetadata && name === selection);
+    return isAlias || this.resolveColumn(selection, aliases) !== undefined;
+  }
+
+  /** The column that this SQL is, if it is one. */
+  columnCalled(sql: string): EntityKey | undefined {
+    return this.resolveColumn(sql.replace(/["`]/g, ''), this.builder.expressionMap.aliases);
   }
 
   private resolve(term: string, descending: boolean): EntityKey | undefined {
@@ -97,14 +119,9 @@ export class EntityOrder {
     const bare = term.replace(/["`]/g, '');
     const selected = selects.find(({ aliasName }) => aliasName === bare);
     if (selected) {
+      const column = selected.selection === term ? undefined : this.resolveColumn(selected.selection, aliases);
       const sql = `(${selected.selection})`;
-      return {
-        ...(selected.selection === term ? undefined : this.resolveColumn(selected.selection, aliases)),
-        term: bare,
-        sql,
-        descending,
-        nullable: true,
-      };
+      return { ...column, term: bare, sql, label: labelOf(sql), descending, nullable: true };
     }
     const key = this.resolveColumn(bare, aliases);
     return key && { ...key, descending };
@@ -135,10 +152,11 @@ export class EntityOrder {
     return {
       term: sql,
       sql,
+      label: labelOf(sql),
       alias: query ? undefined : alias,
       descending,
       nullable,
-      isEnum: column.type === 'enum' || column.type === 'simple-enum',
+      type: query ? undefined : stored?.type,
     };
   }
 }

@@ -6,44 +6,40 @@ import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { EntityKey } from './entity-order';
-import { type EntityRows, restrict, toManyAliases } from './entity-rows';
+import { windowsOf } from './entity-shape';
+import { type EntityQuery, type EntityWindows, toManyAliases } from './entity-windows';
+import type { Builder } from './internals';
+import { sortableOf } from './sortable';
 
-/** The caller's own `skip` and `take`. */
-export interface OwnWindow {
-  readonly offset: number;
-  readonly limit?: number;
-}
+export type OwnWindow = Pick<Builder['expressionMap'], 'skip' | 'take' | 'offset' | 'limit'>;
 
 function pageEntitiesByCursor(
   pager: Pager,
   call: Call,
   dialect: Dialect,
-  rows: EntityRows,
-  leading: EntityKey[],
+  windows: EntityWindows,
+  leading: readonly EntityKey[],
+  within: readonly EntityKey[],
 ): Promise<Row[][]> {
-  const many = toManyAliases(rows.base);
-  const isToMany = ({ alias, sql }: EntityKey): boolean =>
-    alias ? many.includes(alias) : many.some((name) => sql.replace(/["`]/g, '').includes(`${name}.`));
-  if (rows.order.primaryKeys.length === 0 || leading.some(isToMany)) {
+  const { order, base } = windows;
+  const many = toManyAliases(base);
+  const isOfRow = ({ alias, sql, isOfWindow }: EntityKey): boolean =>
+    alias ? many.includes(alias) : many.some((name) => isOfWindow || sql.replace(/["`]/g, '').includes(`${name}.`));
+  // Once the primary key has spoken, further keys only order an entity's collections.
+  const deciding = leading.some(isOfRow) ? order.deciding(leading) : leading;
+  if (order.primaryKeys.length === 0 || deciding.some(isOfRow)) {
     throw notPageable(
       'a cursor needs a primary key, and a sort with one value for each entity',
-      'Sort by its own columns, or page by offset',
+      'Sort by its own columns and then its primary key, or page by offset',
     );
   }
+  if (deciding.some((key) => key.isVolatile)) throw notPageable('its order is random', 'Order it by its columns');
   // One direction throughout lets a single index serve the sort.
-  const keys = rows.order.withTies(leading, leading.at(-1)?.descending ?? false);
+  const keys = order.withTies(deciding, deciding.at(-1)?.descending ?? false).map((key) => windows.exposed(key));
+  const all = [...keys, ...leading.slice(deciding.length), ...within];
   return pageByCursor(pager, call, dialect, {
     keys,
-    fetch(condition, limit, columns) {
-      const builder = rows.base.clone();
-      const sql = condition?.map((part, at) => {
-        if (typeof part === 'string') return part;
-        builder.setParameter(`data_guard_after_${at}`, part.bind);
-        return `:data_guard_after_${at}`;
-      });
-      if (sql) restrict(builder, sql.join(''));
-      return rows.fetch(builder, keys, 0, limit, columns);
-    },
+    fetch: (condition, limit, columns) => windows.fetch(all, { offset: 0, limit, condition, columns }),
   });
 }
 
@@ -52,30 +48,33 @@ export async function pageEntities(
   pager: Pager,
   call: Call,
   dialect: Dialect,
-  rows: EntityRows,
-  own: OwnWindow,
+  query: EntityQuery,
+  { skip, take, offset, limit }: OwnWindow,
 ): Promise<Row[]> {
-  const { base, order } = rows;
-  const sort = sortOf(pager, order.sortable);
-  if (own.offset > 0 || own.limit !== undefined) {
+  const { base, order } = query;
+  const sort = sortOf(pager, pager.options.sortable ? [] : sortableOf(base));
+  const isMultiplied = toManyAliases(base).length > 0;
+  const byRows = offset || (limit ?? undefined) !== undefined;
+  // Over a to-many join, offset() and limit() cut through collections, and the page must show them as cut.
+  const countsRows = byRows && isMultiplied && !skip && !take;
+  if (countsRows) base.offset(offset).limit(limit ?? Number.MAX_SAFE_INTEGER);
+  const own = countsRows ? {} : { offset: offset ?? skip, limit: limit ?? take ?? undefined };
+  const hasWindow = !!own.offset || own.limit !== undefined;
+  const isCursor = pager.options.mode === 'cursor';
+  const windows = windowsOf(query, dialect, !isCursor && !hasWindow);
+  if (hasWindow) {
     if (order.primaryKeys.length === 0)
       throw notPageable('it has a window of its own, and no primary key', 'Leave skip and take out');
-    restrict(
-      base,
-      rows.windowCondition(base, order.withTies(order.own(), false), own.offset, own.limit ?? Number.MAX_SAFE_INTEGER),
-    );
+    windows.keep(own.offset ?? 0, own.limit ?? Number.MAX_SAFE_INTEGER);
   }
+  const leading = sort ? [order.of(sort)] : windows.own();
   // The query's order of joined collections still holds within each entity.
-  const many = toManyAliases(base);
-  const leading = sort ? [order.of(sort)] : order.own();
-  if (pager.options.mode === 'cursor') return (await pageEntitiesByCursor(pager, call, dialect, rows, leading)).flat();
-  const within = sort
-    ? order.own().filter(({ alias, sql }) => alias && many.includes(alias) && sql !== leading[0].sql)
-    : [];
+  const within = sort && isMultiplied ? windows.own() : [];
+  if (isCursor) return (await pageEntitiesByCursor(pager, call, dialect, windows, leading, within)).flat();
   const keys = [...order.withTies(leading, false), ...within];
   const page = await pageByOffset(pager, call, {
-    fetch: (offset, limit) => rows.fetch(base.clone(), keys, offset, limit),
-    count: () => rows.count(),
+    fetch: (from, count) => windows.fetch(keys, { offset: from, limit: count }),
+    count: () => windows.count(),
   });
   return page.flat();
 }

@@ -2,31 +2,40 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
 import type { Pager } from '../../context/paging';
 import { cutToLimit, refused } from '../../engine/outcomes';
+import { listsItsRows } from '../../guards/limit/bounded';
 import { defaultLimitOf } from '../../guards/limit/limit.guard';
 import { openPager } from '../../guards/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
+import type { Dialect } from '../../sql/dialect';
+import { tablesOf } from '../../sql/sources';
+import { DataGuardError } from '../../support/data-guard.error';
 import { metadataOf } from '../mapping';
 import type { Source } from '../source';
+import { EditedWindows } from './edited-windows';
 import { EntityOrder, withTablesOf } from './entity-order';
 import { pageEntities } from './entity-paging';
-import { EntityRows, toManyAliases } from './entity-rows';
-import { type Builder, temporarily } from './internals';
+import { readBuilder, windowsOf } from './entity-shape';
+import { type EntityQuery, toManyAliases } from './entity-windows';
+import { type Builder, copyOf, loadRows, temporarily } from './internals';
 
 /** Supplies the rows from which TypeORM builds the entities. `load` sends the builder's own SELECT. */
 export type RowSupplier = (load: () => Promise<Row[]>) => Promise<Row[]>;
 
 const NO_WINDOW = { skip: undefined, take: undefined, offset: undefined, limit: undefined };
 
-/** Copies the builder now, and reads the catalog only if the rows are needed. */
-function entityRows(source: Source, builder: Builder, runner: QueryRunner): () => Promise<EntityRows> {
+/** Made before the first await, as the caller may go on to change its builder. */
+function baseOf(builder: Builder): Builder {
   // TypeORM's own cache would answer every derived statement with one identifier's rows.
-  const base = builder.clone().cache(false);
+  const base = copyOf(builder).cache(false);
   Object.assign(base.expressionMap, NO_WINDOW);
-  return async () => {
-    const catalog = await source.channelOf(runner).catalog.consult((open) => withTablesOf(base, open));
-    return new EntityRows(base, new EntityOrder(base, source.dataSource, catalog), source.dataSource, runner);
-  };
+  return base;
+}
+
+async function queryOf(source: Source, base: Builder, runner: QueryRunner): Promise<EntityQuery> {
+  const { dataSource } = source;
+  const catalog = await source.channelOf(runner).catalog.consult((open) => withTablesOf(base, open));
+  return { base, order: new EntityOrder(base, dataSource, catalog), dataSource, runner };
 }
 
 function isFor({ options: { entity } }: Pager, metadata: EntityMetadata, { dataSource }: Source): boolean {
@@ -37,22 +46,44 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call
   const { skip, take, offset, limit } = builder.expressionMap;
   pager.taken = true;
   return async () => {
-    const rows = await entityRows(source, builder, runner)();
+    const query = await queryOf(source, baseOf(builder), runner);
     const channel = source.channelOf(runner);
     try {
       if (call.settings.lint) {
-        const [sql, parameters] = rows.base.getQueryAndParameters();
+        const [sql, parameters] = query.base.getQueryAndParameters();
         await source.dispatcher.preparer.prepare(channel, { sql, parameters }, call);
       }
-      const own = { offset: offset ?? skip ?? 0, limit: limit ?? take ?? undefined };
-      return await within({ skipLint: true }, () => pageEntities(pager, call, channel.dialect, rows, own));
+      const own = { skip, take, offset, limit };
+      return await within({ skipLint: true }, () => pageEntities(pager, call, channel.dialect, query, own));
     } catch (error) {
       return refused(call, error);
     }
   };
 }
 
-/** Reads one row more than the limit. Only an overflow over a to-many join needs a second look, by whole entities. */
+function listsItsEntities(base: Builder, metadata: EntityMetadata, dialect: Dialect, call: Call): boolean {
+  const { script, select } = readBuilder(base, dialect);
+  const [main] = tablesOf(select?.from);
+  const uniques = [...metadata.uniques, ...metadata.indices.filter((index) => index.isUnique)];
+  const keys = [metadata.primaryColumns, ...uniques.map((unique) => unique.columns)]
+    .filter((columns) => columns.length > 0)
+    .map((columns) => columns.map((column) => column.databaseName));
+  return select !== undefined && main !== undefined && listsItsRows(script, select, main, keys, call);
+}
+
+/** The first entities with all their rows. A query that no statement can cut exactly is read whole, and cut here. */
+async function firstEntities(query: EntityQuery, dialect: Dialect, offset: number, limit: number): Promise<Row[][]> {
+  let windows;
+  try {
+    windows = windowsOf(query, dialect, true);
+  } catch (error) {
+    if (!(error instanceof DataGuardError) || error.code !== 'NOT_PAGEABLE') throw error;
+    return new EditedWindows(query).group(await loadRows(query.base, query.runner)).slice(offset, offset + limit);
+  }
+  return windows.fetch(query.order.withTies(windows.own(), false), { offset, limit });
+}
+
+/** Reads one row more than the limit. Only an overflow needs a second look: for whole entities, or for a listed few. */
 function limited(
   source: Source,
   builder: Builder,
@@ -61,22 +92,31 @@ function limited(
   limit: number,
   onCut: () => void,
 ): RowSupplier {
-  const { skip, offset, mainAlias } = builder.expressionMap;
+  const { skip, offset, mainAlias, wheres } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;
   const cut = <T>(items: T[]): T[] => {
     if (items.length > limit) onCut();
     return cutToLimit(items, limit, call, [metadata.tableName]);
   };
-  if (metadata.primaryColumns.length === 0 || toManyAliases(builder).length === 0) {
-    return (load) => temporarily(builder, { limit: limit + 1, offset: offset ?? skip }, load).then(cut);
-  }
+  const isMultiplied = metadata.primaryColumns.length > 0 && toManyAliases(builder).length > 0;
+  const start = offset ?? skip;
+  if (!isMultiplied && wheres.length === 0)
+    return (load) => temporarily(builder, { limit: limit + 1, offset: start }, load).then(cut);
   return async (load) => {
-    const secondLook = entityRows(source, builder, runner);
-    const first = skip ? undefined : await temporarily(builder, { limit: limit + 1 }, load);
+    const base = baseOf(builder);
+    const first =
+      isMultiplied && skip ? undefined : await temporarily(builder, { limit: limit + 1, offset: start }, load);
     if (first && first.length <= limit) return first;
-    const rows = await secondLook();
-    const keys = rows.order.withTies(rows.order.own(), false);
-    return cut(await within({ skipLint: true }, () => rows.fetch(rows.base, keys, skip ?? 0, limit + 1))).flat();
+    const { dialect } = source.channelOf(runner);
+    const isListed = listsItsEntities(base, metadata, dialect, call);
+    if (first && !isMultiplied && !isListed) return cut(first);
+    return within({ skipLint: true }, async () => {
+      if (isListed && !(isMultiplied && skip))
+        return loadRows(start ? base.offset(start).limit(Number.MAX_SAFE_INTEGER) : base, runner);
+      const count = isListed ? Number.MAX_SAFE_INTEGER : limit + 1;
+      const entities = await firstEntities(await queryOf(source, base, runner), dialect, skip ?? 0, count);
+      return (isListed ? entities : cut(entities)).flat();
+    });
   };
 }
 

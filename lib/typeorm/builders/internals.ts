@@ -33,3 +33,10 @@ export function scopeFor({ expressionMap }: Pick<Builder, 'expressionMap'>, { da
     : undefined;
   return dataScope && aliased ? withTable(dataScope, aliased.metadata.name) : dataScope;
 }
+
+/** A clone loses this flag, which adds the primary keys that TypeORM tells the rows of a partial select apart by. */
+export function copyOf(builder: Builder): Builder {
+  const copy = builder.clone();
+  copy.expressionMap.queryEntity = true;
+  return copy;
+}
