@@ -26,7 +26,7 @@ function canRestrict(join: Join, target: TableRef): boolean {
 
 function reachesEveryRow({ script, call }: PlanInput, write: Update | Delete, target: TableRef): Truth {
   const declared = call.mapping.softDeleteColumnsOf(tableName(target).text).map((name) => name.toLowerCase());
-  const judge = new Judge(script, ({ text }) =>
+  const judge = new Judge(script, write.from, target, ({ text }) =>
     declared.length > 0 ? declared.includes(text.toLowerCase()) : SOFT_DELETE_NAME.test(text),
   );
   // In `UPDATE t .. FROM a JOIN b ON ..` the condition says nothing about t.

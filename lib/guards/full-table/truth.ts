@@ -1,8 +1,9 @@
 import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
 import { fold } from '../../sql/names';
-import { operandOf, type Parameters } from '../../sql/operands';
-import type { Name, Script } from '../../sql/structure';
-import { inside, type Span, splitList, textOf } from '../../sql/token';
+import { nameAt, operandOf, type Parameters } from '../../sql/operands';
+import { exposedName, joinsOf, leavesOf } from '../../sql/sources';
+import type { Name, Script, Source, TableRef } from '../../sql/structure';
+import { inside, type Span, splitList, textOf, unbracket } from '../../sql/token';
 import { type Constant, constantOf } from './constant';
 
 /** True or false for every row alike, or undefined if it depends on the row. */
@@ -64,6 +65,8 @@ export function connect(truths: readonly Truth[], decisive: boolean): Truth {
 export class Judge {
   constructor(
     private readonly script: Script,
+    private readonly from: Source,
+    private readonly target: TableRef,
     /** A test of such a column for NULL does not count as a restriction. */
     private readonly isSoftDeleteColumn: (column: Name) => boolean,
   ) {}
@@ -105,14 +108,43 @@ export class Judge {
     return comparisons.some((comparison) => present.has(keyOf(comparison, OPPOSITES.get(comparison.operator))));
   }
 
+  /** The names before a column's own, where they tell it from a column of the target. */
+  private qualifiersOf(span: Span): string[] {
+    const { script, target } = this;
+    const { from, to } = unbracket(script.tokens, span);
+    const folded = (name: Name): string => fold(name, script.dialect.tableCase);
+    const names = [to - 5, to - 3].flatMap((at) => (at >= from && nameAt(script, at)) || []).map(folded);
+    const own = folded(exposedName(target));
+    const isTarget =
+      names.at(-1) === own &&
+      !this.mergesColumns &&
+      !leavesOf(this.from).some(
+        (leaf) => leaf !== target && leaf.type === 'table' && folded(exposedName(leaf)) === own,
+      );
+    return isTarget ? [] : names;
+  }
+
+  /** After USING, a bare name may be either table's column. */
+  private get mergesColumns(): boolean {
+    return joinsOf(this.from).some((join) => join.matchesByName);
+  }
+
+  private isSame(left: Span, right: Span): boolean {
+    if (this.signature(left) === this.signature(right)) return true;
+    const [a, b] = [operandOf(this.script, left), operandOf(this.script, right)];
+    if (a.type !== 'column' || b.type !== 'column' || (a.qualifier && b.qualifier)) return false;
+    // If a bare name could mean another table's column too, the database would refuse it.
+    const { columnCase } = this.script.dialect;
+    return fold(a.column, columnCase) === fold(b.column, columnCase) && !this.mergesColumns;
+  }
+
   /** Equal for two spellings of one expression. */
   private signature(span: Span): string {
     const { script } = this;
     const operand = operandOf(script, span);
     if (operand.type === 'column') {
-      const names =
-        operand.qualifier && script.tables.length > 1 ? [operand.qualifier, operand.column] : [operand.column];
-      return names.map((name) => fold(name, script.dialect.columnCase)).join('.');
+      const qualifiers = operand.qualifier && this.from !== this.target ? this.qualifiersOf(span) : [];
+      return [...qualifiers, fold(operand.column, script.dialect.columnCase)].join('.');
     }
     return script.tokens
       .slice(span.from, span.to)
@@ -139,10 +171,7 @@ export class Judge {
     const { tokens } = this.script;
     if (tokens[list.from].key !== '(' || tokens[list.from].link !== list.to - 1) return undefined;
     const items = splitList(tokens, inside(tokens, list.from));
-    if (!value)
-      return items.length === 0
-        ? false
-        : (items.length === 1 && this.signature(items[0]) === this.signature(left)) || undefined;
+    if (!value) return items.length === 0 ? false : (items.length === 1 && this.isSame(items[0], left)) || undefined;
     return connect(
       items.map((item) => this.constants('=', value, constantOf(this.script, item))),
       true,
@@ -171,7 +200,7 @@ export class Judge {
       return (parameters) => /^%+$/.test(String(b(parameters))) || (a && compare('LIKE', a(parameters), b(parameters)));
     }
     if (a && b) return this.constants(operator, a, b);
-    if (!a && !b) return this.signature(left) === this.signature(right) ? BY_ORDER[operator]?.(0) : undefined;
+    if (!a && !b) return this.isSame(left, right) ? BY_ORDER[operator]?.(0) : undefined;
     const subject = operandOf(script, left);
     const testsNull = operator.startsWith('IS') && script.tokens[right.from].key === 'NULL';
     // Whichever way round the test stands, it must count as letting every row through.
