@@ -1,22 +1,36 @@
 import { DataGuardError } from '../../support/data-guard.error';
 import type { PlanInput } from '../../pipeline/guard';
 import { possiblePaths } from '../../sql/quoting';
-import type { Insert, TableRef, Update } from '../../sql/structure';
+import type { Insert, Script, TableRef, Update } from '../../sql/structure';
 import type { Protection } from './protection';
 import { type Rewrite, unsafe } from './rewrite';
 
 const UNGUARDED = 'or run it in a migration or in guard.unguarded()';
+const DDL_REMEDY = 'It is DDL, which belongs in a migration. Elsewhere, run it in guard.unguarded()';
+/** DDL that changes no table's shape, and so is not of the kind `ddl`. */
+const OTHER_DDL = new Set(['COMMENT', 'GRANT', 'REVOKE', 'REINDEX', 'CLUSTER', 'REFRESH', 'SECURITY']);
+
+function holdsDdl({ statements, tokens }: Script): boolean {
+  return statements.some(({ kind, span }) => kind === 'ddl' || OTHER_DDL.has(tokens[span.from].key));
+}
 
 /** Refuses text that cannot be rewritten and might reach a protected table. */
 export function refuseUnreadable({ script, catalog }: PlanInput, protection: Protection): void {
   if (script.hazard && protection.isolates) {
     const code = script.tokens.length > 1 ? 'UNSAFE_STATEMENT' : 'SQL_NOT_UNDERSTOOD';
-    throw new DataGuardError(code, `The statement cannot be isolated: ${script.hazard}. Rewrite it, ${UNGUARDED}.`);
+    const remedy = holdsDdl(script) ? DDL_REMEDY : `Rewrite it, ${UNGUARDED}`;
+    throw new DataGuardError(code, `The statement cannot be isolated: ${script.hazard}. ${remedy}.`);
   }
   if (!script.obstacle || !protection.isolates) return;
   const tables = possiblePaths(script, script.dialect).flatMap((path) => catalog.suspect(path) ?? []);
   const table = tables.find((each) => protection.filtersOf(each).length > 0 || protection.evadedBy(each));
   if (!table) return;
+  if (holdsDdl(script)) {
+    throw new DataGuardError(
+      'SQL_NOT_UNDERSTOOD',
+      `The statement names the protected table "${table.name}". ${DDL_REMEDY}.`,
+    );
+  }
   throw new DataGuardError(
     'SQL_NOT_UNDERSTOOD',
     `The statement names the protected table "${table.name}" and is not understood (${script.obstacle}). ` +
@@ -49,7 +63,8 @@ export function refuseUnfilterable(rewrite: Rewrite): void {
     throw unsafe(tableOf(truncated), 'TRUNCATE would remove invisible rows too', `Use DELETE, ${UNGUARDED}`);
   if (script.statements.length > 1 && dialect.placeholders !== 'client' && rewrite.editor.edits.length > 0) {
     const [ref] = rewrite.ruled.keys();
-    throw unsafe(tableOf(ref), 'values cannot be bound in a text of several statements', 'Send them one by one');
+    const remedy = holdsDdl(script) ? DDL_REMEDY : 'Send them one by one';
+    throw unsafe(tableOf(ref), 'values cannot be bound in a text of several statements', remedy);
   }
 }
 
