@@ -54,7 +54,7 @@ export interface Dialect {
   readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
   /** Expressions that give a value without loss: as it is, as text and, where that differs, as a double. */
   readonly exactForms: (sql: string) => string[];
-  /** A condition that aborts the statement when evaluated. The label shows in the error where it can. */
+  /** A condition that aborts the statement when evaluated. The label shows in the error. */
   readonly abort: (label: string) => string;
 }
 
@@ -134,7 +134,8 @@ export const MYSQL: Dialect = {
   inList: { before: ' IN (', after: ')', json: false },
   // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
   exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `CAST((${sql}) + 0e0 AS CHAR(40))`],
-  abort: () => '(SELECT 1 UNION ALL SELECT 1)',
+  // The error for an overflow quotes its expression. RAND() keeps the server from computing it ahead of time.
+  abort: (label) => `~0 + LENGTH(CONCAT('${label}', RAND()))`,
 };
 
 export const SQLITE: Dialect = {

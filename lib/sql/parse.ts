@@ -40,7 +40,6 @@ function assemble(
     returning: found.returning,
     locksRows: found.locksRows,
     storesResult: found.storesResult,
-    hasInlineQuery: found.hasInlineQuery,
     dialect,
     statements,
     obstacle,

@@ -178,8 +178,6 @@ export interface Findings {
   locksRows: boolean;
   /** `SELECT .. INTO`. */
   storesResult: boolean;
-  /** A subquery stands in an expression, not only in FROM or WITH. */
-  hasInlineQuery: boolean;
 }
 
 export interface Script extends Lexed, Findings {

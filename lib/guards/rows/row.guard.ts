@@ -11,8 +11,6 @@ import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
 import { guardUpdate } from './update';
 import { guardConflicts } from './upsert';
 
-const MYSQL_SUBQUERY_ROWS = 1242;
-
 function ruledTables({ script, catalog }: PlanInput, protection: Protection): Map<TableRef, RuledTable> {
   const ruled = new Map<TableRef, RuledTable>();
   for (const ref of script.tables) {
@@ -44,12 +42,10 @@ function guardBlock(rewrite: Rewrite, block: Select | Write): void {
   refuseUnsafeModes(rewrite, block, rewrite.aborts.length > 0);
 }
 
-function abortTranslator({ script, aborts }: Rewrite): Contribution['translate'] {
+function abortTranslator({ aborts }: Rewrite): Contribution['translate'] {
   if (aborts.length === 0) return undefined;
-  // MySQL's error carries no label, so it is taken for an abort only if the caller has no subquery that could raise it.
   return (error) => {
-    const { message = '', errno } = error as { message?: string; errno?: number };
-    const label = errno === MYSQL_SUBQUERY_ROWS && !script.hasInlineQuery ? '0' : ABORT_LABEL.exec(message)?.[1];
+    const label = ABORT_LABEL.exec((error as { message?: string }).message ?? '')?.[1];
     return label === undefined ? undefined : aborts[Number(label)]?.();
   };
 }

@@ -76,9 +76,7 @@ export function readBracket(reader: Reader): void {
   const opening = reader.at;
   const { key, link } = reader.tokens[opening];
   if (key === '(' && holdsQuery(reader, opening)) {
-    const { terms } = readBracketedQuery(reader);
-    // MySQL's `(VALUES(column))` reads as a query of one row.
-    reader.found.hasInlineQuery ||= terms.length > 1 || terms[0].type !== 'values';
+    readBracketedQuery(reader);
     return;
   }
   const fromIsArgument = opening > 0 && TAKE_FROM.has(reader.tokens[opening - 1].key);

@@ -29,7 +29,6 @@ export function noFindings(): Findings {
     returning: [],
     locksRows: false,
     storesResult: false,
-    hasInlineQuery: false,
   };
 }
 
