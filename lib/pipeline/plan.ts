@@ -1,5 +1,6 @@
 import type { Catalog } from '../catalog/catalog';
 import { DataGuardError } from '../support/data-guard.error';
+import { Verbatim, withoutEscapes } from '../sql/client-values';
 import type { Dialect } from '../sql/dialect';
 import { SqlTooComplex } from '../sql/failures';
 import { namedValues, type Parameters, parameterValue } from '../sql/operands';
@@ -59,12 +60,33 @@ export function valuesFor(
   }
   return slots.map((slot) => {
     if (typeof slot === 'number') return (parameters as readonly unknown[])[slot];
+    if (slot instanceof Verbatim) return slot;
     return 'bind' in slot ? slot.bind(binding) : parameterValue(parameters, slot);
   });
+}
+
+/** A statement that is past the limit by itself is left to the database, which may have been built with a higher one. */
+function refuseTooMany({ catalog, parameterCount }: Plan, count: number, isPaged: boolean): void {
+  const { maxParameters } = catalog.dialect;
+  if (count <= maxParameters || (parameterCount > maxParameters && !isPaged)) return;
+  throw new DataGuardError(
+    'SQL_TOO_COMPLEX',
+    `With the guard's own values the statement has ${count} parameters, and the database takes ${maxParameters}. ` +
+      `Split it, so that each part has at least ${count - maxParameters} fewer.`,
+  );
 }
 
 export function bind(plan: Plan, binding: Binding): Parameters {
   const values = valuesFor(plan, binding);
   for (const check of plan.checks) check(binding);
-  return values;
+  if (!Array.isArray(values)) return values;
+  // A page's bounds and cursor arrive here among the caller's parameters.
+  const isPaged = binding.call.rules.pager !== undefined;
+  refuseTooMany(plan, values.length, isPaged);
+  const { placeholders, backslashEscapes } = plan.catalog.dialect;
+  if (placeholders !== 'client' || backslashEscapes) return values;
+  return values.map((value: unknown, at) => {
+    const slot = plan.slots?.[at];
+    return isPaged || (typeof slot === 'object' && 'bind' in slot) ? withoutEscapes(value) : value;
+  });
 }

@@ -1,9 +1,10 @@
+import { clientMayMisquote, mayMisleadClient, Verbatim } from './client-values';
 import { Closes, type Edit, type Part } from './edits';
 import type { Script } from './structure';
 import type { Token } from './token';
 
-/** Where a placeholder's value comes from: a position or a name in the caller's parameters, or a guard. */
-export type Slot<V> = number | { readonly position: number; readonly name: string } | { readonly bind: V };
+/** Where a placeholder's value comes from: a position or a name in the caller's parameters, a guard, or the text. */
+export type Slot<V> = number | Verbatim | { readonly position: number; readonly name: string } | { readonly bind: V };
 
 export interface Rendered<V> {
   readonly sql: string;
@@ -33,10 +34,11 @@ function firstFrom(items: readonly { readonly start: number }[], offset: number)
 }
 
 /** The edited text as a flat list, with the caller's placeholders apart from the text around them. */
-function splice<V>(script: Script, unsorted: readonly Edit<V>[]): Piece<V>[] {
+function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: boolean): Piece<V>[] {
   const { sql, tokens } = script;
   const edits = [...unsorted].sort((a, b) => a.start - b.start || a.rank - b.rank || b.end - a.end);
-  const placeholders = script.parameterCount > 0 ? tokens.filter((token) => token.type === 'parameter') : [];
+  const isSlot = (token: Token): boolean => token.type === 'parameter' || (hidesQuotes && mayMisleadClient(sql, token));
+  const placeholders = script.parameterCount > 0 || hidesQuotes ? tokens.filter(isSlot) : [];
   const pieces: Piece<V>[] = [];
 
   const addText = (start: number, end: number): void => {
@@ -72,6 +74,7 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[]): Piece<V>[] {
 }
 
 function callerSlot(sql: string, token: Token): Slot<never> {
+  if (token.type !== 'parameter') return new Verbatim(sql.slice(token.start, token.end));
   return sql[token.start] === '?' ? token.link : { position: token.link, name: sql.slice(token.start + 1, token.end) };
 }
 
@@ -97,12 +100,9 @@ function placeholderWriter<V>(
   }
   const mustShare = placeholders.length > script.dialect.maxParameters;
   return (piece) => {
-    if ('link' in piece) {
-      slots.push(callerSlot(script.sql, piece));
-      return '?';
-    }
-    const earlier = mustShare ? numbers.get(piece.bind) : undefined;
-    if (earlier === undefined) numbers.set(piece.bind, slots.push(piece));
+    const key = 'link' in piece ? piece.link : piece.bind;
+    const earlier = mustShare ? numbers.get(key) : undefined;
+    if (earlier === undefined) numbers.set(key, slots.push('link' in piece ? callerSlot(script.sql, piece) : piece));
     else repeated.add(earlier - 1);
     return `?${earlier ?? ''}`;
   };
@@ -110,11 +110,11 @@ function placeholderWriter<V>(
 
 /** Applies edits. A bound value that is used twice shares one placeholder where the dialect allows it. */
 export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V> {
-  const pieces = splice(script, edits);
   const movesParameters = edits.some(
     (edit) =>
       (script.parameterCount > 0 && edit.end > edit.start) || edit.parts.some((part) => typeof part !== 'string'),
   );
+  const pieces = splice(script, edits, movesParameters && clientMayMisquote(script.dialect));
   const slots: Slot<V>[] = [];
   const repeated = new Set<number>();
   const write = movesParameters ? placeholderWriter(script, pieces, slots, repeated) : undefined;

@@ -39,7 +39,8 @@ export function enforceBounds(
   }
   const conditions = terms.map(({ column, ids, cell }): Sql => {
     const operand = cell ? ['(', ...rewrite.typed(column, cell.sql), ')'] : [current?.(column) ?? ''];
-    return inList(rewrite.dialect, operand, ids);
+    const [membership] = rewrite.once(ids, () => [inList(rewrite.dialect, [], ids)]);
+    return [...operand, ...membership];
   });
   first.cell.set(
     rewrite.orAbort(joinParts(conditions, ' OR '), rewrite.typed(first.column, first.cell.sql), violation),

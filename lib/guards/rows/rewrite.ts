@@ -27,6 +27,7 @@ export class Rewrite {
   readonly checks: Check[] = [];
   /** The error that each abort in the SQL stands for. */
   readonly aborts: (() => DataGuardError)[] = [];
+  private readonly shared = new Map<object, Sql[]>();
 
   constructor(
     input: PlanInput,
@@ -66,6 +67,13 @@ export class Rewrite {
 
   bound(column: Column, value: Value): Sql {
     return this.typed(column, [{ bind: value }]);
+  }
+
+  /** Builds SQL once for all rows, whose values then share parameters instead of adding some for each row. */
+  once(key: object, build: () => Sql[]): Sql[] {
+    const built = this.shared.get(key) ?? build();
+    this.shared.set(key, built);
+    return built;
   }
 
   /** `result` where the condition holds. Elsewhere the whole statement fails, and writes nothing. */

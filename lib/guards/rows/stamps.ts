@@ -47,7 +47,7 @@ export function stampInsert(rewrite: Rewrite, cell: Cell, stamp: Stamp, rule: Ta
     checkAccepted(rewrite, given, stamp, rule, true);
     return cell.set(own, value);
   }
-  const accepted = stamp.accepted?.map((id) => rewrite.bound(column, () => id)) ?? [own];
+  const accepted = rewrite.once(stamp, () => stamp.accepted?.map((id) => rewrite.bound(column, () => id)) ?? [own]);
   const condition = [
     'COALESCE(',
     ...rewrite.typed(column, cell.sql),
