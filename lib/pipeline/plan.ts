@@ -65,6 +65,8 @@ export function valuesFor(
   });
 }
 
+const isList = (values: Parameters): values is readonly unknown[] => Array.isArray(values);
+
 /** A statement that is past the limit by itself is left to the database, which may have been built with a higher one. */
 function refuseTooMany({ catalog, parameterCount }: Plan, count: number, isPaged: boolean): void {
   const { maxParameters } = catalog.dialect;
@@ -79,13 +81,13 @@ function refuseTooMany({ catalog, parameterCount }: Plan, count: number, isPaged
 export function bind(plan: Plan, binding: Binding): Parameters {
   const values = valuesFor(plan, binding);
   for (const check of plan.checks) check(binding);
-  if (!Array.isArray(values)) return values;
+  if (!isList(values)) return values;
   // A page's bounds and cursor arrive here among the caller's parameters.
   const isPaged = binding.call.rules.pager !== undefined;
   refuseTooMany(plan, values.length, isPaged);
   const { placeholders, backslashEscapes } = plan.catalog.dialect;
   if (placeholders !== 'client' || backslashEscapes) return values;
-  return values.map((value: unknown, at) => {
+  return values.map((value, at) => {
     const slot = plan.slots?.[at];
     return isPaged || (typeof slot === 'object' && 'bind' in slot) ? withoutEscapes(value) : value;
   });
