@@ -8,8 +8,14 @@ export interface Column {
   readonly type: string;
   readonly family: ColumnFamily;
   readonly nullable: boolean;
-  /** The SQL of its default. */
+  /** The type with its length. */
+  readonly declaredType?: string;
+  /** The SQL of its default. Empty where it has one that cannot be read. */
   readonly fallback?: string;
+  /** The SQL from which the database computes it. */
+  readonly expression?: string;
+  /** The database numbers it: where a statement gives no value, or always. */
+  readonly identity?: 'byDefault' | 'always';
   /** Digits after the second, for a time. */
   readonly precision?: number;
   /** The most bytes that a binary column takes, where it has such a limit. */

@@ -37,7 +37,9 @@ interface Listing {
     nullable: string;
     digits: string | null;
     extra: string | null;
-    length: string | null;
+    declared: string;
+    fallback: string | null;
+    expression: string | null;
   }>;
   indexes: Rows<{ name: string; col: string | null; repeats: string }>;
   views: Rows<{ query: string | null }>;
@@ -64,7 +66,7 @@ async function readListing(ask: Ask, schema: string, names: readonly string[]): 
     columns: await read(
       'COLUMNS',
       'COLUMN_NAME AS name, DATA_TYPE AS type, IS_NULLABLE AS nullable, DATETIME_PRECISION AS digits, EXTRA AS extra, ' +
-        'CHARACTER_OCTET_LENGTH AS length',
+        'COLUMN_TYPE AS declared, COLUMN_DEFAULT AS fallback, GENERATION_EXPRESSION AS expression',
       'ORDINAL_POSITION',
     ),
     indexes: await read(
@@ -90,14 +92,25 @@ async function readTriggerGrants(ask: Ask, schema: string): Promise<(string | nu
   return rows.map(({ tbl }) => tbl);
 }
 
-function columnOf({ name, type, nullable, digits, extra, length }: Listing['columns'][number]): Column {
+/** MySQL lists a string default without its quotes, where it cannot be told from SQL. */
+const PLAIN_DEFAULT = /^(NULL|-?[\d.]+|'.*')$/s;
+
+/** MySQL escapes an expression once more, which shows in the quote after a character set's name. */
+const unescaped = (sql: string): string => (/_\w+\\'/.test(sql) ? sql.replace(/\\(.)/gs, '$1') : sql);
+
+function columnOf(row: Listing['columns'][number]): Column {
+  const { name, type, nullable, digits, extra, declared, fallback, expression } = row;
   return {
     name,
     type,
     family: FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other',
     nullable: nullable === 'YES',
     precision: digits === null ? undefined : Number(digits),
-    length: type.endsWith('binary') ? Number(length) : undefined,
+    length: type.endsWith('binary') ? Number(/\d+/.exec(declared)?.[0]) : undefined,
+    declaredType: declared,
+    fallback: fallback === null ? undefined : PLAIN_DEFAULT.test(fallback) ? fallback : '',
+    expression: expression ? unescaped(expression) : undefined,
+    identity: /auto_increment/i.test(extra ?? '') ? 'byDefault' : undefined,
     positional: !/INVISIBLE/i.test(extra ?? ''),
   };
 }

@@ -73,6 +73,11 @@ const LATEST_COLUMNS = `ARRAY(
   FROM generate_series(1, 1600) number
   WHERE has_column_privilege(c.oid, number::int2, 'SELECT') IS NOT NULL)`;
 
+/** Given a table, pg_get_expr() waits for a lock on it. Only a generated column's SQL names columns, and so needs one. */
+const DEFINITION = `(
+  SELECT pg_get_expr(d.adbin, CASE WHEN a.attgenerated = '' THEN 0::oid ELSE d.adrelid END)
+  FROM pg_catalog.pg_attrdef d WHERE d.adrelid = a.attrelid AND d.adnum = a.attnum)`;
+
 /** A type has its schema, as the statement that names it may run under another search path. */
 const COLUMNS = `ARRAY(
   SELECT (
@@ -80,7 +85,9 @@ const COLUMNS = `ARRAY(
       a.attname,
       CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN format_type(t.oid, -1)
         ELSE format('%s.%I', t.typnamespace::regnamespace, t.typname) END,
-      t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum)
+      t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum,
+      CASE WHEN a.atttypmod >= 0 THEN format_type(t.oid, a.atttypmod) END, a.attidentity, a.attgenerated <> '',
+      CASE WHEN a.atthasdef THEN ${DEFINITION} ELSE t.typdefault END)
     FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
 
@@ -131,6 +138,10 @@ interface Described {
     nullable: boolean,
     modifier: number,
     at: number,
+    declaredType: string | null,
+    identity: string,
+    isComputed: boolean,
+    definition: string | null,
   ][];
   latestColumns: string[] | null;
   indexes: [id: string, unique: boolean, primary: boolean, columns: number[]][];
@@ -156,10 +167,23 @@ const pathsOf = (named: readonly Named[]): Path[] =>
 
 function tableOf(name: TableName, described: Described): Table {
   const { kind, family } = described;
-  const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier]): Column => {
+  const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier, , ...rest]): Column => {
+    const [declaredType, numbering, isComputed, definition] = rest;
     const family = isUuid ? 'uuid' : type === 'bytea' ? 'binary' : (FAMILIES[category] ?? 'other');
     const precision = family === 'time' && modifier >= 0 ? modifier : undefined;
-    return { name, type, family, nullable, precision, positional: true };
+    const isSerial = numbering === 'd' || definition?.startsWith('nextval(');
+    return {
+      name,
+      type,
+      family,
+      nullable,
+      precision,
+      positional: true,
+      declaredType: declaredType ?? type,
+      fallback: isComputed ? undefined : (definition ?? undefined),
+      expression: isComputed ? (definition ?? '') : undefined,
+      identity: numbering === 'a' ? 'always' : isSerial ? 'byDefault' : undefined,
+    };
   });
   const columnAt = (number: number): string => described.columns.find((column) => column[6] === number)?.[0] ?? '';
   const isNew = (name: string): boolean => !columns.some((column) => column.name === name);

@@ -3,6 +3,7 @@ import { type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
 import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
+import { inside, skip, splitList, textOf } from '../../sql/token';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
 
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
@@ -31,7 +32,23 @@ function queryOf(definition: string): string {
   }
 }
 
-async function readColumns(ask: Ask, table: Table): Promise<void> {
+/** The SQL after AS in the definition of the column at this place. No pragma gives it. */
+function expressionOf(definition: string, place: number): string {
+  const text = lex(definition, SQLITE);
+  const { tokens } = text;
+  const { from, to } = splitList(
+    tokens,
+    inside(
+      tokens,
+      tokens.findIndex(({ key }) => key === '('),
+    ),
+  )[place];
+  for (let at = from; at < to; at = skip(tokens, at))
+    if (tokens[at].key === 'AS') return textOf(text, inside(tokens, at + 1));
+  return '';
+}
+
+async function readColumns(ask: Ask, table: Table, definition = ''): Promise<void> {
   const rows = await ask<{
     name: string;
     type: string;
@@ -51,6 +68,9 @@ async function readColumns(ask: Ask, table: Table): Promise<void> {
       nullable: !notnull && !isRowId,
       fallback: fallback ?? undefined,
       positional: !hidden,
+      declaredType: type,
+      expression: hidden > 1 ? expressionOf(definition, table.columns.length) : undefined,
+      identity: isRowId && /\bAUTOINCREMENT\b/i.test(definition) ? 'byDefault' : undefined,
     });
   }
   for (const { name } of key) addIndexColumn(table, 'PRIMARY', name, true, true);
@@ -75,7 +95,7 @@ async function readTable(ask: Ask, schema: string, { type, name, rootpage, sql }
   // Only a temporary view can reach into other schemas.
   if (table.isView) Object.assign(table, readView(queryOf(sql ?? ''), SQLITE, schema === 'temp' ? undefined : schema));
   if (rootpage > 0) {
-    await readColumns(ask, table);
+    await readColumns(ask, table, sql ?? '');
     await readIndexes(ask, table);
     return table;
   }
