@@ -4,6 +4,7 @@ import { inside, skip, type Span, splitList } from './token';
 const AGGREGATES =
   /^(COUNT|SUM|AVG|MIN|MAX|TOTAL|EVERY|GROUP_CONCAT|\w+AGG|JSONB?_GROUP_\w+|BOOL_(AND|OR)|BIT_(AND|OR|XOR)|STD(DEV\w*)?|VAR(IANCE|_POP|_SAMP))$/;
 const RETURN_SETS = /^(UNNEST|GENERATE_\w+|\w+_(EACH|ELEMENTS|KEYS)(_TEXT)?|\w+_TO_TABLE)$/;
+const RETURN_ONE = /^(CAST|COALESCE|NULLIF|NOW|CURRENT_\w+|LOWER|UPPER|IN|AND|OR|NOT|WHEN|THEN|ELSE|VARCHAR|NUMERIC)$/;
 
 /** The indexes of the function names in the span, outside its subqueries. */
 export function callsIn({ tokens }: Script, span: Span): number[] {
@@ -14,6 +15,11 @@ export function callsIn({ tokens }: Script, span: Span): number[] {
     else if (next.key === '(' && tokens[at].type === 'word') calls.push(at);
   }
   return calls;
+}
+
+/** An application's own function may return a set, so any but the commonest counts. */
+export function mayReturnSet(script: Script, span: Span): boolean {
+  return script.dialect.postgresGrammar && callsIn(script, span).some((at) => !RETURN_ONE.test(script.tokens[at].key));
 }
 
 function isAggregateCall({ tokens }: Script, at: number): boolean {

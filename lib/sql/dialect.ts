@@ -1,3 +1,5 @@
+import { type Conversion, storedByMysql, storedByPostgres, storedBySqlite } from './conversions';
+
 /** What differs between databases, as data. Code outside this table never asks which database it has. */
 export interface Dialect {
   readonly name: 'postgres' | 'mysql' | 'sqlite';
@@ -44,12 +46,17 @@ export interface Dialect {
   readonly groupsInOrder: boolean;
   /** ORDER BY looks at only the start of a long value, though a comparison looks at all of it. */
   readonly sortsByPrefix: boolean;
+  /** A clause that drops no row, but makes a subquery keep its order and compute each value once. */
+  readonly fence?: string;
   /** `(a, b) > (1, 2)` is answered from an index. */
   readonly indexedRowComparison: boolean;
   /** `ONLY t`, `t *`, and any word as a label after AS. */
   readonly postgresGrammar: boolean;
   /** Parameters and CASE branches need a declared type. */
   readonly explicitCasts: boolean;
+  readonly asStored: Conversion;
+  /** The text around a string that makes it compare byte by byte, where by default it does not. */
+  readonly bytewise?: readonly [before: string, after: string];
   /** The text before and after one parameter that stands for a whole list. */
   readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
   /** Expressions that give a value without loss: as it is, as text and, where that differs, as a double. */
@@ -92,6 +99,7 @@ export const POSTGRES: Dialect = {
   indexedRowComparison: true,
   postgresGrammar: true,
   explicitCasts: true,
+  asStored: storedByPostgres,
   inList: { before: ' = ANY(', after: ')', json: false },
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
@@ -125,12 +133,15 @@ export const MYSQL: Dialect = {
   inlinesDefaults: false,
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: true,
+  fence: 'LIMIT 18446744073709551615',
   nullsSortHigh: false,
   groupsInOrder: true,
   sortsByPrefix: true,
   indexedRowComparison: false,
   postgresGrammar: false,
   explicitCasts: false,
+  asStored: storedByMysql,
+  bytewise: ['CAST(CONVERT(', ' USING utf8mb4) AS BINARY)'],
   inList: { before: ' IN (', after: ')', json: false },
   // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
   exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `CAST((${sql}) + 0e0 AS CHAR(40))`],
@@ -164,12 +175,14 @@ export const SQLITE: Dialect = {
   inlinesDefaults: true,
   namesColumnsByText: true,
   derivedTablesNeedUniqueNames: false,
+  fence: 'LIMIT -1 OFFSET 0',
   nullsSortHigh: false,
   groupsInOrder: true,
   sortsByPrefix: false,
   indexedRowComparison: true,
   postgresGrammar: false,
   explicitCasts: false,
+  asStored: storedBySqlite,
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
   exactForms: (sql) => [sql, `CAST(${sql} AS text)`],
   abort: (label) => `json_extract('{}', '${label}')`,

@@ -16,10 +16,12 @@ export const Closes = { expression: 0, list: 1, where: 2, order: 3, limit: 4, wr
 const OPENS_WRAPPER = 7;
 const OPENS = 8;
 const REPLACES = 9;
+export const SUBSTITUTES = 10;
 
 /** Collects edits to one text, by token. */
 export class Editor<V> {
   readonly edits: Edit<V>[] = [];
+  private readonly substituted = new Map<number, { readonly at: number; readonly text: string }>();
 
   constructor(private readonly text: TokenizedSql) {}
 
@@ -45,6 +47,18 @@ export class Editor<V> {
   replace(span: Span, ...parts: Part<V>[]): void {
     const { tokens } = this.text;
     this.edits.push({ start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: REPLACES, parts });
+  }
+
+  /** Changes a name, also in every copy that holds it. A later change of the same name wins. */
+  substitute(span: Span, text: string): void {
+    const { tokens } = this.text;
+    const at = this.substituted.get(span.from)?.at ?? this.edits.length;
+    this.edits[at] = { start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: SUBSTITUTES, parts: [text] };
+    this.substituted.set(span.from, { at, text });
+  }
+
+  substituteFor(span: Span): string | undefined {
+    return this.substituted.get(span.from)?.text;
   }
 }
 

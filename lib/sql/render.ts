@@ -1,5 +1,5 @@
 import { clientMayMisquote, mayMisleadClient, Verbatim } from './client-values';
-import { Closes, type Edit, type Part } from './edits';
+import { Closes, type Edit, type Part, SUBSTITUTES } from './edits';
 import type { Script } from './structure';
 import type { Token } from './token';
 
@@ -53,12 +53,12 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: bo
     if (typeof part === 'string' || 'bind' in part) pieces.push(part);
     else addRange(tokens[part.copy.from].start, tokens[part.copy.to - 1].end, 1);
   };
-  // A copy takes only the edits strictly inside it: those at its ends belong to what surrounds it.
+  // A copy takes only substitutions and the edits strictly inside it: those at its ends belong to what surrounds it.
   const addRange = (start: number, end: number, margin: number): void => {
     let at = start;
-    for (let next = firstFrom(edits, start + margin); edits[next]?.start <= end - margin; next++) {
+    for (let next = firstFrom(edits, start); edits[next]?.start <= end - margin; next++) {
       const edit = edits[next];
-      if (edit.start < at) continue;
+      if (edit.start < at || (edit.start < start + margin && edit.rank !== SUBSTITUTES)) continue;
       addText(at, edit.start);
       if (edit.rank > Closes.comment && edit.start > start && WORD_PART.test(sql[edit.start - 1])) pieces.push(' ');
       edit.parts.forEach(addPart);

@@ -16,6 +16,8 @@ export interface TableRef {
   readonly path: readonly Name[];
   readonly alias?: Name;
   readonly columnAliases?: Span;
+  /** The token before which a missing alias belongs. Missing where the grammar has no place for one. */
+  readonly aliasAt?: number;
   /** Set once the whole statement is read, since a CTE may be defined after its first use. */
   isCte: boolean;
   /** It should mean a CTE, but the server may take it for a table. */
@@ -138,6 +140,10 @@ export interface Insert extends Block {
   readonly conflicts: readonly Conflict[];
   /** The name under which the update branch sees the refused row. */
   readonly rowAlias?: Name;
+  /** The bracket of `AS new (a, b)`. */
+  readonly rowAliasColumns?: Span;
+  /** Whose values an identity column takes, where the statement says so. */
+  readonly overriding?: 'system' | 'user';
 }
 
 export interface Update extends Block {

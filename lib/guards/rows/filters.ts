@@ -4,6 +4,7 @@ import { exposedName, tableName, tablesOf } from '../../sql/sources';
 import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../sql/structure';
 import { only, type Span } from '../../sql/token';
 import { type Rewrite, unsafe } from './rewrite';
+import { redirectNames } from './swapped-names';
 
 /** Puts each table's filter where it is exactly as if the table had only its visible rows. */
 class FilterPlacement {
@@ -82,8 +83,9 @@ class FilterPlacement {
       if (columnAliases && columnAliases.to < span.to)
         table.push(' ', { copy: { from: columnAliases.to, to: span.to } });
       const filter = rewrite.filterOf(ref, name, false);
+      const alias = redirectNames(rewrite, this.block, ref);
       const aliases: Sql = columnAliases ? [{ copy: columnAliases }] : [];
-      rewrite.editor.replace(span, '(SELECT * FROM ', ...table, ' WHERE ', ...filter, `) AS ${name}`, ...aliases);
+      rewrite.editor.replace(span, '(SELECT * FROM ', ...table, ' WHERE ', ...filter, `) AS ${alias}`, ...aliases);
     }
     return [];
   }

@@ -1,5 +1,6 @@
-import { Closes } from '../../sql/edits';
+import { Closes, SUBSTITUTES } from '../../sql/edits';
 import { quoteName } from '../../sql/names';
+import { operandOf } from '../../sql/operands';
 import { branchesOf } from '../../sql/sources';
 import { textOf } from '../../sql/token';
 import type { Rewrite } from './rewrite';
@@ -8,7 +9,9 @@ const MYSQL_NAME_LENGTH = 255;
 
 /** Where an output column is named after its text, a filter inside it would rename it. This pins the name. */
 export function keepOutputNames({ script, dialect, editor }: Rewrite): void {
-  if (!dialect.namesColumnsByText || script.blocks.length < 2) return;
+  if (!dialect.namesColumnsByText) return;
+  const substituted = new Set(editor.edits.filter(({ rank }) => rank === SUBSTITUTES).map(({ start }) => start));
+  if (script.blocks.length < 2 && substituted.size === 0) return;
   const { tokens } = script;
   const firstBranches = script.statements.flatMap(({ query }) => (query ? branchesOf(query)[0] : []));
   const items = [
@@ -17,10 +20,10 @@ export function keepOutputNames({ script, dialect, editor }: Rewrite): void {
   ];
   const filled = dialect.placeholders === 'client';
   const offsets = editor.edits.map((edit) => edit.start);
-  for (const { value, alias } of items) {
-    if (alias) continue;
+  for (const { value, alias, isStar } of items) {
+    if (alias || isStar || operandOf(script, value).type === 'column') continue;
     const [start, end] = [tokens[value.from].start, tokens[value.to - 1].end];
-    if (!offsets.some((offset) => offset > start && offset < end)) continue;
+    if (!substituted.has(start) && !offsets.some((offset) => offset > start && offset < end)) continue;
     const text = textOf(script, value);
     // With the client's placeholders filled in, the name is not known here.
     if (filled && text.includes('?')) continue;

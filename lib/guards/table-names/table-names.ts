@@ -4,10 +4,8 @@ import { type Call, contextOf } from '../../pipeline/call';
 import type { Facts } from '../../pipeline/facts';
 import { readSql } from '../../pipeline/plan';
 import type { Dialect } from '../../sql/dialect';
-import { fold, type Identifier, quoteName } from '../../sql/names';
-import { nameAt } from '../../sql/operands';
-import { leavesOf, tableName } from '../../sql/sources';
-import type { Name, Script } from '../../sql/structure';
+import { fold, type Identifier } from '../../sql/names';
+import { type PhysicalOf, rename } from './rename';
 
 const VALID_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_$-]*$/u;
 const MAX_NAME_BYTES = 63;
@@ -20,38 +18,16 @@ function physicalName(logical: string, name: unknown): string {
   );
 }
 
-/** Whether the name, where it stands, means a renamed table rather than an alias or a CTE of that name. */
-function meansTable(script: Script, name: Name): boolean {
-  const { tableCase } = script.dialect;
-  const enclosing = script.blocks.filter(({ span }) => span.from <= name.at && name.at < span.to);
-  for (const block of enclosing.sort((a, b) => b.span.from - a.span.from)) {
-    for (const leaf of leavesOf(block.from)) {
-      const exposed = leaf.alias ?? (leaf.type === 'table' ? tableName(leaf) : undefined);
-      if (exposed && fold(exposed, tableCase) === fold(name, tableCase))
-        return leaf.type === 'table' && !leaf.alias && !leaf.isCte;
-    }
-  }
-  return false;
-}
-
-function rename(script: Script, physicalOf: (name: Identifier) => string | undefined): string {
-  const { sql, tokens, dialect } = script;
-  const references = script.tables.filter((ref) => !ref.isCte).map(tableName);
-  const inPaths = new Set(script.tables.flatMap((ref) => ref.path.map((name) => name.at)));
-  const qualifiers = tokens.flatMap((_token, at) => {
-    const qualifiesColumn = tokens[at + 1]?.key === '.' && tokens[at + 3]?.key !== '.' && !inPaths.has(at);
-    return (qualifiesColumn && nameAt(script, at)) || [];
-  });
-  const others = [...qualifiers, ...script.mentions].filter((name) => physicalOf(name) && meansTable(script, name));
-  let renamed = '';
-  let offset = 0;
-  for (const name of [...references, ...others].sort((a, b) => a.at - b.at)) {
-    const physical = physicalOf(name);
-    if (physical === undefined || tokens[name.at].start < offset) continue;
-    renamed += sql.slice(offset, tokens[name.at].start) + quoteName(physical, dialect);
-    offset = tokens[name.at].end;
-  }
-  return renamed + sql.slice(offset);
+function renameExactly(sql: string, dialect: Dialect, physicalOf: PhysicalOf): string {
+  const script = readSql(sql, dialect);
+  const renamed = rename(script, physicalOf);
+  const tables = /\bWITH\b/i.test(sql) ? readSql(renamed, dialect).tables : [];
+  const captured = tables.find((ref, at) => ref.isCte && !script.tables[at].isCte);
+  if (!captured) return renamed;
+  throw new DataGuardError(
+    'INVALID_TABLE_NAME',
+    `tableNames gave "${captured.path[0].text}", which the statement also uses for a CTE. Rename the CTE.`,
+  );
 }
 
 /** Swaps logical table names for physical ones, ahead of every other guard. */
@@ -76,7 +52,7 @@ export class TableNames {
     }
     if (physical.size === 0) return { sql, call };
     const key = `${[...physical].join()} ${sql}`;
-    const renamed = this.renamed.get(key) ?? rename(readSql(sql, dialect), (name) => physical.get(keyOf(name)));
+    const renamed = this.renamed.get(key) ?? renameExactly(sql, dialect, (name) => physical.get(keyOf(name)));
     this.renamed.set(key, renamed);
     return { sql: renamed, call: { ...call, logicalNames } };
   }

@@ -1,5 +1,5 @@
 import type { Assignment, Assignments } from '../structure';
-import { inside, splitList } from '../token';
+import { inside, skip, type Span, splitList } from '../token';
 import { holdsQuery } from './boundaries';
 import { readBracket, readExpression } from './expression';
 import type { Reader } from './reader';
@@ -32,11 +32,20 @@ function readRowAssignment(reader: Reader): Assignment[] {
   }));
 }
 
+/** An expression runs on through the `AS new` of MySQL's `INSERT .. SET`, which this gives back to the reader. */
+function withoutRowAlias(reader: Reader, value: Span): Span {
+  const { tokens, dialect } = reader;
+  for (let at = skip(tokens, value.from); dialect.joinedWrites && at < value.to; at = skip(tokens, at)) {
+    if (tokens[at].key === 'AS') return { from: value.from, to: (reader.at = at) };
+  }
+  return value;
+}
+
 function readAssignment(reader: Reader): Assignment[] {
   if (reader.accept('(')) return readRowAssignment(reader);
   const { column, qualifier, isWhole } = readColumn(reader);
   readEquals(reader);
-  const value = readExpression(reader);
+  const value = withoutRowAlias(reader, readExpression(reader));
   return [{ column, qualifier, value: isWhole ? value : undefined }];
 }
 

@@ -18,7 +18,7 @@ const COMMA: JoinOperator = { side: 'inner', natural: false, takesCondition: tru
 function readFunction(reader: Reader): Source {
   readBracket(reader);
   reader.accept('WITH', 'ORDINALITY');
-  return { type: 'derived', alias: readAlias(reader).alias };
+  return { type: 'derived', ...readAlias(reader) };
 }
 
 function readPrimary(reader: Reader): Source {
@@ -29,8 +29,7 @@ function readPrimary(reader: Reader): Source {
   if (reader.key() === '(') {
     if (holdsQuery(reader, reader.at)) {
       const query = readBracketedQuery(reader);
-      const { alias, columnAliases } = readAlias(reader);
-      return { type: 'derived', alias, columnAliases, query };
+      return { type: 'derived', query, ...readAlias(reader) };
     }
     reader.at++;
     const inner = readFrom(reader);

@@ -73,10 +73,11 @@ export function readTablePath(reader: Reader): Name[] {
 export function finishTable(reader: Reader, from: number, path: Name[], mayBeCte: boolean): TableRef {
   readPartitions(reader);
   readSystemTime(reader);
+  const aliasAt = reader.at;
   const { alias, columnAliases } = readAlias(reader);
   readHints(reader);
   const span = { from, to: reader.at };
-  return reader.addTable({ type: 'table', span, path, alias, columnAliases, isCte: false }, mayBeCte);
+  return reader.addTable({ type: 'table', span, path, alias, columnAliases, aliasAt, isCte: false }, mayBeCte);
 }
 
 /** The table that a write changes, which no CTE can shadow. */

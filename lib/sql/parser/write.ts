@@ -41,6 +41,11 @@ function readInsertColumns(reader: Reader): Insert['columns'] {
   return { names, close: reader.at - 1 };
 }
 
+function readOverriding(reader: Reader): Insert['overriding'] {
+  if (reader.accept('OVERRIDING', 'SYSTEM', 'VALUE')) return 'system';
+  return reader.accept('OVERRIDING', 'USER', 'VALUE') ? 'user' : undefined;
+}
+
 function readInsertSource(reader: Reader): Insert['source'] {
   const from = reader.at;
   if (reader.accept('DEFAULT', 'VALUES')) return { type: 'defaults', span: { from, to: reader.at } };
@@ -72,19 +77,32 @@ function readInsert(reader: Reader, start: number): Insert {
   const first = reader.at;
   const path = reader.path();
   readPartitions(reader);
+  const aliasAt = reader.dialect.joinedWrites ? undefined : reader.at;
   const alias = reader.accept('AS') ? reader.name() : undefined;
   const from = reader.addTable(
-    { type: 'table', span: { from: first, to: reader.at }, path, alias, isCte: false },
+    { type: 'table', span: { from: first, to: reader.at }, path, alias, aliasAt, isCte: false },
     false,
   );
   const columns = readInsertColumns(reader);
-  if (!reader.accept('OVERRIDING', 'SYSTEM', 'VALUE')) reader.accept('OVERRIDING', 'USER', 'VALUE');
+  const overriding = readOverriding(reader);
   const source = readInsertSource(reader);
-  const rowAlias = reader.key() === 'AS' ? readAlias(reader).alias : undefined;
+  const { alias: rowAlias, columnAliases: rowAliasColumns } = reader.key() === 'AS' ? readAlias(reader) : {};
   const conflicts = readConflicts(reader);
   const onViolation = replaces ? 'replace' : modifier;
   const span = readTail(reader, start);
-  return { type: 'insert', span, from, onViolation, columns, source, conflicts, rowAlias, whereAt: span.to };
+  return {
+    type: 'insert',
+    span,
+    from,
+    onViolation,
+    columns,
+    source,
+    conflicts,
+    rowAlias,
+    rowAliasColumns,
+    overriding,
+    whereAt: span.to,
+  };
 }
 
 function readUpdate(reader: Reader, start: number): Update {
