@@ -1,8 +1,8 @@
 import type { Column } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
 import type { Assignment, Assignments } from '../../sql/structure';
-import { enforceBounds } from './bounds';
 import { Cell } from './cell';
+import { ComputedColumns } from './computed';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import { stampChange } from './stamps';
 
@@ -39,7 +39,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
     }
   }
-  for (const rule of rules) enforceBounds(rewrite, rule, cellOf, current);
+  new ComputedColumns(rewrite, { table, rules }).check({ cellOf, current });
 
   for (const [column, cell] of cells) {
     cell.commit(rewrite);

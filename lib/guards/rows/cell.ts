@@ -27,6 +27,12 @@ export class Cell {
     return cell;
   }
 
+  /** A value that is written elsewhere than where the caller has it. */
+  static movedFrom(rewrite: Rewrite, span: Span): Cell {
+    const { operand, sql, known } = Cell.at(rewrite, span);
+    return new Cell(operand, sql, known);
+  }
+
   /** A column that the statement leaves out. */
   static missing(): Cell {
     return new Cell({ type: 'default' }, [], undefined);

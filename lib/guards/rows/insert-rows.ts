@@ -1,12 +1,14 @@
 import type { Column } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
-import { listShapesRows } from '../../sql/aggregates';
+import { listShapesRows, mayReturnSet } from '../../sql/aggregates';
 import { Closes, joinParts } from '../../sql/edits';
-import { branchesOf, exposedName, soleSelect, tablesOf } from '../../sql/sources';
-import type { Insert, Query, Select, TableRef } from '../../sql/structure';
+import { type Leaf, nameOf, referencesIn } from '../../sql/references';
+import { branchesOf, exposedName, leavesOf, soleSelect } from '../../sql/sources';
+import type { Insert, Name, Query, Select } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { Cell } from './cell';
 import type { Rewrite } from './rewrite';
+import { WrappedSource } from './wrapped-source';
 
 /** The statement's column list. A name that the catalog lacks is left for the database to refuse. */
 type Listed = readonly (Column | undefined)[];
@@ -45,46 +47,55 @@ class ListedRow implements InsertRow {
   }
 }
 
-/** Selects from the source as a CTE, which names its columns and leaves its rows exactly as they are. */
-function wrappedRow(rewrite: Rewrite, source: Query, listed: Listed): InsertRow {
-  const columns = listed.map((_column, position) => `c${position + 1}`);
-  // Inside a CTE, PostgreSQL takes a literal or a parameter for text, where an INSERT would take it for the column's type.
-  const cells = listed.map((column, position) => {
-    const sql = [`data_guard_source.${columns[position]}`];
-    return Cell.computed(column ? rewrite.typed(column, sql) : sql);
-  });
-  return {
-    width: listed.length,
-    cell: (position) => cells[position],
-    finish: (added) => {
-      // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
-      const after: Sql = [') SELECT ', ...listOf([...cells, ...added]), ' FROM data_guard_source WHERE 1 = 1'];
-      rewrite.editor.wrap(source.span, [` WITH data_guard_source (${columns.join(', ')}) AS (`], after);
-    },
-  };
-}
-
 /** ON DUPLICATE KEY sees the source's tables, and one with the target's name would make the guard's columns ambiguous. */
 function clashesWithTarget({ from, conflicts }: Insert, select: Select): boolean {
-  const isNamesake = (ref: TableRef): boolean =>
-    exposedName(ref).text.toLowerCase() === exposedName(from).text.toLowerCase();
-  return conflicts.some((conflict) => !conflict.takesWhere) && tablesOf(select.from).some(isNamesake);
+  const isNamesake = (leaf: Leaf): boolean => nameOf(leaf)?.text.toLowerCase() === exposedName(from).text.toLowerCase();
+  return conflicts.some((conflict) => !conflict.takesWhere) && leavesOf(select.from).some(isNamesake);
 }
 
-function queryRows(rewrite: Rewrite, insert: Insert, source: Query, listed: Listed, needsCells: boolean): InsertRow[] {
+/** Whether changing these items in place would change which rows the source gives, or their order. */
+function cannotEditItems({ script }: Rewrite, source: Query, select: Select, positions: readonly number[]): boolean {
+  if (select !== soleSelect(source) || source.orderBy || select.having) return true;
+  if (select.items.some((item) => item.isStar) || listShapesRows(script, select)) return true;
+  // SQLite's WHERE can read an item by its alias.
+  const isReadAgain = (alias: Name): boolean =>
+    referencesIn(script, { from: select.itemsEnd, to: select.span.to }).some(
+      ({ name, qualifiers }) => qualifiers.length === 0 && name?.text.toLowerCase() === alias.text.toLowerCase(),
+    );
+  const edited = select.items.filter((_item, position) => positions.includes(position));
+  return edited.some(({ value, alias }) => mayReturnSet(script, value) || (alias && isReadAgain(alias)));
+}
+
+/** The cells of a lone row of VALUES in which one of these may be a set, which no check can be put around. */
+export function rowWithSet(
+  { script }: Rewrite,
+  { source }: Insert,
+  positions: readonly number[],
+): readonly Span[] | undefined {
+  if (source.type !== 'query' || source.terms.length > 1 || script.tokens[source.span.from].key !== 'VALUES')
+    return undefined;
+  const [term] = source.terms;
+  if (term.type !== 'values' || term.rows.length > 1 || source.termsEnd < source.span.to) return undefined;
+  const { cells } = term.rows[0];
+  return positions.some((at) => at < cells.length && mayReturnSet(script, cells[at])) ? cells : undefined;
+}
+
+function queryRows(
+  rewrite: Rewrite,
+  insert: Insert,
+  source: Query,
+  listed: Listed,
+  positions: readonly number[],
+): InsertRow[] {
   const branches = branchesOf(source);
-  // Changing an item in place would change what DISTINCT, a grouping, a set operation or ORDER BY makes of the rows.
-  const cannotEditItems = (select: Select): boolean =>
-    select !== soleSelect(source) ||
-    !!source.orderBy ||
-    select.items.some((item) => item.isStar) ||
-    listShapesRows(rewrite.script, select);
   const mustWrap = branches.some(
     (branch) =>
       branch.type === 'select' &&
-      (branch.form === 'table' || clashesWithTarget(insert, branch) || (needsCells && cannotEditItems(branch))),
+      (branch.form === 'table' ||
+        clashesWithTarget(insert, branch) ||
+        (positions.length > 0 && cannotEditItems(rewrite, source, branch, positions))),
   );
-  if (mustWrap) return [wrappedRow(rewrite, source, listed)];
+  if (mustWrap) return [new WrappedSource(rewrite, insert, source, listed)];
   return branches.flatMap((branch) => {
     if (branch.type === 'values')
       return branch.rows.map(({ cells, close }) => new ListedRow(rewrite, cells, close, cells.length));
@@ -98,13 +109,13 @@ function queryRows(rewrite: Rewrite, insert: Insert, source: Query, listed: List
   });
 }
 
-/** `needsCells` says that a policy has a column among the listed ones. */
-export function rowsOf(rewrite: Rewrite, insert: Insert, listed: Listed, needsCells: boolean): InsertRow[] {
+/** `positions` are those of the listed columns whose cells a policy may change. */
+export function rowsOf(rewrite: Rewrite, insert: Insert, listed: Listed, positions: readonly number[]): InsertRow[] {
   const { source } = insert;
   const { editor } = rewrite;
   switch (source.type) {
     case 'query':
-      return queryRows(rewrite, insert, source, listed, needsCells);
+      return queryRows(rewrite, insert, source, listed, positions);
     case 'defaults': {
       const finish: InsertRow['finish'] = (added) => {
         if (added.length > 0) editor.replace(source.span, 'VALUES (', ...listOf(added), ')');

@@ -48,6 +48,8 @@ export interface TableRule {
   /** The visible rows or, when `writing`, the ones that may be changed. Must be safe as an operand of AND. */
   readonly filter?: (qualifier: string, writing: boolean) => Sql;
   readonly stamps?: readonly Stamp[];
+  /** What must hold for columns that the database computes. `Protection` moves these out of `stamps`. */
+  readonly computed?: readonly Stamp[];
   readonly bounds?: readonly Bound[];
   readonly violation?: () => DataGuardError;
   readonly prepare?: Contribution['prepare'];

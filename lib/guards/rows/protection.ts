@@ -2,12 +2,25 @@ import { type Table, withParts } from '../../catalog/table';
 import { isListed } from '../../pipeline/call';
 import type { PlanInput } from '../../pipeline/guard';
 import type { TableRef } from '../../sql/structure';
-import type { RowPolicy, TableRule } from './policy';
+import type { RowPolicy, Stamp, TableRule } from './policy';
 
 type Input = Omit<PlanInput, 'script'>;
 
 const filtering = (rules: readonly TableRule[]): string[] =>
   rules.filter((rule) => rule.filter ?? rule.isInDoubt).map((rule) => rule.policy);
+
+function isLeftToDatabase({ column: { expression, identity }, onInsert }: Stamp): boolean {
+  if (expression !== undefined) return true;
+  return onInsert === 'fill' ? identity !== undefined : onInsert === 'overwrite' && identity === 'always';
+}
+
+/** A column that the database fills is not written to. Where it isolates, it is checked instead. */
+function withoutGenerated(rule: TableRule): TableRule {
+  if (!rule.stamps?.some(isLeftToDatabase)) return rule;
+  const stamps = rule.stamps.filter((stamp) => !isLeftToDatabase(stamp));
+  const computed = rule.stamps.filter((stamp) => isLeftToDatabase(stamp) && stamp.onInsert === 'verify');
+  return { ...rule, stamps: stamps.length > 0 ? stamps : undefined, computed };
+}
 
 /** Answers what the policies, together, demand of a table in one call. */
 export class Protection {
@@ -26,7 +39,7 @@ export class Protection {
   }
 
   rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {
-    const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref));
+    const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref)).map(withoutGenerated);
     // A shared table is never isolated, but it is still audited.
     return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit') : rules;
   }

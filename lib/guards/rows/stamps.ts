@@ -18,6 +18,7 @@ const bare = (sql: string): string => sql.replace(/^\((.*)\)$/s, '$1').replace(/
 /** SQLite has no DEFAULT in VALUES, so TypeORM writes out the column's default for a property that is not set. */
 function isUnset({ script, call, dialect }: Rewrite, cell: Cell, { column }: Stamp): boolean {
   const { operand, span } = cell;
+  if (cell.isChanged && column.identity) return false;
   if (operand.type === 'default' || (operand.type === 'literal' && operand.value === null)) return true;
   const mayBeInlined = dialect.inlinesDefaults && call.rules.builtWrite !== undefined;
   return (

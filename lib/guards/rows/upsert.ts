@@ -26,7 +26,8 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
       if (!takesWhere) {
         // Assignments run in order, so one that changes nothing can test the row before the others touch it.
         const stamped = ruled.rules.find((rule) => rule.filter && rule.stamps)?.stamps?.[0].column;
-        const carrier = `${qualifier}.${rewrite.quote(stamped ?? table.columns[0])}`;
+        const plain = table.columns.find(({ expression }) => expression === undefined) ?? table.columns[0];
+        const carrier = `${qualifier}.${rewrite.quote(stamped ?? plain)}`;
         editor.open(assignments.span.from, `${carrier} = `, ...rewrite.orAbort(writable, [carrier], collision), ', ');
       } else if (where) {
         const condition: Sql = ['(', { copy: where }, ')'];

@@ -55,6 +55,7 @@ export class EntityStamps {
       if (!found) return [];
       const stamps = found.protection.rulesFor(found.table).flatMap((rule) => rule.stamps ?? []);
       const stamped = stamps.flatMap((stamp) => {
+        if (stamp.column.identity === 'always') return [];
         const column = metadata.columns.find(({ databaseName: text }) =>
           catalog.isColumn(stamp.column, { text, quoted: true }),
         );
