@@ -1,7 +1,10 @@
 import type { EntityMetadata, ObjectLiteral, UpdateQueryBuilder } from 'typeorm';
+import { refused } from '../../engine/outcomes';
 import type { Call } from '../../pipeline/call';
+import type { DataGuardError } from '../../support/data-guard.error';
 import { isObject } from '../entities/properties';
 import { Saving } from '../entities/saving';
+import { lockConflict } from '../entities/versions';
 import { override } from '../hooks';
 import type { Source } from '../source';
 
@@ -16,15 +19,23 @@ function versionColumnOf({ expressionMap }: WriteBuilder, call: Call): EntityMet
   return isOn ? mainAlias.metadata.versionColumn : undefined;
 }
 
-/** Applies the lock to a write that is part of a save. `stale` is final, and `tested` leaves it to the row count. */
-export function lockWrite(source: Source, builder: WriteBuilder, call: Call): 'stale' | 'tested' | undefined {
+export type Write = () => Promise<{ affected?: number }>;
+
+/** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
+export function failingIfUnchanged(write: Write, call: Call, refusal: () => DataGuardError): Write {
+  return () => write().then((result) => (result.affected === 0 ? refused(call, refusal()) : result));
+}
+
+/** Applies the lock to a write that is part of a save. Undefined if it tests no version. */
+export function locked(source: Source, builder: WriteBuilder, call: Call, write: Write): Write | undefined {
   const column = versionColumnOf(builder, call);
   const versions = column && Saving.of(call.rules)?.versions;
   if (!column || !versions) return undefined;
   const { queryType, whereEntities, valuesSet, callListeners, mainAlias } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;
   const rows = [valuesSet ?? []].flat() as ObjectLiteral[];
-  if (queryType === 'insert') return rows.some((row) => versions.wasLoaded(metadata, row)) ? 'stale' : undefined;
+  if (queryType === 'insert')
+    return rows.some((row) => versions.wasLoaded(metadata, row)) ? refused(call, lockConflict(metadata)) : undefined;
   const name = builder.escape(column.databaseName);
   // Only the upkeep of a tree's paths leaves the listeners on. It is no one's edit, and no object would see the raise.
   if (callListeners) return void (queryType === 'update' && column.setEntityValue(rows[0], () => name));
@@ -34,7 +45,12 @@ export function lockWrite(source: Source, builder: WriteBuilder, call: Call): 's
   if (expected === undefined || queryType !== 'update') return undefined;
   const version: unknown = source.dataSource.driver.preparePersistentValue(expected, column);
   builder.andWhere(`${name} = :data_guard_version`, { data_guard_version: version });
-  return 'tested';
+  return () =>
+    versions.inOrder(
+      metadata,
+      id,
+      failingIfUnchanged(write, call, () => lockConflict(metadata)),
+    );
 }
 
 const UPDATE_BRANCH = /^.*( DO UPDATE SET | ON DUPLICATE KEY UPDATE )/s;

@@ -2,37 +2,34 @@ import type { EntityMetadata } from 'typeorm';
 import { configuredColumn } from '../../catalog/table';
 import { within } from '../../context/frames';
 import type { Rules } from '../../context/rules';
-import { refused } from '../../engine/outcomes';
 import { stackFor } from '../../engine/sender';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';
 import { InsertedValues } from '../entities/inserted-values';
 import { Saving } from '../entities/saving';
-import { lockConflict } from '../entities/versions';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import { scopeFor } from './internals';
-import { extendLock, lockWrite, type WriteBuilder } from './lock';
+import { extendLock, failingIfUnchanged, locked, type Write, type WriteBuilder } from './lock';
 
 function mayBeReadOnly(source: Source, metadata: EntityMetadata, { settings: { env } }: Call): boolean {
   if (env?.writeShared !== false) return false;
   return source.catalog.named(metadata.tableName).some((table) => configuredColumn(table, env.column));
 }
 
-/** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
-function refusalIfUnchanged(source: Source, builder: WriteBuilder, call: Call): (() => DataGuardError) | undefined {
+function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
   const { mainAlias, queryType, callListeners } = builder.expressionMap;
-  if (!Saving.of(call.rules) || call.rules.unguarded || !mainAlias?.hasMetadata) return undefined;
+  if (!Saving.of(call.rules) || call.rules.unguarded || !mainAlias?.hasMetadata) return write;
   const { metadata } = mainAlias;
-  const lock = lockWrite(source, builder, call);
-  if (lock === 'stale') return refused(call, lockConflict(metadata));
-  if (lock === 'tested') return () => lockConflict(metadata);
-  if (queryType === 'insert' || callListeners || !mayBeReadOnly(source, metadata, call)) return undefined;
-  return () =>
+  const tested = locked(source, builder, call, write);
+  if (tested || queryType === 'insert' || callListeners || !mayBeReadOnly(source, metadata, call))
+    return tested ?? write;
+  const refusal = (): DataGuardError =>
     new DataGuardError(
       'ROW_NOT_WRITABLE',
       `A row of "${metadata.tableName}" was not changed: it is shared, and env.writeShared is off. Change it from a deployment that may.`,
     );
+  return failingIfUnchanged(write, call, refusal);
 }
 
 function insertedValuesOf(source: Source, { expressionMap }: WriteBuilder, call: Call): InsertedValues | undefined {
@@ -50,13 +47,12 @@ export function extendWrite(source: Source, prototype: object): void {
     const { queryType, onUpdate, valuesSet } = expressionMap;
     const builtWrite: Rules['builtWrite'] = queryType !== 'insert' ? 'change' : onUpdate ? 'upsert' : 'insert';
     const now = rules.origin === 'persistence' ? rules.now : settings.audit && new Date();
-    const refusal = refusalIfUnchanged(source, builder, call);
     const inserted = insertedValuesOf(source, builder, call);
     if (inserted) expressionMap.valuesSet = inserted.list;
     // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
     const patch = { builtWrite, now, inserted, dataScope: scopeFor(builder, rules), stack: stackFor(rules, settings) };
-    const writing = within(patch, proceed) as Promise<{ affected?: number }>;
-    if (inserted) return writing.finally(() => (expressionMap.valuesSet = valuesSet));
-    return refusal ? writing.then((result) => (result.affected === 0 ? refused(call, refusal()) : result)) : writing;
+    const write = (): ReturnType<Write> => within(patch, proceed) as ReturnType<Write>;
+    if (inserted) return write().finally(() => (expressionMap.valuesSet = valuesSet));
+    return asPartOfSave(source, builder, call, write)();
   });
 }

@@ -29,6 +29,7 @@ export class Versions {
   private readonly given = new Map<ObjectLiteral, { metadata: EntityMetadata; key: string; version: unknown }>();
   private readonly claims = new Map<string, unknown>();
   private readonly raises = new Map<string, bigint>();
+  private readonly lastWrites = new Map<string, Promise<unknown>>();
   private readonly loadedRows = new Set<string>();
 
   constructor({ reached, options }: Graph, provenance: Provenance) {
@@ -63,6 +64,14 @@ export class Versions {
     const isSet = isCount(written) && isCount(claimed);
     this.raises.set(key, isSet ? BigInt(written) - BigInt(claimed) : raise + 1n);
     return raised(claimed, raise);
+  }
+
+  /** TypeORM may start two updates of one row at once, and each expects the version that the one before it leaves. */
+  inOrder<T>(metadata: EntityMetadata, id: ObjectLiteral, write: () => Promise<T>): Promise<T> {
+    const key = keyOf(metadata, id);
+    const writing = this.lastWrites.get(key)?.then(write) ?? write();
+    this.lastWrites.set(key, writing);
+    return writing;
   }
 
   /** An insert of a row that was loaded means that someone has deleted it since. */

@@ -1,0 +1,54 @@
+import fc from 'fast-check';
+import { range } from '../../support/harness';
+import { TYPED } from './model';
+
+export const [OWNERS, ITEMS, TAGS] = [10, 16, 5];
+
+const pick = fc.nat(999);
+const rows = (count) =>
+  fc.array(
+    fc.record({ tenantId: fc.constantFrom(1, 1, 1, 2, 3), picks: fc.array(pick, { minLength: 7, maxLength: 7 }) }),
+    {
+      minLength: count,
+      maxLength: count,
+    },
+  );
+
+/** Rows of three tenants, whose links cross between them. The caller is tenant 1. */
+export const datasets = fc.record({ owners: rows(OWNERS), items: rows(ITEMS), tags: rows(TAGS) });
+
+const among = (values, n) => [...values, null][n % (values.length + 1)];
+
+/** Values for `insert()`, by entity. The last row of each is visible, so that both copies count their ids on from it. */
+export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Tag, Card }, dataset) {
+  const common = (list) =>
+    list.map(({ tenantId, picks }, at) => ({
+      ...keyOf(at + 1),
+      tenantId: at === list.length - 1 ? 1 : tenantId,
+      name: among(['ann', 'bob', 'cy'], picks[0]),
+      score: among([1, 2, 3], picks[1]),
+    }));
+  const [owners, items, tags] = [dataset.owners, dataset.items, dataset.tags].map(common);
+  const refOf = (row) => row && { ...keyOf(1), ...row };
+  const typed = (picks) => TYPED.map((name, at) => [name, () => among(types[at].literals, picks[at + 2]) ?? 'NULL']);
+  const linked = items.map((item, at) => ({ ...item, owner: refOf(among(owners, dataset.items[at].picks[2])) }));
+  const full = owners.map((owner, at) => {
+    const { picks } = dataset.owners[at];
+    return { ...owner, ...Object.fromEntries(typed(picks)), place: { city: among(['x', 'y'], picks[6]) } };
+  });
+  // Other tenants use the same ids.
+  const namesakes =
+    spec.key === 'withTenant' ? range(OWNERS + 6, (n) => ({ ...keyOf(n), tenantId: 4, name: 'theirs' })) : [];
+  return {
+    tables: [
+      [Owner, [...namesakes, ...full]],
+      [Item, linked.filter((_item, at) => at % 3 === 1)],
+      [Gadget, linked.filter((_item, at) => at % 3 !== 1)],
+      [Tag, tags],
+      [Card, owners.filter((_owner, at) => at % 3 === 0).map((owner) => ({ ...owner, owner }))],
+    ],
+    pairs: owners.flatMap((owner, at) =>
+      tags.filter((_tag, n) => (dataset.owners[at].picks[6] >> n) % 3 === 0).map((tag) => [owner, tag]),
+    ),
+  };
+}

@@ -1,0 +1,139 @@
+import fc from 'fast-check';
+import * as orm from 'typeorm';
+import { COLUMN_TYPES } from './column-types';
+
+export const TYPED = ['c0', 'c1', 'c2', 'c3'];
+
+const cascade = fc.constantFrom(false, true, ['insert'], ['update']);
+
+/** Owners have items, tags and a card; people are shared; nodes make a tree. The rest varies. */
+export const models = fc.record({
+  key: fc.constantFrom('assigned', 'increment', 'uuid', 'composite', 'withTenant'),
+  audit: fc.constantFrom('none', 'columns', 'relations', 'cascading', 'both'),
+  tree: fc.constantFrom('closure-table', 'nested-set', 'materialized-path'),
+  cascades: fc.record({ items: cascade, tags: cascade, card: cascade }),
+  orphans: fc.constantFrom('nullify', 'delete', 'disable'),
+  isVersioned: fc.constantFrom(true, true, false),
+  hasInheritance: fc.boolean(),
+  hasEagerCard: fc.boolean(),
+  hasTenantDefault: fc.boolean(),
+});
+
+const define = (name, base = class {}) => Object.defineProperty(class extends base {}, 'name', { value: name });
+const decorate = (type, property, ...decorators) => decorators.forEach((each) => each(type.prototype, property));
+
+function addKey(type, key, dialect) {
+  const uuid = dialect === 'sqlite' ? 'varchar' : 'uuid';
+  decorate(
+    type,
+    'id',
+    key === 'increment' ? orm.PrimaryGeneratedColumn() : orm.PrimaryColumn(key === 'uuid' ? uuid : 'int'),
+  );
+  if (key === 'composite') decorate(type, 'part', orm.PrimaryColumn('varchar', { length: 8 }));
+}
+
+function addAudit(type, Person, audit) {
+  for (const [property, name] of audit === 'none'
+    ? []
+    : [
+        ['createdBy', 'created_by'],
+        ['updatedBy', 'updated_by'],
+      ]) {
+    if (audit === 'columns' || audit === 'both')
+      decorate(type, `${property}Id`, orm.Column('int', { name, nullable: true }));
+    if (audit !== 'columns')
+      decorate(
+        type,
+        property,
+        orm.ManyToOne(() => Person, { cascade: audit === 'cascading' }),
+        orm.JoinColumn({ name }),
+      );
+  }
+}
+
+/** `number` picks the column types, so that a run goes through all of them. */
+export function buildModel(spec, dialect, number) {
+  const [Person, Owner, Item, Tag, Card, Node, Place] = 'Person Owner Item Tag Card Node Place'
+    .split(' ')
+    .map((name) => define(name));
+  const types = TYPED.map(
+    (_name, at) => COLUMN_TYPES[dialect][(number * TYPED.length + at) % COLUMN_TYPES[dialect].length],
+  );
+  addKey(Person, 'assigned', dialect);
+  decorate(Person, 'name', orm.Column('varchar'));
+  for (const type of [Owner, Item, Tag, Card, Node]) {
+    const key = type === Node ? 'assigned' : spec.key;
+    const tenant = { name: 'tenant_id', ...(spec.hasTenantDefault && { default: 1 }) };
+    addKey(type, key, dialect);
+    decorate(type, 'tenantId', key === 'withTenant' ? orm.PrimaryColumn('int', tenant) : orm.Column('int', tenant));
+    decorate(type, 'name', orm.Column('varchar', { nullable: true }));
+    decorate(type, 'score', orm.Column('int', { nullable: true }));
+    if (spec.isVersioned) decorate(type, 'version', orm.VersionColumn({ type: 'int' }));
+  }
+  for (const type of [Owner, Item]) addAudit(type, Person, spec.audit);
+  TYPED.forEach((name, at) => decorate(Owner, name, orm.Column({ ...types[at].options, nullable: true })));
+  decorate(Place, 'city', orm.Column('varchar', { nullable: true }));
+  decorate(
+    Owner,
+    'place',
+    orm.Column(() => Place),
+  );
+  decorate(Owner, 'goneAt', orm.DeleteDateColumn());
+  decorate(
+    Owner,
+    'boss',
+    orm.ManyToOne(() => Person),
+  );
+
+  // Without constraints, so that the copy can keep a link to a row that it lacks.
+  const loose = { createForeignKeyConstraints: false };
+  decorate(
+    Owner,
+    'items',
+    orm.OneToMany(() => Item, 'owner', { cascade: spec.cascades.items }),
+  );
+  decorate(
+    Item,
+    'owner',
+    orm.ManyToOne(() => Owner, 'items', { ...loose, orphanedRowAction: spec.orphans }),
+  );
+  decorate(
+    Owner,
+    'tags',
+    orm.ManyToMany(() => Tag, { ...loose, cascade: spec.cascades.tags }),
+    orm.JoinTable({ name: 'owner_tag' }),
+  );
+  decorate(
+    Owner,
+    'card',
+    orm.OneToOne(() => Card, 'owner', { cascade: spec.cascades.card, eager: spec.hasEagerCard }),
+  );
+  decorate(
+    Card,
+    'owner',
+    orm.OneToOne(() => Owner, 'card', { onDelete: 'CASCADE' }),
+    orm.JoinColumn(),
+  );
+  decorate(Node, 'parent', orm.TreeParent());
+  decorate(Node, 'children', orm.TreeChildren());
+  orm.Tree(spec.tree)(Node);
+
+  const entities = [Person, Owner, Item, Tag, Card, Node];
+  for (const type of entities) orm.Entity(type.name.toLowerCase())(type);
+  const Gadget = spec.hasInheritance ? define('Gadget', Item) : Item;
+  if (spec.hasInheritance) {
+    orm.TableInheritance({ column: { type: 'varchar', name: 'kind' } })(Item);
+    decorate(Gadget, 'watts', orm.Column('int', { nullable: true }));
+    orm.ChildEntity()(Gadget);
+    entities.push(Gadget);
+  }
+
+  /** The key of the nth row, as its tenant's code would write it. */
+  const keyOf = (n) => {
+    if (spec.key === 'uuid')
+      return { id: `${String((n * 37) % 101).padStart(8, '0')}-0000-4000-8000-${String(n).padStart(12, '0')}` };
+    return spec.key === 'composite' ? { id: n % 3, part: `p${n}` } : { id: n };
+  };
+  const keyNames = [...Object.keys(keyOf(1)), ...(spec.key === 'withTenant' ? ['tenantId'] : [])];
+  return { spec, dialect, types, entities, keyOf, keyNames, Person, Owner, Item, Gadget, Tag, Card, Node };
+}
