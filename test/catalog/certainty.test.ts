@@ -100,16 +100,21 @@ describeOn(servers)('a catalog that is disturbed on $name', (database) => {
   });
 
   it("lets a subscriber send a statement of its own before each of the application's", async () => {
-    const { dataSource, as } = await connectGuarded(t.options, FORGETFUL);
+    const { dataSource, guard } = await connectGuarded(t.options, FORGETFUL);
     const heard = [];
+    let own;
     dataSource.subscribers.push({
-      async beforeQuery({ query, queryRunner }) {
+      beforeQuery({ query, queryRunner }) {
         heard.push(query);
-        if (!query.includes('plan')) await queryRunner.query('SELECT id FROM plan');
+        if (!query.includes('plan')) return (own = queryRunner.query('SELECT id FROM plan'));
       },
     });
     await sleep(5);
-    expect(await as(1, 'SELECT id FROM orders')).toEqual([{ id: 1 }]);
+    // TypeORM 0.3.20 does not wait for the subscriber, so the runner is kept until both have ended.
+    const runner = dataSource.createQueryRunner();
+    expect(await guard.runAs({ tenantId: 1 }, () => runner.query('SELECT id FROM orders'))).toEqual([{ id: 1 }]);
+    await own;
+    await runner.release();
     expect(heard).toHaveLength(2);
   });
 });

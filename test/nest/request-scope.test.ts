@@ -135,11 +135,14 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
     if (adapter) adapter.getInstance().addContentTypeParser('*', (_request, _body, done) => done(null));
     app = adapter ? module.createNestApplication(adapter, options) : module.createNestApplication(options);
     app.enableVersioning({ type: VersioningType.HEADER, header: 'x-version' });
-    app.use((_request, response, next) => {
+    const middleware = (_request, response, next) => {
       seen.before.push(read());
-      response.on('finish', () => seen.finished.push(read()));
+      (response.raw ?? response).on('finish', () => seen.finished.push(read()));
       next();
-    });
+    };
+    // On Nest 9, Fastify has no use() before the application is initialised.
+    if (adapter) adapter.getInstance().addHook('onRequest', middleware);
+    else app.use(middleware);
     [guard, dataSource] = [app.get(DataGuard), app.get(DataSource)];
     await guard.unguarded('test', async () => {
       await dataSource.query('CREATE TABLE doc (id INT, tenant_id INT, dept_id INT)');

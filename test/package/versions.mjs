@@ -14,7 +14,7 @@ const OLDEST = {
   ...oldestPeers,
   // What only the tests use, in versions that run on those.
   ...nest(oldestPeers['@nestjs/core'], 'platform-express', 'platform-fastify', 'testing'),
-  ...nest(oldestPeers['@nestjs/core'], 'microservices', 'websockets', 'platform-ws'),
+  ...nest('9.3.2', 'microservices', 'websockets', 'platform-ws'),
   ...nest('10.2.1', 'graphql', 'apollo'),
   '@nestjs/swagger': '6.0.0',
   '@nestjs-cls/transactional': '2.0.3',

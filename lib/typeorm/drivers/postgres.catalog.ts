@@ -73,9 +73,12 @@ const LATEST_COLUMNS = `ARRAY(
   FROM generate_series(1, 1600) number
   WHERE has_column_privilege(c.oid, number::int2, 'SELECT') IS NOT NULL)`;
 
+/** Where pg_attribute lacks this column, its bare name falls through to here. */
+const BEFORE_12 = `(SELECT ''::"char" AS attgenerated) older`;
+
 /** Given a table, pg_get_expr() waits for a lock on it. Only a generated column's SQL names columns, and so needs one. */
 const DEFINITION = `(
-  SELECT pg_get_expr(d.adbin, CASE WHEN a.attgenerated = '' THEN 0::oid ELSE d.adrelid END)
+  SELECT pg_get_expr(d.adbin, CASE WHEN attgenerated = '' THEN 0::oid ELSE d.adrelid END)
   FROM pg_catalog.pg_attrdef d WHERE d.adrelid = a.attrelid AND d.adnum = a.attnum)`;
 
 /** A type has its schema, as the statement that names it may run under another search path. */
@@ -86,7 +89,7 @@ const COLUMNS = `ARRAY(
       CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN format_type(t.oid, -1)
         ELSE format('%s.%I', t.typnamespace::regnamespace, t.typname) END,
       t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum,
-      CASE WHEN a.atttypmod >= 0 THEN format_type(t.oid, a.atttypmod) END, a.attidentity, a.attgenerated <> '',
+      CASE WHEN a.atttypmod >= 0 THEN format_type(t.oid, a.atttypmod) END, a.attidentity, attgenerated <> '',
       CASE WHEN a.atthasdef THEN ${DEFINITION} ELSE t.typdefault END)
     FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
@@ -114,7 +117,8 @@ const DESCRIBE = `ARRAY(
       'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, 'o.relname')},
       'family', ${each(WITH_DESCENDANTS, MEMBER)})
     FROM pg_catalog.pg_class c WHERE c.oid = w.id AND c.relkind IN ${KINDS})
-  FROM (SELECT id FROM unnest((SELECT $1::oid[])) WITH ORDINALITY given (id, place) ORDER BY place ${FEW}) w)`;
+  FROM (SELECT id FROM unnest((SELECT $1::oid[])) WITH ORDINALITY given (id, place) ORDER BY place ${FEW}) w,
+    ${BEFORE_12})`;
 
 type Named = [quotedSchema: string, name: string, kind: string];
 
