@@ -1,9 +1,13 @@
 import type { EntityManager } from 'typeorm';
 import { currentRules, within } from '../context/frames';
+import type { TableTarget } from '../context/table-target';
 import { stackFor } from '../engine/sender';
 import type { Persistence } from './entities/graph';
+import { lacksOnlyStamps, withWholeKey } from './entities/keys';
+import { isObject } from './entities/properties';
 import { Saving } from './entities/saving';
 import { override, subclasser } from './hooks';
+import { metadataOf } from './mapping';
 import type { Source } from './source';
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
@@ -40,6 +44,15 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
       source.restoreHooks();
       return proceed();
     });
-    override(prototype, 'preload', (_self, proceed) => within({ origin: 'persistence' }, proceed));
+    override<EntityManager, [TableTarget, unknown]>(prototype, 'preload', (manager, proceed, args) => {
+      const load = (): unknown => within({ origin: 'persistence' }, proceed);
+      const [target, given] = args;
+      const metadata = metadataOf(source.dataSource, target);
+      if (!metadata || !isObject(given) || !lacksOnlyStamps(metadata, given, source.call())) return load();
+      return withWholeKey(source, manager, metadata, given).then((whole) => {
+        args[1] = whole;
+        return load();
+      });
+    });
   });
 }

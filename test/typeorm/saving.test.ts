@@ -168,6 +168,63 @@ describe.each(databases)('saving on $name', (database) => {
   });
 });
 
+@Entity('member')
+class Member {
+  @PrimaryColumn('int', { name: 'tenant_id' }) tenantId: number;
+  @PrimaryColumn('int') id: number;
+  @Column('varchar', { default: '' }) name: string;
+}
+
+const toMember = (name) =>
+  JoinColumn([
+    { name: 'tenant_id', referencedColumnName: 'tenantId' },
+    { name, referencedColumnName: 'id' },
+  ]);
+
+@Entity('team')
+class Team {
+  @PrimaryColumn('int', { name: 'tenant_id' }) tenantId: number;
+  @PrimaryColumn('int') id: number;
+  @Column('varchar', { default: '' }) name: string;
+  @ManyToOne(() => Member) @toMember('lead_id') lead;
+  @ManyToOne(() => Member) @toMember('created_by') createdBy;
+  @ManyToMany(() => Member) @JoinTable({ name: 'roster' }) members;
+}
+
+describe.each(databases)('relations with the tenant in their keys on $name', (database) => {
+  const t = useDatabase(database, { entities: [Member, Team] });
+  const teams = () => t.repo(Team);
+  beforeEach(async () => {
+    await t.use({ tenant: true, audit: true });
+    await t.empty('roster', 'team', 'member');
+    await t.raw("INSERT INTO member VALUES (1, 1, 'a'), (1, 2, 'b'), (2, 1, 'c'), (2, 2, 'd')");
+  });
+
+  it("links the caller's rows by their ids alone, and leaves the references as they were", async () => {
+    const members = [{ id: 1 }, { id: 2 }];
+    for (const tenant of [1, 2, 1]) await t.as(tenant, () => teams().save({ id: 1, lead: members[1], members }));
+    const namesIn = async (tenant) => {
+      const [team] = await t.as(tenant, () => teams().find({ relations: { lead: true, members: true } }));
+      return [team.lead?.name, ...team.members.map(({ name }) => name).sort()].join('');
+    };
+    expect([await namesIn(1), await namesIn(2), members]).toEqual(['bab', 'dcd', [{ id: 1 }, { id: 2 }]]);
+  });
+
+  it('preloads by the id alone', async () => {
+    const changes = Object.freeze({ id: 1, name: 'new' });
+    expect(await t.as(2, () => t.repo(Member).preload(changes))).toEqual({ tenantId: 2, id: 1, name: 'new' });
+  });
+
+  it('shows the stamped creator, so that the entity can be saved again', async () => {
+    const createdBy = await t.as(1, () => t.repo(Member).findOneBy({ id: 1 }));
+    const team = { id: 1, createdBy };
+    for (const name of ['a', 'b'])
+      await t.as({ tenantId: 1, userId: 2 }, () => teams().save(Object.assign(team, { name })));
+    expect([createdBy.id, team.createdBy]).toEqual([1, { tenantId: 1, id: 2 }]);
+    expect(await t.raw('SELECT name, created_by FROM team')).toEqual([{ name: 'b', created_by: 2 }]);
+  });
+});
+
 describe.each(databases)('a binary tenant column on $name', (database) => {
   const UUIDS = ['11111111-2222-4333-8444-5555555555ff', '11111111-2222-4333-8444-5555555555fe'];
   const bytesOf = (uuid) => Buffer.from(uuid.replaceAll('-', ''), 'hex');

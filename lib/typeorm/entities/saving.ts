@@ -1,11 +1,9 @@
 import type { EntityManager } from 'typeorm';
 import type { Rules } from '../../context/rules';
-import type { Channel } from '../../engine/channel';
 import type { Source } from '../source';
 import { type Graph, graphOf, type Persistence } from './graph';
+import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
-import { showValue } from './properties';
-import { isolationColumnsOf } from './stamps';
 import { Versions } from './versions';
 
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
@@ -33,10 +31,10 @@ export class Saving {
     args: readonly unknown[],
     proceed: (saving: Saving) => unknown,
   ): unknown {
+    const start = (graph: Graph): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
     const graph = graphOf(source.dataSource, persistence, args);
-    const start = (): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
-    const stamping = stampKeys(source, manager, graph);
-    return stamping ? stamping.then(start) : start();
+    const stamping = completeKeys(source, manager, graph);
+    return stamping ? stamping.then(() => start(graphOf(source.dataSource, persistence, args))) : start(graph);
   }
 
   /** Whether any object has a relation that the save could unlink. */
@@ -51,7 +49,7 @@ export class Saving {
     const { versions, links, graph } = this;
     if (versions.isEmpty && graph.references.length === 0 && !this.hasRelations) return proceed(this);
     const hasOwnTransaction = !manager.queryRunner?.isTransactionActive && graph.options?.transaction !== false;
-    const saving = (async () => proceed(this))();
+    const saving = new Promise((resolve) => resolve(proceed(this)));
     return saving
       .then(
         (result) => {
@@ -67,27 +65,4 @@ export class Saving {
       )
       .finally(() => links.putBack());
   }
-}
-
-/** TypeORM takes an object with part of its primary key missing for a new row, before any subscriber is called. */
-function stampKeys(source: Source, { queryRunner }: EntityManager, graph: Graph): Promise<void> | undefined {
-  const call = source.call();
-  const incomplete = [...graph.reached.values()].filter(
-    ({ metadata, entity, isPersisted }) =>
-      isPersisted &&
-      isolationColumnsOf(metadata.primaryColumns, call).some(
-        (column) => (column.getEntityValue(entity) ?? null) === null,
-      ),
-  );
-  if (incomplete.length === 0) return undefined;
-  const stamp = async (channel: Channel): Promise<void> => {
-    for (const { metadata, entity } of incomplete) {
-      for (const stamped of await source.stamps.of(metadata, channel, call)) {
-        const { column } = stamped;
-        if (!column.isPrimary || column.isGenerated || (column.getEntityValue(entity) ?? null) !== null) continue;
-        showValue(column, entity, source.stamps.valueOf(stamped, call));
-      }
-    }
-  };
-  return queryRunner ? stamp(source.channelOf(queryRunner)) : source.withChannel(stamp);
 }
