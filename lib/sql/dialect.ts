@@ -46,6 +46,8 @@ export interface Dialect {
   readonly groupsInOrder: boolean;
   /** ORDER BY looks at only the start of a long value, though a comparison looks at all of it. */
   readonly sortsByPrefix: boolean;
+  /** JSON is sorted as the text that it is, though the driver may parse it. */
+  readonly jsonIsText: boolean;
   /** A clause that drops no row, but makes a subquery keep its order and compute each value once. */
   readonly fence?: string;
   /** `(a, b) > (1, 2)` is answered from an index. */
@@ -96,6 +98,7 @@ export const POSTGRES: Dialect = {
   nullsSortHigh: true,
   groupsInOrder: false,
   sortsByPrefix: false,
+  jsonIsText: false,
   indexedRowComparison: true,
   postgresGrammar: true,
   explicitCasts: true,
@@ -137,6 +140,7 @@ export const MYSQL: Dialect = {
   nullsSortHigh: false,
   groupsInOrder: true,
   sortsByPrefix: true,
+  jsonIsText: false,
   indexedRowComparison: false,
   postgresGrammar: false,
   explicitCasts: false,
@@ -179,6 +183,7 @@ export const SQLITE: Dialect = {
   nullsSortHigh: false,
   groupsInOrder: true,
   sortsByPrefix: false,
+  jsonIsText: false,
   indexedRowComparison: true,
   postgresGrammar: false,
   explicitCasts: false,

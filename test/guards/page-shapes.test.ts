@@ -41,6 +41,10 @@ const READS: [string, object?, RegExp?, string[]?][] = [
     undefined,
     ['mariadb'],
   ],
+  ['SELECT id FROM item ORDER BY id OFFSET 3 ROWS', {}, undefined, ['postgres', 'mariadb']],
+  ["SELECT id, qty AS 'in stock' FROM item ORDER BY `in stock`, id", {}, undefined, ['mariadb', 'sqlite']],
+  ['SELECT id, size FROM item ORDER BY 2 COLLATE NOCASE, id', {}, /cannot be told/, ['sqlite']],
+  ["SELECT id FROM item ORDER BY JSON_EXTRACT(JSON_ARRAY(qty * 4), '$[0]'), id", {}, undefined, ['mariadb', 'sqlite']],
   ['WITH sized AS (SELECT id, size FROM item) SELECT * FROM sized ORDER BY size, id', BY_ID],
 ];
 

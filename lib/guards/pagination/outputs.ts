@@ -97,6 +97,9 @@ export class Outputs {
       const output = this.list[operand.value - 1];
       return output && this.positionOf(output) ? output : 'unknown';
     }
+    // To SQLite a position is still one with a collation after it.
+    const isCollated = script.tokens[term.from].type === 'number' && script.tokens[term.from + 1].key === 'COLLATE';
+    if (isCollated) return 'unknown';
     // MySQL's client writes the value in, and a number then is a position.
     if (operand.type === 'parameter') return 'unknown';
     const [byName] = operand.type === 'column' && !operand.qualifier ? this.named(this.stored(operand.column)) : [];

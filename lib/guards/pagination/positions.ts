@@ -6,6 +6,7 @@ import { notPageable, type SortKey } from './sort';
 /** MySQL sorts these by their number, and compares them with a text as text. */
 const NUMBERED = /^(enum|set|bit)$/;
 const INEXACT = /^(float|double)$/;
+const MAY_BE_JSON = /json|text|char/;
 /** Types without an order that a comparison follows. */
 const UNORDERED =
   /^(geometry\w*|geomcollection|point|(multi)?(linestring|polygon)|multipoint|xml|line|lseg|box|path|circle)$/;
@@ -22,9 +23,11 @@ function isLabel(text: string, number: unknown): boolean {
 }
 
 /** A driver's own value, unless it may have lost digits, as a Date and a large or single-precision number do. */
-function positionOf([value, given, number]: unknown[], { type }: SortKey): Position {
+function positionOf([value, given, number, charset]: unknown[], { type }: SortKey): Position {
   const text = (given ?? null) as string | null;
   if ((value ?? text) === null) return null;
+  // A number with a character set is JSON that the driver has parsed.
+  if (typeof value === 'number' && (charset ?? 'binary') !== 'binary') return text;
   if (number !== undefined && NUMBERED.test(type ?? '') && Number.isSafeInteger(Number(number))) return Number(number);
   if (ArrayBuffer.isView(value)) return value as Uint8Array;
   if (type === undefined && typeof value === 'string' && isLabel(value, number)) return Number(number);
@@ -61,6 +64,9 @@ export class Positions {
     const attempt = (): Promise<Row[][]> => {
       const forms = this.keys.map((key, at) => this.dialect.exactForms(key.sql).slice(0, this.asNumber[at] ? 3 : 2));
       this.columns = new Map(forms.flatMap((sqls, key) => sqls.map((sql, form) => [aliasOf(key, form), sql])));
+      for (const [at, { sql, type }] of this.keys.entries())
+        if (this.dialect.jsonIsText && (type === undefined || MAY_BE_JSON.test(type)))
+          this.columns.set(aliasOf(at, 3), `CHARSET(${sql})`);
       return fetch(this.columns);
     };
     try {
@@ -82,7 +88,7 @@ export class Positions {
     return this.keys.map((key, at) => {
       const positionIn = ([row]: Row[]): Position =>
         positionOf(
-          [0, 1, 2].map((form) => row[aliasOf(at, form)]),
+          [0, 1, 2, 3].map((form) => row[aliasOf(at, form)]),
           key,
         );
       const position = positionIn(items[index]);

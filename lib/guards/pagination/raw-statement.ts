@@ -82,6 +82,10 @@ export class RawStatement {
     const modifiersEnd = first.type === 'select' && first.form === 'select' ? first.items.at(0)?.value.from : undefined;
     for (let at = first.type === 'select' ? first.span.from : 0; at < (modifiersEnd ?? 0); at++)
       if (OUTERMOST_ONLY.has(this.script.tokens[at].key)) editor.replace(only(at));
+    const { window } = this.query;
+    // MariaDB ignores a subquery's OFFSET that stands alone.
+    if (window && !window.limits && this.script.dialect.name === 'mysql')
+      editor.close(window.span.to, Closes.limit, ` FETCH FIRST ${Number.MAX_SAFE_INTEGER} ROWS ONLY`);
     editor.wrap(this.span, before, after);
   }
 

@@ -1,3 +1,4 @@
+import { plainString } from '../quoting';
 import type { Query, SelectItem, TableRef } from '../structure';
 import { isOpening, type Span, type Token } from '../token';
 import { atBoundary, holdsQuery, isDistinctFrom } from './boundaries';
@@ -103,7 +104,7 @@ export function readSelectItem(reader: Reader): SelectItem {
   if (tokens[last].key === '*') return { value: span, isStar: true };
   if (last === span.from) return { value: span, isStar: false };
   if (tokens[last - 1].key === 'AS') {
-    const alias = reader.nameAt(last) ?? { text: '', quoted: true, at: last };
+    const alias = reader.nameAt(last) ?? { text: plainString(reader.sql, tokens[last]) ?? '', quoted: true, at: last };
     return { value: { from: span.from, to: last - 1 }, alias, isStar: false };
   }
   const isBareAlias = !CLOSING_WORDS.has(tokens[last].key) && endsOperand(tokens[last - 1]);

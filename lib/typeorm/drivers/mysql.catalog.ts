@@ -183,9 +183,11 @@ export const mysqlCatalog: CatalogReader = {
   async session(ask) {
     const [server] = await ask<{ db: string | null; version: string; mode: string; lowerCase: string }>(SERVER);
     const tableCase = Number(server.lowerCase) === 0 ? 'exact' : 'insensitive';
+    const isMariadb = /mariadb/i.test(server.version);
     const own: Partial<Dialect> = {
       tableCase,
-      cteCase: /mariadb/i.test(server.version) ? 'insensitive' : tableCase,
+      cteCase: isMariadb ? 'insensitive' : tableCase,
+      jsonIsText: isMariadb,
       doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),
       backslashEscapes: !server.mode.includes('NO_BACKSLASH_ESCAPES'),
     };
