@@ -1,7 +1,9 @@
 import { orderSql } from '../../guards/pagination/sort';
+import { readSql } from '../../pipeline/plan';
 import type { Row } from '../../pipeline/result';
+import type { Dialect } from '../../sql/dialect';
 import type { EntityKey } from './entity-order';
-import { bindCondition, EntityWindows, toManyAliases, type Window } from './entity-windows';
+import { bindCondition, type EntityQuery, EntityWindows, toManyAliases, type Window } from './entity-windows';
 import { type Builder, copyOf, loadRows } from './internals';
 
 function restrict(builder: Builder, condition: string): void {
@@ -10,16 +12,35 @@ function restrict(builder: Builder, condition: string): void {
   expressionMap.extraAppendedAndWhereCondition = earlier ? `(${earlier}) AND (${condition})` : condition;
 }
 
+/** Whether the expression is one call of JSON_EXTRACT(), with nothing but brackets around it. */
+function isJsonExtract(sql: string, dialect: Dialect): boolean {
+  if (!/^[\s(]*JSON_EXTRACT\s*\(/i.test(sql)) return false;
+  const { tokens } = readSql(sql, dialect);
+  const opening = tokens.find(({ key }, at) => key === '(' && tokens[at - 1]?.key === 'JSON_EXTRACT');
+  return opening !== undefined && /^[\s)]*$/.test(sql.slice(tokens[opening.link].end));
+}
+
 /** Edits the query's own WHERE, ORDER BY and LIMIT, so that its indexes serve. That is exact only row by row. */
 export class EditedWindows extends EntityWindows {
   private readonly isMultiplied = this.metadata.primaryColumns.length > 0 && toManyAliases(this.base).length > 0;
+
+  constructor(
+    query: EntityQuery,
+    private readonly dialect: Dialect,
+  ) {
+    super(query);
+  }
 
   own(): EntityKey[] {
     return this.order.own();
   }
 
+  /** Without brackets, `a OR b` would come apart in a comparison. */
   exposed(key: EntityKey): EntityKey {
-    return key;
+    if (key.alias !== undefined) return key;
+    // MariaDB sorts what JSON_EXTRACT() gives with its quotes, and compares it without them.
+    const isJson = this.dialect.jsonIsText && isJsonExtract(key.sql, this.dialect);
+    return { ...key, sql: `${isJson ? 'CONCAT' : ''}(${key.sql})` };
   }
 
   keep(offset: number, limit: number): void {
@@ -72,7 +93,11 @@ export class EditedWindows extends EntityWindows {
   private identities(builder: Builder): { inner: Builder; ids: string; isPlain: boolean } {
     const inner = builder.clone().setOption('disable-global-order').orderBy();
     const map = inner.expressionMap;
-    const isPlain = !map.selects.some(({ aliasName }) => aliasName);
+    // SQLite alone lets a condition use the list's aliases. MySQL refuses a subquery that has one name twice.
+    const isPlain =
+      map.groupBys.length + map.havings.length === 0 &&
+      (this.dialect.name !== 'sqlite' ||
+        map.selects.every(({ selection, aliasName }) => !aliasName && this.order.isOfEntities(selection)));
     Object.assign(map, { lockMode: undefined, onLocked: undefined, lockTables: undefined, comment: undefined });
     const { primaryKeys } = this.order;
     if (isPlain && primaryKeys.length > 0) inner.select([]);

@@ -24,6 +24,11 @@ export type RowSupplier = (load: () => Promise<Row[]>) => Promise<Row[]>;
 
 const NO_WINDOW = { skip: undefined, take: undefined, offset: undefined, limit: undefined };
 
+/** Over a join, TypeORM ignores `take(0)` unless there is a skip. */
+function takeOf({ expressionMap: { take, skip, joinAttributes } }: Builder): number | undefined {
+  return take === 0 && !skip && joinAttributes.length > 0 ? undefined : take;
+}
+
 /** Made before the first await, as the caller may go on to change its builder. */
 function baseOf(builder: Builder): Builder {
   // TypeORM's own cache would answer every derived statement with one identifier's rows.
@@ -43,7 +48,8 @@ function isFor({ options: { entity } }: Pager, metadata: EntityMetadata, { dataS
 }
 
 function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call, pager: Pager): RowSupplier {
-  const { skip, take, offset, limit } = builder.expressionMap;
+  const { skip, offset, limit } = builder.expressionMap;
+  const own = { skip, take: takeOf(builder), offset, limit };
   pager.taken = true;
   return async () => {
     const query = await queryOf(source, baseOf(builder), runner);
@@ -53,7 +59,6 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call
         const [sql, parameters] = query.base.getQueryAndParameters();
         await source.dispatcher.preparer.prepare(channel, { sql, parameters }, call);
       }
-      const own = { skip, take, offset, limit };
       return await within({ skipLint: true }, () => pageEntities(pager, call, channel.dialect, query, own));
     } catch (error) {
       return refused(call, error);
@@ -78,7 +83,9 @@ async function firstEntities(query: EntityQuery, dialect: Dialect, offset: numbe
     windows = windowsOf(query, dialect, true);
   } catch (error) {
     if (!(error instanceof DataGuardError) || error.code !== 'NOT_PAGEABLE') throw error;
-    return new EditedWindows(query).group(await loadRows(query.base, query.runner)).slice(offset, offset + limit);
+    return new EditedWindows(query, dialect)
+      .group(await loadRows(query.base, query.runner))
+      .slice(offset, offset + limit);
   }
   return windows.fetch(query.order.withTies(windows.own(), false), { offset, limit });
 }
@@ -128,7 +135,7 @@ export function supplierFor(
   call: Call,
   onPartial: () => void,
 ): RowSupplier | undefined {
-  const { mainAlias, take, limit, offset } = builder.expressionMap;
+  const { mainAlias, limit, offset } = builder.expressionMap;
   if (!mainAlias?.hasMetadata) return undefined;
   const pager = openPager(call);
   if (pager && isFor(pager, mainAlias.metadata, source)) {
@@ -137,7 +144,8 @@ export function supplierFor(
   }
   const defaultLimit = defaultLimitOf(call);
   // An offset over a to-many join counts rows, not entities, so there is no whole number of entities to keep.
-  const hasOwnLimit = (take ?? limit ?? undefined) !== undefined || (!!offset && toManyAliases(builder).length > 0);
+  const hasOwnLimit =
+    (takeOf(builder) ?? limit ?? undefined) !== undefined || (!!offset && toManyAliases(builder).length > 0);
   return defaultLimit === undefined || hasOwnLimit
     ? undefined
     : limited(source, builder, runner, call, defaultLimit, onPartial);

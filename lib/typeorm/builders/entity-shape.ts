@@ -43,10 +43,10 @@ function isPlain({ base: { expressionMap: map }, order }: EntityQuery): boolean 
 export function windowsOf(entityQuery: EntityQuery, dialect: Dialect, onlyEnds: boolean): EntityWindows {
   const { base, order } = entityQuery;
   const countsRows = base.expressionMap.limit !== undefined;
-  if (!countsRows && isPlain(entityQuery)) return new EditedWindows(entityQuery);
+  if (!countsRows && isPlain(entityQuery)) return new EditedWindows(entityQuery, dialect);
   const { script, query, select } = readBuilder(copyOf(base), dialect);
   if (!query || !select) {
-    if (onlyEnds && !countsRows && toManyAliases(base).length === 0) return new EditedWindows(entityQuery);
+    if (onlyEnds && !countsRows && toManyAliases(base).length === 0) return new EditedWindows(entityQuery, dialect);
     throw notPageable(`its SQL is not understood (${script.obstacle ?? 'it is not one SELECT'})`, 'Simplify it');
   }
   const outputs = new Outputs(script, query, () => undefined);
@@ -69,7 +69,7 @@ export function windowsOf(entityQuery: EntityQuery, dialect: Dialect, onlyEnds: 
   const isEditable =
     own.length === terms.length && own.every(isKnown) && !terms.some((_term, at) => marks(at).isVolatile);
   if (!countsRows && isRowByRow(script, select) && (isEditable || (onlyEnds && toManyAliases(base).length === 0)))
-    return new EditedWindows(entityQuery);
+    return new EditedWindows(entityQuery, dialect);
 
   if (outputs.width === undefined || outputs.hasNamesakes)
     throw notPageable('it selects a *, or two columns of one name', 'Select each column under an alias of its own');
