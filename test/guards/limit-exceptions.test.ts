@@ -70,6 +70,12 @@ describe.each(databases)('reads that the default limit must not harm on $name', 
               ),
           ],
         ]),
+    ...(database.dialect === 'postgres'
+      ? ['id = ANY(CAST(? AS int[]))', 'id IN (SELECT unnest(?::int[]))'].map((where) => [
+          `keys, as ${where}`,
+          () => t.query(`SELECT id FROM shelf WHERE ${where}`, [listed]),
+        ])
+      : []),
   ])('gives all of a read that lists its %s', async (_name, read) => {
     expect([ids(await t.as(1, read)).sort(), logged(/was cut/)]).toEqual([range(7), []]);
   });

@@ -5,7 +5,8 @@ import type { Script, Select, TableRef } from '../../sql/structure';
 import { inside, type Span, splitList, unbracket } from '../../sql/token';
 import type { Call } from '../../pipeline/call';
 
-const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES']);
+const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES', 'SELECT', 'UNNEST']);
+const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
 
 /** Whether the text spells its values out, as literals or parameters, with their casts. */
 function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
@@ -13,7 +14,10 @@ function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
     .slice(from, to)
     .every(
       ({ type, key }, at) =>
-        ['number', 'string', 'parameter'].includes(type) || LIST_WORDS.has(key) || tokens[from + at - 1].key === '::',
+        ['number', 'string', 'parameter'].includes(type) ||
+        LIST_WORDS.has(key) ||
+        CAST_WORDS.has(key) ||
+        ['::', 'AS'].includes(tokens[from + at - 1].key),
     );
 }
 

@@ -16,7 +16,8 @@ function isListed({ script, catalog, call }: PlanInput, select: Select, limit: n
   if (from?.type !== 'table' || from.isCte || !where) return false;
   // A list that is too short to overflow is no reason to read the catalog. A parameter may be a whole array.
   const tokens = script.tokens.slice(where.from, where.to);
-  const isArray = (key: string): boolean => key === 'ANY' || (key === 'IN' && script.dialect.placeholders === 'client');
+  const isArray = (key: string): boolean =>
+    key === 'ANY' || key === 'UNNEST' || (key === 'IN' && script.dialect.placeholders === 'client');
   if (tokens.length < limit && !tokens.some(({ key }) => isArray(key))) return false;
   const keys = catalog.find(from.path)?.indexes.filter(({ unique }) => unique) ?? [];
   return listsItsRows(
