@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { DataGuardError } from '../support/data-guard.error';
 import { currentRules } from './frames';
-import type { Rules } from './rules';
+import type { Rules } from './context';
 import { withRules } from './with-rules';
 
 /** A decorator for a method, or for every method of a class. */

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { Rules } from './rules';
+import type { Rules } from './context';
 
 /** The rules that one call adds to its caller's. */
 export class Frame {

@@ -3,7 +3,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
-import type { Rules } from './rules';
+import type { Rules } from './context';
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';

@@ -1,10 +1,10 @@
 import type { CatalogAccess } from '../catalog/access';
-import { TableNames } from '../guards/table-names/table-names';
+import { TableNames } from '../features/statements/table-names/table-names';
 import type { Call } from '../pipeline/call';
 import { bind, type Plan } from '../pipeline/plan';
 import type { Planner } from '../pipeline/planner';
 import type { SqlAndParameters } from '../pipeline/result';
-import type { Channel } from './channel';
+import type { Channel } from '../pipeline/channel';
 
 /** A statement that has passed every check, with its final text and values but no comment yet. */
 export interface Prepared extends SqlAndParameters {

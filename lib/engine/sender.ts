@@ -1,20 +1,20 @@
-import type { ResultCache } from '../guards/cache/result-cache';
-import { tagsOfRead } from '../guards/cache/tags';
-import { defaultLimitOf } from '../guards/limit/limit.guard';
-import { captureStack } from '../guards/marking/call-stack';
-import { commentFor } from '../guards/marking/comment';
-import { countEvent, countLifted, observeStatement } from '../guards/metrics/metrics';
-import { Breaker } from '../guards/result-size/breaker';
-import { Meter, thresholdsOf } from '../guards/result-size/meter';
-import { logIfSlow } from '../guards/slow-query/slow-query-log';
-import type { Rules } from '../context/rules';
+import type { ResultCache } from '../features/reads/cache/result-cache';
+import { tagsOfRead } from '../features/reads/cache/tags';
+import { defaultLimitOf } from '../features/reads/limit/limit.guard';
+import { captureStack } from '../features/observing/marking/call-stack';
+import { commentFor } from '../features/observing/marking/comment';
+import { countEvent, countLifted, observeStatement } from '../features/observing/metrics/metrics';
+import { Breaker } from '../features/reads/result-size/breaker';
+import { Meter, thresholdsOf } from '../features/reads/result-size/meter';
+import { logIfSlow } from '../features/observing/slow-query/slow-query-log';
+import type { Rules } from '../context/context';
 import type { Settings } from '../options/schema';
 import type { Call } from '../pipeline/call';
 import type { Result } from '../pipeline/result';
-import type { Channel } from './channel';
-import { refused } from './outcomes';
+import type { Channel } from '../pipeline/channel';
+import { refused } from '../pipeline/events';
 import type { Prepared } from './preparer';
-import type { Runtime } from './runtime';
+import type { Runtime } from '../pipeline/runtime';
 
 /** A plan is prepared on the server once it has been sent this often. */
 const HOT = 5;

@@ -8,7 +8,7 @@ import {
 } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataGuard } from '../data-guard';
-import type { DataGuardOptions } from '../options/config/data-guard-options';
+import type { DataGuardOptions } from '../data-guard-options';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
 import { createMetricsController } from './metrics-endpoint';

@@ -2,8 +2,8 @@ import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type 
 import type { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
-import { describeReport } from '../engine/report';
-import type { InterceptorClass, QueryInterceptor } from '../options/extensions';
+import { describeReport } from '../features/observing/report/report';
+import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import { log } from '../support/log';
 import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './discovery';
 import { handlersOf } from './handlers';

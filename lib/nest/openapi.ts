@@ -1,7 +1,7 @@
-import type { PaginateOptions } from '../context/paging';
-import { parameterNames } from '../guards/pagination/page-request';
-import { PAGINATED } from '../guards/pagination/paginate.decorator';
-import { sortableFields } from '../guards/pagination/sort';
+import type { PaginateOptions } from '../features/reads/pagination/pagination.api';
+import { parameterNames } from '../features/reads/pagination/page-request';
+import { PAGINATED } from '../features/reads/pagination/paginate.decorator';
+import { sortableFields } from '../features/reads/pagination/sort';
 import type { Section } from '../options/schema';
 import { optionalPeer } from '../support/optional-peer';
 import type { Handler } from './handlers';

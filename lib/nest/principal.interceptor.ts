@@ -7,10 +7,10 @@ import { Observable, tap } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
-import type { RequestInfo } from '../context/rules';
+import type { RequestInfo } from '../context/context';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
-import { parameterNames } from '../guards/pagination/page-request';
+import { parameterNames } from '../features/reads/pagination/page-request';
 import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
 import { rawOf, scopeOf } from './route-scope';
 

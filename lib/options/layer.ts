@@ -1,6 +1,6 @@
 import { closest } from 'fastest-levenshtein';
 import { DataGuardError } from '../support/data-guard.error';
-import type { DataGuardOptions } from './config/data-guard-options';
+import type { DataGuardOptions } from '../data-guard-options';
 import { type Field, flag, unquote } from './field';
 import { PLAIN, SECTIONS } from './schema';
 

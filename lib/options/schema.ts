@@ -1,6 +1,6 @@
-import type { PrincipalResolver, TableNameResolvers } from './config/data-guard-options';
+import type { PrincipalResolver, TableNameResolvers } from '../data-guard-options';
 import type { DescendantsOf } from './config/isolation';
-import type { CustomPolicy, InterceptorClass, QueryInterceptor } from './extensions';
+import type { CustomPolicy, InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import {
   codeOnly,
   count,

@@ -1,7 +1,7 @@
 import type { Catalog } from '../catalog/catalog';
 import type { Table } from '../catalog/table';
 import type { GuardContext } from '../context/principal';
-import { callerOf, type Rules } from '../context/rules';
+import { callerOf, type Rules } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
 

@@ -1,6 +1,6 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentRules, during, within } from '../context/frames';
-import { EVERYTHING } from '../guards/cache/store';
+import { EVERYTHING } from '../features/reads/cache/store';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
 import { isObject } from './entities/properties';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import { during } from '../context/frames';
-import { visibilityOf } from '../engine/visibility';
+import { visibilityOf } from './visibility';
 import { override } from './hooks';
 import { SILENT } from './runner';
 import type { Source } from './source';

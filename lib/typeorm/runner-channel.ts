@@ -1,8 +1,8 @@
 import type { QueryRunner } from 'typeorm';
 import { within } from '../context/frames';
-import type { Channel, Delivery } from '../engine/channel';
-import { EVERYTHING } from '../guards/cache/store';
-import { tagsOfWrites } from '../guards/cache/tags';
+import type { Channel, Delivery } from '../pipeline/channel';
+import { EVERYTHING } from '../features/reads/cache/store';
+import { tagsOfWrites } from '../features/reads/cache/tags';
 import type { Facts, WrittenTable } from '../pipeline/facts';
 import type { Result, SqlAndParameters } from '../pipeline/result';
 import type { Dialect } from '../sql/dialect';

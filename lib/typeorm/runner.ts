@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
 import type { QueryRunner } from 'typeorm';
 import { currentRules, during, within } from '../context/frames';
-import type { Rules } from '../context/rules';
+import type { Rules } from '../context/context';
 import { stackFor } from '../engine/sender';
 import type { Call } from '../pipeline/call';
 import type { Result } from '../pipeline/result';

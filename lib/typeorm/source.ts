@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
 import { currentRules } from '../context/frames';
-import type { Rules } from '../context/rules';
+import type { Rules } from '../context/context';
 import type { TableTarget } from '../context/table-target';
-import type { Channel } from '../engine/channel';
-import { Dispatcher } from '../engine/dispatcher';
-import type { Runtime } from '../engine/runtime';
+import type { Channel } from '../pipeline/channel';
+import { Dispatcher } from '../pipeline/runner';
+import type { Runtime } from '../pipeline/runtime';
 import type { Call, Mapping } from '../pipeline/call';
 import { activeTraceparent, untraced } from '../support/tracing';
 import type { RunnerCatalog } from './catalog/runner-catalog';

@@ -1,4 +1,4 @@
-import { orderSql } from '../../guards/pagination/sort';
+import { orderSql } from '../../features/reads/pagination/sort';
 import { readSql } from '../../pipeline/plan';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';

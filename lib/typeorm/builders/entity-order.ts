@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import { DriverUtils } from 'typeorm/driver/DriverUtils';
 import type { Catalog } from '../../catalog/catalog';
-import { labelOf, notPageable, type Sort, type SortKey } from '../../guards/pagination/sort';
+import { labelOf, notPageable, type Sort, type SortKey } from '../../features/reads/pagination/sort';
 import { exactPath, type Path } from '../../sql/names';
 import type { ColumnMetadata } from '../entities/properties';
 import type { Builder } from './internals';

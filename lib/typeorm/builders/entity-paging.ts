@@ -1,7 +1,7 @@
-import type { Pager } from '../../context/paging';
-import { pageByCursor } from '../../guards/pagination/cursor-paging';
-import { pageByOffset } from '../../guards/pagination/offset-paging';
-import { notPageable, sortOf } from '../../guards/pagination/sort';
+import type { Pager } from '../../features/reads/pagination/pagination.api';
+import { pageByCursor } from '../../features/reads/pagination/cursor-paging';
+import { pageByOffset } from '../../features/reads/pagination/offset-paging';
+import { notPageable, sortOf } from '../../features/reads/pagination/sort';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';

@@ -1,10 +1,10 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
-import type { Pager } from '../../context/paging';
-import { cutToLimit, refused } from '../../engine/outcomes';
-import { listsItsRows } from '../../guards/limit/bounded';
-import { defaultLimitOf } from '../../guards/limit/limit.guard';
-import { openPager } from '../../guards/pagination/pager';
+import type { Pager } from '../../features/reads/pagination/pagination.api';
+import { cutToLimit, refused } from '../../pipeline/events';
+import { listsItsRows } from '../../features/reads/limit/bounded';
+import { defaultLimitOf } from '../../features/reads/limit/limit.guard';
+import { openPager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';

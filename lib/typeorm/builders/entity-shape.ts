@@ -1,5 +1,5 @@
-import { type Output, Outputs } from '../../guards/pagination/outputs';
-import { labelOf, notPageable } from '../../guards/pagination/sort';
+import { type Output, Outputs } from '../../features/reads/pagination/outputs';
+import { labelOf, notPageable } from '../../features/reads/pagination/sort';
 import { readSql } from '../../pipeline/plan';
 import type { Dialect } from '../../sql/dialect';
 import { hasWindowCall, isRowByRow, isVolatile, type OrderTerm, orderTermOf } from '../../sql/ordering';

@@ -1,5 +1,5 @@
 import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
-import type { KeysetCondition } from '../../guards/pagination/keyset';
+import type { KeysetCondition } from '../../features/reads/pagination/keyset';
 import type { Row } from '../../pipeline/result';
 import type { EntityKey, EntityOrder } from './entity-order';
 import { type Builder, loadRows } from './internals';

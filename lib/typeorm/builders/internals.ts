@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
-import type { Rules } from '../../context/rules';
-import { withTable } from '../../guards/data-scope/aliased-table';
+import type { Rules } from '../../context/context';
+import { withTable } from '../../features/isolation/data-scope/aliased-table';
 import type { Row } from '../../pipeline/result';
 
 export type Builder = SelectQueryBuilder<ObjectLiteral>;

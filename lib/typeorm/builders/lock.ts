@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, UpdateQueryBuilder } from 'typeorm';
-import { refused } from '../../engine/outcomes';
+import { refused } from '../../pipeline/events';
 import type { Call } from '../../pipeline/call';
 import type { DataGuardError } from '../../support/data-guard.error';
 import { isObject } from '../entities/properties';

@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import { currentRules, within } from '../../context/frames';
-import type { Origin } from '../../context/rules';
+import type { Origin } from '../../context/context';
 import { stackFor } from '../../engine/sender';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';

@@ -1,4 +1,4 @@
-import { orderSql, withoutColumns } from '../../guards/pagination/sort';
+import { orderSql, withoutColumns } from '../../features/reads/pagination/sort';
 import type { Row } from '../../pipeline/result';
 import type { EntityKey } from './entity-order';
 import { bindCondition, type EntityQuery, EntityWindows, type Window } from './entity-windows';

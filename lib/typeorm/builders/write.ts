@@ -1,7 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import { configuredColumn } from '../../catalog/table';
 import { within } from '../../context/frames';
-import type { Rules } from '../../context/rules';
+import type { Rules } from '../../context/context';
 import { stackFor } from '../../engine/sender';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';

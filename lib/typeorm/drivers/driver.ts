@@ -1,5 +1,5 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { Delivery } from '../../engine/channel';
+import type { Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { CatalogReader } from './catalog-reader';

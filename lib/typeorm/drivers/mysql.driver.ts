@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } from 'typeorm';
-import type { Meter } from '../../guards/result-size/meter';
+import type { Meter } from '../../features/reads/result-size/meter';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
 import { type Connection, type Driver, type DriverFactory, runThrough } from './driver';

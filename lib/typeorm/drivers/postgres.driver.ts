@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { Meter } from '../../guards/result-size/meter';
+import type { Meter } from '../../features/reads/result-size/meter';
 import { POSTGRES } from '../../sql/dialect';
 import { askThrough, type Connection, type DriverFactory, runThrough } from './driver';
 import { postgresCatalog } from './postgres.catalog';

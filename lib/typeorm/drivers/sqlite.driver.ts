@@ -1,6 +1,6 @@
 import type { QueryRunner } from 'typeorm';
-import type { Delivery } from '../../engine/channel';
-import type { Meter } from '../../guards/result-size/meter';
+import type { Delivery } from '../../pipeline/channel';
+import type { Meter } from '../../features/reads/result-size/meter';
 import { SQLITE } from '../../sql/dialect';
 import { askThrough, type Driver, type DriverFactory, overlay } from './driver';
 import { sqliteCatalog } from './sqlite.catalog';

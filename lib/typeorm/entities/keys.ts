@@ -1,6 +1,6 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Channel } from '../../engine/channel';
 import type { Call } from '../../pipeline/call';
+import type { Channel } from '../../pipeline/channel';
 import type { Source } from '../source';
 import type { Graph } from './graph';
 import { type ColumnMetadata, isObject, replaceRelated, showValue } from './properties';

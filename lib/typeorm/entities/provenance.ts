@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Rules } from '../../context/rules';
+import type { Rules } from '../../context/context';
 import type { Call } from '../../pipeline/call';
 import { idsOf, isObject, keyOf, rowKey } from './properties';
 

@@ -1,5 +1,5 @@
 import type { EntityManager } from 'typeorm';
-import type { Rules } from '../../context/rules';
+import type { Rules } from '../../context/context';
 import type { Source } from '../source';
 import { type Graph, graphOf, type Persistence } from './graph';
 import { completeKeys } from './keys';

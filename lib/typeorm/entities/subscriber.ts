@@ -6,7 +6,7 @@ import type {
   QueryRunner,
   UpdateEvent,
 } from 'typeorm';
-import { refused } from '../../engine/outcomes';
+import { refused } from '../../pipeline/events';
 import type { Call } from '../../pipeline/call';
 import type { Source } from '../source';
 import type { InsertedValues } from './inserted-values';

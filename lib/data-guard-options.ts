@@ -1,0 +1,103 @@
+import type { ExecutionContext } from '@nestjs/common';
+import type { GuardContext, PrincipalInput } from './context/principal';
+import type { CustomPolicy, InterceptorClass, QueryInterceptor } from './features/statements/interceptors/interceptors.api';
+import type { DataScopeConfig, EnvConfig, TenantConfig } from './options/config/isolation';
+import type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './options/config/observing';
+import type { CacheConfig, LimitConfig, PaginationConfig, ResultSizeConfig } from './options/config/reads';
+import type { CatalogConfig, LintConfig, PreparedStatementsConfig } from './options/config/statements';
+import type { AuditConfig, BlockFullTableWritesConfig, OptimisticLockConfig } from './options/config/writes';
+
+/** Gives the principal of a request, after Nest's guards have run. */
+export type PrincipalResolver = (
+  context: ExecutionContext,
+) => PrincipalInput | null | undefined | Promise<PrincipalInput | null | undefined>;
+
+/** For each table name that statements use, a function that gives the real one for this call. */
+export type TableNameResolvers = Readonly<Record<string, (context: GuardContext) => string>>;
+
+/**
+ * Every option. A section takes `true`, `false` or an object, which switches it on. Code beats variables, and variables
+ * beat defaults, key by key.
+ *
+ * @example
+ * const options: DataGuardOptions = { tenant: { column: 'org_id' }, audit: true, limit: { rows: 500 } };
+ */
+export type DataGuardOptions = {
+  /**
+   * Gives the principal of a request, and may be async. Without it, `request.user` is the principal.
+   * Default: none. No variable.
+   */
+  principal?: PrincipalResolver | undefined;
+  /** Tables and views that are never isolated. Default: none. Variable: `DATA_GUARD_SHARED_TABLES`. */
+  sharedTables?: readonly string[];
+  /** Swaps table names for each call, as for a table for each tenant or month. Default: none. No variable. */
+  tableNames?: TableNameResolvers | false;
+  /** Row filters of the application's own. Default: none. No variable. */
+  policies?: readonly CustomPolicy[];
+  /** Classes or objects that see each statement, in this order, ahead of the guards. Default: none. No variable. */
+  interceptors?: readonly (InterceptorClass | QueryInterceptor)[];
+  /**
+   * Tenant isolation: a caller reads and writes only its own tenant's rows.
+   * Default: `false`. Variable: `DATA_GUARD_TENANT_ENABLED`.
+   */
+  tenant?: boolean | TenantConfig;
+  /**
+   * Environment isolation, for deployments that share one database.
+   * Default: `false`. Variable: `DATA_GUARD_ENV_ENABLED`.
+   */
+  env?: boolean | EnvConfig;
+  /**
+   * Data scope: under `@DataScope()`, a caller reaches only its departments' rows or its own.
+   * Default: `true`. Variable: `DATA_GUARD_DATA_SCOPE_ENABLED`.
+   */
+  dataScope?: boolean | DataScopeConfig;
+  /**
+   * Audit fields: who wrote a row and when, in every table that has the columns.
+   * Default: `false`. Variable: `DATA_GUARD_AUDIT_ENABLED`.
+   */
+  audit?: boolean | AuditConfig;
+  /**
+   * The default limit, for reads that have none of their own.
+   * Default: `true`. Variable: `DATA_GUARD_LIMIT_ENABLED`.
+   */
+  limit?: boolean | LimitConfig;
+  /** The cap on the rows and bytes of one result. Default: `true`. Variable: `DATA_GUARD_RESULT_SIZE_ENABLED`. */
+  resultSize?: boolean | ResultSizeConfig;
+  /**
+   * The defaults and request parameters of `@Paginate()`.
+   * Default: `true`. Variable: `DATA_GUARD_PAGINATION_ENABLED`.
+   */
+  pagination?: boolean | PaginationConfig;
+  /**
+   * Refuses a write that would reach every row, outside `@AllowFullTableWrite()`.
+   * Default: `true`. Variable: `DATA_GUARD_BLOCK_FULL_TABLE_WRITES_ENABLED`.
+   */
+  blockFullTableWrites?: boolean | BlockFullTableWritesConfig;
+  /**
+   * Refuses the `save()` of an entity whose `@VersionColumn()` is out of date.
+   * Default: `true`. Variable: `DATA_GUARD_OPTIMISTIC_LOCK_ENABLED`.
+   */
+  optimisticLock?: boolean | OptimisticLockConfig;
+  /** The lint for SQL that is likely to be slow. Default: `false`. Variable: `DATA_GUARD_LINT_ENABLED`. */
+  lint?: boolean | LintConfig;
+  /** The store behind `@CacheQuery()` and `guard.cached()`. Default: `true`. Variable: `DATA_GUARD_CACHE_ENABLED`. */
+  cache?: boolean | CacheConfig;
+  /** A comment on each statement that names its caller. Default: `true`. Variable: `DATA_GUARD_MARKING_ENABLED`. */
+  marking?: boolean | MarkingConfig;
+  /** Prometheus metrics, in prom-client's default registry. Default: `true`. Variable: `DATA_GUARD_METRICS_ENABLED`. */
+  metrics?: boolean | MetricsConfig;
+  /** The log of slow statements. Default: `false`. Variable: `DATA_GUARD_SLOW_QUERY_ENABLED`. */
+  slowQuery?: boolean | SlowQueryConfig;
+  /**
+   * Keeps frequent statements prepared on a PostgreSQL server.
+   * Default: `false`. Variable: `DATA_GUARD_PREPARED_STATEMENTS_ENABLED`.
+   */
+  preparedStatements?: boolean | PreparedStatementsConfig;
+  /**
+   * Periodic reloads of the tables in use, to learn of other processes' schema changes.
+   * Default: `true`. Variable: `DATA_GUARD_CATALOG_ENABLED`.
+   */
+  catalog?: boolean | CatalogConfig;
+  /** The start-up log of what is protected and what is not. Default: `true`. Variable: `DATA_GUARD_REPORT_ENABLED`. */
+  report?: boolean | ReportConfig;
+};

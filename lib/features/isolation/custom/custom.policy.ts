@@ -1,0 +1,60 @@
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { CustomPolicy } from '../../statements/interceptors/interceptors.api';
+import { type Call, contextOf } from '../../../pipeline/call';
+import type { Binding, Sql } from '../../../pipeline/guard';
+import type { Dialect } from '../../../sql/dialect';
+import { lex } from '../../../sql/lexer';
+import type { RowPolicy, TableRule } from '../rows/policy';
+
+function activePolicies(call: Call): CustomPolicy[] {
+  return call.settings.policies.filter((policy) => policy.when?.(contextOf(call)) ?? true);
+}
+
+function filterOf(policy: CustomPolicy, qualifier: string, dialect: Dialect): Sql {
+  const { sql, tokens } = lex(policy.where(qualifier), dialect);
+  const marks = tokens.filter(({ start, end }) => sql.slice(start, end) === '?');
+  const known = new WeakMap<Binding, readonly unknown[]>();
+  const valuesOf = (binding: Binding): readonly unknown[] => {
+    const values = known.get(binding) ?? policy.values(contextOf(binding.call));
+    known.set(binding, values);
+    if (values.length === marks.length && !values.includes(undefined)) return values;
+    throw new DataGuardError(
+      'PRINCIPAL_INVALID',
+      `Policy "${policy.name}" needs ${marks.length} values, none undefined, and its values() did not give them for this call.`,
+    );
+  };
+  const parts: Sql = ['('];
+  let at = 0;
+  marks.forEach((mark, position) => {
+    parts.push(sql.slice(at, mark.start), { bind: (binding) => valuesOf(binding)[position] });
+    at = mark.end;
+  });
+  // Up to the last token, since a trailing line comment would swallow the bracket.
+  return [...parts, sql.slice(at, tokens.at(-2)?.end), ')'];
+}
+
+export const customPolicies: RowPolicy = {
+  shape(call) {
+    const { policies } = call.settings;
+    const active = policies.length > 0 ? activePolicies(call) : policies;
+    return active.length > 0 ? `C${active.map((policy) => policies.indexOf(policy)).join()}` : '';
+  },
+
+  isolating: (call) => activePolicies(call).map(({ name }) => name),
+
+  rulesFor(table, { call, catalog }) {
+    return activePolicies(call).flatMap((policy): TableRule[] => {
+      let wentByColumns = false;
+      const described = {
+        name: table.name,
+        get columns() {
+          wentByColumns = true;
+          return table.columns.map((column) => column.name);
+        },
+      };
+      if (policy.appliesTo(described))
+        return [{ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }];
+      return wentByColumns && table.hiddenColumns.length > 0 ? [{ policy: policy.name, isInDoubt: true }] : [];
+    });
+  },
+};

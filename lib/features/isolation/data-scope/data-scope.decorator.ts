@@ -1,0 +1,38 @@
+import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
+import type { DataScopeOptions } from '../../../context/context';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { TABLES } from '../../../options/decorator-fields';
+import { flag, name } from '../../../options/field';
+import { checkedOptions } from '../../../options/layer';
+
+const FIELDS = {
+  tables: TABLES,
+  alias: name(undefined),
+  deptColumn: name(undefined),
+  ownerColumn: name(undefined),
+  enabled: flag(true),
+};
+
+/**
+ * Narrows rows to the principal's `scopes`, for all that the method calls.
+ *
+ * @example
+ * class OrderReports {
+ *   @DataScope({ tables: [Order] })
+ *   mine() {
+ *     return orders.find();
+ *   }
+ * }
+ */
+export function DataScope(options: DataScopeOptions = {}): GuardDecorator {
+  const scope = checkedOptions('@DataScope()', options, FIELDS);
+  if (scope.tables?.length === 0) {
+    throw new DataGuardError(
+      'INVALID_OPTION',
+      '@DataScope() with an empty list of tables would narrow nothing. Name some, or omit it.',
+    );
+  }
+  return scope.enabled === false
+    ? ruleDecorator({ dataScope: undefined }, true)
+    : ruleDecorator({ dataScope: scope }, false);
+}

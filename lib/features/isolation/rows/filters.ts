@@ -1,0 +1,107 @@
+import type { Sql } from '../../../pipeline/guard';
+import { Closes, joinParts } from '../../../sql/edits';
+import { exposedName, tableName, tablesOf } from '../../../sql/sources';
+import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../../sql/structure';
+import { only, type Span } from '../../../sql/token';
+import { type Rewrite, unsafe } from './rewrite';
+import { redirectNames } from './swapped-names';
+
+/** Puts each table's filter where it is exactly as if the table had only its visible rows. */
+class FilterPlacement {
+  constructor(
+    private readonly rewrite: Rewrite,
+    private readonly block: Select | Update | Delete,
+    private readonly targets: ReadonlySet<TableRef>,
+  ) {}
+
+  run(): void {
+    const { block, rewrite } = this;
+    const pending = block.from ? this.visit(block.from) : [];
+    if (pending.length === 0) return;
+    if (block.type === 'select' && block.form === 'operand') {
+      const filter = this.conjunction(pending);
+      return rewrite.editor.replace(block.span, '(SELECT * FROM ', { copy: block.span }, ' WHERE ', ...filter, ')');
+    }
+    if (block.type === 'select' && block.form === 'table')
+      rewrite.editor.replace(only(block.span.from), 'SELECT * FROM');
+    addToWhere(rewrite, block, this.conjunction(pending));
+  }
+
+  /** Returns the tables whose filters can still move above this source. */
+  private visit(source: Source): TableRef[] {
+    switch (source.type) {
+      case 'derived':
+        return [];
+      case 'table':
+        if (!this.rewrite.isFiltered(source)) return [];
+        return source.columnAliases ? this.swap([source]) : [source];
+      case 'bracketed': {
+        const inner = this.visit(source.inner);
+        return source.alias ? this.swap(inner) : inner;
+      }
+      case 'join': {
+        const [left, right] = [this.visit(source.left), this.visit(source.right)];
+        if (source.side === 'full') return this.swap([...left, ...right]);
+        if (source.leftMayBeNulled) return [...this.swap(left), ...right];
+        if (source.side === 'inner') return left.concat(right);
+        const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
+        if (!source.on) this.swap(nullable);
+        else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
+        return preserved;
+      }
+    }
+  }
+
+  private conjunction(refs: readonly TableRef[]): Sql {
+    const filters = refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref)));
+    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+  }
+
+  /** `a.orders` and `b.orders` may stand side by side without aliases. */
+  private qualifierOf(ref: TableRef): string {
+    const name = exposedName(ref);
+    const isNamesake = (other: TableRef): boolean =>
+      other !== ref && exposedName(other).text.toLowerCase() === name.text.toLowerCase();
+    if (ref.alias || this.block.from === ref || !tablesOf(this.block.from).some(isNamesake)) {
+      return this.rewrite.spelling(name);
+    }
+    const schema = this.rewrite.ruled.get(ref)?.table.schema ?? '';
+    return `${this.rewrite.quote({ name: schema })}.${this.rewrite.spelling(name)}`;
+  }
+
+  /** Replaces each table with a filtered derived table, which is exact anywhere but hides its keys from the planner. */
+  private swap(refs: readonly TableRef[]): [] {
+    const { rewrite } = this;
+    for (const ref of refs) {
+      if (this.targets.has(ref)) {
+        const problem = 'a write cannot be filtered through this kind of outer join';
+        throw unsafe({ name: tableName(ref).text }, problem, 'Join it with ON');
+      }
+      const name = rewrite.spelling(exposedName(ref));
+      const { span, columnAliases } = ref;
+      const table: Sql = [{ copy: { from: span.from, to: columnAliases?.from ?? span.to } }];
+      if (columnAliases && columnAliases.to < span.to)
+        table.push(' ', { copy: { from: columnAliases.to, to: span.to } });
+      const filter = rewrite.filterOf(ref, name, false);
+      const alias = redirectNames(rewrite, this.block, ref);
+      const aliases: Sql = columnAliases ? [{ copy: columnAliases }] : [];
+      rewrite.editor.replace(span, '(SELECT * FROM ', ...table, ' WHERE ', ...filter, `) AS ${alias}`, ...aliases);
+    }
+    return [];
+  }
+}
+
+/** The filter goes first, so that the caller's expressions are less likely to run, and fail, on invisible rows. */
+function prefixCondition({ editor }: Rewrite, condition: Span, filter: Sql): void {
+  editor.open(condition.from, ...filter, ' AND (');
+  editor.close(condition.to, Closes.expression, ')');
+}
+
+function addToWhere(rewrite: Rewrite, { where, whereAt }: Filtered, filter: Sql): void {
+  if (where) prefixCondition(rewrite, where, filter);
+  else rewrite.editor.close(whereAt, Closes.where, ' WHERE ', ...filter);
+}
+
+export function placeFilters(rewrite: Rewrite, block: Select | Update | Delete, targets: readonly TableRef[]): void {
+  new FilterPlacement(rewrite, block, new Set(targets)).run();
+}

@@ -1,0 +1,65 @@
+import { type Table, withParts } from '../../../catalog/table';
+import { isListed } from '../../../pipeline/call';
+import type { PlanInput } from '../../../pipeline/guard';
+import type { TableRef } from '../../../sql/structure';
+import type { RowPolicy, Stamp, TableRule } from './policy';
+
+type Input = Omit<PlanInput, 'script'>;
+
+const filtering = (rules: readonly TableRule[]): string[] =>
+  rules.filter((rule) => rule.filter ?? rule.isInDoubt).map((rule) => rule.policy);
+
+function isLeftToDatabase({ column: { expression, identity }, onInsert }: Stamp): boolean {
+  if (expression !== undefined) return true;
+  return onInsert === 'fill' ? identity !== undefined : onInsert === 'overwrite' && identity === 'always';
+}
+
+/** A column that the database fills is not written to. Where it isolates, it is checked instead. */
+function withoutGenerated(rule: TableRule): TableRule {
+  if (!rule.stamps?.some(isLeftToDatabase)) return rule;
+  const stamps = rule.stamps.filter((stamp) => !isLeftToDatabase(stamp));
+  const computed = rule.stamps.filter((stamp) => isLeftToDatabase(stamp) && stamp.onInsert === 'verify');
+  return { ...rule, stamps: stamps.length > 0 ? stamps : undefined, computed };
+}
+
+/** Answers what the policies, together, demand of a table in one call. */
+export class Protection {
+  constructor(
+    private readonly policies: readonly RowPolicy[],
+    private readonly input: Input,
+  ) {}
+
+  get isolates(): boolean {
+    return this.policies.some((policy) => policy.isolating(this.input.call).length > 0);
+  }
+
+  isShared(table: Table): boolean {
+    const { call, catalog } = this.input;
+    return call.settings.sharedTables.length > 0 && isListed(table, call.settings.sharedTables, call, catalog);
+  }
+
+  rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {
+    const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref)).map(withoutGenerated);
+    // A shared table is never isolated, but it is still audited.
+    return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit') : rules;
+  }
+
+  /** The policies that filter the table, or might if all its columns were known. */
+  filtersOf(table: Table): string[] {
+    return filtering(this.rulesFor(table));
+  }
+
+  /** A policy that filters what the view shows, but cannot filter the view. */
+  evadedBy(view: Table, ref?: TableRef): string | undefined {
+    if ((view.shows.length + view.parts.length === 0 && !view.opaque) || !this.isolates || this.isShared(view))
+      return undefined;
+    const { call, catalog } = this.input;
+    const own = this.rulesFor(view, ref).map((rule) => rule.policy);
+    const shown = call.settings.policies.length > 0 ? withParts(catalog.shownBy(view)) : catalog.shownBy(view);
+    // What cannot be read is taken to show any table, even one that this user cannot see.
+    const needed = shown.some((table) => table.opaque)
+      ? this.policies.flatMap((policy) => policy.isolating(call, ref))
+      : shown.flatMap((table) => filtering(this.rulesFor(table, ref)));
+    return needed.find((policy) => !own.includes(policy));
+  }
+}

@@ -1,0 +1,89 @@
+import type { Catalog } from '../../../catalog/catalog';
+import type { Column, Table } from '../../../catalog/table';
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { Call } from '../../../pipeline/call';
+import type { Check, PlanInput, Sql, SqlEditor, Value } from '../../../pipeline/guard';
+import type { Dialect } from '../../../sql/dialect';
+import { Editor, joinParts } from '../../../sql/edits';
+import { quoteName } from '../../../sql/names';
+import type { Name, Script, TableRef } from '../../../sql/structure';
+import { only, textOf } from '../../../sql/token';
+import type { TableRule } from './policy';
+
+export interface RuledTable {
+  readonly table: Table;
+  readonly rules: readonly TableRule[];
+}
+
+export const ABORT_LABEL = /data_guard_abort_(\d+)/;
+
+/** The state of rewriting one statement. */
+export class Rewrite {
+  readonly script: Script;
+  readonly catalog: Catalog;
+  readonly call: Call;
+  readonly dialect: Dialect;
+  readonly editor: SqlEditor;
+  readonly checks: Check[] = [];
+  /** The error that each abort in the SQL stands for. */
+  readonly aborts: (() => DataGuardError)[] = [];
+  private readonly shared = new Map<object, Sql[]>();
+
+  constructor(
+    input: PlanInput,
+    readonly ruled: ReadonlyMap<TableRef, RuledTable>,
+  ) {
+    this.script = input.script;
+    this.catalog = input.catalog;
+    this.call = input.call;
+    this.dialect = input.script.dialect;
+    this.editor = new Editor(input.script);
+  }
+
+  isFiltered(ref: TableRef): boolean {
+    return this.ruled.get(ref)?.rules.some((rule) => rule.filter) ?? false;
+  }
+
+  filterOf(ref: TableRef, qualifier: string, writing: boolean): Sql {
+    const filters: Sql[] = [];
+    for (const { filter } of this.ruled.get(ref)?.rules ?? []) if (filter) filters.push(filter(qualifier, writing));
+    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+  }
+
+  /** A name as the caller wrote it. */
+  spelling(name: Name): string {
+    const isString = this.script.tokens[name.at].type === 'string';
+    return isString ? quoteName(name.text, this.dialect) : textOf(this.script, only(name.at));
+  }
+
+  quote({ name }: Pick<Column, 'name'>): string {
+    return quoteName(name, this.dialect);
+  }
+
+  /** SQL in the column's type, where the database would otherwise have to guess it. */
+  typed(column: Column, sql: Sql): Sql {
+    return this.dialect.explicitCasts ? ['CAST(', ...sql, ` AS ${column.type})`] : sql;
+  }
+
+  bound(column: Column, value: Value): Sql {
+    return this.typed(column, [{ bind: value }]);
+  }
+
+  /** Builds SQL once for all rows, whose values then share parameters instead of adding some for each row. */
+  once(key: object, build: () => Sql[]): Sql[] {
+    const built = this.shared.get(key) ?? build();
+    this.shared.set(key, built);
+    return built;
+  }
+
+  /** `result` where the condition holds. Elsewhere the whole statement fails, and writes nothing. */
+  orAbort(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+    if (!this.aborts.includes(error)) this.aborts.push(error);
+    const abort = this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
+    return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${abort} THEN NULL END`];
+  }
+}
+
+export function unsafe(table: Pick<Table, 'name'>, problem: string, remedy: string): DataGuardError {
+  return new DataGuardError('UNSAFE_STATEMENT', `Table "${table.name}" is protected, and ${problem}. ${remedy}.`);
+}

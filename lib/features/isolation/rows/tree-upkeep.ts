@@ -1,0 +1,11 @@
+import type { Call } from '../../../pipeline/call';
+
+/** Inside `save()` and `remove()`, the only SQL that no query builder wrote is TypeORM's upkeep of trees. */
+export function mayBeTreeUpkeep({ rules }: Call): boolean {
+  return rules.save !== undefined && rules.origin === 'persistence' && !rules.builtWrite && !rules.builtRead;
+}
+
+/** Renumbering a nested set must reach every node of the tenant's tree, and is no one's edit of them. */
+export function isTreeUpkeep(table: string, call: Call): boolean {
+  return mayBeTreeUpkeep(call) && call.mapping.isNestedSet(table);
+}

@@ -1,0 +1,89 @@
+import type { Column } from '../../../catalog/table';
+import type { Sql } from '../../../pipeline/guard';
+import { Closes, joinParts } from '../../../sql/edits';
+import { innermost, soleSelect } from '../../../sql/sources';
+import type { Insert, Query } from '../../../sql/structure';
+import { only, type Span, unbracket } from '../../../sql/token';
+import { carryColumns } from './carried-columns';
+import { Cell } from './cell';
+import type { Rewrite } from './rewrite';
+import { columnsOfQuery } from './source-columns';
+
+const WRAPPER = 'data_guard_source';
+
+/** The expression behind each of the source's columns, where one can be told. */
+function expressionsOf(source: Query, width: number): (Span | undefined)[] {
+  const items = soleSelect(innermost(source))?.items ?? [];
+  const [first, last] = [items.findIndex((item) => item.isStar), items.findLastIndex((item) => item.isStar)];
+  return Array.from({ length: width }, (_, position) => {
+    if (first < 0 || position < first) return items[position]?.value;
+    const at = items.length - width + position;
+    return at > last ? items[at].value : undefined;
+  });
+}
+
+/** Inside a CTE, PostgreSQL takes these for text, where an INSERT takes them for its column's type. */
+function isUntyped({ script: { tokens }, dialect }: Rewrite, span: Span): boolean {
+  const { from, to } = unbracket(tokens, span);
+  const { type, key } = tokens[from];
+  return dialect.explicitCasts && to - from === 1 && (type === 'parameter' || type === 'string' || key === 'NULL');
+}
+
+/** Selects from the source as a CTE, which names its columns and leaves its rows exactly as they are. */
+export class WrappedSource {
+  readonly width: number | undefined;
+  private readonly names: string[];
+  private readonly cells: Cell[];
+  /** The untyped values, which go outside the CTE. */
+  private readonly lifted: Span[] = [];
+
+  constructor(
+    private readonly rewrite: Rewrite,
+    private readonly insert: Insert,
+    private readonly source: Query,
+    listed: readonly (Column | undefined)[],
+    /** The cells of a row of VALUES, which then stand in for the source. */
+    private readonly row?: readonly Span[],
+  ) {
+    const expressions = row ?? expressionsOf(source, listed.length);
+    this.width = row?.length ?? columnsOfQuery(rewrite, source)?.length;
+    this.names = listed.map((_column, position) => `data_guard_${position + 1}`);
+    this.cells = listed.map((column, position) => {
+      const span = expressions[position];
+      if (span && isUntyped(rewrite, span)) {
+        this.lifted.push(span);
+        return Cell.movedFrom(rewrite, span);
+      }
+      const sql = [`${WRAPPER}.${this.names[position]}`];
+      // Anything can be stored as text, and a cast would silently cut a value that is too long for a domain.
+      return Cell.computed(column && column.family !== 'text' ? rewrite.typed(column, sql) : sql);
+    });
+  }
+
+  cell(position: number): Cell {
+    return this.cells[position];
+  }
+
+  finish(added: readonly Cell[]): void {
+    const { rewrite, source, row, lifted } = this;
+    const { editor, dialect, script } = rewrite;
+    const names = [...this.names, ...carryColumns(rewrite, this.insert, source, WRAPPER)];
+    const before = ` WITH ${WRAPPER} (${names.join(', ')}) AS (`;
+    const list = joinParts(
+      [...this.cells, ...added].map((cell) => cell.sql),
+      ', ',
+    );
+    // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
+    const after: Sql = [') SELECT ', ...list, ` FROM ${WRAPPER} WHERE 1 = 1`];
+    if (row) {
+      const items = row.map((span): Sql => (lifted.includes(span) ? ['NULL'] : [{ copy: span }]));
+      return editor.replace(source.span, before, 'SELECT ', ...joinParts(items, ', '), ...after);
+    }
+    for (const span of lifted) editor.replace(only(unbracket(script.tokens, span).from), 'NULL');
+    const query = innermost(source);
+    const takesFence = !query.window && (query.orderBy ?? query.terms.at(-1)?.type === 'select');
+    if (dialect.fence && takesFence)
+      editor.close(query.orderBy?.span.to ?? query.termsEnd, Closes.limit, ` ${dialect.fence}`);
+    editor.wrap(source.span, [before], after);
+  }
+}

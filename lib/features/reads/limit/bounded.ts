@@ -1,0 +1,64 @@
+import { type Condition, conditionOf, type Predicate } from '../../../sql/condition';
+import { operandOf } from '../../../sql/operands';
+import { exposedName } from '../../../sql/sources';
+import type { Script, Select, TableRef } from '../../../sql/structure';
+import { inside, type Span, splitList, unbracket } from '../../../sql/token';
+import type { Call } from '../../../pipeline/call';
+
+const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES', 'SELECT', 'UNNEST']);
+const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
+
+/** Whether the text spells its values out, as literals or parameters, with their casts. */
+function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
+  return tokens
+    .slice(from, to)
+    .every(
+      ({ type, key }, at) =>
+        ['number', 'string', 'parameter'].includes(type) ||
+        LIST_WORDS.has(key) ||
+        CAST_WORDS.has(key) ||
+        ['::', 'AS'].includes(tokens[from + at - 1].key),
+    );
+}
+
+/** The columns of the table that a predicate holds to the values that it lists. */
+function pinnedBy(script: Script, ref: TableRef, { comparison }: Predicate): string[] {
+  if (!comparison || !['=', 'IN'].includes(comparison.operator) || !isSpeltOut(script, comparison.right)) return [];
+  const { tokens } = script;
+  const { left } = comparison;
+  const isRow = tokens[left.from].key === '(' && tokens[left.from].link === left.to - 1;
+  return (isRow ? splitList(tokens, inside(tokens, left.from)) : [left]).flatMap((span) => {
+    const operand = operandOf(script, unbracket(tokens, span));
+    if (operand.type !== 'column') return [];
+    const isOwn = !operand.qualifier || operand.qualifier.text.toLowerCase() === exposedName(ref).text.toLowerCase();
+    return isOwn ? operand.column.text.toLowerCase() : [];
+  });
+}
+
+/**
+ * Whether the select's own condition lists the rows of a table by a unique key. Such a read is no longer than what the
+ * caller holds already, and a cut would look like rows that do not exist.
+ */
+export function listsItsRows(
+  script: Script,
+  { where }: Select,
+  ref: TableRef,
+  uniqueKeys: readonly (readonly string[])[],
+  { settings, rules }: Call,
+): boolean {
+  const pinnedIn = (condition: Condition): string[] => {
+    if (condition.type === 'predicate') return pinnedBy(script, ref, condition);
+    if (condition.type === 'and') return condition.operands.flatMap(pinnedIn);
+    if (condition.type !== 'or') return [];
+    return condition.operands.map(pinnedIn).reduce((common, each) => common.filter((name) => each.includes(name)));
+  };
+  const isBounded = (condition: Condition, around: readonly string[]): boolean => {
+    const pinned = [...around, ...pinnedIn(condition)];
+    if (uniqueKeys.some((key) => key.every((name) => pinned.includes(name.toLowerCase())))) return true;
+    if (condition.type === 'and') return condition.operands.some((operand) => isBounded(operand, pinned));
+    return condition.type === 'or' && condition.operands.every((operand) => isBounded(operand, pinned));
+  };
+  const isolating = [!rules.skipTenant && settings.tenant?.column, !rules.skipEnv && settings.env?.column];
+  const pinned = isolating.flatMap((name) => (name ? name.toLowerCase() : []));
+  return where !== undefined && isBounded(conditionOf(script, where), pinned);
+}

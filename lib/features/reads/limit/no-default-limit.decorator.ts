@@ -1,0 +1,16 @@
+import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
+
+/**
+ * Lifts the default row limit for all that the method calls. The result-size cap still holds.
+ *
+ * @example
+ * class Exports {
+ *   @NoDefaultLimit()
+ *   everything() {
+ *     return orders.find();
+ *   }
+ * }
+ */
+export function NoDefaultLimit(): GuardDecorator {
+  return ruleDecorator({ noDefaultLimit: true }, true);
+}

@@ -1,0 +1,43 @@
+import { createDecorator, type GuardDecorator, type Method } from '../../../context/decorator';
+import { currentRules } from '../../../context/frames';
+import type { PaginateOptions } from './pagination.api';
+import { PLAIN_NAMES, readPageRequest } from './page-request';
+import { checkedPaginateOptions, runPaged } from './pager';
+
+/** The metadata key under which a handler keeps its options. */
+export const PAGINATED = 'nestjs-data-guard:paginated';
+
+const LIFECYCLE_HOOK = /^(on|before)(Module|Application)/;
+
+/** On a controller, the route handlers; on another class, all but the lifecycle hooks. */
+function selects(method: Method, owner: object): boolean {
+  return Reflect.hasMetadata('path', owner) ? Reflect.hasMetadata('path', method) : !LIFECYCLE_HOOK.test(method.name);
+}
+
+/**
+ * Pages the method's first list read by the request's parameters, and returns a page in place of the list.
+ *
+ * @example
+ * class OrdersController {
+ *   @Get()
+ *   @Paginate({ sortable: ['amount', 'id'], defaultSort: 'id' })
+ *   list() {
+ *     return orders.find();
+ *   }
+ * }
+ */
+export function Paginate(given: PaginateOptions = {}): GuardDecorator {
+  const options = checkedPaginateOptions('@Paginate()', given);
+  return createDecorator({
+    selects,
+    annotate(_prototype, _key, { value: method }: TypedPropertyDescriptor<Method>) {
+      if (method && !Reflect.hasMetadata(PAGINATED, method)) Reflect.defineMetadata(PAGINATED, options, method);
+    },
+    async around({ name, proceed }) {
+      const { request } = currentRules();
+      if (request?.pageParameters === false) return proceed({}, true);
+      const pageRequest = readPageRequest(request?.query ?? {}, request?.pageParameters ?? PLAIN_NAMES);
+      return runPaged(name, pageRequest, options, (pager) => proceed({ pager }, true));
+    },
+  });
+}

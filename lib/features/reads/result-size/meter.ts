@@ -1,0 +1,107 @@
+import { callerOf } from '../../../context/context';
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { Call } from '../../../pipeline/call';
+import { largestColumns, type Measure, MEASURES } from './measures';
+
+export interface Thresholds {
+  readonly warnRows: number;
+  readonly warnBytes: number;
+  readonly maxRows: number;
+  readonly maxBytes: number;
+  /** Whether a result past the maximum is refused, or only reported. */
+  readonly refuses: boolean;
+}
+
+const UNLIMITED: Thresholds = {
+  warnRows: Infinity,
+  warnBytes: Infinity,
+  maxRows: Infinity,
+  maxBytes: Infinity,
+  refuses: false,
+};
+
+function isOnList(list: readonly string[], { rules }: Call): boolean {
+  if (list.length === 0) return false;
+  const callers = [callerOf(rules), callerOf({ request: rules.request })];
+  return list.some((entry) =>
+    callers.some((caller) => (entry.endsWith('*') ? caller.startsWith(entry.slice(0, -1)) : caller === entry)),
+  );
+}
+
+export function thresholdsOf(call: Call): Thresholds {
+  const { resultSize: limits } = call.settings;
+  const { resultLimit, origin, unguarded } = call.rules;
+  // What save() reads back is no more than the caller already holds.
+  if (!limits || unguarded || origin === 'persistence') return UNLIMITED;
+  const maxRows = resultLimit?.rows ?? limits.maxRows;
+  const maxBytes = resultLimit?.bytes ?? limits.maxBytes;
+  const warnRows = limits.warnRows * Math.max(1, maxRows / limits.maxRows);
+  const warnBytes = limits.warnBytes * Math.max(1, maxBytes / limits.maxBytes);
+  if (isOnList(limits.deny, call)) {
+    return {
+      warnRows,
+      warnBytes,
+      maxRows: Math.min(limits.warnRows, maxRows),
+      maxBytes: Math.min(limits.warnBytes, maxBytes),
+      refuses: true,
+    };
+  }
+  return isOnList(limits.allow, call)
+    ? UNLIMITED
+    : { warnRows, warnBytes, maxRows, maxBytes, refuses: !limits.reportOnly };
+}
+
+/** Measures one result while its rows arrive. */
+export class Meter {
+  rows = 0;
+  bytes = 0;
+  refusal?: DataGuardError;
+  readonly thresholds: Thresholds;
+  private readonly measure: Measure;
+  private readonly rowCap: number;
+  private readonly byteCap: number;
+
+  /** A write is never capped: it commits whether or not its RETURNING is read. */
+  constructor(
+    private readonly call: Call,
+    isRead: boolean,
+    /** The row after this many only shows that the default limit cut the result. */
+    defaultLimit: number | undefined,
+  ) {
+    const limits = call.settings.resultSize;
+    this.thresholds = isRead ? thresholdsOf(call) : UNLIMITED;
+    const { refuses, maxRows, maxBytes } = this.thresholds;
+    this.rowCap = refuses ? maxRows + (defaultLimit === maxRows ? 1 : 0) : Infinity;
+    this.byteCap = refuses ? maxBytes : Infinity;
+    const isSampled = limits && limits.measure !== 'estimate' && Math.random() < limits.sampleRate;
+    this.measure = MEASURES[isSampled ? limits.measure : 'estimate'];
+  }
+
+  get caps(): boolean {
+    return this.thresholds.refuses;
+  }
+
+  /** Counts a row. Returns the refusal once the result is too large. `kept` are the rows before it. */
+  count(row: unknown, kept: readonly unknown[]): DataGuardError | undefined {
+    this.bytes += this.measure(row);
+    if (++this.rows <= this.rowCap && this.bytes <= this.byteCap) return undefined;
+    const { maxRows, maxBytes } = this.thresholds;
+    const passed =
+      this.rows > this.rowCap ? `${maxRows} rows (resultSize.maxRows)` : `${maxBytes} bytes (resultSize.maxBytes)`;
+    this.refusal = new DataGuardError(
+      'RESULT_TOO_LARGE',
+      `A result for ${callerOf(this.call.rules)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
+        'Page or stream it, select fewer columns, or raise the cap with @ResultLimit().',
+    );
+    return this.refusal;
+  }
+
+  /** Measures a result that the driver handed over whole. */
+  finish(rows: readonly unknown[]): void {
+    if (this.rows > 0) return;
+    for (const row of rows) {
+      const refusal = this.count(row, rows);
+      if (refusal) throw refusal;
+    }
+  }
+}

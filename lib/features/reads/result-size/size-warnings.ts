@@ -1,0 +1,46 @@
+import { LRUCache } from 'lru-cache';
+import { callerOf } from '../../../context/context';
+import { log } from '../../../support/log';
+import type { Call } from '../../../pipeline/call';
+import { largestColumns } from './measures';
+import type { Meter } from './meter';
+
+const MIN_SAMPLES = 10;
+const WEIGHT = 0.1;
+/** Results below both are never worth a warning. */
+const SMALL = { rows: 100, bytes: 100 * 1024 };
+
+/** Warns of large results, and of results far above their caller's own moving average. */
+export class SizeWarnings {
+  private readonly history = new LRUCache<string, { samples: number; rows: number; bytes: number }>({ max: 1000 });
+
+  review(call: Call, { rows, bytes, thresholds }: Meter, records: readonly unknown[]): void {
+    const limits = call.settings.resultSize;
+    if (!limits || thresholds.warnBytes === Infinity) return;
+    const isUnusual = limits.adaptive && this.isUnusual(callerOf(call.rules), rows, bytes, limits.adaptiveFactor);
+    const isOverCap = !thresholds.refuses && (rows > thresholds.maxRows || bytes > thresholds.maxBytes);
+    const isLarge = rows > thresholds.warnRows || bytes > thresholds.warnBytes;
+    if (!isOverCap && !isLarge && !isUnusual) return;
+    const verdict = isOverCap
+      ? 'would be refused but for resultSize.reportOnly'
+      : isLarge
+        ? 'is large'
+        : "is far above this caller's recent ones";
+    log(
+      'warn',
+      `A result for ${callerOf(call.rules)} ${verdict}: ${rows} rows, ${bytes} bytes. Largest columns: ${largestColumns(records)}.`,
+    );
+  }
+
+  private isUnusual(caller: string, rows: number, bytes: number, factor: number): boolean {
+    const usual = this.history.get(caller) ?? { samples: 0, rows, bytes };
+    const isFarAbove =
+      rows > Math.max(SMALL.rows, usual.rows * factor) || bytes > Math.max(SMALL.bytes, usual.bytes * factor);
+    this.history.set(caller, {
+      samples: usual.samples + 1,
+      rows: usual.rows + WEIGHT * (rows - usual.rows),
+      bytes: usual.bytes + WEIGHT * (bytes - usual.bytes),
+    });
+    return isFarAbove && usual.samples >= MIN_SAMPLES;
+  }
+}

@@ -1,0 +1,16 @@
+import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
+
+/**
+ * Permits UPDATE and DELETE without a condition, for all that the method calls. Isolation still holds.
+ *
+ * @example
+ * class Cleanup {
+ *   @AllowFullTableWrite()
+ *   removeAllOrders() {
+ *     return orders.createQueryBuilder().delete().execute();
+ *   }
+ * }
+ */
+export function AllowFullTableWrite(): GuardDecorator {
+  return ruleDecorator({ allowFullTableWrite: true }, true);
+}
