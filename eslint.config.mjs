@@ -12,13 +12,25 @@ const LAYERS = [
   'options',
   'catalog',
   'pipeline',
-  'guards',
-  'engine',
+  'features',
+  'features.ts',
   'typeorm',
   'data-guard.ts',
   'nest',
 ];
-const GUARDS = readdirSync(new URL('lib/guards', import.meta.url));
+
+const foldersOf = (path) =>
+  readdirSync(new URL(path, import.meta.url), { withFileTypes: true }).flatMap((entry) =>
+    entry.isDirectory() ? entry.name : [],
+  );
+const FEATURES = foldersOf('lib/features').flatMap((group) =>
+  foldersOf(`lib/features/${group}`).map((name) => `${group}/${name}`),
+);
+/** What a feature may use of others, besides the row mechanism. */
+const USES = {
+  'reads/cache': ['reads/result-size/meter.ts'],
+  'reads/result-size': ['reads/limit/limit.feature.ts'],
+};
 
 const zones = [
   ...LAYERS.slice(0, -1).map((layer, at) => ({
@@ -26,11 +38,11 @@ const zones = [
     from: LAYERS.slice(at + 1).map((higher) => `lib/${higher}`),
     message: `${layer} may not import a higher layer.`,
   })),
-  ...GUARDS.map((guard) => ({
-    target: `lib/guards/${guard}`,
-    from: 'lib/guards',
-    except: [...new Set([guard, 'rows'])],
-    message: 'A guard may use the row mechanism, but no other guard.',
+  ...FEATURES.map((feature) => ({
+    target: `lib/features/${feature}`,
+    from: 'lib/features',
+    except: [...new Set([feature, 'isolation/rows', 'guard-context.ts', ...(USES[feature] ?? [])])],
+    message: 'A feature may use the row mechanism, and of other features only what the linter lists.',
   })),
   { target: 'sample-app', from: 'lib', except: ['index.ts'], message: 'The sample app uses the public API alone.' },
 ];
@@ -56,6 +68,8 @@ export default tseslint.config(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      // Features add their options and error codes to open interfaces.
+      '@typescript-eslint/no-empty-object-type': ['error', { allowInterfaces: 'always' }],
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
       'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
     },

@@ -1,19 +1,25 @@
-import type { ExecutionContext } from '@nestjs/common';
-import type { GuardContext, PrincipalInput } from './context/principal';
-import type { CustomPolicy, InterceptorClass, QueryInterceptor } from './features/statements/interceptors/interceptors.api';
-import type { DataScopeConfig, EnvConfig, TenantConfig } from './options/config/isolation';
-import type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './options/config/observing';
-import type { CacheConfig, LimitConfig, PaginationConfig, ResultSizeConfig } from './options/config/reads';
-import type { CatalogConfig, LintConfig, PreparedStatementsConfig } from './options/config/statements';
-import type { AuditConfig, BlockFullTableWritesConfig, OptimisticLockConfig } from './options/config/writes';
-
-/** Gives the principal of a request, after Nest's guards have run. */
-export type PrincipalResolver = (
-  context: ExecutionContext,
-) => PrincipalInput | null | undefined | Promise<PrincipalInput | null | undefined>;
-
-/** For each table name that statements use, a function that gives the real one for this call. */
-export type TableNameResolvers = Readonly<Record<string, (context: GuardContext) => string>>;
+import type { CustomPolicy } from './features/isolation/custom/custom.api';
+import type { DataScopeConfig } from './features/isolation/data-scope/data-scope.api';
+import type { EnvConfig } from './features/isolation/env/env.api';
+import type { PrincipalResolver } from './features/isolation/principal/principal.api';
+import type { TenantConfig } from './features/isolation/tenant/tenant.api';
+import type { MarkingConfig } from './features/observing/marking/marking.api';
+import type { MetricsConfig } from './features/observing/metrics/metrics.api';
+import type { DataGuardEvent } from './features/observing/on-event/on-event.api';
+import type { ReportConfig } from './features/observing/report/report.api';
+import type { SlowQueryConfig } from './features/observing/slow-query/slow-query.api';
+import type { CacheConfig } from './features/reads/cache/cache.api';
+import type { LimitConfig } from './features/reads/limit/limit.api';
+import type { PaginationConfig } from './features/reads/pagination/pagination.api';
+import type { ResultSizeConfig } from './features/reads/result-size/result-size.api';
+import type { CatalogConfig } from './features/statements/catalog/catalog.api';
+import type { InterceptorClass, QueryInterceptor } from './features/statements/interceptors/interceptors.api';
+import type { LintConfig } from './features/statements/lint/lint.api';
+import type { PreparedStatementsConfig } from './features/statements/prepared-statements/prepared-statements.api';
+import type { TableNameResolvers } from './features/statements/table-names/table-names.api';
+import type { AuditConfig } from './features/writes/audit/audit.api';
+import type { BlockFullTableWritesConfig } from './features/writes/full-table/full-table.api';
+import type { OptimisticLockConfig } from './features/writes/optimistic-lock/optimistic-lock.api';
 
 /**
  * Every option. A section takes `true`, `false` or an object, which switches it on. Code beats variables, and variables
@@ -36,6 +42,8 @@ export type DataGuardOptions = {
   policies?: readonly CustomPolicy[];
   /** Classes or objects that see each statement, in this order, ahead of the guards. Default: none. No variable. */
   interceptors?: readonly (InterceptorClass | QueryInterceptor)[];
+  /** Hears of each statement, refusal, cut, bypass and finding. It is not waited for. Default: none. No variable. */
+  onEvent?: ((event: DataGuardEvent) => unknown) | undefined;
   /**
    * Tenant isolation: a caller reads and writes only its own tenant's rows.
    * Default: `false`. Variable: `DATA_GUARD_TENANT_ENABLED`.

@@ -1,24 +1,26 @@
 import type { DataSource } from 'typeorm';
-import { currentRules } from './context/frames';
-import type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
+import { callerOf, type Rules } from './context/context';
+import { currentContext } from './context/frames';
 import { type PrincipalInput, snapshot } from './context/principal';
-import { callerOf } from './context/context';
 import { withRules } from './context/with-rules';
-import type { DataGuardReport } from './features/observing/report/report.api';
-import type { Prepared } from './engine/preparer';
+import type { DataGuardOptions } from './data-guard-options';
+import { FEATURES } from './features';
 import { buildReport } from './features/observing/report/report';
-import { Runtime } from './pipeline/runtime';
-import { markedSql } from './engine/sender';
-import { type CacheOptions, cacheRule } from './features/reads/cache/cache-query.decorator';
-import { countEvent } from './features/observing/metrics/metrics';
+import type { DataGuardReport } from './features/observing/report/report.api';
+import { cacheRule } from './features/reads/cache/cache-query.decorator';
+import type { CacheOptions } from './features/reads/cache/cache.api';
+import { Caching } from './features/reads/cache/cache.feature';
 import type { CursorPage, Page, UncountedPage } from './features/reads/pagination/page';
 import { PLAIN_NAMES, readPageRequest } from './features/reads/pagination/page-request';
 import { checkedPaginateOptions, runPaged } from './features/reads/pagination/pager';
-import type { DataGuardOptions } from './data-guard-options';
+import type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
+import { emit } from './pipeline/events';
+import { Runtime } from './pipeline/runtime';
+import { finalText, type Sending } from './pipeline/statement';
 import { DataGuardError } from './support/data-guard.error';
-import { log } from './support/log';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
+import { NOT_SILENT } from './typeorm/state';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -30,7 +32,8 @@ export interface Explanation {
   guards: string[];
 }
 
-const MAX_LOGGED_REASONS = 100;
+const GUARDED: Rules = { skipTenant: undefined, unguarded: false };
+const UNGUARDED: Rules = { unguarded: true, pager: undefined, cache: undefined };
 
 /** A read that gives a list, or a list and its count as `findAndCount()` does. */
 type ListRead<T> = () => Promise<T[] | [T[], number]>;
@@ -47,10 +50,9 @@ export class DataGuard {
   /** @internal */
   readonly runtime: Runtime;
   private readonly sources = new Set<Source>();
-  private readonly reasons = new Set<string>();
 
   constructor(options: DataGuardOptions = {}) {
-    this.runtime = new Runtime(options);
+    this.runtime = new Runtime(FEATURES, options);
   }
 
   /** Guards a data source, before or after its `initialize()`. A second call changes nothing. `name` labels it in the report. */
@@ -68,17 +70,13 @@ export class DataGuard {
     this.sources.add(source);
     source.name = name ?? source.name;
     if (!source.catalog.isSurveyCurrent) await source.reload();
-    await this.runtime.cache?.ready();
+    await this.runtime.keep(Caching).cache?.ready();
     return dataSource;
   }
 
   /** Runs work as a principal: for jobs, queue consumers and tests. Isolation holds again, even inside `@SkipTenant()` or `unguarded()`. */
   runAs<T>(principal: PrincipalInput, work: () => T): T {
-    return withRules(
-      { principal: snapshot(principal), skipTenant: undefined, unguarded: false, silent: false },
-      false,
-      work,
-    );
+    return withRules({ who: { principal: snapshot(principal) }, rules: GUARDED, purpose: NOT_SILENT }, false, work);
   }
 
   /** Runs work with every guard off, until it ends. Each call is counted, and each reason is logged once. */
@@ -89,12 +87,9 @@ export class DataGuard {
         "guard.unguarded() takes a reason and a function: unguarded('why', () => work()).",
       );
     }
-    countEvent(this.runtime, 'bypasses', 'unguarded');
-    if (this.reasons.size < MAX_LOGGED_REASONS && !this.reasons.has(reason)) {
-      this.reasons.add(reason);
-      log('debug', `Unguarded work by ${callerOf(currentRules())}: ${JSON.stringify(reason)}`);
-    }
-    return withRules({ unguarded: true, pager: undefined, cache: undefined }, true, work);
+    const { settings, listeners } = this.runtime;
+    emit({ who: currentContext().who, settings, listeners }, { type: 'bypass', kind: 'unguarded', reason });
+    return withRules({ rules: UNGUARDED }, true, work);
   }
 
   /** Pages the first list read that `read` makes, by cursor. */
@@ -112,21 +107,21 @@ export class DataGuard {
   /** Pages the first list read that `read` makes, with the total. */
   paginate<T>(query: PageQuery, read: ListRead<T>, options?: PaginateOptions): Promise<Page<T>>;
   async paginate<T>(query: PageQuery, read: ListRead<T>, options: PaginateOptions = {}): Promise<object> {
-    const name = `guard.paginate() in ${callerOf(currentRules())}`;
+    const name = `guard.paginate() in ${callerOf(currentContext().who)}`;
     const checked = checkedPaginateOptions('guard.paginate()', options);
     return runPaged(name, readPageRequest(query ?? {}, PLAIN_NAMES), checked, (pager) =>
-      withRules({ pager }, true, read),
+      withRules({ rules: { pager } }, true, read),
     );
   }
 
   /** Caches the reads that `work` makes. */
   cached<T>(options: CacheOptions, work: () => T): T {
-    return withRules(cacheRule('guard.cached()', options)([]), true, work);
+    return withRules({ rules: cacheRule('guard.cached()', options)([]) }, true, work);
   }
 
   /** Drops the cached reads of a group, for every tenant. */
   async evict(key: string): Promise<void> {
-    await this.runtime.cache?.evict(key);
+    await this.runtime.keep(Caching).cache?.evict(key);
   }
 
   /** Changes options at once, key by key. If one value is bad, nothing changes. */
@@ -143,10 +138,8 @@ export class DataGuard {
     const call = source.call();
     const channel = source.channelOf(source.dataSource.driver.createQueryRunner('master'));
     const { wasSurveyed, asLastRead } = source.catalog;
-    const prepared = wasSurveyed
-      ? source.dispatcher.preparer.prepare(channel, { sql, parameters }, call, asLastRead)
-      : undefined;
-    if (prepared && !(prepared instanceof Promise)) return explanationOf(prepared, markedSql(prepared, call));
+    const prepared = wasSurveyed ? call.runner.prepare({ sql, parameters, call, channel }, asLastRead) : undefined;
+    if (prepared && !(prepared instanceof Promise)) return explanationOf(prepared);
     prepared?.catch(() => undefined);
     throw new DataGuardError(
       'NOT_READY',
@@ -158,10 +151,8 @@ export class DataGuard {
   async explainAsync(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Promise<Explanation> {
     const source = this.sourceOf(dataSource);
     const call = { ...source.call(), isDry: true };
-    const prepared = await source.withChannel((channel) =>
-      source.dispatcher.preparer.prepare(channel, { sql, parameters }, call),
-    );
-    return explanationOf(prepared, markedSql(prepared, call));
+    const prepared = await source.withChannel((channel) => call.runner.prepare({ sql, parameters, call, channel }));
+    return explanationOf(prepared);
   }
 
   /** Reads every catalog again: for after another process has changed a table that this one knows. */
@@ -182,14 +173,21 @@ export class DataGuard {
       .filter(({ catalog }) => catalog.wasSurveyed)
       .map((source) =>
         source.catalog.asLastRead.consult((catalog) =>
-          buildReport(source.name, source.catalog.tables(), catalog, this.runtime.policies, source.call({})),
+          buildReport(
+            source.name,
+            source.catalog.tables(),
+            catalog,
+            this.runtime.schema,
+            source.call({ who: {}, rules: {}, purpose: {} }),
+          ),
         ),
       );
   }
 
   /** Closes the cache's connection. The data sources stay guarded, and another guard may take them over. */
   close(): void {
-    this.runtime.close();
+    this.runtime.isClosed = true;
+    this.runtime.keep(Caching).cache?.close();
   }
 
   private sourceOf(dataSource: DataSource | undefined): Source {
@@ -202,8 +200,14 @@ export class DataGuard {
   }
 }
 
-function explanationOf({ plan, parameters, isRenamed }: Prepared, sql: string): Explanation {
-  const guards = [...(isRenamed ? ['tableNames'] : []), ...plan.acted, ...(sql === plan.sql ? [] : ['marking'])];
+function explanationOf(sending: Sending): Explanation {
+  const { plan, parameters, call } = sending;
+  const sql = finalText(sending);
+  const guards = [
+    ...(call.logicalNames ? ['tableNames'] : []),
+    ...plan.acted,
+    ...(sql === plan.sql ? [] : ['marking']),
+  ];
   return {
     sql,
     parameters: Array.isArray(parameters) ? [...(parameters as unknown[])] : parameters ? [parameters] : [],

@@ -1,22 +1,56 @@
-import { auditPolicy } from './features/writes/audit/audit.policy';
-import { invalidationGuard } from './features/reads/cache/invalidation.guard';
-import { customPolicies } from './features/isolation/custom/custom.policy';
-import { dataScopePolicy } from './features/isolation/data-scope/data-scope.policy';
-import { envPolicy } from './features/isolation/env/env.policy';
-import { fullTableGuard } from './features/writes/full-table/full-table.guard';
-import { limitGuard } from './features/reads/limit/limit.guard';
-import { lintGuard } from './features/statements/lint/lint.guard';
-import { markingGuard } from './features/observing/marking/marking.guard';
-import type { RowPolicy } from './features/isolation/rows/policy';
-import { rowGuard } from './features/isolation/rows/row.guard';
-import { tenantPolicy } from './features/isolation/tenant/tenant.policy';
-import type { Guard } from './pipeline/guard';
+import { customPolicies } from './features/isolation/custom/custom.feature';
+import { dataScope } from './features/isolation/data-scope/data-scope.feature';
+import { env } from './features/isolation/env/env.feature';
+import { principal } from './features/isolation/principal/principal.feature';
+import { rows } from './features/isolation/rows/rows.feature';
+import { tenant } from './features/isolation/tenant/tenant.feature';
+import { logs } from './features/observing/logs/logs.feature';
+import { marking } from './features/observing/marking/marking.feature';
+import { metrics } from './features/observing/metrics/metrics.feature';
+import { onEvent } from './features/observing/on-event/on-event.feature';
+import { report } from './features/observing/report/report.feature';
+import { slowQuery } from './features/observing/slow-query/slow-query.feature';
+import { cache } from './features/reads/cache/cache.feature';
+import { limit } from './features/reads/limit/limit.feature';
+import { pagination } from './features/reads/pagination/pagination.feature';
+import { resultSize } from './features/reads/result-size/result-size.feature';
+import { catalog } from './features/statements/catalog/catalog.feature';
+import { interceptors } from './features/statements/interceptors/interceptors.feature';
+import { lint } from './features/statements/lint/lint.feature';
+import { preparedStatements } from './features/statements/prepared-statements/prepared-statements.feature';
+import { tableNames } from './features/statements/table-names/table-names.feature';
+import { audit } from './features/writes/audit/audit.feature';
+import { fullTableWrites } from './features/writes/full-table/full-table.feature';
+import { optimisticLock } from './features/writes/optimistic-lock/optimistic-lock.feature';
+import type { Feature } from './pipeline/feature';
+import { ERROR_STATUS } from './support/data-guard.error';
 
-export function createPolicies(): RowPolicy[] {
-  return [tenantPolicy, envPolicy, dataScopePolicy(), customPolicies, auditPolicy];
-}
+/** Every feature, in the order in which a statement meets them. */
+export const FEATURES: readonly Feature[] = [
+  // Ahead of the pipeline: in Nest, in TypeORM's builders, and in the catalog.
+  principal,
+  optimisticLock,
+  catalog,
+  // Around the statement.
+  interceptors,
+  pagination,
+  // In the plan. No guard sees another's edits.
+  tableNames,
+  fullTableWrites,
+  lint,
+  ...rows(tenant, env, dataScope, customPolicies, audit),
+  // In the plan, and around the sending.
+  limit,
+  cache,
+  resultSize,
+  preparedStatements,
+  marking,
+  // Listening.
+  metrics,
+  logs,
+  slowQuery,
+  onEvent,
+  report,
+];
 
-/** Checks of the caller's own SQL, then edits. Every guard sees the text as the caller wrote it. */
-export function createGuards(policies: readonly RowPolicy[]): Guard[] {
-  return [fullTableGuard, lintGuard(), rowGuard(policies), limitGuard, invalidationGuard, markingGuard];
-}
+for (const { errors } of FEATURES) Object.assign(ERROR_STATUS, errors);

@@ -1,33 +1,51 @@
 export { DataGuard, type Explanation } from './data-guard';
+export type { DataGuardOptions } from './data-guard-options';
 export { type DataGuardAsyncOptions, DataGuardModule, type DataGuardOptionsFactory } from './nest/data-guard.module';
 export { PrincipalInterceptor } from './nest/principal.interceptor';
-export type { DataGuardReport } from './features/observing/report/report.api';
 export { DataGuardError, type DataGuardErrorCode } from './support/data-guard.error';
-
-export type { DataGuardOptions } from './data-guard-options';
-export type { DataScopeConfig, EnvConfig, TenantConfig } from './options/config/isolation';
-export type { AuditConfig, BlockFullTableWritesConfig, OptimisticLockConfig } from './options/config/writes';
-export type { CacheConfig, LimitConfig, PaginationConfig, ResultSizeConfig } from './options/config/reads';
-export type { CatalogConfig, LintConfig, PreparedStatementsConfig } from './options/config/statements';
-export type { MarkingConfig, MetricsConfig, ReportConfig, SlowQueryConfig } from './options/config/observing';
-
 export type { GuardDecorator } from './context/decorator';
 export type { GuardContext, Id, Principal, PrincipalInput, Scope } from './context/principal';
-export type { DataScopeOptions, SkipEnvRuleOptions, SkipTenantOptions } from './context/context';
 export type { TableTarget } from './context/table-target';
-
-export { type CacheOptions, CacheQuery } from './features/reads/cache/cache-query.decorator';
-export { DataScope } from './features/isolation/data-scope/data-scope.decorator';
-export { SkipEnvRule } from './features/isolation/env/skip-env-rule.decorator';
-export { AllowFullTableWrite } from './features/writes/full-table/allow-full-table-write.decorator';
-export { NoDefaultLimit } from './features/reads/limit/no-default-limit.decorator';
-export { SkipLint } from './features/statements/lint/skip-lint.decorator';
-export { Paginate } from './features/reads/pagination/paginate.decorator';
-export { ResultLimit, type ResultLimitOptions } from './features/reads/result-size/result-limit.decorator';
-export { SkipTenant } from './features/isolation/tenant/skip-tenant.decorator';
-
-export type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
-export { type CursorPage, mapPage, type Page, type UncountedPage } from './features/reads/pagination/page';
-
-export type { CustomPolicy, InterceptedQuery, NextQuery, QueryInterceptor, QueryOutcome } from './features/statements/interceptors/interceptors.api';
 export { addEnvColumn, dropEnvColumn, type EnvColumnOptions } from './typeorm/env-column';
+
+// For its error codes alone.
+import './features/isolation/rows/rows.api';
+export type { CustomPolicy } from './features/isolation/custom/custom.api';
+export type { DataScopeConfig, DataScopeOptions } from './features/isolation/data-scope/data-scope.api';
+export { DataScope } from './features/isolation/data-scope/data-scope.decorator';
+export type { EnvConfig, SkipEnvRuleOptions } from './features/isolation/env/env.api';
+export { SkipEnvRule } from './features/isolation/env/skip-env-rule.decorator';
+export { SkipTenant } from './features/isolation/tenant/skip-tenant.decorator';
+export type { SkipTenantOptions, TenantConfig } from './features/isolation/tenant/tenant.api';
+
+export type { AuditConfig } from './features/writes/audit/audit.api';
+export { AllowFullTableWrite } from './features/writes/full-table/allow-full-table-write.decorator';
+export type { BlockFullTableWritesConfig } from './features/writes/full-table/full-table.api';
+export type { OptimisticLockConfig } from './features/writes/optimistic-lock/optimistic-lock.api';
+
+export { CacheQuery } from './features/reads/cache/cache-query.decorator';
+export type { CacheConfig, CacheOptions } from './features/reads/cache/cache.api';
+export type { LimitConfig } from './features/reads/limit/limit.api';
+export { NoDefaultLimit } from './features/reads/limit/no-default-limit.decorator';
+export { type CursorPage, mapPage, type Page, type UncountedPage } from './features/reads/pagination/page';
+export { Paginate } from './features/reads/pagination/paginate.decorator';
+export type { PageQuery, PaginateOptions, PaginationConfig } from './features/reads/pagination/pagination.api';
+export { ResultLimit } from './features/reads/result-size/result-limit.decorator';
+export type { ResultLimitOptions, ResultSizeConfig } from './features/reads/result-size/result-size.api';
+
+export type { CatalogConfig } from './features/statements/catalog/catalog.api';
+export type {
+  InterceptedQuery,
+  NextQuery,
+  QueryInterceptor,
+  QueryOutcome,
+} from './features/statements/interceptors/interceptors.api';
+export type { LintConfig } from './features/statements/lint/lint.api';
+export { SkipLint } from './features/statements/lint/skip-lint.decorator';
+export type { PreparedStatementsConfig } from './features/statements/prepared-statements/prepared-statements.api';
+
+export type { MarkingConfig } from './features/observing/marking/marking.api';
+export type { MetricsConfig } from './features/observing/metrics/metrics.api';
+export type { DataGuardEvent } from './features/observing/on-event/on-event.api';
+export type { DataGuardReport, ReportConfig } from './features/observing/report/report.api';
+export type { SlowQueryConfig } from './features/observing/slow-query/slow-query.api';

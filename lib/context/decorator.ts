@@ -1,6 +1,6 @@
 import 'reflect-metadata';
 import { DataGuardError } from '../support/data-guard.error';
-import { currentRules } from './frames';
+import { currentContext } from './frames';
 import type { Rules } from './context';
 import { withRules } from './with-rules';
 
@@ -14,7 +14,7 @@ export interface Invocation {
   readonly name: string;
   readonly args: readonly unknown[];
   /** Calls the method under more rules. See `Frame.expires`. */
-  readonly proceed: (patch: Rules, expires: boolean) => unknown;
+  readonly proceed: (rules: Rules, expires: boolean) => unknown;
 }
 
 interface Decoration {
@@ -26,15 +26,12 @@ interface Decoration {
 
 function wrap(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
-    const { methods = [], instance } = currentRules();
+    const { methods = [], instance } = currentContext().who;
     // A repository's method that calls its inherited find() keeps its own rules, not the class's.
     if (inherited && instance === this) return original.apply(this, args);
-    const running: Rules = {
-      methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name],
-      instance: this,
-    };
-    const proceed: Invocation['proceed'] = (patch, expires) =>
-      withRules(Object.assign(running, patch), expires, () => original.apply(this, args));
+    const who = { methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name], instance: this };
+    const proceed: Invocation['proceed'] = (rules, expires) =>
+      withRules({ who, rules }, expires, () => original.apply(this, args));
     return around({ name, args, proceed });
   }
   // Nest keeps routes, guards and pipes on the function itself.
@@ -73,6 +70,6 @@ export function createDecorator(decoration: Decoration): GuardDecorator {
 }
 
 /** A decorator that sets rules and does nothing else. */
-export function ruleDecorator(patch: Rules, expires: boolean): GuardDecorator {
-  return createDecorator({ around: ({ proceed }) => proceed(patch, expires) });
+export function ruleDecorator(rules: Rules, expires: boolean): GuardDecorator {
+  return createDecorator({ around: ({ proceed }) => proceed(rules, expires) });
 }

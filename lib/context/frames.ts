@@ -1,20 +1,29 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { Rules } from './context';
+import type { Context, Patch, Purpose, Rules, Who } from './context';
 
-/** The rules that one call adds to its caller's. */
-export class Frame {
+// Not a spread: on Node 20, one that is followed by more properties makes a new hidden class each time.
+const laidOver = <T extends object>(part: T, patch: T | undefined): T =>
+  patch ? Object.assign({}, part, patch) : part;
+
+const NOTHING = {};
+
+/** What one call adds to its caller's context. */
+export class Frame implements Context {
+  readonly who: Who;
   readonly rules: Rules;
+  readonly purpose: Purpose;
   ended = false;
 
   constructor(
     readonly parent: Frame | undefined,
-    readonly patch: Rules,
+    readonly patch: Patch,
     /** Whether the patch is void once the call is over. Anything that loosens a guard must be. */
     readonly expires: boolean,
   ) {
-    // Not a spread: on Node 20, one that is followed by more properties makes a new hidden class each time.
-    this.rules = Object.assign({}, parent?.rules, patch);
+    this.who = laidOver(parent?.who ?? NOTHING, patch.who);
+    this.rules = laidOver(parent?.rules ?? NOTHING, patch.rules);
+    this.purpose = laidOver(parent?.purpose ?? NOTHING, patch.purpose);
   }
 
   end(): void {
@@ -69,18 +78,18 @@ export function currentFrame(): Frame {
   return deposit && !deposit.isOver() ? deposit.frame : ROOT;
 }
 
-function withoutEnded(frame: Frame | undefined): Rules {
-  if (!frame) return {};
-  return frame.ended ? withoutEnded(frame.parent) : { ...withoutEnded(frame.parent), ...frame.patch };
+function withoutEnded(frame: Frame | undefined): Frame {
+  if (!frame) return ROOT;
+  return frame.ended ? withoutEnded(frame.parent) : new Frame(withoutEnded(frame.parent), frame.patch, false);
 }
 
 /** A timer or an unawaited promise keeps its frame after the call is over, so ended frames are left out. */
-export function currentRules(): Rules {
+export function currentContext(): Context {
   const innermost = currentFrame();
   for (let frame: Frame | undefined = innermost; frame; frame = frame.parent) {
     if (frame.ended) return withoutEnded(innermost);
   }
-  return innermost.rules;
+  return innermost;
 }
 
 export function enter<T>(frame: Frame, work: () => T): T {
@@ -88,12 +97,12 @@ export function enter<T>(frame: Frame, work: () => T): T {
 }
 
 /** For TypeORM's own work, which starts nothing that outlives it. */
-export function within<T>(patch: Rules, work: () => T): T {
+export function within<T>(patch: Patch, work: () => T): T {
   return frames.run(new Frame(currentFrame(), patch, false), work);
 }
 
 /** For the library's own async work, whose rules end with it. */
-export async function during<T>(patch: Rules, work: () => Promise<T>): Promise<T> {
+export async function during<T>(patch: Patch, work: () => Promise<T>): Promise<T> {
   const frame = new Frame(currentFrame(), patch, true);
   try {
     return await frames.run(frame, work);
@@ -105,7 +114,7 @@ export async function during<T>(patch: Rules, work: () => Promise<T>): Promise<T
 export function openScope<T>(work: (scope: RequestScope) => T): T {
   const held = frames.getStore();
   // Another request's frame gets here only by a callback's mistake.
-  const scope = new RequestScope(held instanceof Frame && !held.rules.request ? held : undefined);
+  const scope = new RequestScope(held instanceof Frame && !held.who.request ? held : undefined);
   return frames.run(scope, work, scope);
 }
 
@@ -126,7 +135,7 @@ export function enterRequest<T>(
   if (!cls.isActive()) return cls.runWith({ [REQUEST]: { frame, isOver: NEVER } }, () => frames.run(frame, work));
   const store = cls.get();
   const earlier = store[REQUEST];
-  const isShared = earlier && earlier.frame.rules.request?.token !== frame.rules.request?.token;
+  const isShared = earlier && earlier.frame.who.request?.token !== frame.who.request?.token;
   // A store that several requests share can speak for none of them.
   store[REQUEST] = isShared || !isOver ? SHARED : { frame, isOver };
   return frames.run(frame, work);

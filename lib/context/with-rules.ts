@@ -3,7 +3,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
-import type { Rules } from './context';
+import type { Patch } from './context';
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
@@ -12,7 +12,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 /** Code that runs later gets a frame of its own, under whoever asks for it if that is anyone. */
 function reopen(frame: Frame): Frame {
   const asker = currentFrame();
-  return new Frame(asker.rules.principal ? asker : frame.parent, frame.patch, frame.expires);
+  return new Frame(asker.who.principal ? asker : frame.parent, frame.patch, frame.expires);
 }
 
 function followObservable(source: Observable<unknown>, called: Frame): Observable<unknown> {
@@ -93,7 +93,7 @@ function settle(value: unknown, frame: Frame): unknown {
 }
 
 /** Runs the application's code under more rules, following a promise, an Observable, a stream or an async generator to its end. */
-export function withRules<T>(patch: Rules, expires: boolean, work: () => T): T {
+export function withRules<T>(patch: Patch, expires: boolean, work: () => T): T {
   const frame = new Frame(currentFrame(), patch, expires);
   const fail = (error: unknown): never => {
     frame.end();

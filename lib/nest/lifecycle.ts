@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
 import { describeReport } from '../features/observing/report/report';
 import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
+import { InterceptorInstances } from '../features/statements/interceptors/interceptors.feature';
 import { log } from '../support/log';
 import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './discovery';
 import { handlersOf } from './handlers';
@@ -43,9 +44,9 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   }
 
   async onModuleInit(): Promise<void> {
-    const { instances, settings } = this.guard.runtime;
+    const { settings, keep } = this.guard.runtime;
     for (const entry of settings.interceptors)
-      if (typeof entry === 'function') instances.set(entry, await this.resolve(entry));
+      if (typeof entry === 'function') keep(InterceptorInstances).set(entry, await this.resolve(entry));
     await this.attachAll();
   }
 

@@ -52,7 +52,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     const handle = (given: PrincipalInput | null | undefined): Observable<unknown> => {
       const isHttp = context.getType() === 'http';
       const principal = isHttp ? snapshot(given) : this.shared(http, given);
-      const frame = new Frame(undefined, { principal, request: this.describe(context, http) }, false);
+      const frame = new Frame(undefined, { who: { principal, request: this.describe(context, http) } }, false);
       const request = rawOf<RawRequest>(http);
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);

@@ -1,5 +1,5 @@
 import type { TableTarget } from '../context/table-target';
-import { codeOnly, type Field } from './field';
+import { codeOnly, type Field, listOf } from './field';
 
 function isTarget(value: unknown): boolean {
   const isSchema = typeof (value as { options?: { name?: unknown } } | undefined)?.options?.name === 'string';
@@ -8,8 +8,7 @@ function isTarget(value: unknown): boolean {
 
 export const TABLE: Field<TableTarget | undefined> = codeOnly('an entity or a table name', isTarget, undefined);
 
-export const TABLES: Field<readonly TableTarget[]> = codeOnly(
-  'a list of entities or table names (an undefined entity points to an import cycle)',
-  (value) => Array.isArray(value) && value.every(isTarget),
-  [],
+export const TABLES = listOf<TableTarget>(
+  'entities or table names (an undefined entity points to an import cycle)',
+  isTarget,
 );

@@ -110,3 +110,14 @@ export function codeOnly<T>(takes: string, accepts: (value: unknown) => boolean,
 }
 
 export const isFunction = (value: unknown): boolean => typeof value === 'function';
+
+export const hasMethods = (value: unknown, ...methods: string[]): boolean =>
+  methods.every((method) => isFunction((value as Record<string, unknown> | null)?.[method]));
+
+export function listOf<T>(takes: string, accepts: (item: unknown) => boolean): Field<readonly T[]> {
+  return codeOnly<readonly T[]>(`a list of ${takes}`, (value) => Array.isArray(value) && value.every(accepts), []);
+}
+
+export function callback<T>(): Field<T | undefined> {
+  return codeOnly<T | undefined>('a function', isFunction, undefined);
+}

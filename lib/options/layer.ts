@@ -1,20 +1,10 @@
 import { closest } from 'fastest-levenshtein';
 import { DataGuardError } from '../support/data-guard.error';
-import type { DataGuardOptions } from '../data-guard-options';
-import { type Field, flag, unquote } from './field';
-import { PLAIN, SECTIONS } from './schema';
+import { type Field, unquote } from './field';
+import type { Schema } from './schema';
 
-/** Checked values from one origin, by path: `limit.rows`, `limit.enabled`, `sharedTables`. */
+/** Checked values from one origin, by path. */
 export type Layer = ReadonlyMap<string, unknown>;
-
-export const FIELDS: ReadonlyMap<string, Field> = new Map<string, Field>([
-  ...Object.entries(PLAIN),
-  ...Object.entries(SECTIONS).flatMap(([section, fields]) =>
-    Object.entries<Field>({ enabled: flag(false), ...fields }).map(
-      ([key, field]) => [`${section}.${key}`, field] as const,
-    ),
-  ),
-]);
 
 /** The value is left out of the message, as it may hold a password. */
 export function checked<Out>(field: Field<unknown, Out>, given: unknown, label: string): Out {
@@ -46,18 +36,18 @@ export function checkedOptions<T extends object>(label: string, given: T, fields
 }
 
 /** Lays options from code over earlier ones. */
-export function withOptions(earlier: Layer, options: DataGuardOptions): Layer {
+export function withOptions({ fields, sections }: Schema, earlier: Layer, options: object): Layer {
   if (typeof options !== 'object' || options === null) {
     throw new DataGuardError('INVALID_OPTION', 'The options of the data guard must be an object.');
   }
   const layer = new Map(earlier);
   const set = (path: string, value: unknown): void => {
-    const field = FIELDS.get(path);
-    if (!field) throw unknownOption('The data guard', path, [...Object.keys(SECTIONS), ...FIELDS.keys()]);
+    const field = fields.get(path);
+    if (!field) throw unknownOption('The data guard', path, [...sections.keys(), ...fields.keys()]);
     if (value !== undefined) layer.set(path, checked(field, value, `Option ${path}`));
   };
   for (const [key, value] of Object.entries(options) as [string, unknown][]) {
-    if (!Object.hasOwn(SECTIONS, key)) set(key, value);
+    if (!sections.has(key)) set(key, value);
     else if (typeof value !== 'object' || value === null || Array.isArray(value)) set(`${key}.enabled`, value);
     else {
       // Configuring a section undoes an earlier `false`, but leaves a variable free to switch it off.

@@ -1,9 +1,10 @@
 import type { Catalog } from '../catalog/catalog';
 import type { Table } from '../catalog/table';
-import type { GuardContext } from '../context/principal';
-import { callerOf, type Rules } from '../context/context';
+import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
+import type { Listener } from './events';
+import type { Runner } from './runner';
 
 /** What the ORM's metadata adds to the catalog. */
 export interface Mapping {
@@ -22,28 +23,19 @@ export interface Mapping {
 }
 
 /** The circumstances of one statement, read once on entry. */
-export interface Call {
-  readonly rules: Rules;
+export interface Call extends Context {
   readonly settings: Settings;
+  readonly listeners: readonly Listener[];
+  /** The one that was made for those settings. */
+  readonly runner: Runner;
   readonly mapping: Mapping;
   /** Of the span that was active when the statement was made. */
   readonly traceparent?: string;
-  /** The cache may hold entries, which a write must invalidate. */
-  readonly isCaching?: boolean;
   readonly isStream?: boolean;
   /** The statement is explained, and not sent. */
   readonly isDry?: boolean;
-  /** The logical name of each physical table that `tableNames` put in. */
+  /** The logical name of each physical table that a feature has put in. */
   readonly logicalNames?: ReadonlyMap<string, string>;
-}
-
-export function contextOf({ rules, settings }: Call): GuardContext {
-  return {
-    principal: rules.principal,
-    env: settings.env?.current,
-    caller: callerOf(rules),
-    route: rules.request?.route,
-  };
 }
 
 export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {

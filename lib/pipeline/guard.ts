@@ -3,6 +3,8 @@ import type { Edit, Editor, Part } from '../sql/edits';
 import type { Parameters } from '../sql/operands';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
+import type { Channel } from './channel';
+import type { Statement } from './statement';
 
 /** One execution of a plan. */
 export interface Binding {
@@ -34,18 +36,25 @@ export interface Contribution {
   readonly edits?: readonly Edit<Value>[];
   readonly checks?: readonly Check[];
   /** Fetches what a value needs. Returns a promise only if there is something to wait for. */
-  readonly prepare?: (call: Call) => Promise<void> | undefined;
+  readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
   /** The result holds one row more than this if it was cut. */
   readonly limit?: number;
+  /** The text for the `MARK` among the edits, which may differ from call to call. */
+  readonly comment?: (call: Call) => string;
+  /** Some of what look like the caller's parameters may be a feature's. */
+  readonly addsParameters?: boolean;
   /** Recognises the database's error for an abort that this guard wrote in. */
   readonly translate?: (error: unknown) => Error | undefined;
 }
 
 export interface Guard {
+  /** Changes the text that every guard then sees. Unlike the rest, it is called for each statement. */
+  derive?(statement: Statement): Statement;
   /** Tells apart the calls that need different plans for one text. Empty when the guard has nothing to do. */
-  shape(call: Call): string;
+  shape?(call: Call): string;
   /** Throws to refuse the statement. */
-  plan(input: PlanInput): Contribution | undefined;
+  plan?(input: PlanInput): Contribution | undefined;
+  readonly actsUnguarded?: boolean;
   /** It would let a statement pass that it must not, if a table were wrongly taken to be missing. */
   readonly needsCatalog?: boolean;
 }

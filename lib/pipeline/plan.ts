@@ -11,7 +11,7 @@ import type { Facts } from './facts';
 import type { Binding, Check, Contribution, Value } from './guard';
 
 /** The statement to send for one text under one shape of rules. */
-export interface Plan extends Rendered<Value>, Pick<Contribution, 'prepare' | 'limit' | 'translate'> {
+export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly facts: Facts;
   /** The tables that it was made for. */
   readonly catalog: Catalog;
@@ -68,9 +68,9 @@ export function valuesFor(
 const isList = (values: Parameters): values is readonly unknown[] => Array.isArray(values);
 
 /** A statement that is past the limit by itself is left to the database, which may have been built with a higher one. */
-function refuseTooMany({ catalog, parameterCount }: Plan, count: number, isPaged: boolean): void {
+function refuseTooMany({ catalog, parameterCount, addsParameters }: Plan, count: number): void {
   const { maxParameters } = catalog.dialect;
-  if (count <= maxParameters || (parameterCount > maxParameters && !isPaged)) return;
+  if (count <= maxParameters || (parameterCount > maxParameters && !addsParameters)) return;
   throw new DataGuardError(
     'SQL_TOO_COMPLEX',
     `With the guard's own values the statement has ${count} parameters, and the database takes ${maxParameters}. ` +
@@ -82,13 +82,11 @@ export function bind(plan: Plan, binding: Binding): Parameters {
   const values = valuesFor(plan, binding);
   for (const check of plan.checks) check(binding);
   if (!isList(values)) return values;
-  // A page's bounds and cursor arrive here among the caller's parameters.
-  const isPaged = binding.call.rules.pager !== undefined;
-  refuseTooMany(plan, values.length, isPaged);
+  refuseTooMany(plan, values.length);
   const { placeholders, backslashEscapes } = plan.catalog.dialect;
   if (placeholders !== 'client' || backslashEscapes) return values;
   return values.map((value, at) => {
     const slot = plan.slots?.[at];
-    return isPaged || (typeof slot === 'object' && 'bind' in slot) ? withoutEscapes(value) : value;
+    return plan.addsParameters || (typeof slot === 'object' && 'bind' in slot) ? withoutEscapes(value) : value;
   });
 }

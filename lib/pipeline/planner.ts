@@ -1,6 +1,5 @@
 import type { CatalogAccess } from '../catalog/access';
 import type { Catalog } from '../catalog/catalog';
-import type { Settings } from '../options/schema';
 import type { Dialect } from '../sql/dialect';
 import { render } from '../sql/render';
 import type { Script } from '../sql/structure';
@@ -9,6 +8,7 @@ import { type Facts, factsOf } from './facts';
 import type { Contribution, Guard } from './guard';
 import { type Plan, readSql } from './plan';
 import { PlanCache } from './plan-cache';
+import type { Statement } from './statement';
 
 /** Looks up every table of the statement, and takes none to be missing on the catalog's word alone. */
 function confirmTables({ tables, hazard, statements }: Script, facts: Facts, call: Call, catalog: Catalog): void {
@@ -28,7 +28,6 @@ function isReusable({ catalog: { lasts }, hasRun, facts }: Plan): boolean {
 /** Runs the guards over a statement, once for each text, shape of rules and state of its tables. */
 export class Planner {
   private readonly caches = new Map<Dialect, PlanCache>();
-  private settings?: Settings;
 
   constructor(private readonly guards: readonly Guard[]) {}
 
@@ -47,40 +46,42 @@ export class Planner {
     return facts;
   }
 
+  derive(given: Statement): Statement {
+    let statement = given;
+    for (const guard of this.guards) if (guard.derive) statement = guard.derive(statement);
+    return statement;
+  }
+
   /** Returns a promise only if the catalog has to be read. */
   plan(sql: string, call: Call, access: CatalogAccess): Plan | Promise<Plan> {
-    if (call.settings !== this.settings) {
-      for (const cache of this.caches.values()) cache.clear();
-      this.settings = call.settings;
-    }
-    const guards = call.rules.unguarded ? [] : this.guards;
-    let shape = call.rules.pager ? 'P' : '';
-    for (const guard of guards) shape += `${guard.shape(call)}|`;
+    const guards = call.rules.unguarded ? this.guards.filter((guard) => guard.actsUnguarded) : this.guards;
+    let shape = call.rules.unguarded ? '!' : '';
+    for (const guard of guards) if (guard.shape) shape += `${guard.shape(call)}|`;
     const { session } = access;
     const known = this.cacheFor(session.dialect)
       .get(sql)
       ?.plans.get(shape + session.id);
     if (known && isReusable(known) && access.holds(known.catalog)) return known;
 
-    const active = guards.filter((guard) => guard.shape(call) !== '');
+    const active = guards.filter((guard) => guard.shape?.(call) !== '');
     let script: Script | undefined;
     return access.consult((catalog) => {
       if (script?.dialect !== catalog.dialect) script = readSql(sql, catalog.dialect);
       const cache = this.cacheFor(catalog.dialect);
       const plan = planWith(active, script, cache.get(sql)?.facts ?? factsOf(script), call, catalog);
       // One that was made from old answers does no harm here, as those are checked before each use.
-      if (call.settings === this.settings) cache.set(sql, plan.facts, [shape + catalog.session.id, plan]);
+      cache.set(sql, plan.facts, [shape + catalog.session.id, plan]);
       return plan;
     });
   }
 }
 
 function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: Call, catalog: Catalog): Plan {
-  if (call.rules.pager || guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
+  if (guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
   const planning = { ...call };
-  const contributions = guards.flatMap((guard) => guard.plan({ script, catalog, call: planning }) ?? []);
+  const contributions = guards.flatMap((guard) => guard.plan?.({ script, catalog, call: planning }) ?? []);
   // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
-  planning.rules = {};
+  planning.who = planning.rules = planning.purpose = {};
   return combine(script, facts, catalog, contributions);
 }
 
@@ -88,6 +89,8 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
   // concat, as flatMap is several times slower.
   const all = <T>(pick: (contribution: Contribution) => readonly T[] | undefined): T[] =>
     contributions.reduce<T[]>((items, contribution) => items.concat(pick(contribution) ?? []), []);
+  const first = <Key extends keyof Contribution>(key: Key): Contribution[Key] =>
+    contributions.find((contribution) => contribution[key])?.[key];
   const { sql, slots, repeated, markAt } = render(
     script,
     all(({ edits }) => edits),
@@ -102,9 +105,11 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     acted: all(({ acted }) => acted),
     lifted: all(({ lifted }) => lifted),
     checks: all(({ checks }) => checks),
-    prepare: contributions.find((contribution) => contribution.prepare)?.prepare,
-    limit: contributions.find((contribution) => contribution.limit)?.limit,
-    translate: contributions.find((contribution) => contribution.translate)?.translate,
+    prepare: first('prepare'),
+    limit: first('limit'),
+    translate: first('translate'),
+    comment: first('comment'),
+    addsParameters: first('addsParameters'),
     parameterCount: script.parameterCount,
     allowsSpareParameters: script.dialect.placeholders === 'client',
     uses: 0,

@@ -17,3 +17,23 @@ export interface Result {
 export function resultOf(rows: unknown[]): Result {
   return { raw: rows, records: rows };
 }
+
+const MAX_DEPTH = 100;
+
+/** Text by its length, binary data by its bytes, and 8 for anything else that has no parts. */
+export function estimate(value: unknown, depth = 0): number {
+  if (typeof value === 'string') return value.length;
+  if (typeof value !== 'object' || value === null || value instanceof Date || depth > MAX_DEPTH) return 8;
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  let bytes = 0;
+  if (Array.isArray(value)) for (const item of value) bytes += estimate(item, depth + 1);
+  // A row's keys are shared between rows; those inside a JSON value are data.
+  else
+    for (const key in value)
+      bytes += estimate((value as Record<string, unknown>)[key], depth + 1) + (depth > 0 ? key.length : 0);
+  return bytes;
+}
+
+export function sizeOfRows(rows: readonly unknown[]): { rows: number; bytes: number } {
+  return { rows: rows.length, bytes: rows.reduce<number>((bytes, row) => bytes + estimate(row), 0) };
+}

@@ -1,162 +1,170 @@
-import { Readable } from 'node:stream';
-import { intercept } from '../features/statements/interceptors/chain';
-import { countLifted } from '../features/observing/metrics/metrics';
-import { openPager } from '../features/reads/pagination/pager';
-import { pageRaw } from '../features/reads/pagination/raw-paging';
-import type { Call } from './call';
-import { type Facts, tableNamesOf } from './facts';
+import type { Dialect } from '../sql/dialect';
+import { emit, refused } from './events';
+import type { Facts } from './facts';
+import type { Around, Hooks, Next } from './feature';
+import { bind, type Plan } from './plan';
 import { Planner } from './planner';
-import { type Result, resultOf, type Row, type SqlAndParameters } from './result';
-import type { Channel } from './channel';
-import { cutToLimit, refused } from './events';
-import { type Planned, type Prepared, Preparer } from '../engine/preparer';
-import type { Runtime } from './runtime';
-import { markedSql, Sender } from '../engine/sender';
+import { type Result, sizeOfRows } from './result';
+import { finalText, type Sending, type Statement } from './statement';
 
 const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
 
-/** The way of every statement of one data source: interceptors, paging, guards, and the sender. */
-export class Dispatcher {
-  readonly preparer: Preparer;
+type Planned = readonly [Statement, Plan];
+
+function compose<T>(hooks: readonly (Around<T> | undefined)[], last: Next<T>): Next<T> {
+  return hooks.reduceRight<Next<T>>((next, hook) => (hook ? (subject) => hook(subject, next) : next), last);
+}
+
+/** Waits only where there is something to wait for, as every promise costs a call of Node's async hooks. */
+function andThen<T, R>(value: T | Promise<T>, next: (value: T) => R | Promise<R>): R | Promise<R> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Takes the statements of one data source through the features' hooks: `statement`, then `plan`, then `send`. */
+export class Runner {
   private readonly planner: Planner;
-  private readonly sender: Sender;
+  private readonly enter: Next<Statement>;
+  private readonly send: Next<Sending>;
 
-  constructor(
-    private readonly runtime: Runtime,
-    databaseId: string,
-  ) {
-    this.planner = new Planner(runtime.guards);
-    this.preparer = new Preparer(this.planner);
-    this.sender = new Sender(runtime, databaseId);
+  constructor(readonly hooks: readonly Hooks[]) {
+    this.planner = new Planner(hooks.flatMap(({ plan }) => plan ?? []));
+    this.enter = this.throughStatementHooks((statement) => this.planAndSend(statement));
+    this.send = compose(
+      hooks.map(({ send }) => send),
+      deliver,
+    );
   }
 
-  query(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
-    if (channel.queue) return channel.queue.then(() => this.query(channel, statement, call));
-    const { rules, settings } = call;
-    if (rules.unguarded || MAY_BE_TRANSACTION_CONTROL.test(statement.sql)) {
-      const facts = this.factsIfReadable(channel, statement.sql);
+  query(statement: Statement): Promise<Result> {
+    const { sql, call, channel } = statement;
+    if (channel.queue) return channel.queue.then(() => this.query(statement));
+    const { unguarded } = call.rules;
+    if (unguarded || MAY_BE_TRANSACTION_CONTROL.test(sql)) {
+      const facts = this.factsIfReadable(sql, channel.dialect);
       const isControl = facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;
-      if (isControl || (rules.unguarded && !rules.pager && !rules.cache))
-        return this.passThrough(channel, statement, facts);
+      if (isControl || (unguarded && !this.hooks.some(({ isAskedFor }) => isAskedFor?.(statement))))
+        return passThrough(statement, facts);
     }
-    if (settings.interceptors.length === 0 && !rules.pager) return this.guarded(channel, statement, call);
-    return this.intercepted(channel, statement, call, (next) => this.paged(channel, next, call));
+    return reportingRefusal(this.enter, statement);
   }
 
-  async stream(
-    channel: Channel,
-    statement: SqlAndParameters,
-    call: Call,
-    open: (statement: SqlAndParameters) => Promise<Readable>,
-  ): Promise<Readable> {
-    let stream: Readable | undefined;
-    const answer = await this.intercepted(channel, statement, call, async (next) => {
-      const prepared = await this.preparer.prepare(channel, next, call);
-      const { facts, lifted } = prepared.plan;
-      countLifted(call, lifted);
-      stream = await open({ sql: markedSql(prepared, call), parameters: prepared.parameters });
-      if (!facts.isRead) stream.once('close', () => void channel.settle(facts, true));
-      return resultOf([]);
-    });
-    return stream ?? Readable.from(answer.records);
+  /** Like `query`, with `open` in the place of the `send` hooks and the database. */
+  stream(statement: Statement, open: Next<Sending>): Promise<Result> {
+    const enter = this.throughStatementHooks(async (each) => open(reportLifted(await this.prepare(each))));
+    return reportingRefusal(enter, statement);
   }
 
-  factsIfReadable(channel: Channel, sql: string): Facts | undefined {
+  /** Checks a statement and gives its final form, without sending it. It waits only for the catalog or a plan's values. */
+  prepare(statement: Statement, catalog = statement.channel.catalog): Sending | Promise<Sending> {
+    return andThen(this.plan(statement, catalog), bound);
+  }
+
+  facts(sql: string, dialect: Dialect): Facts {
+    return this.planner.facts(sql, dialect);
+  }
+
+  factsIfReadable(sql: string, dialect: Dialect): Facts | undefined {
     try {
-      return this.planner.facts(sql, channel.dialect);
+      return this.facts(sql, dialect);
     } catch {
       // Too complex to read. Guarded, it is refused on the usual way; unguarded, it may have done anything.
       return undefined;
     }
   }
 
-  private async passThrough(channel: Channel, statement: SqlAndParameters, facts: Facts | undefined): Promise<Result> {
-    let succeeded = false;
-    try {
-      const result = await channel.send(statement);
-      succeeded = true;
-      return result;
-    } finally {
-      const settling = channel.settle(facts, succeeded);
-      if (settling) await settling;
-    }
+  private throughStatementHooks(last: Next<Statement>): Next<Statement> {
+    return compose(
+      this.hooks.map(({ statement }) => statement),
+      last,
+    );
   }
 
-  private async intercepted(
-    channel: Channel,
-    statement: SqlAndParameters,
-    call: Call,
-    send: (statement: SqlAndParameters) => Promise<Result>,
-  ): Promise<Result> {
-    try {
-      const interceptors =
-        call.rules.unguarded || call.rules.insideInterceptor ? [] : this.runtime.interceptorsOf(call.settings);
-      if (interceptors.length === 0) return await send(statement);
-      const factsOf = (sql: string): Facts => this.planner.facts(sql, channel.dialect);
-      return await intercept({ interceptors, call, factsOf, send }, statement);
-    } catch (error) {
-      return refused(call, error);
-    }
+  private plan(given: Statement, catalog = given.channel.catalog): Planned | Promise<Planned> {
+    // The session says how the text is to be read.
+    return andThen(catalog.ready(), () => {
+      const statement = given.call.rules.unguarded ? given : this.planner.derive(given.channel.normalise(given));
+      return andThen(this.planner.plan(statement.sql, statement.call, catalog), (plan) => [statement, plan] as const);
+    });
   }
 
-  private async paged(channel: Channel, given: SqlAndParameters, call: Call): Promise<Result> {
-    const statement = openPager(call) ? channel.normalise(given) : given;
-    if (!openPager(call) || !this.planner.facts(statement.sql, channel.dialect).isList)
-      return this.guarded(channel, statement, call);
-    // The checks judge the caller's statement, not those derived from it.
-    const checking = this.preparer.prepare(channel, statement, call);
-    const { catalog } = (checking instanceof Promise ? await checking : checking).plan;
-    const physical = this.preparer.renamed(channel, statement.sql, call);
-    const derived: Call = { ...physical.call, rules: { ...call.rules, skipLint: true, noDefaultLimit: true } };
-    const run = async (next: SqlAndParameters): Promise<Row[]> =>
-      (await this.guarded(channel, next, derived)).records as Row[];
-    const pager = openPager(call);
-    const rows =
-      pager && pageRaw(pager, { sql: physical.sql, parameters: statement.parameters }, physical.call, catalog, run);
-    return rows ? resultOf(await rows) : this.guarded(channel, statement, call);
-  }
-
-  /** Not async: every promise costs a call of Node's async hooks, and most statements have nothing to wait for here. */
-  private guarded(channel: Channel, statement: SqlAndParameters, call: Call): Promise<Result> {
-    try {
-      const planned = this.preparer.plan(channel, statement, call);
-      return planned instanceof Promise ? this.inTurn(channel, planned, call) : this.bound(channel, planned, call);
-    } catch (error) {
-      return Promise.resolve().then(() => refused(call, error));
-    }
-  }
-
-  /** Holds later statements back until this one, which waits for the catalog, is on its way. */
-  private async inTurn(channel: Channel, planning: Promise<Planned>, call: Call): Promise<Result> {
+  private planAndSend(statement: Statement): Promise<Result> {
+    const planning = this.plan(statement);
+    if (!(planning instanceof Promise)) return this.bindAndSend(planning);
+    // Later statements wait until this one, which waits for the catalog, is on its way.
+    const { channel } = statement;
     let release = (): void => undefined;
-    const turn = new Promise<void>((resolve) => (release = resolve));
-    channel.queue = turn;
-    try {
-      return this.bound(channel, await planning, call);
-    } catch (error) {
-      return refused(call, error);
-    } finally {
-      if (channel.queue === turn) channel.queue = undefined;
-      release();
+    const turn = (channel.queue = new Promise<void>((resolve) => (release = resolve)));
+    return (async () => {
+      try {
+        return this.bindAndSend(await planning);
+      } finally {
+        if (channel.queue === turn) channel.queue = undefined;
+        release();
+      }
+    })();
+  }
+
+  private bindAndSend(planned: Planned): Promise<Result> {
+    return andThen(bound(planned), (sending) => this.send(reportLifted(sending))) as Promise<Result>;
+  }
+}
+
+function reportingRefusal(enter: Next<Statement>, statement: Statement): Promise<Result> {
+  const report = (error: unknown): never => refused(statement.call, error);
+  try {
+    return enter(statement).catch(report);
+  } catch (error) {
+    return Promise.resolve(error).then(report);
+  }
+}
+
+function bound([planned, plan]: Planned): Sending | Promise<Sending> {
+  const { call, channel } = planned;
+  return andThen(plan.prepare?.(call, channel), () => {
+    const parameters = bind(plan, { call, parameters: planned.parameters });
+    return { sql: plan.sql, parameters, call, channel, plan, planned, counter: undefined, maxPrepared: undefined };
+  });
+}
+
+function reportLifted(sending: Sending): Sending {
+  for (const policy of sending.plan.lifted) emit(sending.call, { type: 'bypass', kind: `skip_${policy}` });
+  return sending;
+}
+
+async function passThrough(statement: Statement, facts: Facts | undefined): Promise<Result> {
+  let succeeded = false;
+  try {
+    const result = await statement.channel.send(statement);
+    succeeded = true;
+    return result;
+  } finally {
+    const settling = statement.channel.settle(facts, succeeded);
+    if (settling) await settling;
+  }
+}
+
+/** The end of the way: the driver gets the final text, and the listeners hear how it went. */
+async function deliver(sending: Sending): Promise<Result> {
+  const { call, channel, plan, parameters, counter, maxPrepared } = sending;
+  const delivery = { sql: finalText(sending), parameters, counter, repeated: plan.repeated, maxPrepared };
+  const start = performance.now();
+  let records: unknown[] | undefined;
+  try {
+    const result = await channel.send(delivery);
+    records = result.records ?? [];
+    plan.hasRun = true;
+    counter?.finish(records);
+    return result;
+  } catch (error) {
+    throw counter?.refusal ?? plan.translate?.(error) ?? error;
+  } finally {
+    const milliseconds = performance.now() - start;
+    if (call.listeners.length > 0) {
+      const { rows, bytes } = counter ?? sizeOfRows(records ?? []);
+      emit(call, { type: 'statement', sending, milliseconds, rows, bytes, failed: !records || !!counter?.refusal });
     }
-  }
-
-  private bound(channel: Channel, planned: Planned, call: Call): Promise<Result> {
-    const prepared = this.preparer.bind(channel, planned);
-    if (!(prepared instanceof Promise)) return this.limited(channel, prepared, call);
-    return prepared.then(
-      (ready) => this.limited(channel, ready, call),
-      (error: unknown) => refused(call, error),
-    );
-  }
-
-  private limited(channel: Channel, prepared: Prepared, call: Call): Promise<Result> {
-    const sending = this.sender.send(channel, prepared, call);
-    const { limit, facts } = prepared.plan;
-    if (limit === undefined) return sending;
-    return sending.then((result) =>
-      result.records?.length > limit ? resultOf(cutToLimit(result.records, limit, call, tableNamesOf(facts))) : result,
-    );
+    const settling = channel.settle(plan.facts, records !== undefined);
+    if (settling) await settling;
   }
 }

@@ -1,63 +1,47 @@
-import { ResultCache } from '../features/reads/cache/result-cache';
-import { registerMetrics } from '../features/observing/metrics/metrics';
-import { SizeWarnings } from '../features/reads/result-size/size-warnings';
-import type { DataGuardOptions } from '../data-guard-options';
-import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import { type Layer, withOptions } from '../options/layer';
-import type { Settings } from '../options/schema';
+import { Schema, type Settings } from '../options/schema';
 import { resolveSettings } from '../options/settings';
 import { readVariables } from '../options/variables';
-import { DataGuardError } from '../support/data-guard.error';
-import { createGuards, createPolicies } from '../features';
+import type { Listener } from './events';
+import type { Feature, Hooks, Keep } from './feature';
 
-/** What one `DataGuard` shares between its data sources. */
+export function schemaOf(features: readonly Feature[]): Schema {
+  return new Schema(Object.fromEntries(features.flatMap(({ options }) => Object.entries(options ?? {}))));
+}
+
+/** What one `DataGuard` shares between its data sources: the settings, and the hooks that features give for them. */
 export class Runtime {
   settings!: Settings;
-  cache?: ResultCache;
+  hooks!: readonly Hooks[];
+  listeners!: readonly Listener[];
   isClosed = false;
-  readonly policies = createPolicies();
-  readonly guards = createGuards(this.policies);
-  readonly sizeWarnings = new SizeWarnings();
-  /** The instance of each interceptor class. Nest fills this from its container. */
-  readonly instances = new Map<InterceptorClass, QueryInterceptor>();
-  private readonly variables = readVariables(process.env);
+  readonly schema: Schema;
+  private readonly variables: Layer;
+  private readonly kept = new Map<unknown, object>();
   private code: Layer = new Map();
 
-  constructor(options: DataGuardOptions) {
+  constructor(
+    private readonly features: readonly Feature[],
+    options: object,
+  ) {
+    this.schema = schemaOf(features);
+    this.variables = readVariables(this.schema, process.env);
     this.configure(options);
   }
 
   /** Everything that can throw comes before the first change. */
-  configure(options: DataGuardOptions): void {
-    const code = withOptions(this.code, options);
-    const settings = resolveSettings(code, this.variables);
-    if (JSON.stringify(settings.cache) !== JSON.stringify(this.cache?.options)) {
-      const cache = settings.cache && new ResultCache(settings.cache);
-      this.cache?.close();
-      this.cache = cache;
-    }
+  configure(options: object): void {
+    const code = withOptions(this.schema, this.code, options);
+    const settings = resolveSettings(this.schema, code, this.variables);
+    for (const feature of this.features) feature.check?.(settings);
+    this.hooks = this.features.flatMap((feature) => feature.hooks?.(settings, this.keep) ?? []);
+    this.listeners = this.hooks.flatMap(({ listen }) => listen ?? []);
     this.code = code;
     this.settings = settings;
-    if (settings.metrics) registerMetrics();
   }
 
-  interceptorsOf({ interceptors }: Settings): QueryInterceptor[] {
-    return interceptors.map((entry) => (typeof entry === 'function' ? this.instanceOf(entry) : entry));
-  }
-
-  private instanceOf(type: InterceptorClass): QueryInterceptor {
-    if (!this.instances.has(type) && type.length > 0) {
-      throw new DataGuardError(
-        'NOT_READY',
-        `Interceptor ${type.name} has dependencies that have not been injected. List it in forRoot(), or pass an instance.`,
-      );
-    }
-    if (!this.instances.has(type)) this.instances.set(type, new type());
-    return this.instances.get(type) as QueryInterceptor;
-  }
-
-  close(): void {
-    this.isClosed = true;
-    this.cache?.close();
-  }
+  readonly keep: Keep = (type) => {
+    if (!this.kept.has(type)) this.kept.set(type, new type());
+    return this.kept.get(type) as InstanceType<typeof type>;
+  };
 }

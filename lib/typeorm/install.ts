@@ -1,5 +1,5 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
-import { anonymously, currentRules, during, within } from '../context/frames';
+import { anonymously, currentContext, during } from '../context/frames';
 import { EVERYTHING } from '../features/reads/cache/store';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
@@ -9,8 +9,9 @@ import { GuardSubscriber } from './entities/subscriber';
 import { managerGuard } from './manager';
 import { guardProperty, PinnedHooks } from './pinned-hooks';
 import { guardResultCache } from './result-cache';
-import { guardRunner, SILENT } from './runner';
+import { guardRunner } from './runner';
 import { Source } from './source';
+import { SILENT, stateOf, withState } from './state';
 
 const SCHEMA_WORK = [
   'initialize',
@@ -27,13 +28,13 @@ const sources = new WeakMap<DataSource, Source>();
 function exempt(source: Source, target: object, names: readonly string[]): void {
   const hooks = new PinnedHooks();
   const around = async (proceed: () => unknown): Promise<unknown> => {
-    if (currentRules().silent) return proceed();
+    if (stateOf(currentContext()).silent) return proceed();
     let result: unknown;
     try {
       result = await during(SILENT, proceed as () => Promise<unknown>);
     } finally {
       source.catalog.invalidate();
-      await source.runtime.cache?.invalidate([EVERYTHING]);
+      await source.caching.cache?.invalidate([EVERYTHING]);
     }
     await source.reload();
     return result;
@@ -86,7 +87,7 @@ function hookDataSource(source: Source): void {
   hooks.pin(dataSource.relationLoader, 'load', (proceed, [, owners]) => {
     const sight = sightOf(source.call());
     if (sight) for (const owner of [owners].flat().filter(isObject)) source.provenance.addSight(owner, sight);
-    return within({ origin: currentRules().origin ?? 'relation' }, proceed);
+    return withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed);
   });
   exempt(source, dataSource, SCHEMA_WORK);
 

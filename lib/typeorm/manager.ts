@@ -1,7 +1,7 @@
 import type { EntityManager } from 'typeorm';
-import { currentRules, within } from '../context/frames';
+import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
-import { stackFor } from '../engine/sender';
+import { stackFor } from '../features/observing/marking/call-stack';
 import type { Persistence } from './entities/graph';
 import { lacksOnlyStamps, withWholeKey } from './entities/keys';
 import { isObject } from './entities/properties';
@@ -9,6 +9,7 @@ import { Saving } from './entities/saving';
 import { override, subclasser } from './hooks';
 import { metadataOf } from './mapping';
 import type { Source } from './source';
+import { stateOf, withState } from './state';
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
@@ -22,16 +23,16 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
 
   const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
-    const rules = currentRules();
-    const stack = stackFor(rules, source.runtime.settings);
+    const context = currentContext();
+    const stack = stackFor(context, source.runtime.settings);
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) =>
-        within(
-          { origin: 'persistence', save, builtWrite: undefined, builtRead: false, now: new Date(), stack },
+        withState(
+          { origin: 'persistence', save, isBuiltWrite: false, mayBeUpkeep: true, now: new Date(), stack },
           proceed,
         ),
       );
-    if (rules.save || !takesTurns()) return run();
+    if (stateOf(context).save || !takesTurns()) return run();
     const saving = lastSave.then(run);
     lastSave = saving.catch(() => undefined);
     return saving;
@@ -45,7 +46,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
       return proceed();
     });
     override<EntityManager, [TableTarget, unknown]>(prototype, 'preload', (manager, proceed, args) => {
-      const load = (): unknown => within({ origin: 'persistence' }, proceed);
+      const load = (): unknown => withState({ origin: 'persistence' }, proceed);
       const [target, given] = args;
       const metadata = metadataOf(source.dataSource, target);
       if (!metadata || !isObject(given) || !lacksOnlyStamps(metadata, given, source.call())) return load();

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import { during } from '../context/frames';
-import { visibilityOf } from './visibility';
 import { override } from './hooks';
-import { SILENT } from './runner';
 import type { Source } from './source';
+import { SILENT } from './state';
+import { visibilityOf } from './visibility';
 
 interface Entry {
   identifier?: string;

@@ -1,16 +1,15 @@
 import type { QueryRunner } from 'typeorm';
-import { within } from '../context/frames';
 import type { Channel, Delivery } from '../pipeline/channel';
-import { EVERYTHING } from '../features/reads/cache/store';
-import { tagsOfWrites } from '../features/reads/cache/tags';
 import type { Facts, WrittenTable } from '../pipeline/facts';
-import type { Result, SqlAndParameters } from '../pipeline/result';
+import type { Result } from '../pipeline/result';
+import type { Statement } from '../pipeline/statement';
 import type { Dialect } from '../sql/dialect';
 import { mayChangeSession } from '../sql/session-change';
 import { untraced } from '../support/tracing';
 import { type Line, RunnerCatalog } from './catalog/runner-catalog';
 import type { RunQuery } from './drivers/driver';
 import type { Source } from './source';
+import { withState } from './state';
 
 /** What an open transaction has done, that others must learn of when it ends. */
 interface Transaction {
@@ -48,6 +47,10 @@ export class RunnerChannel implements Channel, Line {
     return this.catalog.session.dialect;
   }
 
+  get databaseId(): string {
+    return this.source.databaseId;
+  }
+
   get inTransaction(): boolean {
     return this.runner.isTransactionActive || this.transaction !== undefined;
   }
@@ -79,8 +82,9 @@ export class RunnerChannel implements Channel, Line {
     return untraced(() => this.source.driver.ask(this, sql, parameters));
   }
 
-  normalise(statement: SqlAndParameters): SqlAndParameters {
-    return this.source.driver.normalise?.(statement, this.dialect) ?? statement;
+  normalise(statement: Statement): Statement {
+    const plain = this.source.driver.normalise?.(statement, this.dialect) ?? statement;
+    return plain === statement ? statement : { ...statement, ...plain };
   }
 
   send(delivery: Delivery): Promise<Result> {
@@ -93,13 +97,15 @@ export class RunnerChannel implements Channel, Line {
     const { driver } = this.source;
     return runner.query === this.guardedQuery
       ? driver.send(connection, delivery)
-      : within({ isCleared: true }, () => driver.send(connection, delivery));
+      : withState({ isCleared: true }, () => driver.send(connection, delivery));
   }
 
   /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */
   runSilently(sql: string, parameters: unknown, structured?: boolean): Promise<unknown> {
     const running = this.run.call(this.runner, sql, parameters, structured as true);
-    const change = mayChangeSession(sql) ? this.source.dispatcher.factsIfReadable(this, sql)?.sessionChange : undefined;
+    const change = mayChangeSession(sql)
+      ? this.source.runner.factsIfReadable(sql, this.dialect)?.sessionChange
+      : undefined;
     return change === 'lasting' ? running.finally(() => this.catalog.forget(change)) : running;
   }
 
@@ -135,18 +141,10 @@ export class RunnerChannel implements Channel, Line {
   }
 
   private publish(writes: readonly WrittenTable[] | undefined, reshaped: Facts['reshapes']): Promise<void> | undefined {
-    if (!reshaped) return writes?.length === 0 ? undefined : this.invalidateCache(writes);
+    if (!reshaped) return writes?.length === 0 ? undefined : this.source.caching.invalidate(writes, this.catalog);
     this.source.catalog.invalidate();
     // If this fails, each table is read before its next use all the same.
     const rereading = this.catalog.reread(reshaped).catch(() => undefined);
-    return Promise.all([this.invalidateCache(undefined), rereading]).then(() => undefined);
-  }
-
-  private invalidateCache(writes: readonly WrittenTable[] | undefined): Promise<void> | undefined {
-    const { cache } = this.source.runtime;
-    if (!cache?.isInUse) return undefined;
-    const tags = writes ? this.catalog.consult((catalog) => tagsOfWrites(writes, catalog)) : [EVERYTHING];
-    if (!(tags instanceof Promise)) return cache.invalidate(tags);
-    return tags.catch(() => [EVERYTHING]).then((known) => cache.invalidate(known));
+    return Promise.all([this.source.caching.invalidate(undefined, this.catalog), rereading]).then(() => undefined);
   }
 }

@@ -1,22 +1,24 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import type { QueryRunner } from 'typeorm';
-import { currentRules, during, within } from '../context/frames';
-import type { Rules } from '../context/context';
-import { stackFor } from '../engine/sender';
+import type { Context, Patch } from '../context/context';
+import { currentContext, during, within } from '../context/frames';
+import { stackFor } from '../features/observing/marking/call-stack';
 import type { Call } from '../pipeline/call';
-import type { Result } from '../pipeline/result';
+import { type Result, resultOf } from '../pipeline/result';
+import { finalText } from '../pipeline/statement';
 import type { Parameters } from '../sql/operands';
 import { override, subclasser } from './hooks';
 import { hookDisplaced } from './pinned-hooks';
 import { RunnerChannel } from './runner-channel';
 import { CHANNEL, type GuardedRunner, type Source } from './source';
-
-/** TypeORM's schema work and its cache table. */
-export const SILENT: Rules = { silent: true, unguarded: true, pager: undefined, cache: undefined };
+import { SILENT, stateOf, withState } from './state';
 
 /** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
-const LISTENER: Rules = { origin: undefined, builtRead: false, lookup: false, pager: undefined, stack: undefined };
+const LISTENER: Patch = {
+  rules: { pager: undefined },
+  purpose: { origin: undefined, lookup: false, stack: undefined },
+};
 const ENTITY_EVENTS = [
   'Insert',
   'Update',
@@ -33,15 +35,15 @@ const ENTITY_EVENTS = [
 const guardBroadcaster = subclasser((prototype) => {
   for (const event of ENTITY_EVENTS) {
     override(prototype, `broadcast${event}Event`, (_self, proceed) =>
-      currentRules().origin ? within(LISTENER, proceed) : proceed(),
+      currentContext().purpose.origin ? within(LISTENER, proceed) : proceed(),
     );
   }
   // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
   override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     if (queryRunner.query === query) return proceed();
-    const { isCleared, silent } = currentRules();
+    const { isCleared, silent } = stateOf(currentContext());
     if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
-    return within({ isCleared: false }, proceed);
+    return withState({ isCleared: false }, proceed);
   });
 });
 
@@ -61,7 +63,7 @@ async function clearDatabase(this: GuardedRunner, ...args: unknown[]): Promise<v
     await clearSilently.apply(this, args);
   } finally {
     // dropDatabase() calls this too, and sees to the catalog itself.
-    if (!currentRules().silent) await channelOf(this).settle(undefined, true);
+    if (!stateOf(currentContext()).silent) await channelOf(this).settle(undefined, true);
   }
 }
 
@@ -71,23 +73,30 @@ const rawOf = (result: Result): unknown => result.raw;
 const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
 
 /** The context is read before the first await: after it, a driver's callback could be running in another request's. */
-function callFor(source: Source, rules: Rules): Call {
-  const stack = stackFor(rules, source.runtime.settings);
-  return source.call(stack === rules.stack ? rules : { ...rules, stack });
+function callFor(source: Source, context: Context): Call {
+  const call = source.call(context);
+  const stack = stackFor(call, call.settings);
+  return stack === call.purpose.stack ? call : { ...call, purpose: { ...call.purpose, stack } };
 }
 
 function query(this: GuardedRunner, sql: string, parameters: Parameters, structured?: boolean): Promise<unknown> {
   const own = channelOf(this);
   const { source, runner } = own;
-  const rules = currentRules();
+  const context = currentContext();
   if (runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
-  if (rules.silent) return own.runSilently(sql, parameters, structured);
+  if (stateOf(context).silent) return own.runSilently(sql, parameters, structured);
   // A builder or a save that began without its hook is past saving. Raw statements need none of those.
   const displaced = source.restoreHooks();
   if (displaced && structured) return Promise.reject(hookDisplaced(displaced));
-  const lender = rules.lender as RunnerChannel | undefined;
-  const borrows = lender?.source === source && lender.isConnected && !own.isConnected && !own.inTransaction;
-  const result = source.dispatcher.query(borrows ? lender : own, { sql, parameters }, callFor(source, rules));
+  const { lender } = context.purpose;
+  const borrows =
+    lender instanceof RunnerChannel &&
+    lender.source === source &&
+    lender.isConnected &&
+    !own.isConnected &&
+    !own.inTransaction;
+  const call = callFor(source, context);
+  const result = call.runner.query({ sql, parameters, call, channel: borrows ? lender : own });
   return structured ? result : result.then(rawOf);
 }
 
@@ -100,13 +109,17 @@ async function stream(
 ): Promise<Readable> {
   const own = channelOf(this);
   const { source, runner } = own;
-  const call = { ...callFor(source, currentRules()), isStream: true };
+  const call = { ...callFor(source, currentContext()), isStream: true };
   let opened: Readable | undefined;
   try {
-    const rows = await source.dispatcher.stream(own, { sql, parameters }, call, async (statement) => {
-      opened = await own.openStream.call(runner, statement.sql, statement.parameters as unknown[], onEnd, onError);
-      return opened;
+    const { records } = await call.runner.stream({ sql, parameters, call, channel: own }, async (sending) => {
+      const { facts } = sending.plan;
+      opened = await own.openStream.call(runner, finalText(sending), sending.parameters as unknown[], onEnd, onError);
+      if (!facts.isRead) opened.once('close', () => void own.settle(facts, true));
+      return resultOf([]);
     });
+    // An interceptor may have answered it.
+    const rows = opened ?? Readable.from(records);
     if (!opened && onEnd) rows.once('end', onEnd);
     // A listener for 'data' must run as the caller, not as whoever opened the socket.
     rows.emit = AsyncResource.bind(rows.emit.bind(rows));

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
-import { currentRules } from '../context/frames';
-import type { Rules } from '../context/context';
+import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
-import type { Channel } from '../pipeline/channel';
-import { Dispatcher } from '../pipeline/runner';
-import type { Runtime } from '../pipeline/runtime';
+import { Caching } from '../features/reads/cache/cache.feature';
 import type { Call, Mapping } from '../pipeline/call';
+import type { Channel } from '../pipeline/channel';
+import { Runner } from '../pipeline/runner';
+import type { Runtime } from '../pipeline/runtime';
 import { activeTraceparent, untraced } from '../support/tracing';
 import type { RunnerCatalog } from './catalog/runner-catalog';
 import { type Errand, SharedCatalog } from './catalog/shared-catalog';
@@ -43,8 +43,10 @@ export class Source {
   readonly stamps = new EntityStamps(this);
   subscriber?: EntitySubscriberInterface;
   runtime!: Runtime;
-  dispatcher!: Dispatcher;
+  caching!: Caching;
+  databaseId!: string;
   name = 'default';
+  private current?: Runner;
   private siblings = new Set<Source>();
 
   constructor(readonly dataSource: DataSource) {
@@ -66,7 +68,14 @@ export class Source {
   join(runtime: Runtime, siblings: Set<Source>): void {
     this.runtime = runtime;
     this.siblings = siblings.add(this);
-    this.dispatcher = new Dispatcher(runtime, databaseIdOf(this.dataSource));
+    this.caching = runtime.keep(Caching);
+    this.databaseId = databaseIdOf(this.dataSource);
+  }
+
+  /** A new one, with no plans, after each change of the settings. */
+  get runner(): Runner {
+    const { hooks } = this.runtime;
+    return this.current?.hooks === hooks ? this.current : (this.current = new Runner(hooks));
   }
 
   /** A guard must not keep every data source that was ever made for a request. */
@@ -83,10 +92,10 @@ export class Source {
     return 'the list of subscribers';
   }
 
-  call(rules: Rules = currentRules()): Call {
-    const { settings, cache } = this.runtime;
+  call({ who, rules, purpose } = currentContext()): Call {
+    const { settings, listeners } = this.runtime;
     const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
-    return { rules, settings, mapping: this.mapping, traceparent, isCaching: cache?.isInUse };
+    return { who, rules, purpose, settings, listeners, runner: this.runner, mapping: this.mapping, traceparent };
   }
 
   channelOf(runner: QueryRunner): Channel {

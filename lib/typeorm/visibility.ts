@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import { describeTarget } from '../context/table-target';
-import { defaultLimitOf } from '../features/reads/limit/limit.guard';
-import { type Call, contextOf } from '../pipeline/call';
+import { contextOf } from '../features/guard-context';
+import { defaultLimitOf } from '../features/reads/limit/limit.feature';
+import type { Call } from '../pipeline/call';
 
 function attempt(callback: () => unknown): unknown {
   try {
@@ -18,7 +19,8 @@ const textOf = (id: unknown): unknown => (Buffer.isBuffer(id) ? { hex: id.toStri
 /** Equal for two calls only if one statement gives both the same rows. For caches that sit above the guards. */
 export function visibilityOf(call: Call): string {
   const { rules, settings } = call;
-  const { principal, skipTenant, skipEnv, dataScope } = rules;
+  const { principal } = call.who;
+  const { skipTenant, skipEnv, dataScope } = rules;
   const context = contextOf(call);
   const parts = [
     Boolean(rules.unguarded),

@@ -1,32 +1,34 @@
+import { readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';
 import { beforeAll, expect, it } from 'vitest';
-import { FIELDS } from '../../lib/options/layer';
-import { SECTIONS } from '../../lib/options/schema';
+import { ERROR_STATUS } from '../../lib/support/data-guard.error';
 import { compile } from './compiler';
-import { documentedOption, schemaOption } from './options';
+import { documentedOption, FIELDS, schemaOption, SECTIONS } from './options';
 
 const interfaceOf = (section) => `${section[0].toUpperCase()}${section.slice(1)}Config`;
 
 /** A line for each option, that compiles only if its public type is what the schema accepts. */
 function typeAssertion(path) {
   const [section, key] = path.split('.');
-  if (!key) return `same<Guard.DataGuardOptions['${path}'], Accepted<typeof PLAIN.${path}>>(true);`;
-  const accepted = key === 'enabled' ? 'boolean | undefined' : `Accepted<typeof SECTIONS.${path}>`;
+  if (!key) return `same<Guard.DataGuardOptions['${path}'], Accepted<Options['${path}']>>(true);`;
+  const accepted = key === 'enabled' ? 'boolean | undefined' : `Accepted<Options['${section}']['fields']['${key}']>`;
   return `same<Guard.${interfaceOf(section)}['${key}'], ${accepted}>(true);`;
 }
 
+const FEATURE_FILES = readdirSync('dist/features', { recursive: true }).filter((file) => file.endsWith('.feature.js'));
 const FILE = resolve('option-types.mts');
 const SOURCE = `
 import type * as Guard from 'nestjs-data-guard';
 import type { Field } from './dist/options/field.js';
-import type { PLAIN, SECTIONS } from './dist/options/schema.js';
+import type { Options } from './dist/options/schema.js';
+${FEATURE_FILES.map((file) => `import './dist/features/${file}';`).join('\n')}
 export declare const options: Guard.DataGuardOptions;
 type Accepted<F> = (F extends Field<infer In, unknown> ? In : never) | undefined;
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function same<A, B>(isEqual: Equal<A, B>): void;
 ${[...FIELDS.keys()].map(typeAssertion).join('\n')}
-${Object.keys(SECTIONS)
+${[...SECTIONS.keys()]
   .map((name) => `same<Guard.DataGuardOptions['${name}'], boolean | Guard.${interfaceOf(name)} | undefined>(true);`)
   .join('\n')}
 options.dataScope = { descendantsOf: (deptId: number) => [deptId] };
@@ -57,13 +59,20 @@ it('gives each option the type that the schema accepts, in an exported interface
   expect(problems).toBe(''));
 
 it('has the keys of the schema, and no others', () =>
-  expect([...hovers.keys()].sort()).toEqual([...Object.keys(SECTIONS), ...FIELDS.keys()].sort()));
+  expect([...hovers.keys()].sort()).toEqual([...SECTIONS.keys(), ...FIELDS.keys()].sort()));
 
 it('says of each option what it does, its default and its variable', () => {
   for (const [name, hover] of hovers) {
-    const path = name in SECTIONS ? `${name}.enabled` : name;
+    const path = SECTIONS.has(name) ? `${name}.enabled` : name;
     const match = /^\S.+\.\sDefault: (?:none|`(.+?)`)\. (?:No variable|Variable: `(\w+)`)\.$/s.exec(hover);
     expect(match, `${name}: ${hover}`).not.toBeNull();
     expect(documentedOption(path, match[2], match[1])).toEqual(schemaOption(path));
   }
+});
+
+it("has every feature's error codes in the public type, and no others", () => {
+  const source = `
+    import type { DataGuardErrorCode } from 'nestjs-data-guard';
+    export const statuses: Record<DataGuardErrorCode, number> = ${JSON.stringify(ERROR_STATUS)};`;
+  expect(compile(new Map([[resolve('error-codes.mts'), source]])).problems).toBe('');
 });

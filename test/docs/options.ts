@@ -1,6 +1,10 @@
-import { checked, FIELDS } from '../../lib/options/layer';
-import { ON_BY_DEFAULT } from '../../lib/options/schema';
+import { FEATURES } from '../../lib/features';
+import { checked } from '../../lib/options/layer';
 import { variableOf } from '../../lib/options/variables';
+import { schemaOf } from '../../lib/pipeline/runtime';
+
+export const SCHEMA = schemaOf(FEATURES);
+export const { fields: FIELDS, sections: SECTIONS } = SCHEMA;
 
 /** An option's variable and default, as the schema has them. An empty list or `false` for a map is no default. */
 export function schemaOption(path) {
@@ -9,7 +13,7 @@ export function schemaOption(path) {
   return {
     path,
     variable: fromText && variableOf(path),
-    fallback: path.endsWith('.enabled') ? ON_BY_DEFAULT.has(path.split('.')[0]) : isNone ? undefined : fallback,
+    fallback: isNone ? undefined : fallback,
   };
 }
 

@@ -5,12 +5,11 @@ import { parseEnv } from 'node:util';
 import { register } from 'prom-client';
 import { minVersion } from 'semver';
 import { expect, it } from 'vitest';
-import { FIELDS } from '../../lib/options/layer';
 import { resolveSettings } from '../../lib/options/settings';
 import { readVariables, variableOf } from '../../lib/options/variables';
 import { ERROR_STATUS } from '../../lib/support/data-guard.error';
 import { logs } from '../support/logs';
-import { documentedOption, schemaOption } from './options';
+import { documentedOption, FIELDS, SCHEMA, schemaOption } from './options';
 import { pages, read, rowsOf } from './pages';
 
 const variables = [...FIELDS].filter(([, field]) => field.fromText).map(([path]) => variableOf(path));
@@ -45,7 +44,9 @@ it('the README has every peer, with its range and whether it is needed', () => {
 it('.env.example has every variable, and changes no default', () => {
   const text = read('.env.example');
   expect([...text.matchAll(/^(?:# )?(DATA_GUARD_\w+)=/gm)].map(([, name]) => name)).toEqual(variables);
-  expect(resolveSettings(new Map(), readVariables(parseEnv(text)))).toEqual(resolveSettings(new Map(), new Map()));
+  expect(resolveSettings(SCHEMA, new Map(), readVariables(SCHEMA, parseEnv(text)))).toEqual(
+    resolveSettings(SCHEMA, new Map(), new Map()),
+  );
   expect(logs).toEqual([]);
 });
 

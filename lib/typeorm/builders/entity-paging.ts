@@ -1,6 +1,6 @@
-import type { Pager } from '../../features/reads/pagination/pagination.api';
 import { pageByCursor } from '../../features/reads/pagination/cursor-paging';
 import { pageByOffset } from '../../features/reads/pagination/offset-paging';
+import type { Pager } from '../../features/reads/pagination/pager';
 import { notPageable, sortOf } from '../../features/reads/pagination/sort';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';

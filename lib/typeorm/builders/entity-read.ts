@@ -1,11 +1,11 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
-import type { Pager } from '../../features/reads/pagination/pagination.api';
-import { cutToLimit, refused } from '../../pipeline/events';
 import { listsItsRows } from '../../features/reads/limit/bounded';
-import { defaultLimitOf } from '../../features/reads/limit/limit.guard';
-import { openPager } from '../../features/reads/pagination/pager';
+import { cutToLimit } from '../../features/reads/limit/cut';
+import { defaultLimitOf } from '../../features/reads/limit/limit.feature';
+import { openPager, type Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
+import { refused } from '../../pipeline/events';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import { tablesOf } from '../../sql/sources';
@@ -57,9 +57,9 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call
     try {
       if (call.settings.lint) {
         const [sql, parameters] = query.base.getQueryAndParameters();
-        await source.dispatcher.preparer.prepare(channel, { sql, parameters }, call);
+        await call.runner.prepare({ sql, parameters, call, channel });
       }
-      return await within({ skipLint: true }, () => pageEntities(pager, call, channel.dialect, query, own));
+      return await within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel.dialect, query, own));
     } catch (error) {
       return refused(call, error);
     }
@@ -117,7 +117,7 @@ function limited(
     const { dialect } = source.channelOf(runner);
     const isListed = listsItsEntities(base, metadata, dialect, call);
     if (first && !isMultiplied && !isListed) return cut(first);
-    return within({ skipLint: true }, async () => {
+    return within({ rules: { skipLint: true } }, async () => {
       if (isListed && !(isMultiplied && skip))
         return loadRows(start ? base.offset(start).limit(Number.MAX_SAFE_INTEGER) : base, runner);
       const count = isListed ? Number.MAX_SAFE_INTEGER : limit + 1;

@@ -29,7 +29,7 @@ export function failingIfUnchanged(write: Write, call: Call, refusal: () => Data
 /** Applies the lock to a write that is part of a save. Undefined if it tests no version. */
 export function locked(source: Source, builder: WriteBuilder, call: Call, write: Write): Write | undefined {
   const column = versionColumnOf(builder, call);
-  const versions = column && Saving.of(call.rules)?.versions;
+  const versions = column && Saving.of(call)?.versions;
   if (!column || !versions) return undefined;
   const { queryType, whereEntities, valuesSet, callListeners, mainAlias } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;

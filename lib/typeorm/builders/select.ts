@@ -1,13 +1,14 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
-import { currentRules, within } from '../../context/frames';
-import type { Origin } from '../../context/context';
-import { stackFor } from '../../engine/sender';
+import type { Purpose } from '../../context/context';
+import { currentContext } from '../../context/frames';
+import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import { sightOf } from '../entities/provenance';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
+import { withState } from '../state';
 import { type RowSupplier, supplierFor } from './entity-read';
 import { type Builder, scopeFor, temporarily } from './internals';
 
@@ -18,7 +19,7 @@ interface GuardedBuilder extends Builder {
   isPartial?: boolean;
 }
 
-function ownOrigin({ expressionMap: { options, mainAlias } }: Builder): Origin | undefined {
+function ownOrigin({ expressionMap: { options, mainAlias } }: Builder): Purpose['origin'] {
   if (options.includes('create-pojo')) return 'persistence';
   // Every query of a TreeRepository has this alias. A tree with nodes missing would be wrong, not short.
   return mainAlias?.name === 'treeEntity' && mainAlias.hasMetadata && mainAlias.metadata.treeType
@@ -48,7 +49,7 @@ function afterReading(
     builder.expressionMap;
   if (!mainAlias?.hasMetadata || options.includes('create-pojo')) return undefined;
   const { metadata } = mainAlias;
-  const saving = Saving.of(call.rules);
+  const saving = Saving.of(call);
   if (saving) {
     if (relationIdAttributes.length === 0) return undefined;
     return (loaded) => saving.links.review(metadata, loaded.entities, runner).then(() => loaded);
@@ -69,13 +70,13 @@ function afterReading(
 export function extendSelect(source: Source, prototype: object): void {
   override<GuardedBuilder, [QueryRunner]>(prototype, 'executeEntitiesAndRawResults', (builder, proceed, [runner]) => {
     const call = source.call();
-    const origin = call.rules.origin ?? ownOrigin(builder);
+    const origin = call.purpose.origin ?? ownOrigin(builder);
     builder.isPartial = false;
     const supplier = origin ? undefined : supplierFor(source, builder, runner, call, () => (builder.isPartial = true));
     // Without metadata there are no entities, and the rows are limited as raw ones.
     const inner = origin ?? (builder.expressionMap.mainAlias?.hasMetadata ? 'entity' : undefined);
     const after = afterReading(source, builder, runner, call);
-    const reading = within({ origin: inner, builtRead: true, stack: stackFor(call.rules, call.settings) }, () => {
+    const reading = withState({ origin: inner, mayBeUpkeep: false, stack: stackFor(call, call.settings) }, () => {
       if (!supplier) return proceed();
       builder.rowSupplier = supplier;
       try {
@@ -98,14 +99,14 @@ export function extendSelect(source: Source, prototype: object): void {
   for (const name of ['getOne', 'getRawOne']) {
     override<Builder>(prototype, name, ({ expressionMap: { take } }, proceed) => {
       // findOne() has a limit of its own, so only a pager could mistake it for a list.
-      const isSelfEvident = name === 'getOne' && take === 1 && !currentRules().pager;
-      return isSelfEvident ? proceed() : within({ lookup: true }, proceed);
+      const isSelfEvident = name === 'getOne' && take === 1 && !currentContext().rules.pager;
+      return isSelfEvident ? proceed() : withState({ lookup: true }, proceed);
     });
   }
 
   for (const name of ['executeCountQuery', 'executeExistsQuery']) {
     override(prototype, name, (_builder, proceed) =>
-      within({ origin: currentRules().origin ?? 'entity', builtRead: true }, proceed),
+      withState({ origin: currentContext().purpose.origin ?? 'entity', mayBeUpkeep: false }, proceed),
     );
   }
 }

@@ -1,14 +1,14 @@
 import type { EntityMetadata } from 'typeorm';
 import { configuredColumn } from '../../catalog/table';
 import { within } from '../../context/frames';
-import type { Rules } from '../../context/context';
-import { stackFor } from '../../engine/sender';
+import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';
 import { InsertedValues } from '../entities/inserted-values';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
+import type { OrmState } from '../state';
 import { scopeFor } from './internals';
 import { extendLock, failingIfUnchanged, locked, type Write, type WriteBuilder } from './lock';
 
@@ -19,7 +19,7 @@ function mayBeReadOnly(source: Source, metadata: EntityMetadata, { settings: { e
 
 function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
   const { mainAlias, queryType, callListeners } = builder.expressionMap;
-  if (!Saving.of(call.rules) || call.rules.unguarded || !mainAlias?.hasMetadata) return write;
+  if (!Saving.of(call) || call.rules.unguarded || !mainAlias?.hasMetadata) return write;
   const { metadata } = mainAlias;
   const tested = locked(source, builder, call, write);
   if (tested || queryType === 'insert' || callListeners || !mayBeReadOnly(source, metadata, call))
@@ -42,15 +42,15 @@ export function extendWrite(source: Source, prototype: object): void {
   extendLock(source, prototype);
   override<WriteBuilder>(prototype, 'execute', (builder, proceed) => {
     const call = source.call();
-    const { rules, settings } = call;
+    const { rules, purpose, settings } = call;
     const { expressionMap } = builder;
-    const { queryType, onUpdate, valuesSet } = expressionMap;
-    const builtWrite: Rules['builtWrite'] = queryType !== 'insert' ? 'change' : onUpdate ? 'upsert' : 'insert';
-    const now = rules.origin === 'persistence' ? rules.now : settings.audit && new Date();
+    const { valuesSet } = expressionMap;
+    const now = purpose.origin === 'persistence' ? purpose.now : settings.audit && new Date();
     const inserted = insertedValuesOf(source, builder, call);
     if (inserted) expressionMap.valuesSet = inserted.list;
+    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, stack: stackFor(call, settings) };
     // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
-    const patch = { builtWrite, now, inserted, dataScope: scopeFor(builder, rules), stack: stackFor(rules, settings) };
+    const patch = { purpose: state, rules: rules.dataScope && { dataScope: scopeFor(builder, rules) } };
     const write = (): ReturnType<Write> => within(patch, proceed) as ReturnType<Write>;
     if (inserted) return write().finally(() => (expressionMap.valuesSet = valuesSet));
     return asPartOfSave(source, builder, call, write)();

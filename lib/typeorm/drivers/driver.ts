@@ -23,7 +23,7 @@ export interface Driver {
   readonly catalog: CatalogReader;
   /** Sends a statement of the catalog's on a runner that is connected. It is logged, but no subscriber hears of it. */
   ask(connection: Pick<Connection, 'runner' | 'run'>, sql: string, parameters?: unknown[]): Promise<unknown[]>;
-  /** Sends a statement and gives each arriving row to the meter. It goes through `run`, so logging and errors stay TypeORM's. */
+  /** Sends a statement and gives each arriving row to the counter. It goes through `run`, so logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;

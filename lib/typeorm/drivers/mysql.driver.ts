@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } from 'typeorm';
-import type { Meter } from '../../features/reads/result-size/meter';
+import type { RowCounter } from '../../pipeline/statement';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
 import { type Connection, type Driver, type DriverFactory, runThrough } from './driver';
@@ -54,19 +54,19 @@ function meteredQuery(
   client: MysqlClient,
   payload: unknown,
   values: unknown,
-  meter: Meter,
+  counter: RowCounter,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     let rows: unknown[] = [];
     const query = client.query(payload, values, (error, result) => {
       Reflect.deleteProperty(rows, 'push');
-      const failure = meter.refusal ?? error;
+      const failure = counter.refusal ?? error;
       if (failure) reject(failure);
       else resolve(result);
     });
     const push = (row: unknown): void => {
-      if (meter.refusal) return;
-      const refusal = meter.count(row, rows);
+      if (counter.refusal) return;
+      const refusal = counter.count(row, rows);
       rows[rows.length] = row;
       if (!refusal) return;
       rows.length = 0;
@@ -122,11 +122,11 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 
     send(connection, delivery) {
-      const { sql, parameters, meter } = delivery;
-      if (!meter?.caps) return connection.run.call(connection.runner, sql, parameters, true);
+      const { sql, parameters, counter } = delivery;
+      if (!counter?.caps) return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
         const query = (payload: unknown, values: unknown): Promise<unknown> =>
-          meteredQuery(connection, client, payload, values, meter);
+          meteredQuery(connection, client, payload, values, counter);
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.
           promise: () => ({ query: async (payload: unknown, values: unknown) => [await query(payload, values)] }),

@@ -1,8 +1,10 @@
 import type { EventEmitter } from 'node:events';
-import type { Meter } from '../../features/reads/result-size/meter';
+import type { Delivery } from '../../pipeline/channel';
+import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
-import { askThrough, type Connection, type DriverFactory, runThrough } from './driver';
+import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
 import { postgresCatalog } from './postgres.catalog';
+import { Openings, type WatchedClient } from './postgres.openings';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
 
 type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
@@ -15,13 +17,12 @@ interface PgQuery {
   on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
-interface PgClient extends PreparingClient {
+interface PgClient extends Omit<WatchedClient, 'connection'> {
   constructor: {
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
-  pipeline?: boolean;
   query(query: PgQuery | string, values?: unknown): unknown;
-  connection: PreparingClient['connection'] & { stream: { destroy(): void } };
+  connection: PreparingClient['connection'] & WatchedClient['connection'] & { stream: { destroy(): void } };
 }
 
 interface PgRunner {
@@ -61,21 +62,21 @@ function meteredQuery(
   client: PgClient,
   text: string,
   values: unknown,
-  meter: Meter | undefined,
+  counter: RowCounter | undefined,
   name?: string,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const query = new client.constructor.Query(text, values, (error, result) => {
-      const failure = meter?.refusal ?? error;
+      const failure = counter?.refusal ?? error;
       if (failure) reject(failure);
       else resolve(result);
     });
     // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
     query.name = name ?? (client.pipeline ? null : undefined);
-    if (meter?.caps) {
+    if (counter?.caps) {
       surviveCopying(query);
       query.on('row', function (row, result) {
-        const refusal = meter.count(row, result.rows);
+        const refusal = counter.count(row, result.rows);
         if (!refusal) return;
         result.rows = [];
         this.handleDataRow = () => undefined;
@@ -101,11 +102,57 @@ function keepListening(client: EventEmitter): void {
 export const postgresDriver: DriverFactory = (dataSource) => {
   const watched = new WeakSet<EventEmitter>();
   const prepared = new PreparedStatements();
+  /** Made with the first statement that is worth preparing. */
+  let openings: Openings | undefined;
+
+  function sendPrepared(
+    connection: Connection,
+    client: PgClient,
+    text: string,
+    values: unknown,
+    { counter, maxPrepared }: Delivery,
+  ): Promise<unknown> {
+    const { inTransaction, runner } = connection;
+    const opening = inTransaction ? (openings ??= new Openings()).of(runner) : undefined;
+    const isSafe = !inTransaction || openings?.isFirst(client, opening);
+    const name = isSafe ? prepared.nameFor(client, text, maxPrepared as number) : undefined;
+    const sending = meteredQuery(connection, client, text, values, counter, name);
+    if (!name) return sending;
+    const attempt = sending.catch(async (error: unknown) => {
+      if (!mayBeStale(error) || counter?.rows) throw error;
+      prepared.forget(client, text);
+      if (opening) await client.query(['ROLLBACK', ...opening.statements].join('; '));
+      return meteredQuery(connection, client, text, values, counter);
+    });
+    if (opening) opening.attempt = attempt.catch(ignore).then(() => (opening.attempt = undefined));
+    return attempt;
+  }
+
+  const send: Driver['send'] = (connection, delivery) => {
+    const { sql, parameters, counter, maxPrepared } = delivery;
+    const { runner, inTransaction } = connection;
+    const attempt = inTransaction ? openings?.of(runner)?.attempt : undefined;
+    if (attempt) return attempt.then(() => send(connection, delivery));
+    openings?.note(runner, sql);
+    const prepares = maxPrepared && Array.isArray(parameters) && parameters.length > 0;
+    if (!counter?.caps && !prepares) return connection.run.call(runner, sql, parameters, true);
+    return runThrough(connection, delivery, (client: PgClient) => ({
+      query(text: string, values: unknown) {
+        // pg-native hands over whole results.
+        if (!client.connection) return client.query(text, values);
+        return prepares
+          ? sendPrepared(connection, client, text, values, delivery)
+          : meteredQuery(connection, client, text, values, counter);
+      },
+    }));
+  };
+
   return {
     dialect: POSTGRES,
     sharesConnection: false,
     catalog: postgresCatalog,
     ask: askThrough,
+    send,
     timeParameter: (time) => time,
 
     beforeConnect() {
@@ -113,30 +160,6 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       if (!master || watched.has(master)) return;
       watched.add(master);
       for (const pool of [master, ...slaves]) pool.on('acquire', keepListening);
-    },
-
-    send(connection, delivery) {
-      const { sql, parameters, meter } = delivery;
-      // A stale statement would abort a transaction, where it cannot be tried again.
-      const max =
-        connection.inTransaction || !Array.isArray(parameters) || parameters.length === 0
-          ? undefined
-          : delivery.prepared;
-      if (!meter?.caps && !max) return connection.run.call(connection.runner, sql, parameters, true);
-      return runThrough(connection, delivery, (client: PgClient) => ({
-        query(text: string, values: unknown) {
-          // pg-native hands over whole results.
-          if (!client.connection) return client.query(text, values);
-          const name = max ? prepared.nameFor(client, text, max) : undefined;
-          const sending = meteredQuery(connection, client, text, values, meter, name);
-          if (!name) return sending;
-          return sending.catch((error: unknown) => {
-            if (!mayBeStale(error) || meter?.rows) throw error;
-            prepared.forget(client, text);
-            return meteredQuery(connection, client, text, values, meter);
-          });
-        },
-      }));
     },
   };
 };

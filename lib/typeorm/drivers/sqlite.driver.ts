@@ -1,6 +1,6 @@
 import type { QueryRunner } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
-import type { Meter } from '../../features/reads/result-size/meter';
+import type { RowCounter } from '../../pipeline/statement';
 import { SQLITE } from '../../sql/dialect';
 import { askThrough, type Driver, type DriverFactory, overlay } from './driver';
 import { sqliteCatalog } from './sqlite.catalog';
@@ -13,17 +13,17 @@ const SQLITE_DRIVER: Omit<Driver, 'send'> = {
   timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
 };
 
-function keep(row: unknown, kept: unknown[], meter: Meter): unknown {
-  const refusal = meter.count(row, kept);
+function keep(row: unknown, kept: unknown[], counter: RowCounter): unknown {
+  const refusal = counter.count(row, kept);
   if (refusal) throw refusal;
   kept.push(row);
   return row;
 }
 
-function collect(rows: Iterable<unknown>, meter: Meter): unknown[] {
+function collect(rows: Iterable<unknown>, counter: RowCounter): unknown[] {
   const kept: unknown[] = [];
   for (const row of rows) {
-    keep(row, kept, meter);
+    keep(row, kept, counter);
   }
   return kept;
 }
@@ -45,13 +45,13 @@ function withRepeatsNamed({ parameters, repeated }: Delivery): unknown {
 export const betterSqliteDriver: DriverFactory = () => ({
   ...SQLITE_DRIVER,
   send({ runner, run }, delivery) {
-    const { sql, meter } = delivery;
-    if (!meter?.caps) return run.call(runner, sql, withRepeatsNamed(delivery), true);
+    const { sql, counter } = delivery;
+    if (!counter?.caps) return run.call(runner, sql, withRepeatsNamed(delivery), true);
     const native = runner as QueryRunner & { getStmt(text: string): Promise<NativeStatement> };
     const getStmt = async (text: string): Promise<object> => {
       const statement = await native.getStmt(text);
       return statement.reader
-        ? { reader: true, all: (...values: unknown[]) => collect(statement.iterate(...values), meter) }
+        ? { reader: true, all: (...values: unknown[]) => collect(statement.iterate(...values), counter) }
         : statement;
     };
     return run.call(overlay(runner, { getStmt }), sql, withRepeatsNamed(delivery), true);
@@ -65,8 +65,8 @@ interface SqljsDatabase {
 
 export const sqljsDriver: DriverFactory = (dataSource) => ({
   ...SQLITE_DRIVER,
-  send({ runner, run }, { sql, parameters, meter }) {
-    if (!meter?.caps) return run.call(runner, sql, parameters, true);
+  send({ runner, run }, { sql, parameters, counter }) {
+    if (!counter?.caps) return run.call(runner, sql, parameters, true);
     const database = (dataSource.driver as unknown as { databaseConnection: SqljsDatabase }).databaseConnection;
     const databaseConnection: SqljsDatabase = {
       getRowsModified: () => database.getRowsModified(),
@@ -76,7 +76,7 @@ export const sqljsDriver: DriverFactory = (dataSource) => ({
         const kept: unknown[] = [];
         statement.getAsObject = () => {
           const row = read();
-          return keep(row, kept, meter);
+          return keep(row, kept, counter);
         };
         return statement;
       },

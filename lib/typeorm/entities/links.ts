@@ -1,9 +1,8 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { within } from '../../context/frames';
 import type { Source } from '../source';
 import type { Graph } from './graph';
 import { isObject, keyOf, type RelationMetadata, replaceRelated } from './properties';
-import { isSameSight, type Sight, sightOf } from './provenance';
+import { isSameSight, type Sight, sightOf, withSight } from './provenance';
 
 /** A relation of one object from which the save would take a row out. */
 interface Unlinking {
@@ -58,9 +57,7 @@ export class HiddenLinks {
         }
       }
       for (const [sight, unlinkings] of bySight)
-        await within({ ...sight, save: undefined, unguarded: false }, () =>
-          this.keepHidden(metadata, relation, unlinkings, runner),
-        );
+        await withSight(sight, () => this.keepHidden(metadata, relation, unlinkings, runner));
     }
   }
 

@@ -1,17 +1,28 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Rules } from '../../context/context';
+import type { Rules, Who } from '../../context/context';
+import { within } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
+import type { OrmState } from '../state';
 import { idsOf, isObject, keyOf, rowKey } from './properties';
 
 /** The rules that decide which rows a call sees. It holds nothing of the request. */
-export type Sight = Pick<Rules, 'principal' | 'dataScope' | 'skipTenant' | 'skipEnv' | 'methods'>;
+export type Sight = Pick<Who, 'principal' | 'methods'> & Pick<Rules, 'dataScope' | 'skipTenant' | 'skipEnv'>;
 
 /** Undefined if nothing can be hidden from the call. */
-export function sightOf({ rules, settings }: Call, dataScope = rules.dataScope): Sight | undefined {
-  const { principal, skipTenant, skipEnv, methods, unguarded } = rules;
+export function sightOf(
+  { who: { principal, methods }, rules, settings }: Call,
+  dataScope = rules.dataScope,
+): Sight | undefined {
+  const { skipTenant, skipEnv, unguarded } = rules;
   const hasPolicies = settings.policies.length > 0;
   if (unguarded || !(hasPolicies || (settings.tenant ?? settings.env ?? dataScope))) return undefined;
   return { principal, dataScope, skipTenant, skipEnv, methods: hasPolicies ? methods : undefined };
+}
+
+/** Runs reads as the call that had the sight, and apart from the running save. */
+export function withSight<T>({ principal, methods, ...rules }: Sight, work: () => T): T {
+  const purpose: OrmState = { save: undefined, mayBeUpkeep: false };
+  return within({ who: { principal, methods }, rules: { ...rules, unguarded: false }, purpose }, work);
 }
 
 export function isSameSight(one: Sight, other: Sight | undefined): boolean {

@@ -1,6 +1,7 @@
 import type { EntityManager } from 'typeorm';
-import type { Rules } from '../../context/context';
+import type { Call } from '../../pipeline/call';
 import type { Source } from '../source';
+import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence } from './graph';
 import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
@@ -19,11 +20,11 @@ export class Saving {
     this.links = new HiddenLinks(source, graph);
   }
 
-  static of(rules: Rules): Saving | undefined {
-    return rules.origin === 'persistence' ? (rules.save as Saving | undefined) : undefined;
+  static of(call: Call): Saving | undefined {
+    return call.purpose.origin === 'persistence' ? stateOf(call).save : undefined;
   }
 
-  /** `proceed` calls TypeORM's method, under rules that hold the saving. */
+  /** `proceed` calls TypeORM's method, in a context that holds the saving. */
   static run(
     source: Source,
     manager: EntityManager,

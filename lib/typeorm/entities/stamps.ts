@@ -1,15 +1,17 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Catalog } from '../../catalog/catalog';
 import type { Table } from '../../catalog/table';
-import type { Channel } from '../../pipeline/channel';
-import { refused } from '../../pipeline/events';
-import { auditPolicy } from '../../features/writes/audit/audit.policy';
-import { envPolicy } from '../../features/isolation/env/env.policy';
+import { contextOf } from '../../features/guard-context';
+import { envPolicy } from '../../features/isolation/env/env.feature';
 import type { RowPolicy, Stamp } from '../../features/isolation/rows/policy';
 import { Protection } from '../../features/isolation/rows/protection';
-import { tenantPolicy } from '../../features/isolation/tenant/tenant.policy';
+import { policiesFor } from '../../features/isolation/rows/rows.feature';
+import { tenantPolicy } from '../../features/isolation/tenant/tenant.feature';
+import { auditPolicy } from '../../features/writes/audit/audit.feature';
 import type { Settings } from '../../options/schema';
-import { type Call, contextOf } from '../../pipeline/call';
+import type { Call } from '../../pipeline/call';
+import type { Channel } from '../../pipeline/channel';
+import { refused } from '../../pipeline/events';
 import { exactPath } from '../../sql/names';
 import type { Source } from '../source';
 import type { ColumnMetadata } from './properties';
@@ -82,7 +84,7 @@ export class EntityStamps {
 
   /** Whether any of the entity's rows can be hidden from the call. */
   isFiltered(metadata: EntityMetadata, channel: Channel, call: Call): boolean | Promise<boolean> {
-    const policies = this.source.runtime.policies.filter((policy) => policy.shape(call) !== '');
+    const policies = policiesFor(call);
     return channel.catalog.consult((catalog) => {
       const found = this.protectionOf(metadata, policies, catalog, call);
       return found !== undefined && found.protection.filtersOf(found.table).length > 0;

@@ -6,12 +6,11 @@ import type {
   QueryRunner,
   UpdateEvent,
 } from 'typeorm';
-import { refused } from '../../pipeline/events';
 import type { Call } from '../../pipeline/call';
+import { refused } from '../../pipeline/events';
 import type { Source } from '../source';
-import type { InsertedValues } from './inserted-values';
+import { stateOf } from '../state';
 import { showValue } from './properties';
-import type { Saving } from './saving';
 import type { StampedColumn } from './stamps';
 import { lockConflict } from './versions';
 
@@ -29,8 +28,8 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     const call = this.source.call();
     const { entity } = event;
     // A builder announces the values of insert() and upsert(). They are the caller's, and may be used again.
-    if (call.rules.builtWrite) {
-      const values = call.rules.inserted as InsertedValues | undefined;
+    if (call.purpose.isBuiltWrite) {
+      const values = stateOf(call).inserted;
       return values && this.withStamps(event, call, (stamped) => values.complete(entity, stamped, call));
     }
     return this.show(event, call, ({ column, stamp }) => {
@@ -43,7 +42,7 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     if (!entity || !databaseEntity || !metadata.versionColumn) return;
     const call = this.source.call();
     if (!call.settings.optimisticLock || call.rules.unguarded) return;
-    const saving = call.rules.save as Saving | undefined;
+    const saving = stateOf(call).save;
     if (saving?.versions.claim(metadata, entity, databaseEntity) === false) refused(call, lockConflict(metadata));
   }
 

@@ -130,6 +130,22 @@ describe.each(databases)('metrics and the slow-query log on $name', (database) =
     expect([...new Set(buckets)]).toEqual(['10', '50', '100', '500', '1000', '5000', '+Inf']);
   });
 
+  it('goes on counting a series, also after a reset or in a cleared registry', async () => {
+    for (const startAgain of [() => register.resetMetrics(), () => register.resetMetrics(), () => register.clear()]) {
+      const times = [];
+      startAgain();
+      t.guard.configure({ onEvent: ({ milliseconds }) => times.push(milliseconds) });
+      for (let left = 5; left > 0; left--) await under(SkipLint(), () => t.query('SELECT 1'));
+      const { values } = await register.getSingleMetric('sql_query_stats').get();
+      const within = (bound) => times.filter((time) => time <= bound).length;
+      expect(values.map(({ value }) => value)).toEqual([
+        ...[10, 50, 100, 500, 1000, 5000, Infinity].map(within),
+        times.reduce((sum, time) => sum + time),
+        5,
+      ]);
+    }
+  });
+
   it('counts refusals and bypasses, once each, and nothing when off', async () => {
     register.resetMetrics();
     for (const metrics of [true, false]) {

@@ -1,9 +1,16 @@
-import { beforeEach, expect, it } from 'vitest';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { EntitySchema } from 'typeorm';
+import { beforeEach, describe, expect, it } from 'vitest';
 import { describeOn, named } from '../../support/databases';
 import { range, useDatabase } from '../../support/harness';
 
+const Part = new EntitySchema({
+  name: 'part',
+  columns: { id: { type: 'int', primary: true }, tenantId: { type: 'int', name: 'tenant_id' } },
+});
+
 describeOn(named('postgres', 'pglite'))('prepared statements on $name', (database) => {
-  const t = useDatabase(database, { poolSize: 1 });
+  const t = useDatabase(database, { poolSize: 1, entities: [Part], synchronize: false });
   const prepared = () => t.column('SELECT statement FROM pg_prepared_statements');
   const read = (tenant, sql = 'SELECT * FROM part') => t.as(tenant, () => t.query(sql));
   async function warm(sql?) {
@@ -42,6 +49,53 @@ describeOn(named('postgres', 'pglite'))('prepared statements on $name', (databas
     await warm();
     await t.raw('DEALLOCATE ALL');
     expect(await read(1)).toEqual(expected);
+  });
+
+  it('prepares the write of a save()', async () => {
+    for (const id of range(10, (n) => n + 10)) await t.as(1, () => t.repo(Part).save({ id }));
+    expect(await prepared()).toContainEqual(expect.stringMatching(/^INSERT/));
+    expect(await t.column('SELECT id FROM part WHERE tenant_id = 1')).toHaveLength(11);
+  });
+
+  describe('in a transaction, with a statement that has gone stale', () => {
+    const ADD = 'INSERT INTO part (id) VALUES ($1) RETURNING *';
+    const inTransaction = (work) => t.as(1, () => t.dataSource.transaction('SERIALIZABLE', work));
+    const added = () => t.column('SELECT id::int FROM part WHERE id::int > 100 ORDER BY 1');
+
+    beforeEach(async () => {
+      for (const id of range(10)) await inTransaction((manager) => manager.query(ADD, [id]));
+      expect(await prepared()).toHaveLength(1);
+      // Unseen by the guard, which would otherwise make a new plan and count its uses afresh.
+      const runner = t.dataSource.createQueryRunner();
+      await (await runner.connect()).query('ALTER TABLE part ALTER COLUMN id TYPE text');
+      await runner.release();
+    });
+
+    it('opens it again at the same level, and can still roll it back', async () => {
+      const work = inTransaction(async (manager) => {
+        expect(await manager.query(ADD, [101])).toEqual([{ id: '101', tenant_id: 1 }]);
+        expect(await manager.query('SHOW transaction_isolation')).toEqual([{ transaction_isolation: 'serializable' }]);
+        throw new Error('undone');
+      });
+      await expect(work).rejects.toThrow('undone');
+      expect(await added()).toEqual([]);
+    });
+
+    const EARLIER = "INSERT INTO part VALUES ('101', 1)";
+    const onNative = async (manager) => (await manager.queryRunner.connect()).query(EARLIER);
+    it.each([
+      ['an earlier statement', (manager, add) => manager.query(EARLIER).then(add)],
+      ['one on the native connection', (manager, add) => onNative(manager).then(add)],
+      ['one that is still on its way there', (manager, add) => Promise.all([onNative(manager), add()])],
+      ['one that is sent with it', (manager, add) => Promise.all([add(), manager.query(EARLIER)])],
+      [
+        'one that is sent while it runs',
+        (manager, add) => Promise.all([add(), nextTurn().then(() => manager.query(EARLIER))]),
+      ],
+    ])('loses nothing of %s', async (_name, work) => {
+      await inTransaction((manager) => work(manager, () => manager.query(ADD, [102])));
+      expect(await added()).toEqual([101, 102]);
+    });
   });
 
   it('is off by default', async () => {

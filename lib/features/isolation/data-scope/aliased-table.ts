@@ -1,4 +1,4 @@
-import type { DataScopeOptions } from '../../../context/context';
+import type { DataScopeOptions } from './data-scope.api';
 
 const widened = new WeakMap<DataScopeOptions, Map<string, DataScopeOptions>>();
 

@@ -1,9 +1,15 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
-import type { DataScopeOptions } from '../../../context/context';
-import { DataGuardError } from '../../../support/data-guard.error';
 import { TABLES } from '../../../options/decorator-fields';
 import { flag, name } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { DataScopeOptions } from './data-scope.api';
+
+declare module '../../../context/context' {
+  interface Rules {
+    readonly dataScope?: DataScopeOptions;
+  }
+}
 
 const FIELDS = {
   tables: TABLES,

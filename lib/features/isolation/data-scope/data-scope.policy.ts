@@ -1,19 +1,19 @@
 import { type Column, configuredColumn, type Table, withParts } from '../../../catalog/table';
 import type { Principal } from '../../../context/principal';
-import type { DataScopeOptions } from '../../../context/context';
 import { describeTarget, type TableTarget } from '../../../context/table-target';
-import { DataGuardError } from '../../../support/data-guard.error';
 import { type Call, isListed, serialOf } from '../../../pipeline/call';
 import type { Binding, PlanInput, Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
 import { exactPath, quoteName } from '../../../sql/names';
 import { exposedName } from '../../../sql/sources';
 import type { TableRef } from '../../../sql/structure';
+import { DataGuardError } from '../../../support/data-guard.error';
 import { inList } from '../rows/in-list';
 import { type Bound, NO_RULES, type RowPolicy, unlessHidden } from '../rows/policy';
 import { isMissing, principalId } from '../rows/principal-id';
 import { isTreeUpkeep } from '../rows/tree-upkeep';
-import { Departments } from './departments';
+import type { DataScopeOptions } from './data-scope.api';
+import type { Departments } from './departments';
 
 type Reach = 'anonymous' | 'all' | 'none' | 'dept' | 'self' | 'deptAndSelf';
 
@@ -81,11 +81,9 @@ function isInScope(
   );
 }
 
-export function dataScopePolicy(): RowPolicy {
-  const departments = new Departments();
-
+export function dataScopePolicy(departments: Departments): RowPolicy {
   function boundsOf(table: Table, { dept, owner }: { dept?: Column; owner?: Column }, reach: Reach): Bound[] {
-    const principalOf = ({ call }: Binding): Principal => call.rules.principal as Principal;
+    const principalOf = ({ call }: Binding): Principal => call.who.principal as Principal;
     const bounds: Bound[] = [];
     if (dept && reach.startsWith('dept')) {
       // A bulk insert asks once for each row.
@@ -111,10 +109,9 @@ export function dataScopePolicy(): RowPolicy {
   }
 
   return {
-    shape: ({ rules, settings }) =>
-      rules.dataScope && settings.dataScope ? `S${serialOf(rules.dataScope)}${reachOf(rules.principal)}` : '',
+    shape: ({ who, rules }) => (rules.dataScope ? `S${serialOf(rules.dataScope)}${reachOf(who.principal)}` : ''),
 
-    isolating({ rules: { principal, dataScope = {} } }, ref) {
+    isolating({ who: { principal }, rules: { dataScope = {} } }, ref) {
       const isForAnother = ref && dataScope.alias && !dataScope.tables && !hasAlias(dataScope, ref);
       return reachOf(principal) === 'all' || isForAnother ? [] : ['dataScope'];
     },
@@ -136,7 +133,7 @@ export function dataScopePolicy(): RowPolicy {
       const scope = call.rules.dataScope;
       if (!scope || !isInScope(table, scope, input, ref)) return NO_RULES;
       const columns = columnsOf(table, scope, call);
-      const reach = reachOf(call.rules.principal);
+      const reach = reachOf(call.who.principal);
       if (reach === 'all' || isTreeUpkeep(table.name, call)) return NO_RULES;
       // With only one of the two in sight, a scope would hide rows that it should show.
       const doubts = unlessHidden('dataScope', table, columnNamesOf(scope, call), catalog);

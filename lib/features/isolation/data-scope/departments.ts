@@ -1,9 +1,10 @@
+import { APPLICATION, type Rules } from '../../../context/context';
 import { currentFrame, enter, Frame } from '../../../context/frames';
 import type { Id, Principal } from '../../../context/principal';
-import type { Rules } from '../../../context/context';
 import { isThenable } from '../../../context/with-rules';
-import { DataGuardError } from '../../../support/data-guard.error';
 import type { Call } from '../../../pipeline/call';
+import type { Channel } from '../../../pipeline/channel';
+import { DataGuardError } from '../../../support/data-guard.error';
 import { isMissing } from '../rows/principal-id';
 
 /** `descendantsOf` reads the whole department tree, whatever the statement that needs it is under. */
@@ -11,10 +12,6 @@ const HELPER_RULES: Rules = {
   dataScope: undefined,
   pager: undefined,
   cache: undefined,
-  lookup: false,
-  origin: undefined,
-  save: undefined,
-  builtWrite: undefined,
   noDefaultLimit: true,
   skipLint: true,
   resultLimit: { rows: Infinity },
@@ -39,15 +36,16 @@ function misconfigured(problem: string): DataGuardError {
 /** The departments that a principal may see. Each request has its own principal object, so each asks once. */
 export class Departments {
   private readonly known = new WeakMap<Principal, readonly Id[]>();
-  private readonly pending = new WeakMap<Principal, { loading: Promise<void>; lender?: object }>();
+  private readonly pending = new WeakMap<Principal, { loading: Promise<void>; lender?: Channel }>();
 
   of(principal: Principal): readonly Id[] {
     return this.known.get(principal) ?? [];
   }
 
-  readonly load = (call: Call): Promise<void> | undefined => {
-    const { principal, lender } = call.rules;
+  readonly load = (call: Call, channel: Channel): Promise<void> | undefined => {
+    const { principal } = call.who;
     if (!principal || this.known.has(principal)) return undefined;
+    const lender = channel.isConnected ? channel : call.purpose.lender;
     const pending = this.pending.get(principal);
     // A caller that holds a connection must not wait for one that may be waiting for that connection.
     if (pending && (pending.lender || !lender)) return pending.loading;
@@ -61,7 +59,7 @@ export class Departments {
     const descendantsOf = call.settings.dataScope?.descendantsOf;
     if (!descendantsOf) throw misconfigured('which is not set. Add it to the options');
 
-    const frame = new Frame(currentFrame(), { ...HELPER_RULES, lender }, true);
+    const frame = new Frame(currentFrame(), { rules: HELPER_RULES, purpose: { ...APPLICATION, lender } }, true);
     let answer: ReturnType<typeof descendantsOf> | undefined;
     try {
       answer = enter(frame, () => descendantsOf(deptId));

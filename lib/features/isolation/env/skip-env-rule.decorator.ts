@@ -1,8 +1,14 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
-import type { SkipEnvRuleOptions } from '../../../context/context';
 import { TABLES } from '../../../options/decorator-fields';
 import { names } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
+import type { SkipEnvRuleOptions } from './env.api';
+
+declare module '../../../context/context' {
+  interface Rules {
+    readonly skipEnv?: SkipEnvRuleOptions;
+  }
+}
 
 /**
  * Lifts the environment filter for all that the method calls. Inserts are still stamped.

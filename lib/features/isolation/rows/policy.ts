@@ -1,9 +1,11 @@
 import type { Catalog } from '../../../catalog/catalog';
 import type { Column, Table } from '../../../catalog/table';
-import type { DataGuardError } from '../../../support/data-guard.error';
+import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import type { Feature, Keep } from '../../../pipeline/feature';
 import type { Contribution, PlanInput, Sql, Value } from '../../../pipeline/guard';
 import type { TableRef } from '../../../sql/structure';
+import type { DataGuardError } from '../../../support/data-guard.error';
 
 /** What happens to a column when a statement inserts a row. A missing, DEFAULT or NULL cell always gets the value. */
 export type OnInsert =
@@ -60,7 +62,7 @@ export interface TableRule {
 }
 
 export interface RowPolicy {
-  /** Tells apart the calls that get different rules. Empty when the policy is off. */
+  /** Tells apart the calls that get different rules. Empty when the policy does not hold in the call. */
   shape(call: Call): string;
   /** The names under which it may filter some table in this call, or the table that stands at `ref`. */
   isolating(call: Call, ref?: TableRef): readonly string[];
@@ -68,6 +70,11 @@ export interface RowPolicy {
   rulesFor(table: Table, input: Omit<PlanInput, 'script'>, ref?: TableRef): readonly TableRule[];
   /** Throws if the call's rules make no sense on this database. */
   validate?(input: PlanInput): void;
+}
+
+export interface PolicyFeature extends Feature {
+  /** Undefined while it is off. */
+  policy(settings: Settings, keep: Keep): RowPolicy | undefined;
 }
 
 export const NO_RULES: readonly TableRule[] = [];

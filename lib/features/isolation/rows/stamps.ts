@@ -20,7 +20,7 @@ function isUnset({ script, call, dialect }: Rewrite, cell: Cell, { column }: Sta
   const { operand, span } = cell;
   if (cell.isChanged && column.identity) return false;
   if (operand.type === 'default' || (operand.type === 'literal' && operand.value === null)) return true;
-  const mayBeInlined = dialect.inlinesDefaults && call.rules.builtWrite !== undefined;
+  const mayBeInlined = dialect.inlinesDefaults && call.purpose.isBuiltWrite === true;
   return (
     mayBeInlined && !!span && column.fallback !== undefined && bare(textOf(script, span)) === bare(column.fallback)
   );

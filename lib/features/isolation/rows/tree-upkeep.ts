@@ -1,8 +1,8 @@
 import type { Call } from '../../../pipeline/call';
 
 /** Inside `save()` and `remove()`, the only SQL that no query builder wrote is TypeORM's upkeep of trees. */
-export function mayBeTreeUpkeep({ rules }: Call): boolean {
-  return rules.save !== undefined && rules.origin === 'persistence' && !rules.builtWrite && !rules.builtRead;
+export function mayBeTreeUpkeep({ purpose }: Call): boolean {
+  return purpose.mayBeUpkeep === true && purpose.origin === 'persistence';
 }
 
 /** Renumbering a nested set must reach every node of the tenant's tree, and is no one's edit of them. */

@@ -1,7 +1,13 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
-import type { SkipTenantOptions } from '../../../context/context';
 import { TABLES } from '../../../options/decorator-fields';
 import { checkedOptions } from '../../../options/layer';
+import type { SkipTenantOptions } from './tenant.api';
+
+declare module '../../../context/context' {
+  interface Rules {
+    readonly skipTenant?: SkipTenantOptions;
+  }
+}
 
 /**
  * Lifts tenant isolation for all that the method calls: for login and administration.

@@ -1,6 +1,15 @@
-import { dirname, sep } from 'node:path';
+import { join, sep } from 'node:path';
+import type { Context, Purpose } from '../../../context/context';
+import type { Settings } from '../../../options/schema';
 
-const LIBRARY = dirname(dirname(__dirname)) + sep;
+declare module '../../../context/context' {
+  interface Purpose {
+    /** The application's frames, taken where it entered the ORM. */
+    readonly stack?: readonly string[];
+  }
+}
+
+const LIBRARY = join(__dirname, '../../..') + sep;
 const MAX_FRAMES = 60;
 
 function applicationFrame(site: NodeJS.CallSite): string[] {
@@ -13,7 +22,7 @@ function applicationFrame(site: NodeJS.CallSite): string[] {
 }
 
 /** The application's frames, outermost first. A caller that does not await is on the stack only until the first await. */
-export function captureStack(): string[] {
+function captureStack(): string[] {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only put back
   const { prepareStackTrace, stackTraceLimit } = Error;
   const holder: { stack?: unknown } = {};
@@ -26,4 +35,9 @@ export function captureStack(): string[] {
     Error.prepareStackTrace = prepareStackTrace;
     Error.stackTraceLimit = stackTraceLimit;
   }
+}
+
+/** The stack for the comment, taken at the outermost entry into the ORM. */
+export function stackFor({ purpose }: Context, settings: Settings): Purpose['stack'] {
+  return settings.marking?.stack ? (purpose.stack ?? captureStack()) : undefined;
 }

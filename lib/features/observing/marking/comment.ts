@@ -22,7 +22,7 @@ function encodeName(name: string | undefined): string | undefined {
 }
 
 /** The handler and the decorated methods are known even where the stack has lost them. */
-function chainOf({ rules: { request, methods = [], stack = [] } }: Call): string {
+function chainOf({ who: { request, methods = [] }, purpose: { stack = [] } }: Call): string {
   const known = [...(request ? [`${request.controller}.${request.handler}`] : []), ...methods];
   return [...new Set([...known.filter((name) => !stack.includes(name)), ...stack])].join(' > ');
 }
@@ -31,7 +31,7 @@ const pair = (key: string, value: string | undefined): string => (value ? `,${ke
 
 /** The call as a sqlcommenter comment, with its keys in order; empty when nothing is known of it. */
 export function commentFor(call: Call): string {
-  const { request, methods } = call.rules;
+  const { request, methods } = call.who;
   const { marking } = call.settings;
   if (!marking) return '';
   const pairs =

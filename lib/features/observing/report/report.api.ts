@@ -17,3 +17,9 @@ export interface DataGuardReport {
   /** As `table (columns)`. One tenant's value blocks it for all the others. Primary keys are not listed. */
   uniqueKeysWithoutTenant: string[];
 }
+
+/** The start-up log of what is protected and what is not. */
+export interface ReportConfig {
+  /** Whether the report is logged. Default: `true`. Variable: `DATA_GUARD_REPORT_ENABLED`. */
+  enabled?: boolean;
+}

@@ -1,13 +1,13 @@
 import type { Catalog } from '../../../catalog/catalog';
 import { configuredColumn, type Table } from '../../../catalog/table';
-import type { RowPolicy } from '../../isolation/rows/policy';
-import { Protection } from '../../isolation/rows/protection';
-import { SECTIONS, type SectionName, type Settings } from '../../../options/schema';
+import { Schema, type Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import { Protection } from '../../isolation/rows/protection';
+import { policiesFor } from '../../isolation/rows/rows.feature';
 import type { DataGuardReport } from './report.api';
 
-function guardsOf(settings: Settings): string[] {
-  const sections = (Object.keys(SECTIONS) as SectionName[]).filter(
+function guardsOf(schema: Schema, settings: Settings): string[] {
+  const sections = ([...schema.sections.keys()] as (keyof Settings)[]).filter(
     (name) => settings[name] && name !== 'report' && name !== 'catalog',
   );
   const lists = (['policies', 'interceptors'] as const).filter((name) => settings[name].length > 0);
@@ -21,21 +21,18 @@ export function* buildReport(
   dataSource: string,
   tables: readonly Table[],
   catalog: Catalog,
-  policies: readonly RowPolicy[],
-  { settings, mapping }: Call,
+  schema: Schema,
+  given: Call,
 ): Generator<void, DataGuardReport> {
+  const { settings } = given;
   // As if every custom policy held, and a scoped method were running.
   const unconditional = settings.policies.map(
     (policy) => Object.create(policy, { when: { value: undefined } }) as typeof policy,
   );
-  const call: Call = { settings: { ...settings, policies: unconditional }, mapping, rules: {} };
-  const scoped: Call = { ...call, rules: { dataScope: {}, principal: {} } };
+  const call: Call = { ...given, settings: { ...settings, policies: unconditional } };
+  const scoped: Call = { ...call, rules: { dataScope: {} }, who: { principal: {} } };
   const [always, underScope] = [call, scoped].map(
-    (each) =>
-      new Protection(
-        policies.filter((policy) => policy.shape(each) !== ''),
-        { call: each, catalog },
-      ),
+    (each) => new Protection(policiesFor(each, settings), { call: each, catalog }),
   );
   const names = [
     ...(['tenant', 'env', 'dataScope', 'audit'] as const).filter((name) => settings[name]),
@@ -71,7 +68,7 @@ export function* buildReport(
     list.sort();
     yield;
   }
-  return { dataSource, guards: guardsOf(settings), policies: Object.fromEntries(byPolicy), ...lists };
+  return { dataSource, guards: guardsOf(schema, settings), policies: Object.fromEntries(byPolicy), ...lists };
 }
 
 const MAX_LISTED = 12;

@@ -1,15 +1,14 @@
-import { createDecorator, type GuardDecorator } from '../../../context/decorator';
 import type { Rules } from '../../../context/context';
+import { createDecorator, type GuardDecorator } from '../../../context/decorator';
 import { codeOnly, duration, isFunction } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
 import { DataGuardError } from '../../../support/data-guard.error';
+import type { CacheOptions } from './cache.api';
 
-/** The options of `@CacheQuery()` and `guard.cached()`. */
-export interface CacheOptions {
-  /** For how many milliseconds an entry may be served. */
-  ttl: number;
-  /** A group for `guard.evict()`, or a function from the method's arguments to one. It never replaces the entry's key. */
-  key?: string | ((...args: never[]) => string);
+declare module '../../../context/context' {
+  interface Rules {
+    readonly cache?: { readonly ttl: number; readonly group?: string };
+  }
 }
 
 const FIELDS = {

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import type { Section } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import { emit } from '../../../pipeline/events';
 import type { Result, SqlAndParameters } from '../../../pipeline/result';
 import { decode, encode, FORMAT, isPlainData } from './entry';
 import { MemoryStore } from './memory.store';
@@ -19,7 +20,6 @@ export interface CachedRead extends SqlAndParameters {
   /** One that does must not wait for another's read, which may be waiting for that connection. */
   readonly holdsConnection: boolean;
   readonly load: () => Promise<Result>;
-  readonly count: (outcome: 'hit' | 'miss' | 'error') => void;
 }
 
 function keyOf({ sql, parameters, identity }: CachedRead, tags: readonly string[]): string {
@@ -58,13 +58,13 @@ export class ResultCache {
     const key = keyOf(read, [...tags, String(rule.ttl)]);
     const lookup = await this.lookUp(key, tags);
     if (!lookup) {
-      read.count('error');
+      emit(read.call, { type: 'cache', result: 'error' });
       return read.load();
     }
     const { stamp } = lookup;
     const flight = read.holdsConnection ? undefined : this.flights.get(key + stamp);
     const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await flight));
-    read.count(hit ? 'hit' : 'miss');
+    emit(read.call, { type: 'cache', result: hit ? 'hit' : 'miss' });
     return hit ?? this.fill(read, key, stamp, rule.ttl);
   }
 

@@ -1,5 +1,11 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 
+declare module '../../../context/context' {
+  interface Rules {
+    readonly noDefaultLimit?: boolean;
+  }
+}
+
 /**
  * Lifts the default row limit for all that the method calls. The result-size cap still holds.
  *

@@ -1,10 +1,9 @@
-import type { Pager } from './pagination.api';
 import type { Call } from '../../../pipeline/call';
 import type { Row } from '../../../pipeline/result';
 import type { Dialect } from '../../../sql/dialect';
 import { decodeCursor, encodeCursor } from './cursor';
 import { type KeysetCondition, segmentsAfter } from './keyset';
-import { pageSizeOf } from './pager';
+import { type Pager, pageSizeOf } from './pager';
 import { Positions } from './positions';
 import { type SortKey, withoutColumns } from './sort';
 

@@ -1,6 +1,5 @@
-import type { Pager } from './pagination.api';
 import type { Call } from '../../../pipeline/call';
-import { pageSizeOf } from './pager';
+import { type Pager, pageSizeOf } from './pager';
 
 export interface OffsetSource<T> {
   fetch(offset: number, limit: number): Promise<T[]>;

@@ -1,7 +1,17 @@
-import type { PageQuery, PageRequest } from './pagination.api';
 import { booleanFrom } from '../../../options/field';
 import type { Section } from '../../../options/schema';
 import { DataGuardError } from '../../../support/data-guard.error';
+import type { PageQuery } from './pagination.api';
+
+/** A validated `PageQuery`, with the names under which the client sent it. */
+export interface PageRequest {
+  readonly pageNo: number;
+  readonly pageSize?: number;
+  readonly sortBy?: string;
+  readonly isAsc?: boolean;
+  readonly cursor?: string;
+  readonly names: Readonly<Record<keyof PageQuery, string>>;
+}
 
 type Names = PageRequest['names'];
 

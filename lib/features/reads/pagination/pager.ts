@@ -1,13 +1,34 @@
 import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
-import type { Pager, PageRequest, PaginateOptions } from './pagination.api';
 import { TABLE } from '../../../options/decorator-fields';
 import { codeOnly, count, flag, isFunction, oneOf } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
 import type { Call } from '../../../pipeline/call';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { log } from '../../../support/log';
+import type { PageRequest } from './page-request';
+import type { PaginateOptions } from './pagination.api';
 import { sortOf } from './sort';
+
+/** One call's offer to page a read. The first fitting read takes it. */
+export interface Pager {
+  readonly request: PageRequest;
+  readonly options: PaginateOptions;
+  taken: boolean;
+  /** Everything of the page but its list. */
+  summary?: { readonly pageSize: number; readonly [field: string]: unknown };
+}
+
+declare module '../../../context/context' {
+  interface Rules {
+    readonly pager?: Pager;
+  }
+
+  interface RequestInfo {
+    /** The names of the paging parameters; `false` while pagination is switched off. */
+    readonly pageParameters: PageRequest['names'] | false;
+  }
+}
 
 const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
 const allText = (value: unknown): boolean => typeof value === 'object' && Object.values(value ?? [0]).every(isText);
@@ -38,7 +59,12 @@ export function checkedPaginateOptions(label: string, options: PaginateOptions):
 }
 
 /** The pager that a list read in this call may take. */
-export function openPager({ rules: { pager, origin, lookup }, settings, isStream }: Call): Pager | undefined {
+export function openPager({
+  rules: { pager },
+  purpose: { origin, lookup },
+  settings,
+  isStream,
+}: Call): Pager | undefined {
   return pager && !pager.taken && !origin && !lookup && !isStream && settings.pagination ? pager : undefined;
 }
 

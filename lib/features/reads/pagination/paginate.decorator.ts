@@ -1,8 +1,8 @@
 import { createDecorator, type GuardDecorator, type Method } from '../../../context/decorator';
-import { currentRules } from '../../../context/frames';
-import type { PaginateOptions } from './pagination.api';
+import { currentContext } from '../../../context/frames';
 import { PLAIN_NAMES, readPageRequest } from './page-request';
 import { checkedPaginateOptions, runPaged } from './pager';
+import type { PaginateOptions } from './pagination.api';
 
 /** The metadata key under which a handler keeps its options. */
 export const PAGINATED = 'nestjs-data-guard:paginated';
@@ -34,7 +34,7 @@ export function Paginate(given: PaginateOptions = {}): GuardDecorator {
       if (method && !Reflect.hasMetadata(PAGINATED, method)) Reflect.defineMetadata(PAGINATED, options, method);
     },
     async around({ name, proceed }) {
-      const { request } = currentRules();
+      const { request } = currentContext().who;
       if (request?.pageParameters === false) return proceed({}, true);
       const pageRequest = readPageRequest(request?.query ?? {}, request?.pageParameters ?? PLAIN_NAMES);
       return runPaged(name, pageRequest, options, (pager) => proceed({ pager }, true));

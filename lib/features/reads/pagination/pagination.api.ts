@@ -38,21 +38,50 @@ export interface PaginateOptions {
   type?: new (...args: never[]) => unknown;
 }
 
-/** A validated `PageQuery`, with the names under which the client sent it. */
-export interface PageRequest {
-  readonly pageNo: number;
-  readonly pageSize?: number;
-  readonly sortBy?: string;
-  readonly isAsc?: boolean;
-  readonly cursor?: string;
-  readonly names: Readonly<Record<keyof PageQuery, string>>;
+/** The defaults and request parameters of `@Paginate()`. */
+export interface PaginationConfig {
+  /** While off, `@Paginate()` returns the plain list. Default: `true`. Variable: `DATA_GUARD_PAGINATION_ENABLED`. */
+  enabled?: boolean;
+  /** The size of a page when the request names none. Default: `20`. Variable: `DATA_GUARD_PAGINATION_DEFAULT_SIZE`. */
+  defaultSize?: number;
+  /** A larger page size is lowered to this. Default: `500`. Variable: `DATA_GUARD_PAGINATION_MAX_SIZE`. */
+  maxSize?: number;
+  /** Which page answers a number past the end. Default: `empty`. Variable: `DATA_GUARD_PAGINATION_OVERFLOW`. */
+  overflow?: 'empty' | 'first' | 'last';
+  /**
+   * The request parameter with the page's number.
+   * Default: `pageNo`. Variable: `DATA_GUARD_PAGINATION_PAGE_NO_PARAM`.
+   */
+  pageNoParam?: string;
+  /**
+   * The request parameter with the page's size.
+   * Default: `pageSize`. Variable: `DATA_GUARD_PAGINATION_PAGE_SIZE_PARAM`.
+   */
+  pageSizeParam?: string;
+  /**
+   * The request parameter with the field to sort by.
+   * Default: `sortBy`. Variable: `DATA_GUARD_PAGINATION_SORT_BY_PARAM`.
+   */
+  sortByParam?: string;
+  /**
+   * The request parameter with the sort's direction.
+   * Default: `isAsc`. Variable: `DATA_GUARD_PAGINATION_IS_ASC_PARAM`.
+   */
+  isAscParam?: string;
+  /**
+   * The request parameter with the previous page's `nextCursor`.
+   * Default: `cursor`. Variable: `DATA_GUARD_PAGINATION_CURSOR_PARAM`.
+   */
+  cursorParam?: string;
+  /**
+   * Encrypts cursors, so that a client cannot read the sort's values in them. At least 16 characters.
+   * Default: none. Variable: `DATA_GUARD_PAGINATION_CURSOR_SECRET`.
+   */
+  cursorSecret?: string;
 }
 
-/** One call's offer to page a read. The first fitting read takes it. */
-export interface Pager {
-  readonly request: PageRequest;
-  readonly options: PaginateOptions;
-  taken: boolean;
-  /** Everything of the page but its list. */
-  summary?: { readonly pageSize: number; readonly [field: string]: unknown };
+export const errors = { INVALID_PAGE_QUERY: 400, INVALID_CURSOR: 400, NOTHING_PAGED: 500, NOT_PAGEABLE: 500 } as const;
+
+declare module '../../../support/data-guard.error' {
+  interface ErrorStatuses extends Readonly<typeof errors> {}
 }

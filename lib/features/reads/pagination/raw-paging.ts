@@ -1,11 +1,11 @@
 import type { Catalog } from '../../../catalog/catalog';
-import type { Pager } from './pagination.api';
 import { type Call, isListed } from '../../../pipeline/call';
 import { readSql } from '../../../pipeline/plan';
 import type { Row, SqlAndParameters } from '../../../pipeline/result';
 import { branchesOf, leavesOf } from '../../../sql/sources';
 import { pageByCursor } from './cursor-paging';
 import { pageByOffset } from './offset-paging';
+import type { Pager } from './pager';
 import { rawCursorSource } from './raw-cursor';
 import { RawOffsetSource, type RunRaw } from './raw-offset';
 import { RawStatement } from './raw-statement';

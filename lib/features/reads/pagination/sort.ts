@@ -1,7 +1,8 @@
-import type { Pager, PaginateOptions } from './pagination.api';
 import type { Row } from '../../../pipeline/result';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { badParameter } from './page-request';
+import type { Pager } from './pager';
+import type { PaginateOptions } from './pagination.api';
 
 export interface Sort {
   /** Always text from the application's code or entities, never the client's. */

@@ -2,9 +2,8 @@ import { LRUCache } from 'lru-cache';
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import { callerOf } from '../../../context/context';
+import type { Sending } from '../../../pipeline/statement';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { Call } from '../../../pipeline/call';
-import type { SqlAndParameters } from '../../../pipeline/result';
 import type { Meter } from './meter';
 
 const IN_FULL = { depth: 10, maxArrayLength: null, maxStringLength: null };
@@ -14,17 +13,17 @@ export class Breaker {
   private readonly refusals = new LRUCache<string, { count: number; lastAt: number }>({ max: 10_000 });
 
   /** Returns the function to call with the outcome, if the breaker is on. The values are in the key, so the tenant is too. */
-  guard(call: Call, { sql, parameters }: SqlAndParameters, meter: Meter): (() => void) | undefined {
+  guard({ sql, parameters, call, channel }: Sending, meter: Meter): (() => void) | undefined {
     const limits = call.settings.resultSize;
     if (!limits?.breaker || !meter.caps) return undefined;
-    const identity = inspect([parameters, call.rules.principal?.tenantId, meter.thresholds], IN_FULL);
+    const identity = inspect([channel.databaseId, parameters, call.who.principal?.tenantId, meter.thresholds], IN_FULL);
     const key = createHash('sha256').update(sql).update(identity).digest('base64');
     const state = this.refusals.get(key);
     const wait = state ? state.lastAt + limits.breakerCooldownMs - Date.now() : 0;
     if (state && state.count >= limits.breakerThreshold && wait > 0) {
       throw new DataGuardError(
         'CIRCUIT_OPEN',
-        `A statement of ${callerOf(call.rules)} was refused ${state.count} times for its size, and is not sent for ` +
+        `A statement of ${callerOf(call.who)} was refused ${state.count} times for its size, and is not sent for ` +
           `another ${wait} ms (resultSize.breakerCooldownMs). Page it, or narrow its condition.`,
       );
     }

@@ -1,7 +1,9 @@
 import { callerOf } from '../../../context/context';
-import { DataGuardError } from '../../../support/data-guard.error';
 import type { Call } from '../../../pipeline/call';
+import type { RowCounter } from '../../../pipeline/statement';
+import { DataGuardError } from '../../../support/data-guard.error';
 import { largestColumns, type Measure, MEASURES } from './measures';
+import { SizeWarnings } from './size-warnings';
 
 export interface Thresholds {
   readonly warnRows: number;
@@ -20,9 +22,9 @@ const UNLIMITED: Thresholds = {
   refuses: false,
 };
 
-function isOnList(list: readonly string[], { rules }: Call): boolean {
+function isOnList(list: readonly string[], { who }: Call): boolean {
   if (list.length === 0) return false;
-  const callers = [callerOf(rules), callerOf({ request: rules.request })];
+  const callers = [callerOf(who), callerOf({ request: who.request })];
   return list.some((entry) =>
     callers.some((caller) => (entry.endsWith('*') ? caller.startsWith(entry.slice(0, -1)) : caller === entry)),
   );
@@ -30,9 +32,9 @@ function isOnList(list: readonly string[], { rules }: Call): boolean {
 
 export function thresholdsOf(call: Call): Thresholds {
   const { resultSize: limits } = call.settings;
-  const { resultLimit, origin, unguarded } = call.rules;
+  const { resultLimit, unguarded } = call.rules;
   // What save() reads back is no more than the caller already holds.
-  if (!limits || unguarded || origin === 'persistence') return UNLIMITED;
+  if (!limits || unguarded || call.purpose.origin === 'persistence') return UNLIMITED;
   const maxRows = resultLimit?.rows ?? limits.maxRows;
   const maxBytes = resultLimit?.bytes ?? limits.maxBytes;
   const warnRows = limits.warnRows * Math.max(1, maxRows / limits.maxRows);
@@ -52,7 +54,7 @@ export function thresholdsOf(call: Call): Thresholds {
 }
 
 /** Measures one result while its rows arrive. */
-export class Meter {
+export class Meter implements RowCounter {
   rows = 0;
   bytes = 0;
   refusal?: DataGuardError;
@@ -67,6 +69,7 @@ export class Meter {
     isRead: boolean,
     /** The row after this many only shows that the default limit cut the result. */
     defaultLimit: number | undefined,
+    private readonly warnings: SizeWarnings,
   ) {
     const limits = call.settings.resultSize;
     this.thresholds = isRead ? thresholdsOf(call) : UNLIMITED;
@@ -81,7 +84,6 @@ export class Meter {
     return this.thresholds.refuses;
   }
 
-  /** Counts a row. Returns the refusal once the result is too large. `kept` are the rows before it. */
   count(row: unknown, kept: readonly unknown[]): DataGuardError | undefined {
     this.bytes += this.measure(row);
     if (++this.rows <= this.rowCap && this.bytes <= this.byteCap) return undefined;
@@ -90,18 +92,18 @@ export class Meter {
       this.rows > this.rowCap ? `${maxRows} rows (resultSize.maxRows)` : `${maxBytes} bytes (resultSize.maxBytes)`;
     this.refusal = new DataGuardError(
       'RESULT_TOO_LARGE',
-      `A result for ${callerOf(this.call.rules)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
+      `A result for ${callerOf(this.call.who)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
         'Page or stream it, select fewer columns, or raise the cap with @ResultLimit().',
     );
     return this.refusal;
   }
 
-  /** Measures a result that the driver handed over whole. */
   finish(rows: readonly unknown[]): void {
-    if (this.rows > 0) return;
-    for (const row of rows) {
+    // The driver may have handed the result over whole.
+    for (const row of this.rows > 0 ? [] : rows) {
       const refusal = this.count(row, rows);
       if (refusal) throw refusal;
     }
+    this.warnings.review(this.call, this, rows);
   }
 }

@@ -1,13 +1,12 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 import { count, size } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
+import type { ResultLimitOptions } from './result-size.api';
 
-/** The options of `@ResultLimit()`. */
-export interface ResultLimitOptions {
-  /** The most rows. Default: `resultSize.maxRows`. */
-  rows?: number;
-  /** A number of bytes, or a size such as `'50MB'`. Default: `resultSize.maxBytes`. */
-  bytes?: number | string;
+declare module '../../../context/context' {
+  interface Rules {
+    readonly resultLimit?: { readonly rows?: number; readonly bytes?: number };
+  }
 }
 
 /**

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { callerOf } from '../../../context/context';
-import { log } from '../../../support/log';
 import type { Call } from '../../../pipeline/call';
+import { emit } from '../../../pipeline/events';
 import { largestColumns } from './measures';
 import type { Meter } from './meter';
 
@@ -17,7 +17,7 @@ export class SizeWarnings {
   review(call: Call, { rows, bytes, thresholds }: Meter, records: readonly unknown[]): void {
     const limits = call.settings.resultSize;
     if (!limits || thresholds.warnBytes === Infinity) return;
-    const isUnusual = limits.adaptive && this.isUnusual(callerOf(call.rules), rows, bytes, limits.adaptiveFactor);
+    const isUnusual = limits.adaptive && this.isUnusual(callerOf(call.who), rows, bytes, limits.adaptiveFactor);
     const isOverCap = !thresholds.refuses && (rows > thresholds.maxRows || bytes > thresholds.maxBytes);
     const isLarge = rows > thresholds.warnRows || bytes > thresholds.warnBytes;
     if (!isOverCap && !isLarge && !isUnusual) return;
@@ -26,10 +26,8 @@ export class SizeWarnings {
       : isLarge
         ? 'is large'
         : "is far above this caller's recent ones";
-    log(
-      'warn',
-      `A result for ${callerOf(call.rules)} ${verdict}: ${rows} rows, ${bytes} bytes. Largest columns: ${largestColumns(records)}.`,
-    );
+    const message = `A result for ${callerOf(call.who)} ${verdict}: ${rows} rows, ${bytes} bytes. Largest columns: ${largestColumns(records)}.`;
+    emit(call, { type: 'finding', code: 'RESULT_TOO_LARGE', message });
   }
 
   private isUnusual(caller: string, rows: number, bytes: number, factor: number): boolean {

@@ -44,26 +44,8 @@ export interface QueryInterceptor {
 /** An interceptor's class. Nest injects its dependencies. */
 export type InterceptorClass = new (...args: never[]) => QueryInterceptor;
 
-/**
- * A row filter of the application's own. It holds wherever the tenant filter does, but does not check written values.
- *
- * @example
- * const hideDrafts: CustomPolicy = {
- *   name: 'hideDrafts',
- *   appliesTo: (table) => table.columns.includes('status'),
- *   where: (table) => `${table}.status <> ?`,
- *   values: () => ['draft'],
- * };
- */
-export interface CustomPolicy {
-  /** Names the policy in the report and in `explain()`. */
-  readonly name: string;
-  /** Must depend on the table alone: the answer is cached. */
-  appliesTo(table: { readonly name: string; readonly columns: readonly string[] }): boolean;
-  /** A condition with a `?` for each value, on every database. `table` is the quoted name to qualify columns with. */
-  where(table: string): string;
-  /** The values for this call. */
-  values(context: GuardContext): readonly unknown[];
-  /** Whether the policy holds for this call. Default: always. */
-  when?(context: GuardContext): boolean;
+export const errors = { QUERY_VETOED: 403 } as const;
+
+declare module '../../../support/data-guard.error' {
+  interface ErrorStatuses extends Readonly<typeof errors> {}
 }

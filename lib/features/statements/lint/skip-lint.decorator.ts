@@ -1,5 +1,11 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 
+declare module '../../../context/context' {
+  interface Rules {
+    readonly skipLint?: boolean;
+  }
+}
+
 /**
  * Lifts the SQL lint for all that the method calls.
  *

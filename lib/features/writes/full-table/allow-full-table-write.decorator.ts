@@ -1,5 +1,11 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 
+declare module '../../../context/context' {
+  interface Rules {
+    readonly allowFullTableWrite?: boolean;
+  }
+}
+
 /**
  * Permits UPDATE and DELETE without a condition, for all that the method calls. Isolation still holds.
  *

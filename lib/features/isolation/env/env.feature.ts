@@ -1,0 +1,88 @@
+import { configuredColumn } from '../../../catalog/table';
+import { type Field, flag, name, names } from '../../../options/field';
+import { section } from '../../../options/schema';
+import { variableOf } from '../../../options/variables';
+import { type Call, isListed, serialOf } from '../../../pipeline/call';
+import type { Sql } from '../../../pipeline/guard';
+import { joinParts } from '../../../sql/edits';
+import { quoteName } from '../../../sql/names';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { NO_RULES, type PolicyFeature, type RowPolicy, unlessHidden } from '../rows/policy';
+import { errors, type SkipEnvRuleOptions } from './env.api';
+
+const options = {
+  env: section('off', {
+    current: name(undefined) as Field<string>,
+    column: name('env'),
+    shared: name('all'),
+    alsoSees: names(),
+    writeShared: flag(true),
+  }),
+};
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+/** The call's `@SkipEnvRule`, if it holds in this environment. */
+function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | undefined {
+  return skipEnv && (skipEnv.envs?.includes(settings.env?.current ?? '') ?? true) ? skipEnv : undefined;
+}
+
+export const envPolicy: RowPolicy = {
+  shape: (call) => `E${serialOf(liftOf(call))}`,
+
+  isolating(call) {
+    const lift = liftOf(call);
+    return !lift || lift.tables !== undefined ? ['env'] : [];
+  },
+
+  rulesFor(table, { call, catalog }) {
+    const { env } = call.settings;
+    if (!env) return NO_RULES;
+    const lift = liftOf(call);
+    const isLifted = lift && (!lift.tables || isListed(table, lift.tables, call, catalog));
+    const column = configuredColumn(table, env.column);
+    if (!column) return isLifted ? NO_RULES : unlessHidden('env', table, [env.column], catalog);
+    const value = (): string => env.current;
+
+    if (isLifted) {
+      // Still stamped: the column's default would show the new row to every environment.
+      return [{ policy: 'env', lifted: true, stamps: [{ column, value, onInsert: 'fill', onUpdate: 'free' }] }];
+    }
+    const visible = [...new Set([env.current, env.shared, ...env.alsoSees])];
+    const writable = env.writeShared ? visible : visible.filter((name) => name !== env.shared);
+    return [
+      {
+        policy: 'env',
+        filter: (qualifier, writing) => {
+          const names = (writing ? writable : visible).map((name): Sql => [{ bind: () => name }]);
+          return [`${qualifier}.${quoteName(column.name, catalog.dialect)} IN (`, ...joinParts(names, ', '), ')'];
+        },
+        stamps: [{ column, value, accepted: visible, onInsert: 'verify', onUpdate: 'keep' }],
+        violation: () =>
+          new DataGuardError(
+            'ENV_VIOLATION',
+            `A write would put a row of "${table.name}" in another environment. ` +
+              `Leave "${column.name}" out, or use @SkipEnvRule().`,
+          ),
+      },
+    ];
+  },
+};
+
+function refuseCurrent(problem: string): never {
+  throw new DataGuardError('INVALID_OPTION', `Option env.current (${variableOf('env.current')}) ${problem}.`);
+}
+
+export const env: PolicyFeature = {
+  options,
+  errors,
+  check({ env }) {
+    if (env && env.current === undefined)
+      refuseCurrent("is needed for environment isolation. It takes this deployment's environment, such as pre");
+    if (env && env.current === env.shared)
+      refuseCurrent('must differ from env.shared, or every environment would see the rows of this one');
+  },
+  policy: (settings) => settings.env && envPolicy,
+};

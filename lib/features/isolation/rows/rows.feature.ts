@@ -1,0 +1,126 @@
+import { names } from '../../../options/field';
+import type { Settings } from '../../../options/schema';
+import type { Call } from '../../../pipeline/call';
+import type { Feature } from '../../../pipeline/feature';
+import type { Contribution, Guard, PlanInput } from '../../../pipeline/guard';
+import type { Select, TableRef, Write } from '../../../sql/structure';
+import { placeFilters } from './filters';
+import { guardInsertedRows } from './insert';
+import { keepOutputNames } from './output-names';
+import type { PolicyFeature, RowPolicy } from './policy';
+import { Protection } from './protection';
+import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, tableInDoubt, unsafeView } from './refusals';
+import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
+import { errors } from './rows.api';
+import { mayBeTreeUpkeep } from './tree-upkeep';
+import { guardUpdate } from './update';
+import { guardConflicts } from './upsert';
+
+const options = { sharedTables: names() };
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function ruledTables({ script, catalog }: PlanInput, protection: Protection): Map<TableRef, RuledTable> {
+  const ruled = new Map<TableRef, RuledTable>();
+  for (const ref of script.tables) {
+    const table = ref.isCte && !ref.mayBeTable ? undefined : catalog.find(ref.path);
+    if (!table) continue;
+    const evaded = protection.evadedBy(table, ref);
+    if (evaded) throw unsafeView(table.name, evaded);
+    const rules = protection.rulesFor(table, ref);
+    const doubted = rules.find((rule) => rule.isInDoubt);
+    if (doubted) throw tableInDoubt(table.name, doubted.policy);
+    if (ref.isCte && rules.some((rule) => rule.filter)) {
+      throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
+    }
+    if (rules.length > 0 && !ref.isCte) ruled.set(ref, { table, rules });
+  }
+  return ruled;
+}
+
+function guardBlock(rewrite: Rewrite, block: Select | Write): void {
+  if (block.type === 'select') return placeFilters(rewrite, block, []);
+  if (block.type === 'delete') return placeFilters(rewrite, block, block.targets);
+  if (block.type === 'update') guardUpdate(rewrite, block);
+  else {
+    const ruled = rewrite.ruled.get(block.from);
+    if (!ruled) return;
+    guardConflicts(rewrite, block, ruled);
+    guardInsertedRows(rewrite, block, ruled);
+  }
+  refuseUnsafeModes(rewrite, block, rewrite.aborts.length > 0);
+}
+
+function abortTranslator({ aborts }: Rewrite): Contribution['translate'] {
+  if (aborts.length === 0) return undefined;
+  return (error) => {
+    const label = ABORT_LABEL.exec((error as { message?: string }).message ?? '')?.[1];
+    return label === undefined ? undefined : aborts[Number(label)]?.();
+  };
+}
+
+function policiesThatActed({ script, ruled }: Rewrite): string[] {
+  const written = script.blocks.flatMap((block) =>
+    block.type === 'insert' ? [block.from] : block.type === 'update' ? block.targets : [],
+  );
+  const acted = new Set<string>();
+  for (const [ref, { rules }] of ruled) {
+    for (const rule of rules) if (rule.filter || (rule.stamps && written.includes(ref))) acted.add(rule.policy);
+  }
+  return [...acted];
+}
+
+const policiesBySettings = new WeakMap<Settings, readonly RowPolicy[]>();
+
+/** The policies that hold in a call, of those that are on under its settings or under the given ones. */
+export function policiesFor(call: Call, settings = call.settings): RowPolicy[] {
+  return (policiesBySettings.get(settings) as RowPolicy[]).filter((policy) => policy.shape(call) !== '');
+}
+
+function rowGuard(policies: readonly RowPolicy[]): Guard {
+  return {
+    needsCatalog: true,
+
+    shape(call) {
+      let shape = '';
+      for (const policy of policies) shape += policy.shape(call);
+      if (shape === '') return shape;
+      return `${shape}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
+    },
+
+    plan(input) {
+      const active = policiesFor(input.call);
+      for (const policy of active) policy.validate?.(input);
+      const protection = new Protection(active, input);
+      refuseUnreadable(input, protection);
+      const ruled = ruledTables(input, protection);
+      if (ruled.size === 0) return undefined;
+
+      const rewrite = new Rewrite(input, ruled);
+      for (const block of input.script.blocks) guardBlock(rewrite, block);
+      refuseUnfilterable(rewrite);
+      keepOutputNames(rewrite);
+      const rules = [...ruled.values()].flatMap((table) => table.rules);
+      return {
+        acted: policiesThatActed(rewrite),
+        lifted: [...new Set(rules.filter((rule) => rule.lifted).map((rule) => rule.policy))],
+        edits: rewrite.editor.edits,
+        checks: rewrite.checks,
+        prepare: rules.find((rule) => rule.prepare)?.prepare,
+        translate: abortTranslator(rewrite),
+      };
+    },
+  };
+}
+
+/** The features, and after them the one mechanism that enforces their policies. */
+export function rows(...features: PolicyFeature[]): Feature[] {
+  const hooks: Feature['hooks'] = (settings, keep) => {
+    const policies = features.flatMap((feature) => feature.policy(settings, keep) ?? []);
+    policiesBySettings.set(settings, policies);
+    return policies.length > 0 ? { plan: rowGuard(policies) } : undefined;
+  };
+  return [...features, { options, errors, hooks }];
+}

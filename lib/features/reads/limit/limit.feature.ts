@@ -1,0 +1,86 @@
+import { count, oneOf } from '../../../options/field';
+import { section } from '../../../options/schema';
+import type { Call } from '../../../pipeline/call';
+import { tableNamesOf } from '../../../pipeline/facts';
+import type { Around, Feature } from '../../../pipeline/feature';
+import type { Guard, PlanInput, Value } from '../../../pipeline/guard';
+import { resultOf } from '../../../pipeline/result';
+import type { Sending } from '../../../pipeline/statement';
+import { isSingleRowAggregate } from '../../../sql/aggregates';
+import { Closes, Editor } from '../../../sql/edits';
+import { innermost, soleSelect } from '../../../sql/sources';
+import type { Select } from '../../../sql/structure';
+import { listsItsRows } from './bounded';
+import { cutToLimit } from './cut';
+import { errors } from './limit.api';
+
+const options = { limit: section('on', { rows: count(1000), onExceed: oneOf('truncate', 'throw') }) };
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+/** How many rows, or entities, the application may get from a read without a limit of its own. */
+export function defaultLimitOf({ rules, settings, isStream }: Call): number | undefined {
+  return rules.noDefaultLimit || rules.unguarded || isStream ? undefined : settings.limit?.rows;
+}
+
+function isListed({ script, catalog, call }: PlanInput, select: Select, limit: number): boolean {
+  const { from, where } = select;
+  if (from?.type !== 'table' || from.isCte || !where) return false;
+  // A list that is too short to overflow is no reason to read the catalog. A parameter may be a whole array.
+  const tokens = script.tokens.slice(where.from, where.to);
+  const isArray = (key: string): boolean =>
+    key === 'ANY' || key === 'UNNEST' || (key === 'IN' && script.dialect.placeholders === 'client');
+  if (tokens.length < limit && !tokens.some(({ key }) => isArray(key))) return false;
+  const keys = catalog.find(from.path)?.indexes.filter(({ unique }) => unique) ?? [];
+  return listsItsRows(
+    script,
+    select,
+    from,
+    keys.map(({ columns }) => columns),
+    call,
+  );
+}
+
+/** Limits raw reads. Entity reads are limited in the query builder, since a cut by rows would break collections. */
+const guard: Guard = {
+  shape: (call) => (call.purpose.origin || defaultLimitOf(call) === undefined ? '' : 'L'),
+
+  plan(input) {
+    const { script, call } = input;
+    const limit = defaultLimitOf(call) as number;
+    const [statement, another] = script.statements;
+    if (!statement?.query || another) return undefined;
+    const query = innermost(statement.query);
+    const select = soleSelect(query);
+    // SQLite takes no LIMIT after VALUES, whose rows the caller has written out anyway.
+    const endsInValues = query.terms[query.terms.length - 1].type === 'values' && script.dialect.joins === 'flat';
+    const [first] = query.terms;
+    const isLimitedInside = query.terms.length === 1 && first.type === 'query' && innermost(first).window?.limits;
+    if (query.window?.limits || isLimitedInside || endsInValues || (select && isSingleRowAggregate(script, select))) {
+      return undefined;
+    }
+    if (select && isListed(input, select, limit)) return undefined;
+    const editor = new Editor<Value>(script);
+    if (query.window) editor.close(query.window.span.to, Closes.limit, ` FETCH FIRST ${limit + 1} ROWS ONLY`);
+    else editor.close(query.orderBy?.span.to ?? query.termsEnd, Closes.limit, ` LIMIT ${limit + 1}`);
+    return { acted: ['limit'], edits: editor.edits, limit };
+  },
+};
+
+const cutting: Around<Sending> = (sending, next) => {
+  const { limit, facts } = sending.plan;
+  if (limit === undefined) return next(sending);
+  return next(sending).then((result) =>
+    result.records?.length > limit
+      ? resultOf(cutToLimit(result.records, limit, sending.call, tableNamesOf(facts)))
+      : result,
+  );
+};
+
+export const limit: Feature = {
+  options,
+  errors,
+  hooks: (settings) => settings.limit && { plan: guard, send: cutting },
+};

@@ -1,0 +1,116 @@
+import { LRUCache } from 'lru-cache';
+import { createHash } from 'node:crypto';
+import { configuredColumn, type Table } from '../../../catalog/table';
+import { callerOf } from '../../../context/context';
+import { flag, oneOf } from '../../../options/field';
+import { section } from '../../../options/schema';
+import { emit } from '../../../pipeline/events';
+import { describeTables } from '../../../pipeline/facts';
+import type { Feature } from '../../../pipeline/feature';
+import type { Check, Guard, PlanInput } from '../../../pipeline/guard';
+import { type Condition, conditionOf } from '../../../sql/condition';
+import { nameAt } from '../../../sql/operands';
+import { joinsOf, tablesOf } from '../../../sql/sources';
+import type { Block, Script, TableRef } from '../../../sql/structure';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { lintCondition } from './condition-rules';
+import { ADVICE, type Finding } from './findings';
+import { lintIndexes } from './index-rule';
+import { errors } from './lint.api';
+
+const options = {
+  lint: section('off', {
+    mode: oneOf('warn', 'throw'),
+    noWhere: flag(true),
+    or: flag(true),
+    notEqual: flag(true),
+    notIn: flag(true),
+    functionOnColumn: flag(true),
+    leadingWildcard: flag(true),
+    subquery: flag(true),
+    unindexed: flag(true),
+  }),
+};
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boolean): Finding[] {
+  const { script, catalog, call } = input;
+  const { where } = block;
+  const joins = joinsOf(block.from).flatMap(({ on, right }) =>
+    on ? { right, condition: conditionOf(script, on) } : [],
+  );
+  const filters = where ? [conditionOf(script, where)] : [];
+  const findings = [...filters, ...joins.map((join) => join.condition)].flatMap((condition) =>
+    lintCondition(script, condition, isColumn),
+  );
+  if (!where && tablesOf(block.from).some((ref) => !ref.isCte && !catalog.isSystem(ref.path)))
+    findings.push({ rule: 'noWhere' });
+  if (where && script.tokens.slice(where.from, where.to).some(({ key }) => key === 'SELECT'))
+    findings.push({ rule: 'subquery' });
+  const on = (ref: TableRef): Condition[] =>
+    joins.filter((join) => tablesOf(join.right).includes(ref)).map((join) => join.condition);
+  const isolationColumns = (table: Table): string[] =>
+    [call.settings.tenant, call.settings.env].flatMap(
+      (section) => (section && configuredColumn(table, section.column)?.name) ?? [],
+    );
+  return [...findings, ...lintIndexes(input, block, filters, on, isolationColumns)];
+}
+
+/** The same for statements that differ only in their values, or in the length of a list. */
+function shapeOf({ sql, tokens }: Script): string {
+  const words = tokens.map(({ type, start, end }) =>
+    ['number', 'string', 'parameter'].includes(type) ? '?' : sql.slice(start, end),
+  );
+  return createHash('sha1').update(words.join(' ').replaceAll(' , ?', '')).digest('base64');
+}
+
+class Warned {
+  readonly warned = new LRUCache<string, true>({ max: 10_000 });
+}
+
+function guardWith({ warned }: Warned): Guard {
+  return {
+    needsCatalog: true,
+
+    shape: ({ rules, purpose: { origin } }) =>
+      !rules.skipLint && origin !== 'persistence' && origin !== 'relation' ? 'N' : '',
+
+    plan(input) {
+      const { script, catalog, call } = input;
+      const { lint } = call.settings;
+      const tables = script.tables.flatMap((ref) => catalog.find(ref.path) ?? []);
+      const isColumn = (at: number): boolean => {
+        const name = nameAt(script, at);
+        return name !== undefined && tables.some((table) => catalog.column(table, name));
+      };
+      const findings = script.blocks
+        .flatMap((block) => (block.type === 'insert' ? [] : lintBlock(input, block, isColumn)))
+        .filter((finding) => lint?.[finding.rule]);
+      if (findings.length === 0) return undefined;
+
+      const [shape, tableNames] = [shapeOf(script), describeTables(script)];
+      const check: Check = ({ parameters, call: caller }) => {
+        const found = findings.filter((finding) => finding.when?.(parameters) ?? true);
+        if (found.length === 0) return;
+        const problems = new Set(
+          found.map(({ rule, detail }) => `${rule}: ${ADVICE[rule]}${detail ? ` (${detail})` : ''}`),
+        );
+        const message = `A statement on ${tableNames} by ${callerOf(caller.who)} fails the lint. ${[...problems].join('. ')}. Change it, or use @SkipLint().`;
+        if (lint?.mode === 'throw') throw new DataGuardError('LINT_VIOLATION', message);
+        const key = shape + [...problems].join();
+        if (!warned.get(key)) emit(caller, { type: 'finding', code: 'LINT_VIOLATION', message });
+        warned.set(key, true);
+      };
+      return { acted: ['lint'], checks: [check] };
+    },
+  };
+}
+
+export const lint: Feature = {
+  options,
+  errors,
+  hooks: (settings, keep) => settings.lint && { plan: guardWith(keep(Warned)) },
+};

@@ -1,0 +1,36 @@
+import type { Options, Settings } from '../options/schema';
+import type { ErrorStatuses } from '../support/data-guard.error';
+import type { Listener } from './events';
+import type { Guard } from './guard';
+import type { Result } from './result';
+import type { Sending, Statement } from './statement';
+
+export type Next<T> = (subject: T) => Promise<Result>;
+
+/** Calls `next` any number of times. With nothing to do afterwards it returns that promise, and makes none of its own. */
+export type Around<T> = (subject: T, next: Next<T>) => Promise<Result>;
+
+export interface Hooks {
+  /** Around the caller's statement. It may derive others from it, answer it or veto it. */
+  readonly statement?: Around<Statement>;
+  /** Edits and checks, made once for each text. */
+  readonly plan?: Guard;
+  /** Around the sending of the final text. */
+  readonly send?: Around<Sending>;
+  /** Hears of every event. Whatever it throws is dropped. */
+  readonly listen?: Listener;
+  /** Unguarded work goes straight to the database, unless it has asked for a feature. */
+  readonly isAskedFor?: (statement: Statement) => boolean;
+}
+
+/** Gives the guard's one instance of a class, for state that outlives a change of the settings. */
+export type Keep = <T extends object>(type: new () => T) => T;
+
+export interface Feature {
+  readonly options?: Partial<Options>;
+  readonly errors?: Partial<ErrorStatuses>;
+  /** Throws if the options contradict each other. It runs ahead of every feature's `hooks`. */
+  check?(settings: Settings): void;
+  /** Called whenever the settings change. A feature that is off gives none, and so costs nothing. */
+  hooks?(settings: Settings, keep: Keep): Hooks | undefined;
+}

@@ -1,0 +1,40 @@
+import type { Call } from './call';
+import type { Channel } from './channel';
+import type { Plan } from './plan';
+import type { SqlAndParameters } from './result';
+
+/** A statement as its caller wrote it, or as a feature has derived it. */
+export interface Statement extends SqlAndParameters {
+  readonly call: Call;
+  readonly channel: Channel;
+}
+
+/** Is shown each row of a result as it arrives. */
+export interface RowCounter {
+  readonly rows: number;
+  readonly bytes: number;
+  /** Whether it may refuse. If not, the driver need not show it the rows one by one. */
+  readonly caps: boolean;
+  readonly refusal?: Error;
+  /** Returns the refusal once the result is too large. `kept` are the rows before this one. */
+  count(row: unknown, kept: readonly unknown[]): Error | undefined;
+  /** Called with the whole result. Throws to refuse it. */
+  finish(rows: readonly unknown[]): void;
+}
+
+/** A statement that has passed every check, with its final text and values but no comment yet. */
+export interface Sending extends Statement {
+  readonly plan: Plan;
+  /** What was planned. */
+  readonly planned: Statement;
+  counter: RowCounter | undefined;
+  /** The most statements that the connection may keep prepared, if this one is worth preparing. */
+  maxPrepared: number | undefined;
+}
+
+/** The text as the database gets it. */
+export function finalText({ plan: { sql, markAt, comment }, call }: Sending): string {
+  const text = comment?.(call);
+  if (!text) return sql;
+  return markAt === sql.length ? sql + text : sql.slice(0, markAt) + text + sql.slice(markAt);
+}

@@ -1,0 +1,28 @@
+import type { Context, Patch, Purpose } from '../context/context';
+import { within } from '../context/frames';
+import type { InsertedValues } from './entities/inserted-values';
+import type { Saving } from './entities/saving';
+
+/** TypeORM's own state. It travels with the purpose, and no other layer can name it. */
+export interface OrmState extends Purpose {
+  /** The running `save()`. */
+  readonly save?: Saving;
+  /** The values of the running `insert()`. */
+  readonly inserted?: InsertedValues;
+  /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
+  readonly isCleared?: boolean;
+  /** Schema work, which is not even marked or measured. */
+  readonly silent?: boolean;
+}
+
+export const stateOf = ({ purpose }: Context): OrmState => purpose;
+
+export const withState = <T>(purpose: OrmState, work: () => T): T => within({ purpose }, work);
+
+/** TypeORM's schema work and its cache table. */
+export const SILENT: Patch = {
+  rules: { unguarded: true, pager: undefined, cache: undefined },
+  purpose: { silent: true } as OrmState,
+};
+
+export const NOT_SILENT: OrmState = { silent: false };
