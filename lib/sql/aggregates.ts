@@ -3,7 +3,8 @@ import { inside, skip, type Span, splitList } from './token';
 
 const AGGREGATES =
   /^(COUNT|SUM|AVG|MIN|MAX|TOTAL|EVERY|GROUP_CONCAT|\w+AGG|JSONB?_GROUP_\w+|BOOL_(AND|OR)|BIT_(AND|OR|XOR)|STD(DEV\w*)?|VAR(IANCE|_POP|_SAMP))$/;
-const RETURN_SETS = /^(UNNEST|GENERATE_\w+|\w+_(EACH|ELEMENTS|KEYS)(_TEXT)?|\w+_TO_TABLE)$/;
+const RETURN_SETS =
+  /^(UNNEST|GENERATE_\w+|\w+_(EACH|ELEMENTS|KEYS)(_TEXT)?|\w+_TO_TABLE|REGEXP_MATCHES|JSONB?_PATH_QUERY|\w+_RECORDSET)$/;
 const RETURN_ONE = /^(CAST|COALESCE|NULLIF|NOW|CURRENT_\w+|LOWER|UPPER|IN|AND|OR|NOT|WHEN|THEN|ELSE|VARCHAR|NUMERIC)$/;
 
 /** The indexes of the function names in the span, outside its subqueries. */
@@ -20,6 +21,11 @@ export function callsIn({ tokens }: Script, span: Span): number[] {
 /** An application's own function may return a set, so any but the commonest counts. */
 export function mayReturnSet(script: Script, span: Span): boolean {
   return script.dialect.postgresGrammar && callsIn(script, span).some((at) => !RETURN_ONE.test(script.tokens[at].key));
+}
+
+/** For text that is not parsed. A name inside a string or a subquery counts too. */
+export function namesSetFunction(sql: string): boolean {
+  return sql.match(/\w+(?=\s*\()/g)?.some((name) => RETURN_SETS.test(name.toUpperCase())) ?? false;
 }
 
 function isAggregateCall({ tokens }: Script, at: number): boolean {

@@ -14,6 +14,7 @@ import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
 import { Provenance } from './entities/provenance';
 import { EntityStamps } from './entities/stamps';
+import { Uncommitted } from './entities/uncommitted';
 import { mappingOf, metadataOf } from './mapping';
 import { PinnedHooks } from './pinned-hooks';
 
@@ -40,6 +41,7 @@ export class Source {
   /** The hooks without which a read or a save would go wrong silently. */
   readonly hooks = new PinnedHooks();
   readonly provenance = new Provenance();
+  readonly uncommitted = new Uncommitted();
   readonly stamps = new EntityStamps(this);
   subscriber?: EntitySubscriberInterface;
   runtime!: Runtime;

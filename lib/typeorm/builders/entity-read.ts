@@ -7,6 +7,7 @@ import { openPager, type Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import type { Row } from '../../pipeline/result';
+import { namesSetFunction } from '../../sql/aggregates';
 import type { Dialect } from '../../sql/dialect';
 import { tablesOf } from '../../sql/sources';
 import { DataGuardError } from '../../support/data-guard.error';
@@ -99,13 +100,14 @@ function limited(
   limit: number,
   onCut: () => void,
 ): RowSupplier {
-  const { skip, offset, mainAlias, wheres } = builder.expressionMap;
+  const { skip, offset, mainAlias, wheres, selects } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;
   const cut = <T>(items: T[]): T[] => {
     if (items.length > limit) onCut();
     return cutToLimit(items, limit, call, [metadata.tableName]);
   };
-  const isMultiplied = metadata.primaryColumns.length > 0 && toManyAliases(builder).length > 0;
+  const hasManyRows = toManyAliases(builder).length > 0 || selects.some(({ selection }) => namesSetFunction(selection));
+  const isMultiplied = metadata.primaryColumns.length > 0 && hasManyRows;
   const start = offset ?? skip;
   if (!isMultiplied && wheres.length === 0)
     return (load) => temporarily(builder, { limit: limit + 1, offset: start }, load).then(cut);

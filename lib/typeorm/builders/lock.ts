@@ -66,11 +66,16 @@ export function extendLock(source: Source, prototype: object): void {
     const sql = proceed() as string;
     const { onUpdate, mainAlias } = builder.expressionMap;
     const column = onUpdate && versionColumnOf(builder, source.call());
-    if (!column || [...(onUpdate.overwrite ?? []), ...(onUpdate.columns ?? [])].includes(column.databaseName))
-      return sql;
+    const head = column && UPDATE_BRANCH.exec(sql)?.[0];
+    if (!column || !head) return sql;
     const name = builder.escape(column.databaseName);
     const isAliased = sql.includes(` AS "${builder.alias}"(`);
     const table = builder.escape(isAliased ? builder.alias : (mainAlias?.metadata.tableName ?? ''));
-    return sql.replace(UPDATE_BRANCH, (head) => `${head}${name} = ${table}.${name} + 1, `);
+    const [rest, stored] = [sql.slice(head.length), `${table}.${name}`];
+    const given = [`EXCLUDED.${name}`, `VALUES(${name})`].find((value) => rest.includes(`${name} = ${value}`));
+    if (!given) return `${head}${name} = ${stored} + 1, ${rest}`;
+    // An entity that was loaded brings the version that the row has, or an older one.
+    const higher = `CASE WHEN ${given} > ${stored} THEN ${given} ELSE ${stored} + 1 END`;
+    return head + rest.replace(`${name} = ${given}`, () => `${name} = ${higher}`);
   });
 }

@@ -49,18 +49,19 @@ export class Saving {
   private follow(manager: EntityManager, persistence: Persistence, proceed: (saving: Saving) => unknown): unknown {
     const { versions, links, graph } = this;
     if (versions.isEmpty && graph.references.length === 0 && !this.hasRelations) return proceed(this);
-    const hasOwnTransaction = !manager.queryRunner?.isTransactionActive && graph.options?.transaction !== false;
+    const outer = manager.queryRunner?.isTransactionActive ? manager.queryRunner : undefined;
+    const noteForOuter = (undo: () => void): void => outer && this.source.uncommitted.add(outer, undo);
     const saving = new Promise((resolve) => resolve(proceed(this)));
     return saving
       .then(
         (result) => {
-          versions.settle(false);
+          versions.settle(noteForOuter);
           for (const { entity, isPersisted } of persistence === 'remove' ? graph.reached.values() : [])
             if (isPersisted) this.source.provenance.forget(entity);
           return result;
         },
         (error: unknown) => {
-          if (hasOwnTransaction) versions.settle(true);
+          if (outer ?? graph.options?.transaction !== false) versions.settle((undo) => undo());
           throw error;
         },
       )

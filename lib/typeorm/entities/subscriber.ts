@@ -60,6 +60,14 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     return this.afterUpdate(event);
   }
 
+  afterTransactionCommit({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
+    this.source.uncommitted.end(queryRunner, false);
+  }
+
+  afterTransactionRollback({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
+    this.source.uncommitted.end(queryRunner, true);
+  }
+
   private show(
     event: EntityEvent,
     call: Call,

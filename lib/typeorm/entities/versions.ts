@@ -79,12 +79,21 @@ export class Versions {
     return this.loadedRows.size > 0 && this.loadedRows.has(keyOf(metadata, values));
   }
 
-  /** Shows each object the raises of its row, which TypeORM does only for some. After a rollback there are none. */
-  settle(isRolledBack: boolean): void {
+  /** Shows each object the raises of its row, which TypeORM does only for some. `note` is given the ways to undo that. */
+  settle(note: (undo: () => void) => void): void {
     for (const [entity, { metadata, key, version }] of this.given) {
       const raise = this.raises.get(key);
       if (raise === undefined || !isCount(version) || Object.isFrozen(entity)) continue;
-      metadata.versionColumn?.setEntityValue(entity, raised(version, isRolledBack ? 0n : raise));
+      metadata.versionColumn?.setEntityValue(entity, raised(version, raise));
+      note(undoing(metadata, new WeakRef(entity), version));
     }
   }
+}
+
+/** A long transaction must not keep every object that it has saved. */
+function undoing({ versionColumn }: EntityMetadata, held: WeakRef<ObjectLiteral>, version: Version): () => void {
+  return () => {
+    const entity = held.deref();
+    if (entity && !Object.isFrozen(entity)) versionColumn?.setEntityValue(entity, version);
+  };
 }

@@ -49,22 +49,30 @@ describe.each(databases)('limits and pages of a joined builder on $name', (datab
   it.each(SHAPES.filter(([, , dialect]) => !dialect || dialect === database.dialect))(
     'are exact with %s',
     async (_name, shape) => {
-      const read = () => {
+      await expectExact(() => {
         const builder = t.repo(Crate).createQueryBuilder('c').leftJoinAndSelect('c.bottles', 'b');
         shape(builder);
         return builder.addOrderBy('c.id').addOrderBy('b.id').getMany();
-      };
-      const whole = (await t.guard.unguarded('test', read)).filter(({ tenantId }) => tenantId === 1);
-      expect(await t.as(1, read)).toEqual(whole.slice(0, 4));
-      for (const mode of ['offset', 'cursor']) {
-        const list = [];
-        for (let pageNo = 1, cursor; pageNo <= 3; pageNo++) {
-          const page = await t.as(1, () => t.guard.paginate({ pageNo, pageSize: 3, cursor }, read, { mode } as object));
-          list.push(...page.list);
-          cursor = page.nextCursor;
-        }
-        expect(list).toEqual(whole);
-      }
+      });
     },
   );
+
+  it.runIf(database.dialect === 'postgres').each(['unnest(ARRAY[1, 2])', "regexp_matches('aaa', 'a', 'g')"])(
+    'are exact without the join, where %s multiplies the rows',
+    (set) => expectExact(() => t.repo(Crate).createQueryBuilder('c').addSelect(set, 'item').orderBy('c.id').getMany()),
+  );
+
+  async function expectExact(read) {
+    const whole = (await t.guard.unguarded('test', read)).filter(({ tenantId }) => tenantId === 1);
+    expect(await t.as(1, read)).toEqual(whole.slice(0, 4));
+    for (const mode of ['offset', 'cursor']) {
+      const list = [];
+      for (let pageNo = 1, cursor; pageNo <= 3; pageNo++) {
+        const page = await t.as(1, () => t.guard.paginate({ pageNo, pageSize: 3, cursor }, read, { mode } as object));
+        list.push(...page.list);
+        cursor = page.nextCursor;
+      }
+      expect(list).toEqual(whole);
+    }
+  }
 });

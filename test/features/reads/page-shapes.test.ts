@@ -45,6 +45,10 @@ const READS: [string, object?, RegExp?, string[]?][] = [
   ["SELECT id, qty AS 'in stock' FROM item ORDER BY `in stock`, id", {}, undefined, ['mariadb', 'sqlite']],
   ['SELECT id, size FROM item ORDER BY 2 COLLATE NOCASE, id', {}, /cannot be told/, ['sqlite']],
   ["SELECT id FROM item ORDER BY JSON_EXTRACT(JSON_ARRAY(qty * 4), '$[0]'), id", {}, undefined, ['mariadb', 'sqlite']],
+  ['SELECT id, qty FROM item ORDER BY +2, id', {}, /cannot be told/, ['mariadb', 'sqlite']],
+  ["SELECT id, qty 'amount' FROM item ORDER BY amount, id", {}, /cannot be told/, ['mariadb']],
+  ['SELECT id, qty+1, qty+1 FROM item ORDER BY id', {}, /one name/, ['mariadb', 'sqlite']],
+  ['SELECT id FROM item ORDER BY (qty, id)', {}, /by a row/, ['postgres']],
   ['WITH sized AS (SELECT id, size FROM item) SELECT * FROM sized ORDER BY size, id', BY_ID],
 ];
 

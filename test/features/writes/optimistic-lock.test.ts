@@ -97,6 +97,36 @@ describe.each(databases)('the optimistic lock on $name', (database) => {
     },
   );
 
+  it('raises the version in an upsert of a loaded entity, and stores a higher one', async () => {
+    const [stale] = await stored();
+    for (const body of ['b', 'c']) await docs().upsert({ ...stale, body }, ['id']);
+    await docs().upsert({ id: 2, body: 'imported', version: 7 }, ['id']);
+    await expectRefusal(docs().save(Object.assign(stale, { body: 'stale' })), 'OPTIMISTIC_LOCK_CONFLICT');
+    expect(await stored()).toEqual([
+      { id: 1, body: 'c', version: 3 },
+      { id: 2, body: 'imported', version: 7 },
+    ]);
+  });
+
+  it("takes a raise back with the caller's transaction, so that a retry neither fails nor hides a race", async () => {
+    const [retried, raced] = await stored();
+    const undone = (manager, work) =>
+      expect(
+        manager.transaction((inner) => work(inner).then(() => Promise.reject(new Error('undone')))),
+      ).rejects.toThrow('undone');
+    await undone(t.dataSource, async (manager) => {
+      await manager.transaction((inner) => inner.save(Object.assign(raced, { body: 'mine' })));
+      await manager.save(Object.assign(retried, { body: 'b' }));
+      await undone(manager, (inner) => inner.save(Object.assign(retried, { body: 'c' })));
+      expect([retried.version, raced.version]).toEqual([2, 2]);
+    });
+    await docs().update(2, { body: 'theirs' });
+    await t.dataSource.transaction((manager) => manager.save(retried));
+    await undone(t.dataSource, async () => {});
+    await expectRefusal(docs().save(raced), 'OPTIMISTIC_LOCK_CONFLICT');
+    expect(await stored()).toEqual([retried, { id: 2, body: 'theirs', version: 2 }]);
+  });
+
   it('inserts a new row with a version, a copy under another id, and what its caller has removed', async () => {
     const [copied, removed] = await stored();
     await docs().remove(removed);

@@ -10,8 +10,9 @@ const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
 
 /** Whether the text spells its values out, as literals or parameters, with their casts. */
 function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
+  const opening = tokens.slice(from, from + 6).map(({ key }) => key);
   return tokens
-    .slice(from, to)
+    .slice(opening.join(' ') === '( SELECT VALUE FROM JSON_EACH (' ? from + 6 : from, to)
     .every(
       ({ type, key }, at) =>
         ['number', 'string', 'parameter'].includes(type) ||

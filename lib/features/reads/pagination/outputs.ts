@@ -50,7 +50,10 @@ export class Outputs {
   }
 
   get hasNamesakes(): boolean {
-    const names = this.list.flatMap((output) => (output?.name === undefined ? [] : this.keyOf(output.name)));
+    const { script } = this;
+    const nameOf = ({ name, value }: Output): string | undefined =>
+      name ?? (value && script.dialect.namesColumnsByText ? textOf(script, value) : undefined);
+    const names = this.list.flatMap((output) => (output && nameOf(output)) ?? []).map((name) => this.keyOf(name));
     return new Set(names).size < names.length;
   }
 
@@ -97,9 +100,11 @@ export class Outputs {
       const output = this.list[operand.value - 1];
       return output && this.positionOf(output) ? output : 'unknown';
     }
-    // To SQLite a position is still one with a collation after it.
-    const isCollated = script.tokens[term.from].type === 'number' && script.tokens[term.from + 1].key === 'COLLATE';
-    if (isCollated) return 'unknown';
+    // To MySQL and SQLite a position is still one with a sign, in brackets or with a collation.
+    const [number, next] = script.tokens
+      .slice(term.from, term.to)
+      .filter(({ key }) => !['+', '-', '(', ')'].includes(key));
+    if (number?.type === 'number' && (!next || next.key === 'COLLATE')) return 'unknown';
     // MySQL's client writes the value in, and a number then is a position.
     if (operand.type === 'parameter') return 'unknown';
     const [byName] = operand.type === 'column' && !operand.qualifier ? this.named(this.stored(operand.column)) : [];
@@ -131,7 +136,18 @@ export class Outputs {
       const name = isAlone ? nameAt(script, at)?.text : undefined;
       const isOtherThanColumn = ({ origin }: Output): boolean =>
         this.keyOf(origin?.name ?? '') !== this.keyOf(name ?? '');
-      if (name !== undefined && this.named(name).some(isOtherThanColumn)) return true;
+      // A string at the end of an item may be its alias, written without AS.
+      const mayEndInAlias = (output: Output | undefined): boolean => {
+        const last =
+          output?.value && !output.name && output.value.to - output.value.from > 1 ? output.value.to - 1 : undefined;
+        return (
+          last !== undefined &&
+          tokens[last].type === 'string' &&
+          this.keyOf(textOf(script, only(last)).slice(1, -1)) === this.keyOf(name ?? '')
+        );
+      };
+      if (name !== undefined && (this.named(name).some(isOtherThanColumn) || this.list.some(mayEndInAlias)))
+        return true;
     }
     return false;
   }

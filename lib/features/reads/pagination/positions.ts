@@ -12,6 +12,8 @@ const UNORDERED =
   /^(geometry\w*|geomcollection|point|(multi)?(linestring|polygon)|multipoint|xml|line|lseg|box|path|circle)$/;
 /** MariaDB's errors for arithmetic on a type such as UUID. */
 const NO_ARITHMETIC = new Set([4078, 4079]);
+/** What the database says of a value that it can sort, but not compare with a parameter: a row, or mixed collations. */
+const INCOMPARABLE = /^(Illegal mix of collations|input of anonymous composite types|operator does not exist: record)/;
 /** MySQL sorts by the first `max_sort_length` bytes, which by default can be as few characters as this. */
 const SORTED_LENGTH = 255;
 
@@ -67,7 +69,10 @@ export class Positions {
       for (const [at, { sql, type }] of this.keys.entries())
         if (this.dialect.jsonIsText && (type === undefined || MAY_BE_JSON.test(type)))
           this.columns.set(aliasOf(at, 3), `CHARSET(${sql})`);
-      return fetch(this.columns);
+      return fetch(this.columns).catch((error: Error) => {
+        if (!INCOMPARABLE.test(error.message)) throw error;
+        throw notPageable('it is ordered by a row, or by texts of several collations', 'Order it by plain columns');
+      });
     };
     try {
       return await attempt();
