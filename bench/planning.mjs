@@ -37,11 +37,17 @@ else {
   const lines = readFileSync(`${process.env.TEST_CORPUS_DIR}/postgres.jsonl`, 'utf8').split('\n').filter(Boolean);
   const catalog = catalogFor(lines.map((line) => JSON.parse(line)));
   const mapping = { softDeleteColumnsOf: () => [], isNestedSet: () => false };
-  const call = { rules: { principal: { tenantId: 1 } }, settings: guard.runtime.settings, mapping };
+  const call = {
+    who: { principal: { tenantId: 1 } },
+    rules: {},
+    purpose: {},
+    settings: guard.runtime.settings,
+    mapping,
+  };
   const [planning, parsing] = [[], []];
   let refused = 0;
   for (let round = 0; round < 40; round++) {
-    const planner = new Planner(guard.runtime.guards);
+    const planner = new Planner(guard.runtime.hooks.flatMap(({ plan }) => plan ?? []));
     refused = 0;
     for (const sql of lines.map((line) => JSON.parse(line))) {
       const ours = microseconds(() => {

@@ -2,35 +2,23 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { createRequire } from 'node:module';
 import { fromProject } from '../common.mjs';
+import { accountOf, ROWS, TENANTS } from './accounts.mjs';
 
-const [name, url] = process.argv.slice(2);
+const [name, type, url] = process.argv.slice(2);
 const fromBench = createRequire(import.meta.url);
 const { DataSource, EntitySchema } = (name.endsWith('0.3') ? fromBench : fromProject)('typeorm');
-const TENANTS = 100;
-const ROWS = 100_000;
-
-const Account = new EntitySchema({
-  name: 'account',
-  columns: {
-    id: { type: 'int', primary: true, generated: true },
-    tenantId: { type: 'int', name: 'tenant_id' },
-    name: { type: 'varchar' },
-    email: { type: 'varchar' },
-    balance: { type: 'int' },
-    openedAt: { type: 'timestamptz', name: 'opened_at' },
-  },
-});
+const Account = accountOf(EntitySchema, type);
 
 const isRls = name.startsWith('rls');
 // Row security does not hold for the table's owner.
 const options = `-c synchronous_commit=off${isRls ? ' -c role=pg_monitor' : ''}`;
 const dataSource = await new DataSource({
-  type: 'postgres',
+  type,
   url,
   entities: [Account],
   poolSize: 1,
   installExtensions: false,
-  extra: { options, idleTimeoutMillis: 0 },
+  extra: type === 'postgres' ? { options, idleTimeoutMillis: 0 } : {},
 }).initialize();
 const accounts = dataSource.getRepository(Account);
 const values = { name: 'new', email: 'new@example.com', balance: 1, openedAt: new Date(0) };

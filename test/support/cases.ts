@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 
-const read = (name) => readFileSync(`${__dirname}/../isolation/fixtures/${name}.sql`, 'utf8');
+const read = (name) => readFileSync(`${__dirname}/../features/isolation/rows/fixtures/${name}.sql`, 'utf8');
 const fixture = read('fixture').split('\n');
 export const schema = fixture.filter((sql) => sql.startsWith('CREATE'));
 export const TENANT_TABLES = ['customer', 'orders', 'item', 'category'];

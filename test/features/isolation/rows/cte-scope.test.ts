@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { databases } from '../support/databases';
-import { useDatabase } from '../support/harness';
+import { databases } from '../../../support/databases';
+import { useDatabase } from '../../../support/harness';
 
 const SHADOW = "t AS (SELECT 'cte' AS v)";
 const NESTINGS = [

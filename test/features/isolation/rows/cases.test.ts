@@ -1,8 +1,8 @@
 import { DataGuardError } from 'nestjs-data-guard';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { asSet, casesFor, data, restore, schema, TENANT_TABLES } from '../support/cases';
-import { databases } from '../support/databases';
-import { useDatabase } from '../support/harness';
+import { asSet, casesFor, data, restore, schema, TENANT_TABLES } from '../../../support/cases';
+import { databases } from '../../../support/databases';
+import { useDatabase } from '../../../support/harness';
 
 /** The rows and the count of a result, without what the guard may change: a plan, or a server's remarks. */
 function comparable(result, sql) {

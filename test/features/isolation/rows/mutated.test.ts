@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { DataGuardError, DataScope } from 'nestjs-data-guard';
 import { describe, expect, it } from 'vitest';
-import { casesFor, data, restore, schema } from '../support/cases';
-import { databases } from '../support/databases';
-import { under, useDatabase } from '../support/harness';
-import { mutations } from '../support/mutations';
-import { isLong, seed } from '../support/scale';
+import { casesFor, data, restore, schema } from '../../../support/cases';
+import { databases } from '../../../support/databases';
+import { under, useDatabase } from '../../../support/harness';
+import { mutations } from '../../../support/mutations';
+import { isLong, seed } from '../../../support/scale';
 
 describe.each(databases.filter(({ name }) => name !== 'pglite'))('mutated statements on $name', (database) => {
   const t = useDatabase(database, { schema, logger: undefined });

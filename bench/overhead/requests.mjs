@@ -1,0 +1,41 @@
+import autocannon from 'autocannon';
+import assert from 'node:assert/strict';
+import { heading, median, withDatabase } from '../common.mjs';
+import { createAccounts, ROWS, TENANTS } from './accounts.mjs';
+import { inTurns, withChildren } from './children.mjs';
+
+const ROUNDS = Number(process.env.ROUNDS ?? 21);
+const CLIENTS = 50;
+const CONTENDERS = { postgres: ['plain', 'guard', 'guard, prepared'], mariadb: ['plain', 'guard'] };
+
+const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)).map((id) => ({
+  path: `/accounts/${id}?tenant=${id % TENANTS}`,
+}));
+
+/** From the first answer to the last, as autocannon takes its time to start and to report. */
+async function perSecond(url, amount) {
+  let first, last;
+  const run = autocannon({ url, requests, amount, connections: CLIENTS, sampleInt: 100 });
+  run.on('response', () => {
+    last = performance.now();
+    first ??= last;
+  });
+  assert.equal((await run)['2xx'], amount);
+  return (1000 * amount) / (last - first);
+}
+
+for (const [type, names] of Object.entries(CONTENDERS)) {
+  await withDatabase(type, async (connection) => {
+    await createAccounts(connection);
+    await withChildren('app.mjs', names, connection, async (_ask, urls) => {
+      for (const name of names) await perSecond(urls[name], 50_000);
+      const rounds = await inTurns(names, ROUNDS, (name) => perSecond(urls[name], 5000));
+      const rowOf = (name) => ({
+        'requests a second': Math.round(median(rounds.map((rates) => rates[name]))),
+        share: median(rounds.map((rates) => rates[name] / rates.plain)).toFixed(2),
+      });
+      heading(`A lookup through Nest on ${type}, by ${CLIENTS} clients: medians of ${ROUNDS} interleaved rounds`);
+      console.table(Object.fromEntries(names.map((name) => [name, rowOf(name)])));
+    });
+  });
+}
