@@ -65,8 +65,9 @@ async function compareRead(world, model, read, tally) {
     const whole = sorted ? await sorted(world.plain.manager, sort) : expected.value;
     const query = { pageSize: read.pageSize, sortBy, isAsc: way !== 'DESC' };
     const pages = await outcomeOf(() => allPages(world, query, guarded, { ...options, mode }, whole.length));
-    if (pages.error?.code === 'NOT_PAGEABLE') {
-      const reason = `${mode}: ${/paged: (.*?)\. /.exec(pages.error.message)[1]}`;
+    const isLookup = pages.error?.code === 'NOTHING_PAGED' && read.kind === 'raw' && read.window.take === 1;
+    if (isLookup || pages.error?.code === 'NOT_PAGEABLE') {
+      const reason = `${mode}: ${isLookup ? 'raw SQL with LIMIT 1 takes no page' : /paged: (.*?)\. /.exec(pages.error.message)[1]}`;
       tally.refused[reason] = (tally.refused[reason] ?? 0) + 1;
     } else if (pages.error) throw Object.assign(pages.error, { mode });
     else same(pages.value, whole, mode);
