@@ -33,7 +33,7 @@ export function locked(source: Source, builder: WriteBuilder, call: Call, write:
   if (!column || !versions) return undefined;
   const { queryType, whereEntities, valuesSet, callListeners, mainAlias } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;
-  const rows = [valuesSet ?? []].flat() as ObjectLiteral[];
+  const rows: ObjectLiteral[] = [valuesSet ?? []].flat();
   if (queryType === 'insert')
     return rows.some((row) => versions.wasLoaded(metadata, row)) ? refused(call, lockConflict(metadata)) : undefined;
   const name = builder.escape(column.databaseName);

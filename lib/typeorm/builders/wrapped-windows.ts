@@ -43,7 +43,8 @@ export class WrappedWindows extends EntityWindows {
     const keys = given.map((key) => this.exposed(key));
     const { sql, inner } = this.source();
     const { offset, limit, condition, columns = new Map<string, string>() } = window;
-    const outer = dataSource.createQueryBuilder(runner).select(`${ROWS}.*`).setParameters(inner.getParameters());
+    const outer = dataSource.createQueryBuilder(runner).select(`${ROWS}.*`) as Builder;
+    outer.setParameters(inner.getParameters());
     for (const [alias, expression] of columns) outer.addSelect(expression, alias);
     const rows = condition ? `SELECT * FROM (${sql}) ${ROWS} WHERE ${bindCondition(outer, condition)}` : sql;
     outer
