@@ -32,7 +32,7 @@ export interface Explanation {
   guards: string[];
 }
 
-const GUARDED: Rules = { skipTenant: undefined, unguarded: false };
+const GUARDED: Rules = { skipTenant: undefined, unguarded: undefined };
 const UNGUARDED: Rules = { unguarded: true, pager: undefined, cache: undefined };
 
 /** A read that gives a list, or a list and its count as `findAndCount()` does. */

@@ -2,11 +2,16 @@ import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
 import type { Context, Patch, Purpose, Rules, Who } from './context';
 
-// Not a spread: on Node 20, one that is followed by more properties makes a new hidden class each time.
-const laidOver = <T extends object>(part: T, patch: T | undefined): T =>
-  patch ? Object.assign({}, part, patch) : part;
-
 const NOTHING = {};
+
+/** No part is ever changed, so a copy is made only where two have something to say. */
+function laidOver<T extends object>(part: T, patch: T | undefined): T {
+  for (const key in patch) {
+    // Not a spread: on Node 20, one that is followed by more properties makes a new hidden class each time.
+    if (patch[key] !== part[key]) return part === NOTHING ? patch : Object.assign({}, part, patch);
+  }
+  return part;
+}
 
 /** What one call adds to its caller's context. */
 export class Frame implements Context {

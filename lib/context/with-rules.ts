@@ -85,6 +85,7 @@ function followStream(stream: Readable, called: Frame): void {
 
 function settle(value: unknown, frame: Frame): unknown {
   frame.end();
+  if (typeof value !== 'object' || Array.isArray(value)) return value;
   if (isObservable(value)) return followObservable(value, frame);
   const stream: unknown = value instanceof StreamableFile ? value.getStream() : value;
   if (stream instanceof Readable) followStream(stream, frame);

@@ -1,3 +1,4 @@
+import type { CatalogAccess } from '../catalog/access';
 import type { Dialect } from '../sql/dialect';
 import { emit, refused } from './events';
 import type { Facts } from './facts';
@@ -82,10 +83,14 @@ export class Runner {
 
   private plan(given: Statement, catalog = given.channel.catalog): Planned | Promise<Planned> {
     // The session says how the text is to be read.
-    return andThen(catalog.ready(), () => {
-      const statement = given.call.rules.unguarded ? given : this.planner.derive(given.channel.normalise(given));
-      return andThen(this.planner.plan(statement.sql, statement.call, catalog), (plan) => [statement, plan] as const);
-    });
+    const waiting = catalog.ready();
+    return waiting ? waiting.then(() => this.planNow(given, catalog)) : this.planNow(given, catalog);
+  }
+
+  private planNow(given: Statement, catalog: CatalogAccess): Planned | Promise<Planned> {
+    const statement = given.call.rules.unguarded ? given : this.planner.derive(given.channel.normalise(given));
+    const plan = this.planner.plan(statement.sql, statement.call, catalog);
+    return plan instanceof Promise ? plan.then((made) => [statement, made]) : [statement, plan];
   }
 
   private planAndSend(statement: Statement): Promise<Result> {
@@ -145,26 +150,23 @@ async function passThrough(statement: Statement, facts: Facts | undefined): Prom
 }
 
 /** The end of the way: the driver gets the final text, and the listeners hear how it went. */
-async function deliver(sending: Sending): Promise<Result> {
+function deliver(sending: Sending): Promise<Result> {
   const { call, channel, plan, parameters, counter, maxPrepared } = sending;
-  const delivery = { sql: finalText(sending), parameters, counter, repeated: plan.repeated, maxPrepared };
   const start = performance.now();
-  let records: unknown[] | undefined;
-  try {
-    const result = await channel.send(delivery);
-    records = result.records ?? [];
-    plan.hasRun = true;
-    counter?.finish(records);
-    return result;
-  } catch (error) {
-    throw counter?.refusal ?? plan.translate?.(error) ?? error;
-  } finally {
+  const end = (result?: Result, error?: unknown): Result | Promise<Result> => {
     const milliseconds = performance.now() - start;
-    if (call.listeners.length > 0) {
-      const { rows, bytes } = counter ?? sizeOfRows(records ?? []);
-      emit(call, { type: 'statement', sending, milliseconds, rows, bytes, failed: !records || !!counter?.refusal });
-    }
-    const settling = channel.settle(plan.facts, records !== undefined);
-    if (settling) await settling;
-  }
+    const settling = channel.settle(plan.facts, result !== undefined);
+    const records = result?.records ?? [];
+    if (result) plan.hasRun = true;
+    if (result) counter?.finish(records);
+    const failed = !result || counter?.refusal !== undefined;
+    const { rows, bytes } = counter ?? sizeOfRows(records);
+    emit(call, { type: 'statement', sending, milliseconds, rows, bytes, failed });
+    return andThen(settling, () => {
+      if (failed) throw counter?.refusal ?? plan.translate?.(error) ?? error;
+      return result;
+    });
+  };
+  const delivery = { sql: finalText(sending), parameters, counter, repeated: plan.repeated, maxPrepared };
+  return channel.send(delivery).then(end, (error) => end(undefined, error));
 }

@@ -18,7 +18,7 @@ export interface RowCounter {
   readonly refusal?: Error;
   /** Returns the refusal once the result is too large. `kept` are the rows before this one. */
   count(row: unknown, kept: readonly unknown[]): Error | undefined;
-  /** Called with the whole result. Throws to refuse it. */
+  /** Called with the whole result, which it may still refuse. */
   finish(rows: readonly unknown[]): void;
 }
 

@@ -3,6 +3,15 @@ import { DataGuardError } from '../support/data-guard.error';
 type Method = (...args: unknown[]) => unknown;
 type Around = (proceed: () => unknown, args: unknown[]) => unknown;
 
+interface Pin {
+  readonly target: Record<string, Method>;
+  readonly name: string;
+  readonly around: Around;
+  readonly isWatched: boolean;
+  /** The hook that was last seen in place. */
+  seen?: Method;
+}
+
 export function hookDisplaced(what: string): DataGuardError {
   return new DataGuardError(
     'HOOK_DISPLACED',
@@ -31,7 +40,7 @@ export function guardProperty<T>(target: object, name: string, guard: (value: T)
  * method that it found, a hook runs twice, so each must be harmless to repeat.
  */
 export class PinnedHooks {
-  private readonly pins: { target: Record<string, Method>; name: string; around: Around; isWatched: boolean }[] = [];
+  private readonly pins: Pin[] = [];
   private readonly hooked = new WeakSet<Method>();
 
   /** `isWatched` makes it an accessor, which sees an assignment at once but which node:test cannot mock. */
@@ -46,20 +55,30 @@ export class PinnedHooks {
   restore(): string | undefined {
     let restored: string | undefined;
     for (const pin of this.pins) {
-      if (this.hooked.has(pin.target[pin.name])) continue;
-      this.put(pin);
-      restored = `${pin.name}()`;
+      const method = pin.target[pin.name];
+      if (method === pin.seen) continue;
+      if (this.hooked.has(method)) pin.seen = method;
+      else {
+        this.put(pin);
+        restored = `${pin.name}()`;
+      }
     }
     return restored;
   }
 
-  private put({ target, name, around, isWatched }: PinnedHooks['pins'][number]): void {
+  private put({ target, name, around, isWatched }: Pin): void {
     const hook = (method: Method): Method => {
       if (typeof method !== 'function' || this.hooked.has(method)) return method;
-      // A proxy, so that a test's spy keeps its properties.
-      const proxy = new Proxy(method, { apply: (_method, self, args) => around(() => method.apply(self, args), args) });
-      this.hooked.add(proxy);
-      return proxy;
+      function hooked(this: unknown, ...args: unknown[]): unknown {
+        return around(() => method.apply(this, args), args);
+      }
+      // A proxy is slower, but lets a test's spy keep its properties.
+      const result =
+        method === (Object.getPrototypeOf(target) as Pin['target'])[name]
+          ? Object.defineProperties(hooked, { name: { value: method.name }, length: { value: method.length } })
+          : new Proxy(method, { apply: (_method, self, args) => hooked.apply(self, args) });
+      this.hooked.add(result);
+      return result;
     };
     const plain = (): PropertyDescriptor => ({
       configurable: true,

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
-import type { QueryRunner } from 'typeorm';
+import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Context, Patch } from '../context/context';
 import { currentContext, during, within } from '../context/frames';
 import { stackFor } from '../features/observing/marking/call-stack';
@@ -28,9 +28,7 @@ const ENTITY_EVENTS = [
   'TransactionStart',
   'TransactionCommit',
   'TransactionRollback',
-]
-  .flatMap((event) => [`Before${event}`, `After${event}`])
-  .concat('Load');
+].flatMap((event) => [`Before${event}`, `After${event}`]);
 
 const guardBroadcaster = subclasser((prototype) => {
   for (const event of ENTITY_EVENTS) {
@@ -38,6 +36,17 @@ const guardBroadcaster = subclasser((prototype) => {
       currentContext().purpose.origin ? within(LISTENER, proceed) : proceed(),
     );
   }
+  // This one comes with every read, and again for each relation.
+  override<{ queryRunner: QueryRunner }, [unknown, EntityMetadata]>(
+    prototype,
+    'broadcastLoadEvent',
+    ({ queryRunner }, proceed, [, metadata]) => {
+      const isHeard =
+        metadata.afterLoadListeners.length > 0 ||
+        channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
+      return isHeard && currentContext().purpose.origin ? within(LISTENER, proceed) : proceed();
+    },
+  );
   // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
   override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     if (queryRunner.query === query) return proceed();
@@ -67,7 +76,7 @@ async function clearDatabase(this: GuardedRunner, ...args: unknown[]): Promise<v
   }
 }
 
-const SCHEMA_WORK = { loadTables: silently('loadTables'), loadViews: silently('loadViews'), clearDatabase };
+const [loadTables, loadViews] = [silently('loadTables'), silently('loadViews')];
 
 const rawOf = (result: Result): unknown => result.raw;
 const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
@@ -141,5 +150,9 @@ export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner 
   runner[CHANNEL] = new RunnerChannel(source, runner, query);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
-  return Object.assign(runner, SCHEMA_WORK);
+  const schemaWork = runner as unknown as Record<string, unknown>;
+  schemaWork.loadTables = loadTables;
+  schemaWork.loadViews = loadViews;
+  schemaWork.clearDatabase = clearDatabase;
+  return runner;
 }

@@ -25,4 +25,4 @@ export const SILENT: Patch = {
   purpose: { silent: true } as OrmState,
 };
 
-export const NOT_SILENT: OrmState = { silent: false };
+export const NOT_SILENT: OrmState = { silent: undefined };

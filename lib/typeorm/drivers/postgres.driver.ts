@@ -48,13 +48,17 @@ const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
  */
 function surviveCopying(query: PgQuery): void {
   const prototype = Object.getPrototypeOf(query) as PgQuery;
-  const reviving = (name: 'submit' | 'handleError'): QueryMethod =>
-    function (...args) {
-      return prototype[name].apply(Object.setPrototypeOf(this, prototype) as PgQuery, args);
-    };
-  const methods = revivers.get(prototype) ?? { submit: reviving('submit'), handleError: reviving('handleError') };
-  revivers.set(prototype, methods);
-  Object.assign(query, methods);
+  let methods = revivers.get(prototype);
+  if (!methods) {
+    const reviving = (name: 'submit' | 'handleError'): QueryMethod =>
+      function (...args) {
+        const isCopy = Object.getPrototypeOf(this) !== prototype;
+        return prototype[name].apply(isCopy ? (Object.setPrototypeOf(this, prototype) as PgQuery) : this, args);
+      };
+    revivers.set(prototype, (methods = { submit: reviving('submit'), handleError: reviving('handleError') }));
+  }
+  query.submit = methods.submit;
+  query.handleError = methods.handleError;
 }
 
 function meteredQuery(
@@ -96,7 +100,7 @@ const ignore = (): void => undefined;
  * two would end the process; with a listener, it fails the statement instead.
  */
 function keepListening(client: EventEmitter): void {
-  if (!client.listeners('error').includes(ignore)) client.on('error', ignore);
+  if (client.listenerCount('error', ignore) === 0) client.on('error', ignore);
 }
 
 export const postgresDriver: DriverFactory = (dataSource) => {

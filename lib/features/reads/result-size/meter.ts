@@ -100,10 +100,7 @@ export class Meter implements RowCounter {
 
   finish(rows: readonly unknown[]): void {
     // The driver may have handed the result over whole.
-    for (const row of this.rows > 0 ? [] : rows) {
-      const refusal = this.count(row, rows);
-      if (refusal) throw refusal;
-    }
+    if (this.rows === 0 && rows.some((row) => this.count(row, rows))) return;
     this.warnings.review(this.call, this, rows);
   }
 }
