@@ -4,7 +4,7 @@ import { heading, median, withDatabase } from '../common.mjs';
 import { createAccounts, ROWS, TENANTS } from './accounts.mjs';
 import { inTurns, withChildren } from './children.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 21);
+const ROUNDS = Number(process.env.ROUNDS ?? 15);
 const CLIENTS = 50;
 const CONTENDERS = { postgres: ['plain', 'guard', 'guard, prepared'], mariadb: ['plain', 'guard'] };
 
@@ -28,8 +28,8 @@ for (const [type, names] of Object.entries(CONTENDERS)) {
   await withDatabase(type, async (connection) => {
     await createAccounts(connection);
     await withChildren('app.mjs', names, connection, async (_ask, urls) => {
-      for (const name of names) await perSecond(urls[name], 50_000);
-      const rounds = await inTurns(names, ROUNDS, (name) => perSecond(urls[name], 5000));
+      for (const name of names) await perSecond(urls[name], 30_000);
+      const rounds = await inTurns(names, ROUNDS, (name) => perSecond(urls[name], 4000));
       const rowOf = (name) => ({
         'requests a second': Math.round(median(rounds.map((rates) => rates[name]))),
         share: median(rounds.map((rates) => rates[name] / rates.plain)).toFixed(2),

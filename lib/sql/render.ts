@@ -86,11 +86,10 @@ function placeholderWriter<V>(
   repeated: Set<number>,
 ): (piece: Exclude<Piece<V>, string>) => string {
   const numbers = new Map<unknown, number>();
-  const placeholders = pieces.filter((piece) => typeof piece !== 'string');
   if (script.dialect.placeholders === 'numbered') {
     // The caller's numbers stay, unless an edit removed one: PostgreSQL refuses a gap.
     const kept = new Set<number>();
-    for (const piece of placeholders) if ('link' in piece) kept.add(piece.link);
+    for (const piece of pieces) if (typeof piece !== 'string' && 'link' in piece) kept.add(piece.link);
     for (const position of [...kept].sort((a, b) => a - b)) numbers.set(position, slots.push(position));
     return (piece) => {
       if ('link' in piece) return `$${numbers.get(piece.link)}`;
@@ -98,13 +97,18 @@ function placeholderWriter<V>(
       return `$${numbers.get(piece.bind)}`;
     };
   }
-  const mustShare = placeholders.length > script.dialect.maxParameters;
+  const count = pieces.reduce((sum, piece) => sum + (typeof piece === 'string' ? 0 : 1), 0);
+  const mustShare = count > script.dialect.maxParameters;
   return (piece) => {
     const key = 'link' in piece ? piece.link : piece.bind;
     const earlier = mustShare ? numbers.get(key) : undefined;
-    if (earlier === undefined) numbers.set(key, slots.push('link' in piece ? callerSlot(script.sql, piece) : piece));
-    else repeated.add(earlier - 1);
-    return `?${earlier ?? ''}`;
+    if (earlier !== undefined) {
+      repeated.add(earlier - 1);
+      return `?${earlier}`;
+    }
+    slots.push('link' in piece ? callerSlot(script.sql, piece) : piece);
+    if (mustShare) numbers.set(key, slots.length);
+    return '?';
   };
 }
 
@@ -118,23 +122,23 @@ export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V
   const slots: Slot<V>[] = [];
   const repeated = new Set<number>();
   const write = movesParameters ? placeholderWriter(script, pieces, slots, repeated) : undefined;
-  const texts: string[] = [];
   let length = 0;
   let markAt: number | undefined;
-  for (const piece of pieces) {
-    if (piece === MARK) {
-      markAt = length;
-      continue;
-    }
+  // In place, as a second list of that length would have to grow and be collected.
+  for (let at = 0; at < pieces.length; at++) {
+    const piece = pieces[at];
+    if (piece === MARK) markAt = length;
     const text =
-      typeof piece === 'string'
-        ? piece
-        : (write?.(piece) ?? script.sql.slice((piece as Token).start, (piece as Token).end));
-    texts.push(text);
+      typeof piece !== 'string'
+        ? (write?.(piece) ?? script.sql.slice((piece as Token).start, (piece as Token).end))
+        : piece === MARK
+          ? ''
+          : piece;
+    pieces[at] = text;
     length += text.length;
   }
   return {
-    sql: texts.join(''),
+    sql: (pieces as string[]).join(''),
     slots: write && slots,
     repeated: repeated.size > 0 ? [...repeated] : undefined,
     markAt,
