@@ -100,9 +100,13 @@ export class RunnerChannel implements Channel, Line {
       : withState({ isCleared: true }, () => driver.send(connection, delivery));
   }
 
+  inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
+    return this.source.driver.inTurn?.(this.runner, sql, work) ?? work();
+  }
+
   /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */
   runSilently(sql: string, parameters: unknown, structured?: boolean): Promise<unknown> {
-    const running = this.run.call(this.runner, sql, parameters, structured as true);
+    const running = this.inTurn(sql, () => this.run.call(this.runner, sql, parameters, structured as true));
     const change = mayChangeSession(sql)
       ? this.source.runner.factsIfReadable(sql, this.dialect)?.sessionChange
       : undefined;

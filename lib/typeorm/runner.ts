@@ -123,7 +123,8 @@ async function stream(
   try {
     const { records } = await call.runner.stream({ sql, parameters, call, channel: own }, async (sending) => {
       const { facts } = sending.plan;
-      opened = await own.openStream.call(runner, finalText(sending), sending.parameters as unknown[], onEnd, onError);
+      const [text, values] = [finalText(sending), sending.parameters as unknown[]];
+      opened = await own.inTurn(text, () => own.openStream.call(runner, text, values, onEnd, onError));
       if (!facts.isRead) opened.once('close', () => void own.settle(facts, true));
       return resultOf([]);
     });

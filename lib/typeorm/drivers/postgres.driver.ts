@@ -109,6 +109,9 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   /** Made with the first statement that is worth preparing. */
   let openings: Openings | undefined;
 
+  const inTurn: Required<Driver>['inTurn'] = (runner, sql, work) =>
+    openings ? openings.inTurn(runner, sql, work) : work();
+
   function sendPrepared(
     connection: Connection,
     client: PgClient,
@@ -134,12 +137,8 @@ export const postgresDriver: DriverFactory = (dataSource) => {
 
   const send: Driver['send'] = (connection, delivery) => {
     const { sql, parameters, counter, maxPrepared } = delivery;
-    const { runner, inTransaction } = connection;
-    const attempt = inTransaction ? openings?.of(runner)?.attempt : undefined;
-    if (attempt) return attempt.then(() => send(connection, delivery));
-    openings?.note(runner, sql);
     const prepares = maxPrepared && Array.isArray(parameters) && parameters.length > 0;
-    if (!counter?.caps && !prepares) return connection.run.call(runner, sql, parameters, true);
+    if (!counter?.caps && !prepares) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
       query(text: string, values: unknown) {
         // pg-native hands over whole results.
@@ -155,8 +154,9 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     dialect: POSTGRES,
     sharesConnection: false,
     catalog: postgresCatalog,
-    ask: askThrough,
-    send,
+    ask: (connection, sql, parameters) => inTurn(connection.runner, sql, () => askThrough(connection, sql, parameters)),
+    send: (connection, delivery) => inTurn(connection.runner, delivery.sql, () => send(connection, delivery)),
+    inTurn,
     timeParameter: (time) => time,
 
     beforeConnect() {

@@ -31,11 +31,14 @@ export class Openings {
     return this.byRunner.get(runner);
   }
 
-  note(runner: object, sql: string): void {
+  /** Notes a statement and sends it, but not while the transaction may yet start again. */
+  inTurn<T>(runner: object, sql: string, send: () => Promise<T>): Promise<T> {
     const opening = this.of(runner);
+    if (opening?.attempt) return opening.attempt.then(() => this.inTurn(runner, sql, send));
     if (BEGINS.test(sql)) this.byRunner.set(runner, { statements: [sql], others: 0 });
     else if (opening?.others === 0 && SETS_LEVEL.test(sql)) opening.statements.push(sql);
     else if (opening) opening.others++;
+    return send();
   }
 
   /** Whether the statement that is about to be sent is all that the transaction holds, or is waiting to send. */
@@ -43,8 +46,10 @@ export class Openings {
     if (!this.answered.has(client)) {
       const answered = { count: Infinity };
       this.answered.set(client, answered);
+      // One text may hold several statements.
+      client.connection.on('commandComplete', () => answered.count++);
       client.connection.on('readyForQuery', ({ status }: { status: string }) => {
-        answered.count = status === 'I' ? 0 : answered.count + 1;
+        if (status !== 'T') answered.count = status === 'I' ? 0 : Infinity;
       });
     }
     const isAlone = opening?.others === 1 && client.readyForQuery === true && !client.pipeline;

@@ -96,6 +96,38 @@ describeOn(named('postgres', 'pglite'))('prepared statements on $name', (databas
       await inTransaction((manager) => work(manager, () => manager.query(ADD, [102])));
       expect(await added()).toEqual([101, 102]);
     });
+
+    it('loses nothing that was added to its opening beneath the guard', async () => {
+      const runner = t.dataSource.createQueryRunner();
+      const client = await runner.connect();
+      await runner.release();
+      const { query } = client;
+      let isFirst = true;
+      client.query = (text, ...rest) => {
+        const adds = isFirst && text === 'START TRANSACTION';
+        if (adds) isFirst = false;
+        return query.call(client, adds ? `${text}; SET LOCAL app.role = 'clerk'` : text, ...rest);
+      };
+      const work = inTransaction((manager) => manager.query(ADD, [102]).then(() => manager.query('SHOW app.role')));
+      expect(await work.finally(() => delete client.query)).toEqual([{ 'app.role': 'clerk' }]);
+    });
+
+    const atOnce = (work) => work();
+    const later = (work) => nextTurn().then(work);
+    const unseen = (manager) => manager.query('SELECT relname FROM pg_class, unseen').then((rows) => rows.length);
+    const streamed = async (manager) =>
+      (await (await manager.queryRunner.stream('SELECT 1 WHERE false')).toArray()).length;
+    it.each([
+      ['a read of the catalog that starts with it', atOnce, unseen],
+      ['a read of the catalog that starts while it runs', later, unseen],
+      ['a stream that starts with it', atOnce, streamed],
+      ['a stream that starts while it runs', later, streamed],
+    ])('does not fail %s', async (_name, when, other) => {
+      const runner = t.dataSource.createQueryRunner();
+      await (await runner.connect()).query('CREATE TABLE unseen (id INT)').finally(() => runner.release());
+      const work = inTransaction((manager) => Promise.all([manager.query(ADD, [102]), when(() => other(manager))]));
+      expect(await work.finally(() => t.raw('DROP TABLE unseen'))).toEqual([[{ id: '102', tenant_id: 1 }], 0]);
+    });
   });
 
   it('is off by default', async () => {
