@@ -204,7 +204,7 @@ function explanationOf(sending: Sending): Explanation {
   const { plan, parameters, call } = sending;
   const sql = finalText(sending);
   const guards = [
-    ...(call.logicalNames ? ['tableNames'] : []),
+    ...(call.logicalNames?.size ? ['tableNames'] : []),
     ...plan.acted,
     ...(sql === plan.sql ? [] : ['marking']),
   ];

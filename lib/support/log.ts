@@ -16,5 +16,9 @@ export function log(level: 'debug' | 'log' | 'warn' | 'error', message: string):
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  try {
+    return String(error instanceof Error ? error.message : error);
+  } catch {
+    return 'a value that has no text';
+  }
 }

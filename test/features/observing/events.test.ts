@@ -54,6 +54,12 @@ describe.each(databases)('onEvent on $name', (database) => {
     ]);
   });
 
+  it('tells of a refusal that an interceptor catches', async () => {
+    const heard = await listen({ interceptors: [{ intercept: (_query, next) => next().catch(() => ({ rows: [] })) }] });
+    expect(await t.repo(Post).find()).toEqual([]);
+    expect(heard('refusal').map(({ code }) => code)).toEqual(['TENANT_MISSING']);
+  });
+
   it('tells of cuts, bypasses and findings', async () => {
     const heard = await listen({ limit: { rows: 2 }, lint: true, resultSize: { warnRows: 1 } });
     await titles();
@@ -70,6 +76,7 @@ describe.each(databases)('onEvent on $name', (database) => {
   it.each([
     ['throws', () => JSON.parse('{')],
     ['rejects', () => Promise.reject(new Error('broken'))],
+    ['rejects with what has no text', () => Promise.reject(Object.create(null))],
   ])('answers, counts and logs once although the callback %s', async (_how, onEvent) => {
     await t.use({ tenant: true, onEvent });
     const before = await metric('sql_query_stats_count');
@@ -91,5 +98,35 @@ describe.each(databases)('onEvent on $name', (database) => {
     expect([page.list.length, (await reads[0]).length, onEvent.mock.calls.length]).toEqual([2, 3, 1]);
     t.guard.configure({ onEvent: () => {} });
     expect(await t.raw('SELECT * FROM journal')).toEqual([{ code: 'statement', tenant_id: 1 }]);
+  });
+
+  it.each([
+    ['unguarded()', () => t.guard.unguarded('outer', () => t.guard.unguarded('inner', () => 0))],
+    ['@SkipTenant()', () => under(SkipTenant(), () => t.repo(Post).count())],
+  ])('does not lend the callback what %s lifts', async (_name, work) => {
+    const reads = [];
+    await t.use({ tenant: true, onEvent: () => void reads.push(t.query('SELECT title FROM post')) });
+    await t.as(1, work);
+    expect((await Promise.all(reads)).map((rows) => rows.length)).toEqual([3, 3]);
+  });
+
+  it('gives the callback a principal that it may redact', async () => {
+    await t.use({ tenant: true, onEvent: ({ context }) => (context.principal.tenantId = 2) });
+    const count = () => t.repo(Post).count();
+    expect(await t.as(1, async () => [await count(), await count()])).toEqual([3, 3]);
+  });
+
+  it.each([
+    ['guarded', (work) => work()],
+    ['unguarded', (work) => t.guard.unguarded('journal', work)],
+  ])("leaves a new entity its own id although the callback's %s INSERT follows at once", async (title, around) => {
+    const writes = [];
+    const note = () => t.query("INSERT INTO journal (code, tenant_id) VALUES ('seen', 3)");
+    await t.use({ tenant: true, onEvent: () => void writes.push(around(note)) });
+    const { id } = await t.as(3, () => t.repo(Post).save({ title }));
+    await Promise.all(writes);
+    t.guard.configure({ onEvent: () => {} });
+    expect(await t.column(`SELECT id FROM post WHERE title = '${title}'`)).toEqual([id]);
+    await t.empty('journal');
   });
 });

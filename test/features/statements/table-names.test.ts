@@ -24,6 +24,16 @@ describe.each(databases)('table names on $name', (database) => {
     await t.raw("INSERT INTO event_2026 VALUES (1, 1, 5, 'event'), (2, 2, 5, 'other'), (3, 1, 6, 'x')");
   });
 
+  it('is named in an explanation only if it changed the text', async () => {
+    const sql = `SELECT id FROM ${t.dataSource.driver.escape('event_2026')}`;
+    const guardsFor = async (name) => {
+      await t.use({ tableNames: { event_2026: () => name } });
+      return (await t.guard.explainAsync(sql)).guards;
+    };
+    expect(await guardsFor('event_2025')).toContain('tableNames');
+    expect(await guardsFor('event_2026')).not.toContain('tableNames');
+  });
+
   it('sends each call to its own table, isolated', async () => {
     expect(await inYear(2025, () => t.repo(Event).save({ id: 9, event: 'a' }))).toMatchObject({ tenantId: 1 });
     await inYear(2025, () => t.repo(Event).upsert({ id: 9, event: 'b' }, ['id']));

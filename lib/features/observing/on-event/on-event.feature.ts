@@ -1,10 +1,12 @@
-import { APPLICATION, type Patch } from '../../../context/context';
-import { currentContext, within } from '../../../context/frames';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { currentContext, enter, Frame } from '../../../context/frames';
+import { snapshot } from '../../../context/principal';
 import { isThenable } from '../../../context/with-rules';
 import { callback } from '../../../options/field';
 import type { GuardEvent, Listener, Occasion } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
-import type { Feature } from '../../../pipeline/feature';
+import type { Around, Feature } from '../../../pipeline/feature';
+import type { Statement } from '../../../pipeline/statement';
 import { log, messageOf } from '../../../support/log';
 import { contextOf } from '../../guard-context';
 import type { DataGuardEvent } from './on-event.api';
@@ -21,14 +23,18 @@ declare module '../../../context/context' {
   }
 }
 
-/** The callback's own queries are guarded, but are not told to it, and take no page, cache or connection of the caller's. */
-const INSIDE: Patch = {
-  rules: { insideOnEvent: true, pager: undefined, cache: undefined },
-  purpose: { ...APPLICATION, lender: undefined },
-};
+/** The callback's own queries are not told to it, and have nothing of the caller's but who that is. */
+const frameFor = ({ who }: Occasion): Frame => new Frame(undefined, { who, rules: { insideOnEvent: true } }, false);
+
+/** On sql.js, TypeORM asks the one connection for a new row's id just after the INSERT. No other may come between. */
+const mustWait = ({ call, channel }: Statement): boolean =>
+  call.rules.insideOnEvent === true && channel.dialect.name === 'sqlite';
+
+const afterTheCaller: Around<Statement> = (statement, next) =>
+  mustWait(statement) ? nextTurn(statement).then(next) : next(statement);
 
 function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefined {
-  const context = contextOf(occasion);
+  const context = { ...contextOf(occasion), principal: snapshot(occasion.who.principal) };
   if (event.type === 'cache') return undefined;
   if (event.type === 'refusal')
     return { type: 'refusal', code: event.error.code, message: event.error.message, context };
@@ -46,7 +52,7 @@ function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {
   return (event, occasion) => {
     const told = !currentContext().rules.insideOnEvent && shown(event, occasion);
     try {
-      const outcome = told && within(INSIDE, () => subscriber(told));
+      const outcome = told && enter(frameFor(occasion), () => subscriber(told));
       if (isThenable(outcome)) outcome.then(undefined, fail);
     } catch (error) {
       fail(error);
@@ -56,5 +62,6 @@ function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {
 
 export const onEvent: Feature = {
   options,
-  hooks: (settings) => settings.onEvent && { listen: telling(settings.onEvent) },
+  hooks: ({ onEvent: subscriber }) =>
+    subscriber && { listen: telling(subscriber), statement: afterTheCaller, isAskedFor: mustWait },
 };

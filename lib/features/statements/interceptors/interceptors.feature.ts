@@ -1,6 +1,7 @@
 import { APPLICATION, type Patch } from '../../../context/context';
 import { currentFrame, during, enter } from '../../../context/frames';
 import { hasMethods, isFunction, listOf } from '../../../options/field';
+import { refused } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
 import type { Around, Feature, Next } from '../../../pipeline/feature';
 import type { Result, SqlAndParameters } from '../../../pipeline/result';
@@ -56,8 +57,13 @@ async function intercept(
 
   const step = async (position: number, { sql, parameters }: SqlAndParameters): Promise<QueryOutcome> => {
     if (position === interceptors.length) {
-      sent = await enter(outside, () => next({ sql, parameters, call, channel }));
-      return { rows: sent.records ?? [], affected: sent.affected };
+      try {
+        sent = await enter(outside, () => next({ sql, parameters, call, channel }));
+        return { rows: sent.records ?? [], affected: sent.affected };
+      } catch (error) {
+        // Reported here, as an interceptor may catch it.
+        return enter(outside, () => refused(call, error));
+      }
     }
     const facts = call.runner.facts(sql, channel.dialect);
     const query: InterceptedQuery = {
