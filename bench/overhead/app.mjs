@@ -1,4 +1,5 @@
 // A whole Nest application on Express, with the guard or with a hand-written filter.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { fromProject } from '../common.mjs';
 import { accountOf } from './accounts.mjs';
 
@@ -66,6 +67,13 @@ Module({
 })(AppModule);
 
 const app = await NestFactory.create(AppModule, { logger: ['error'], forceCloseConnections: true });
+// The least that a library must do to know the tenant without being passed it.
+if (name.includes('context')) {
+  const storage = new AsyncLocalStorage();
+  app.useGlobalInterceptors({
+    intercept: (context, next) => storage.run(context.switchToHttp().getRequest().user, () => next.handle()),
+  });
+}
 await app.listen(0, '127.0.0.1');
 process.on('disconnect', () => app.close());
 process.send(await app.getUrl());

@@ -6,7 +6,8 @@ import { inTurns, withChildren } from './children.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 15);
 const CLIENTS = 50;
-const CONTENDERS = { postgres: ['plain', 'guard', 'guard, prepared'], mariadb: ['plain', 'guard'] };
+const ON_BOTH = ['plain', 'plain in a context', 'guard'];
+const CONTENDERS = { postgres: [...ON_BOTH, 'guard, prepared'], mariadb: ON_BOTH };
 
 const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)).map((id) => ({
   path: `/accounts/${id}?tenant=${id % TENANTS}`,
