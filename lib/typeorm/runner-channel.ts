@@ -79,7 +79,7 @@ export class RunnerChannel implements Channel, Line {
   }
 
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
-    return untraced(() => this.source.driver.ask(this, sql, parameters));
+    return untraced(() => this.inTurn(sql, () => this.source.driver.ask(this, sql, parameters)));
   }
 
   normalise(statement: Statement): Statement {
@@ -94,10 +94,8 @@ export class RunnerChannel implements Channel, Line {
     const turn = ++this.sent;
     const isDisposable = (): boolean => wasUnused && this.sent === turn && !this.inTransaction;
     const connection = { runner, run, inTransaction, isDisposable };
-    const { driver } = this.source;
-    return runner.query === this.guardedQuery
-      ? driver.send(connection, delivery)
-      : withState({ isCleared: true }, () => driver.send(connection, delivery));
+    const send = (): Promise<Result> => this.inTurn(delivery.sql, () => this.source.driver.send(connection, delivery));
+    return runner.query === this.guardedQuery ? send() : withState({ isCleared: true }, send);
   }
 
   inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {

@@ -25,7 +25,7 @@ export interface Driver {
   ask(connection: Pick<Connection, 'runner' | 'run'>, sql: string, parameters?: unknown[]): Promise<unknown[]>;
   /** Sends a statement and gives each arriving row to the counter. It goes through `run`, so logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
-  /** Runs work that sends a statement by another way than those two, when the connection can take it. */
+  /** Runs work that sends a statement, when the connection can take it. Every statement must come through here. */
   inTurn?<T>(runner: QueryRunner, sql: string, work: () => Promise<T>): Promise<T>;
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;

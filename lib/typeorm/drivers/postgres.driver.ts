@@ -109,9 +109,6 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   /** Made with the first statement that is worth preparing. */
   let openings: Openings | undefined;
 
-  const inTurn: Required<Driver>['inTurn'] = (runner, sql, work) =>
-    openings ? openings.inTurn(runner, sql, work) : work();
-
   function sendPrepared(
     connection: Connection,
     client: PgClient,
@@ -154,9 +151,9 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     dialect: POSTGRES,
     sharesConnection: false,
     catalog: postgresCatalog,
-    ask: (connection, sql, parameters) => inTurn(connection.runner, sql, () => askThrough(connection, sql, parameters)),
-    send: (connection, delivery) => inTurn(connection.runner, delivery.sql, () => send(connection, delivery)),
-    inTurn,
+    ask: askThrough,
+    send,
+    inTurn: (runner, sql, work) => (openings ? openings.inTurn(runner, sql, work) : work()),
     timeParameter: (time) => time,
 
     beforeConnect() {

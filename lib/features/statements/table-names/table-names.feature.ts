@@ -73,6 +73,7 @@ class TableNames implements Guard {
     const key = `${[...physical].join()} ${sql}`;
     const renamed = this.renamed.get(key) ?? renameExactly(sql, dialect, (name) => physical.get(keyOf(name)));
     this.renamed.set(key, renamed);
+    // Empty rather than absent: nothing was put in, and the resolvers are not to be asked again.
     if (renamed === sql) logicalNames.clear();
     return { ...statement, sql: renamed, call: { ...call, logicalNames } };
   }
