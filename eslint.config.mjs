@@ -28,6 +28,8 @@ const FEATURES = foldersOf('lib/features').flatMap((group) =>
 );
 /** What a feature may use of others, besides the row mechanism. */
 const USES = {
+  'isolation/foreign-keys': ['statements/table-names/table-names.feature.ts', 'writes/audit/audit.feature.ts'],
+  'observing/report': ['isolation/foreign-keys/lineage.ts', 'isolation/foreign-keys/keys.ts'],
   'reads/cache': ['reads/result-size/meter.ts'],
   'reads/result-size': ['reads/limit/limit.feature.ts'],
 };

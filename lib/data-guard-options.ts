@@ -1,6 +1,7 @@
 import type { CustomPolicy } from './features/isolation/custom/custom.api';
 import type { DataScopeConfig } from './features/isolation/data-scope/data-scope.api';
 import type { EnvConfig } from './features/isolation/env/env.api';
+import type { ForeignKeysConfig } from './features/isolation/foreign-keys/foreign-keys.api';
 import type { PrincipalResolver } from './features/isolation/principal/principal.api';
 import type { TenantConfig } from './features/isolation/tenant/tenant.api';
 import type { MarkingConfig } from './features/observing/marking/marking.api';
@@ -36,6 +37,11 @@ export type DataGuardOptions = {
   principal?: PrincipalResolver | undefined;
   /** Tables and views that are never isolated. Default: none. Variable: `DATA_GUARD_SHARED_TABLES`. */
   sharedTables?: readonly string[];
+  /**
+   * Whether start-up fails while a table is neither isolated nor in `sharedTables`.
+   * Default: `false`. Variable: `DATA_GUARD_STRICT`.
+   */
+  strict?: boolean;
   /** Swaps table names for each call, as for a table for each tenant or month. Default: none. No variable. */
   tableNames?: TableNameResolvers | false;
   /** Row filters of the application's own. Default: none. No variable. */
@@ -54,6 +60,11 @@ export type DataGuardOptions = {
    * Default: `false`. Variable: `DATA_GUARD_ENV_ENABLED`.
    */
   env?: boolean | EnvConfig;
+  /**
+   * Isolation of the tables without the column, and of references, through foreign keys.
+   * Default: `false`. Variable: `DATA_GUARD_FOREIGN_KEYS_ENABLED`.
+   */
+  foreignKeys?: boolean | ForeignKeysConfig;
   /**
    * Data scope: under `@DataScope()`, a caller reaches only its departments' rows or its own.
    * Default: `true`. Variable: `DATA_GUARD_DATA_SCOPE_ENABLED`.

@@ -21,6 +21,7 @@ import { DataGuardError } from './support/data-guard.error';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
 import { NOT_SILENT } from './typeorm/state';
+import { enforceStrict } from './typeorm/strict';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -70,6 +71,7 @@ export class DataGuard {
     this.sources.add(source);
     source.name = name ?? source.name;
     if (!source.catalog.isSurveyCurrent) await source.reload();
+    enforceStrict(source);
     await this.runtime.keep(Caching).cache?.ready();
     return dataSource;
   }
@@ -165,6 +167,11 @@ export class DataGuard {
     return this.reportSteps().map((steps) => {
       for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
     });
+  }
+
+  /** @internal */
+  enforceStrict(): void {
+    for (const source of this.sources) enforceStrict(source);
   }
 
   /** @internal */

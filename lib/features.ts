@@ -1,6 +1,7 @@
 import { customPolicies } from './features/isolation/custom/custom.feature';
 import { dataScope } from './features/isolation/data-scope/data-scope.feature';
 import { env } from './features/isolation/env/env.feature';
+import { foreignKeys } from './features/isolation/foreign-keys/foreign-keys.feature';
 import { principal } from './features/isolation/principal/principal.feature';
 import { rows } from './features/isolation/rows/rows.feature';
 import { tenant } from './features/isolation/tenant/tenant.feature';
@@ -38,7 +39,7 @@ export const FEATURES: readonly Feature[] = [
   tableNames,
   fullTableWrites,
   lint,
-  ...rows(tenant, env, dataScope, customPolicies, audit),
+  ...rows(tenant, env, dataScope, customPolicies, audit, foreignKeys),
   // In the plan, and around the sending.
   limit,
   cache,

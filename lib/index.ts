@@ -15,6 +15,7 @@ export type { DataScopeConfig, DataScopeOptions } from './features/isolation/dat
 export { DataScope } from './features/isolation/data-scope/data-scope.decorator';
 export type { EnvConfig, SkipEnvRuleOptions } from './features/isolation/env/env.api';
 export { SkipEnvRule } from './features/isolation/env/skip-env-rule.decorator';
+export type { ForeignKeysConfig } from './features/isolation/foreign-keys/foreign-keys.api';
 export { SkipTenant } from './features/isolation/tenant/skip-tenant.decorator';
 export type { SkipTenantOptions, TenantConfig } from './features/isolation/tenant/tenant.api';
 

@@ -32,6 +32,13 @@ export interface Index {
   readonly primary: boolean;
 }
 
+export interface ForeignKey {
+  readonly columns: readonly string[];
+  readonly parent: Path;
+  /** Empty where it means the parent's primary key. */
+  readonly parentColumns: readonly string[];
+}
+
 export interface TableName {
   readonly schema: string;
   readonly name: string;
@@ -52,6 +59,10 @@ export interface Table extends TableName {
   parts: readonly TableName[];
   /** The names of the tables that it is a partition or a child of, at any depth. */
   ancestors: readonly string[];
+  /** Its own, and those of its ancestors. */
+  foreignKeys: readonly ForeignKey[] | 'unknown';
+  /** Those that some of its partitions or children have for themselves. */
+  foreignKeysOfParts: readonly ForeignKey[];
   /** The tables that a foreign key changes when this one changes. */
   cascadesTo: readonly Path[];
   /** The reverse, for a server that can tell only that side cheaply. A driver fills one of the two. */
@@ -80,6 +91,8 @@ export function emptyTable({ schema, name }: TableName, isView: boolean): Table 
     shows: [],
     parts: [],
     ancestors: [],
+    foreignKeys: [],
+    foreignKeysOfParts: [],
     cascadesTo: [],
     cascadesFrom: [],
     opaque: false,
@@ -105,6 +118,8 @@ export function configuredColumn(table: Table, name: string): Column | undefined
     table.columns.find((column) => column.name.length === name.length && column.name.toLowerCase() === lower)
   );
 }
+
+export const hasDefault = ({ fallback = 'NULL' }: Column): boolean => !/^NULL(::.+)?$/i.test(fallback);
 
 export function primaryKeyOf(table: Table | undefined): string[] | undefined {
   return table?.indexes.find((index) => index.primary)?.columns;

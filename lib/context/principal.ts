@@ -10,6 +10,8 @@ export interface Principal {
   userId?: Id;
   /** The tenant whose rows it reads and writes. */
   tenantId?: Id;
+  /** Further tenants whose rows it reads, and never writes. */
+  readTenantIds?: Id[];
   /** For the `dept` and `deptAndChildren` scopes. */
   deptId?: Id;
   /** What it reaches under `@DataScope()`. */
@@ -17,11 +19,13 @@ export interface Principal {
 }
 
 /** A principal as the application gives it. For a binary column, an id may be its bytes. */
-export interface PrincipalInput extends Omit<Principal, 'userId' | 'tenantId'> {
+export interface PrincipalInput extends Omit<Principal, 'userId' | 'tenantId' | 'readTenantIds'> {
   /** For the audit columns, and for the `self` scope. */
   userId?: Id | Uint8Array;
   /** The tenant whose rows it reads and writes. */
   tenantId?: Id | Uint8Array;
+  /** Further tenants whose rows it reads, and never writes. */
+  readTenantIds?: readonly (Id | Uint8Array)[];
 }
 
 /** What callbacks and interceptors are told about the current call. */
@@ -36,12 +40,19 @@ export interface GuardContext {
   readonly route?: string;
 }
 
+export const readsFurtherTenants = (principal: Principal | undefined): boolean =>
+  (principal?.readTenantIds ?? null) !== null;
+
+const copyOfId = (id: Id | Uint8Array): Id | Uint8Array => (id instanceof Uint8Array ? Buffer.from(id) : id);
+
 /** A copy, so that changing the object later cannot change who a running call is. Getters are read too. */
 export function snapshot(principal: PrincipalInput | null | undefined): Principal | undefined {
   if (principal === null || principal === undefined) return undefined;
-  const { userId, tenantId, deptId, scopes } = principal;
+  const { userId, tenantId, deptId, scopes, readTenantIds } = principal;
   const copy = Object.assign({ userId, tenantId, deptId, scopes }, principal);
-  if (userId instanceof Uint8Array) copy.userId = Buffer.from(userId);
-  if (tenantId instanceof Uint8Array) copy.tenantId = Buffer.from(tenantId);
+  if (userId instanceof Uint8Array) copy.userId = copyOfId(userId);
+  if (tenantId instanceof Uint8Array) copy.tenantId = copyOfId(tenantId);
+  if (readTenantIds !== undefined)
+    copy.readTenantIds = Array.isArray(readTenantIds) ? readTenantIds.map(copyOfId) : readTenantIds;
   return copy as Principal;
 }

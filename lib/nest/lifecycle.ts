@@ -2,7 +2,7 @@ import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type 
 import type { ModuleRef, ModulesContainer } from '@nestjs/core';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
-import { describeReport } from '../features/observing/report/report';
+import { describeReport, warningOf } from '../features/observing/report/describe';
 import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import { InterceptorInstances } from '../features/statements/interceptors/interceptors.feature';
 import { log } from '../support/log';
@@ -51,6 +51,8 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
   }
 
   async onApplicationBootstrap(): Promise<void> {
+    // Another module's hook may have made tables since the data sources were attached.
+    this.guard.enforceStrict();
     if (!this.guard.runtime.settings.report) return;
     const reports = this.guard.reportSteps();
     const onDemand = dataSourcesOnDemand(this.modules);
@@ -58,7 +60,12 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
       log('warn', `Data source "${name}" is made on demand, and is guarded only if its factory calls guard.attach().`);
     if (reports.length + onDemand.length === 0)
       log('warn', 'No initialised data source is guarded yet. One outside the container needs guard.attach().');
-    for (const steps of reports) log('log', describeReport(await inSlices(steps)));
+    for (const steps of reports) {
+      const report = await inSlices(steps);
+      const warning = warningOf(report);
+      log('log', describeReport(report));
+      if (warning) log('warn', warning);
+    }
   }
 
   onApplicationShutdown(): void {

@@ -6,6 +6,8 @@ export interface Field<In = unknown, Out = In> {
   /** Completes "it takes ..". */
   readonly takes: string;
   readonly fallback: Out;
+  /** The default while its section's `enabled` is given as true, as by `section: true`. */
+  readonly whenEnabled?: Out;
   /** Missing for options that only code can give. */
   readonly fromText?: (text: string) => unknown;
 }
@@ -97,6 +99,42 @@ export function names(): Field<readonly string[]> {
     fallback: [],
     fromText,
   };
+}
+
+/** Like `names`, but there must be one, which code may give bare. */
+export function spellings(fallback: string): Field<string | readonly string[], readonly string[]> {
+  const schema = z.array(z.string().regex(NAME)).min(1).readonly();
+  return { ...names(), schema, takes: 'one name without spaces or quotes, or several', fallback: [fallback] };
+}
+
+/** The columns of each table in `table:column, ..`. */
+function columnsByTable(text: string): [table: string, columns: string[]][] | undefined {
+  const tables = new Map<string, string[]>();
+  for (const pair of names().fromText?.(text) as string[]) {
+    const [, table, column] = /^([^:]+?)\s*:\s*([^:]*)$/.exec(pair) ?? [];
+    if (table === undefined) return undefined;
+    tables.set(table, [...(tables.get(table) ?? []), ...(column ? [column] : [])]);
+  }
+  return [...tables];
+}
+
+function byTable<T>(value: z.ZodType<T, T>, takes: string, pick: (columns: string[]) => unknown): Field<ByTable<T>> {
+  const fromText = (text: string): unknown => {
+    const tables = columnsByTable(text);
+    return tables && Object.fromEntries(tables.map(([table, columns]) => [table, pick(columns)]));
+  };
+  const schema = z.record(z.string().regex(NAME), value).readonly();
+  return { schema, takes: `${takes} for each table, which as text is table:column, ..`, fallback: {}, fromText };
+}
+
+type ByTable<T> = Readonly<Record<string, T>>;
+
+export function columnOfTables(): Field<ByTable<string>> {
+  return byTable(z.string().regex(NAME), 'one column', (columns) => (columns.length === 1 ? columns[0] : columns));
+}
+
+export function columnsOfTables(): Field<ByTable<readonly string[]>> {
+  return byTable(z.array(z.string().regex(NAME)).readonly(), 'a list of columns', (columns) => columns);
 }
 
 export function oneOf<const Word extends string>(fallback: Word, ...others: Word[]): Field<Word> {

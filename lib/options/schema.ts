@@ -31,8 +31,8 @@ export type Settings = { readonly [Name in keyof Options]: ValueOf<Options[Name]
 export type Section<Name extends keyof Options> = NonNullable<Settings[Name]>;
 
 /** The order of options in the report and the docs. Any other comes last. */
-const LISTED = `principal sharedTables tableNames policies interceptors onEvent tenant env dataScope audit limit
-  resultSize pagination blockFullTableWrites optimisticLock lint cache marking metrics slowQuery preparedStatements
+const LISTED = `principal sharedTables strict tableNames policies interceptors onEvent tenant env foreignKeys dataScope
+  audit limit resultSize pagination blockFullTableWrites optimisticLock lint cache marking metrics slowQuery preparedStatements
   catalog report`;
 
 export class Schema {

@@ -6,7 +6,10 @@ import type { Schema, Settings } from './schema';
 export function resolveSettings({ fields, sections }: Schema, code: Layer, variables: Layer): Settings {
   const given = (path: string): unknown => code.get(path) ?? variables.get(path);
   const valuesOf = (own: [string, Field][], prefix: string): [string, unknown][] =>
-    own.map(([key, field]) => [key, given(prefix + key) ?? field.fallback]);
+    own.map(([key, { whenEnabled, fallback }]) => [
+      key,
+      given(prefix + key) ?? (given(`${prefix}enabled`) ? whenEnabled : undefined) ?? fallback,
+    ]);
   const plain = [...fields].filter(([path]) => !path.includes('.'));
   const nested = [...sections].map(([name, section]) => {
     const isOn = given(`${name}.enabled`) ?? given(name) ?? section.isOnByDefault;

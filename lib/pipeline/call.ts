@@ -1,10 +1,18 @@
 import type { Catalog } from '../catalog/catalog';
-import type { Table } from '../catalog/table';
+import type { ForeignKey, Table } from '../catalog/table';
 import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
 import type { Listener } from './events';
 import type { Runner } from './runner';
+
+/** A key that the ORM knows of, whether or not the database has a constraint for it. */
+export interface Relation extends ForeignKey {
+  /** That of the table which has the key, if the entity names one. */
+  readonly schema?: string;
+  /** The table is a tree's closure, which the ORM fills by itself. */
+  readonly isClosure: boolean;
+}
 
 /** What the ORM's metadata adds to the catalog. */
 export interface Mapping {
@@ -12,6 +20,7 @@ export interface Mapping {
   tablePathOf(target: TableTarget): string | undefined;
   softDeleteColumnsOf(table: string): readonly string[];
   isNestedSet(table: string): boolean;
+  relationsOf(table: string): readonly Relation[];
   /** Whether any attached data source has the entity or table. */
   existsAnywhere(target: TableTarget): boolean;
   /** Whether this data source has a table of that name, in any schema. */

@@ -1,5 +1,6 @@
 import type { Catalog } from '../catalog/catalog';
 import type { Edit, Editor, Part } from '../sql/edits';
+import type { Path } from '../sql/names';
 import type { Parameters } from '../sql/operands';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
@@ -35,6 +36,10 @@ export interface Contribution {
   readonly lifted?: readonly string[];
   readonly edits?: readonly Edit<Value>[];
   readonly checks?: readonly Check[];
+  /** The tables that the edits read, besides the caller's. */
+  readonly reads?: readonly Path[];
+  /** Whether the plan is right for this call too, where `shape` cannot tell that without the text. */
+  readonly fits?: (call: Call) => boolean;
   /** Fetches what a value needs. Returns a promise only if there is something to wait for. */
   readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
   /** The result holds one row more than this if it was cut. */

@@ -20,7 +20,8 @@ function confirmTables({ tables, hazard, statements }: Script, facts: Facts, cal
   }
 }
 
-function isReusable({ catalog: { lasts }, hasRun, facts }: Plan): boolean {
+function isReusable({ catalog: { lasts }, hasRun, facts, fits }: Plan, call: Call): boolean {
+  if (fits && !fits(call)) return false;
   // DDL can run well without a table and still mean it, as with IF EXISTS.
   return lasts === 'always' || (lasts === 'onceRun' && hasRun && !facts.reshapes);
 }
@@ -61,7 +62,7 @@ export class Planner {
     const known = this.cacheFor(session.dialect)
       .get(sql)
       ?.plans.get(shape + session.id);
-    if (known && isReusable(known) && access.holds(known.catalog)) return known;
+    if (known && isReusable(known, call) && access.holds(known.catalog)) return known;
 
     const active = guards.filter((guard) => guard.shape?.(call) !== '');
     let script: Script | undefined;
@@ -105,6 +106,8 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     acted: all(({ acted }) => acted),
     lifted: all(({ lifted }) => lifted),
     checks: all(({ checks }) => checks),
+    reads: first('reads'),
+    fits: first('fits'),
     prepare: first('prepare'),
     limit: first('limit'),
     translate: first('translate'),

@@ -32,6 +32,8 @@ export interface Dialect {
   readonly tableOperands: boolean;
   /** UPDATE and DELETE take a join as their target, and `SET t.c` names a table rather than a field. */
   readonly joinedWrites: boolean;
+  /** Whether a subquery may read a table that the statement writes, other than through a copy. */
+  readonly readsWrittenTable: 'always' | 'unlessJoinedDelete' | 'never';
   /** Words that follow a table's name without being its alias. */
   readonly tableSuffixes: ReadonlySet<string>;
   /** A later assignment sees the result of an earlier one. */
@@ -61,6 +63,8 @@ export interface Dialect {
   readonly bytewise?: readonly [before: string, after: string];
   /** The text before and after one parameter that stands for a whole list. */
   readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
+  /** How bound values become rows to select from: as an array for each column, as one JSON text, or not at all. */
+  readonly boundRows?: 'arrays' | 'json';
   /** Expressions that give a value without loss: as it is, as text and, where that differs, as a double. */
   readonly exactForms: (sql: string) => string[];
   /** A condition that aborts the statement when evaluated. The label shows in the error. */
@@ -90,6 +94,7 @@ export const POSTGRES: Dialect = {
   losesOuterCtes: false,
   tableOperands: false,
   joinedWrites: false,
+  readsWrittenTable: 'always',
   tableSuffixes: new Set(['TABLESAMPLE', 'WITH']),
   sequentialAssignments: false,
   inlinesDefaults: false,
@@ -104,6 +109,7 @@ export const POSTGRES: Dialect = {
   explicitCasts: true,
   asStored: storedByPostgres,
   inList: { before: ' = ANY(', after: ')', json: false },
+  boundRows: 'arrays',
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   // The subquery keeps the planner from folding the cast, which would fail every statement.
@@ -131,6 +137,7 @@ export const MYSQL: Dialect = {
   losesOuterCtes: true,
   tableOperands: false,
   joinedWrites: true,
+  readsWrittenTable: 'never',
   tableSuffixes: new Set(['USE', 'FORCE', 'IGNORE', 'PARTITION', 'FOR', 'WITH']),
   sequentialAssignments: true,
   inlinesDefaults: false,
@@ -174,6 +181,7 @@ export const SQLITE: Dialect = {
   losesOuterCtes: false,
   tableOperands: true,
   joinedWrites: false,
+  readsWrittenTable: 'always',
   tableSuffixes: new Set(['INDEXED', 'NOT']),
   sequentialAssignments: false,
   inlinesDefaults: true,
@@ -189,6 +197,7 @@ export const SQLITE: Dialect = {
   explicitCasts: false,
   asStored: storedBySqlite,
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
+  boundRows: 'json',
   exactForms: (sql) => [sql, `CAST(${sql} AS text)`],
   abort: (label) => `json_extract('{}', '${label}')`,
 };

@@ -35,6 +35,7 @@ function assemble(
     hasExecutableComment: text.hasExecutableComment,
     blocks: found.blocks,
     tables: found.tables,
+    ctes: found.ctes,
     truncated: found.truncated,
     mentions: found.mentions,
     returning: found.returning,

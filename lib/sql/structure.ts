@@ -173,10 +173,16 @@ export interface Statement {
   readonly transaction?: 'begin' | 'end';
 }
 
+export interface Cte {
+  readonly name: Name;
+  readonly body: Query | Write;
+}
+
 /** What the parser collects from every depth of the text. */
 export interface Findings {
   readonly blocks: (Select | Write)[];
   readonly tables: TableRef[];
+  readonly ctes: Cte[];
   readonly truncated: TableRef[];
   /** Table names that stand alone outside FROM: `FOR UPDATE OF t`, `DELETE t FROM`. */
   readonly mentions: Name[];

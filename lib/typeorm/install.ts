@@ -12,20 +12,14 @@ import { guardResultCache } from './result-cache';
 import { guardRunner } from './runner';
 import { Source } from './source';
 import { SILENT, stateOf, withState } from './state';
+import { enforceStrict } from './strict';
 
-const SCHEMA_WORK = [
-  'initialize',
-  'synchronize',
-  'dropDatabase',
-  'runMigrations',
-  'undoLastMigration',
-  'showMigrations',
-];
+const SCHEMA_WORK = ['synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration', 'showMigrations'];
 
 const sources = new WeakMap<DataSource, Source>();
 
 /** Schema work is exempt by the call that does it, never by the look of its SQL. Without its hook it is refused. */
-function exempt(source: Source, target: object, names: readonly string[]): void {
+function exempt(source: Source, target: object, names: readonly string[], afterwards?: () => unknown): void {
   const hooks = new PinnedHooks();
   const around = async (proceed: () => unknown): Promise<unknown> => {
     if (stateOf(currentContext()).silent) return proceed();
@@ -37,9 +31,20 @@ function exempt(source: Source, target: object, names: readonly string[]): void 
       await source.caching.cache?.invalidate([EVERYTHING]);
     }
     await source.reload();
+    await afterwards?.();
     return result;
   };
   for (const name of names) hooks.pin(target, name, around);
+}
+
+/** Like TypeORM after a migration that fails, it leaves no connection to keep the process alive. */
+async function enforceOrDestroy(source: Source): Promise<void> {
+  try {
+    enforceStrict(source);
+  } catch (error) {
+    await source.dataSource.destroy();
+    throw error;
+  }
 }
 
 function hookDriver(source: Source): void {
@@ -90,6 +95,7 @@ function hookDataSource(source: Source): void {
     return withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed);
   });
   exempt(source, dataSource, SCHEMA_WORK);
+  exempt(source, dataSource, ['initialize'], () => enforceOrDestroy(source));
 
   const others = new PinnedHooks();
   source.subscriber = new GuardSubscriber(source);
@@ -98,6 +104,7 @@ function hookDataSource(source: Source): void {
   others.pin(dataSource, 'buildMetadatas', async (proceed) => {
     await proceed();
     source.restoreHooks();
+    source.dropPlans();
   });
   guardResultCache(source);
   others.pin(dataSource, 'setOptions', (proceed) => {

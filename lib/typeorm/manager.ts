@@ -28,7 +28,15 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) =>
         withState(
-          { origin: 'persistence', save, isBuiltWrite: false, mayBeUpkeep: true, now: new Date(), stack },
+          {
+            origin: 'persistence',
+            save,
+            isBuiltWrite: false,
+            mayBeUpkeep: true,
+            now: new Date(),
+            stack,
+            savedRows: save.newRows?.rows,
+          },
           proceed,
         ),
       );

@@ -9,7 +9,7 @@ export function metadataOf(dataSource: DataSource, target: TableTarget): EntityM
 
 export function mappingOf(
   dataSource: DataSource,
-  rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'timeParameter'>,
+  rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
 ): Mapping {
   const entitiesOf = (table: string): EntityMetadata[] =>
     dataSource.entityMetadatas.filter(({ tableName }) => tableName.toLowerCase() === table.toLowerCase());

@@ -17,6 +17,7 @@ import { EntityStamps } from './entities/stamps';
 import { Uncommitted } from './entities/uncommitted';
 import { mappingOf, metadataOf } from './mapping';
 import { PinnedHooks } from './pinned-hooks';
+import { relationsOf } from './relations';
 
 /** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
 export const CHANNEL = Symbol('channel');
@@ -62,6 +63,7 @@ export class Source {
     this.mapping = mappingOf(dataSource, {
       timeParameter: (time) => this.driver.timeParameter(time),
       isTableName: (name) => this.catalog.named(name).length > 0,
+      relationsOf: (table) => relationsOf(dataSource, table, !this.driver.sharesConnection),
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
     });
   }
@@ -78,6 +80,11 @@ export class Source {
   get runner(): Runner {
     const { hooks } = this.runtime;
     return this.current?.hooks === hooks ? this.current : (this.current = new Runner(hooks));
+  }
+
+  /** For after the entities have changed, whose relations a plan may rest on. */
+  dropPlans(): void {
+    this.current = undefined;
   }
 
   /** A guard must not keep every data source that was ever made for a request. */

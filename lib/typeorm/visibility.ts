@@ -26,7 +26,9 @@ export function visibilityOf(call: Call): string {
     Boolean(rules.unguarded),
     settings.sharedTables,
     settings.tenant && [settings.tenant, textOf(principal?.tenantId), typeof principal?.tenantId === 'undefined'],
+    [principal?.readTenantIds ?? []].flat().map(textOf),
     settings.env,
+    settings.foreignKeys,
     [skipTenant, skipEnv, dataScope].map((rule) => rule && { ...rule, tables: rule.tables?.map(describeTarget) }),
     dataScope && [
       settings.dataScope?.deptColumn,

@@ -24,6 +24,7 @@ export function noFindings(): Findings {
   return {
     blocks: [],
     tables: [],
+    ctes: [],
     truncated: [],
     mentions: [],
     returning: [],

@@ -28,14 +28,15 @@ export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
   const positions = new Map<string, number>();
   do {
     reader.ctes = { positions, visible: recursive ? Infinity : positions.size, isDefining: true, outer };
-    const name = fold(reader.name(), reader.dialect.cteCase);
+    const written = reader.name();
+    const name = fold(written, reader.dialect.cteCase);
     if (positions.has(name)) reader.fail('a CTE name that is not taken');
     positions.set(name, positions.size);
     if (reader.key() === '(') readBracket(reader);
     reader.expect('AS');
     if (!reader.accept('NOT', 'MATERIALIZED')) reader.accept('MATERIALIZED');
     reader.expect('(');
-    reader.grammar.queryOrWrite(reader);
+    reader.found.ctes.push({ name: written, body: reader.grammar.queryOrWrite(reader) });
     reader.expect(')');
     readRecursionClauses(reader);
   } while (reader.accept(','));

@@ -11,6 +11,7 @@ import { namesSetFunction } from '../../sql/aggregates';
 import type { Dialect } from '../../sql/dialect';
 import { tablesOf } from '../../sql/sources';
 import { DataGuardError } from '../../support/data-guard.error';
+import { mappedIsolationOf } from '../entities/isolation-columns';
 import { metadataOf } from '../mapping';
 import type { Source } from '../source';
 import { EditedWindows } from './edited-windows';
@@ -74,7 +75,8 @@ function listsItsEntities(base: Builder, metadata: EntityMetadata, dialect: Dial
   const keys = [metadata.primaryColumns, ...uniques.map((unique) => unique.columns)]
     .filter((columns) => columns.length > 0)
     .map((columns) => columns.map((column) => column.databaseName));
-  return select !== undefined && main !== undefined && listsItsRows(script, select, main, keys, call);
+  const isolation = mappedIsolationOf(metadata, call.settings);
+  return select !== undefined && main !== undefined && listsItsRows(script, select, main, keys, isolation, call);
 }
 
 /** The first entities with all their rows. A query that no statement can cut exactly is read whole, and cut here. */

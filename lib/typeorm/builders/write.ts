@@ -1,35 +1,20 @@
-import type { EntityMetadata } from 'typeorm';
-import { configuredColumn } from '../../catalog/table';
 import { within } from '../../context/frames';
 import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
-import { DataGuardError } from '../../support/data-guard.error';
 import { InsertedValues } from '../entities/inserted-values';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import type { OrmState } from '../state';
 import { scopeFor } from './internals';
-import { extendLock, failingIfUnchanged, locked, type Write, type WriteBuilder } from './lock';
-
-function mayBeReadOnly(source: Source, metadata: EntityMetadata, { settings: { env } }: Call): boolean {
-  if (env?.writeShared !== false) return false;
-  return source.catalog.named(metadata.tableName).some((table) => configuredColumn(table, env.column));
-}
+import { extendLock, locked, type Write, type WriteBuilder } from './lock';
+import { failingIfReadOnly } from './read-only';
+import { withReferences } from './references';
 
 function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
-  const { mainAlias, queryType, callListeners } = builder.expressionMap;
-  if (!Saving.of(call) || call.rules.unguarded || !mainAlias?.hasMetadata) return write;
-  const { metadata } = mainAlias;
-  const tested = locked(source, builder, call, write);
-  if (tested || queryType === 'insert' || callListeners || !mayBeReadOnly(source, metadata, call))
-    return tested ?? write;
-  const refusal = (): DataGuardError =>
-    new DataGuardError(
-      'ROW_NOT_WRITABLE',
-      `A row of "${metadata.tableName}" was not changed: it is shared, and env.writeShared is off. Change it from a deployment that may.`,
-    );
-  return failingIfUnchanged(write, call, refusal);
+  if (!Saving.of(call) || call.rules.unguarded || !builder.expressionMap.mainAlias?.hasMetadata) return write;
+  const checked = withReferences(builder, call, failingIfReadOnly(builder, call, write));
+  return locked(source, builder, call, checked) ?? checked;
 }
 
 function insertedValuesOf(source: Source, { expressionMap }: WriteBuilder, call: Call): InsertedValues | undefined {

@@ -130,10 +130,11 @@ function tableOf(schema: string, name: string, listing: Listing, definition: Def
   if (definition.kind === 'table') {
     const listed = new Set(table.columns.map((column) => column.name));
     table.hiddenColumns = definition.columns.filter((column) => !listed.has(column));
+    table.foreignKeys = definition.keys;
     table.cascadesFrom = definition.cascadesFrom;
   } else if (definition.kind === 'withheld' && !isView) {
     // A view that is withheld is opaque, which covers what its columns may hide.
-    table.hiddenColumns = table.cascadesFrom = 'unknown';
+    table.hiddenColumns = table.foreignKeys = table.cascadesFrom = 'unknown';
   }
   // The server writes a view's query in one form, whatever the session's modes.
   const stored = { ...dialect, doubleQuotesAreNames: true, backslashEscapes: true };
@@ -188,6 +189,7 @@ export const mysqlCatalog: CatalogReader = {
       tableCase,
       cteCase: isMariadb ? 'insensitive' : tableCase,
       jsonIsText: isMariadb,
+      readsWrittenTable: isMariadb ? 'unlessJoinedDelete' : 'never',
       doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),
       backslashEscapes: !server.mode.includes('NO_BACKSLASH_ESCAPES'),
     };

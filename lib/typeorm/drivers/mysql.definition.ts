@@ -1,3 +1,4 @@
+import type { ForeignKey } from '../../catalog/table';
 import type { Dialect } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, type Path, writePath } from '../../sql/names';
@@ -8,7 +9,7 @@ import type { Ask } from './catalog-reader';
 /** What SHOW CREATE TABLE says. It waits for another connection's DDL, and shows a table whole or not at all. */
 export type Definition =
   | { readonly kind: 'view' | 'temporary' | 'generated' | 'missing' | 'withheld' }
-  | { readonly kind: 'table'; readonly columns: string[]; readonly cascadesFrom: Path[] };
+  | { readonly kind: 'table'; readonly columns: string[]; readonly keys: ForeignKey[]; readonly cascadesFrom: Path[] };
 
 /** A lock wait, a deadlock, a kill and the two servers' time limits. These say nothing about the table. */
 const INTERRUPTIONS = new Set([1205, 1213, 1317, 1969, 3024]);
@@ -37,18 +38,25 @@ function readItems(text: string, schema: string, dialect: Dialect): Definition {
   const options = tokens.slice(tokens[opening].link, tokens[opening].link + 4);
   if (options.map(({ key }) => key).join(' ') === ') ENGINE = SEQUENCE') return { kind: 'generated' };
   const columns: string[] = [];
+  const keys: ForeignKey[] = [];
   const cascadesFrom: Path[] = [];
+  const namesIn = (bracket: number): string[] =>
+    splitList(tokens, inside(tokens, bracket)).map(({ from }) => nameAt(from));
   for (const { from, to } of splitList(tokens, inside(tokens, opening))) {
     if (!NOT_A_COLUMN.has(tokens[from].key)) columns.push(nameAt(from));
-    const keys = tokens.slice(from, to).map(({ key }) => key);
-    const references = keys.indexOf('REFERENCES');
-    if (references < 0 || !(keys.includes('CASCADE') || keys.includes('SET'))) continue;
-    const at = from + references + 1;
-    cascadesFrom.push(
-      tokens[at + 1].key === '.' ? exactPath(nameAt(at), nameAt(at + 2)) : exactPath(schema, nameAt(at)),
-    );
+    const words = tokens.slice(from, to).map(({ key }) => key);
+    if (!words.includes('REFERENCES')) continue;
+    const at = from + words.indexOf('REFERENCES') + 1;
+    const isQualified = tokens[at + 1].key === '.';
+    const parent = isQualified ? exactPath(nameAt(at), nameAt(at + 2)) : exactPath(schema, nameAt(at));
+    keys.push({
+      columns: namesIn(from + words.indexOf('(')),
+      parent,
+      parentColumns: namesIn(at + (isQualified ? 3 : 1)),
+    });
+    if (words.includes('CASCADE') || words.includes('SET')) cascadesFrom.push(parent);
   }
-  return { kind: 'table', columns, cascadesFrom };
+  return { kind: 'table', columns, keys, cascadesFrom };
 }
 
 export async function readDefinition(ask: Ask, path: Path, dialect: Dialect): Promise<Definition> {

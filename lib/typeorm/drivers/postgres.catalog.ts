@@ -1,4 +1,11 @@
-import { type Column, type ColumnFamily, emptyTable, type Table, type TableName } from '../../catalog/table';
+import {
+  type Column,
+  type ColumnFamily,
+  emptyTable,
+  type ForeignKey,
+  type Table,
+  type TableName,
+} from '../../catalog/table';
 import { type Dialect, POSTGRES } from '../../sql/dialect';
 import { exactPath, fold, type Path } from '../../sql/names';
 import type { Ask, CatalogReader } from './catalog-reader';
@@ -56,6 +63,18 @@ const CASCADES = `ARRAY(
   SELECT t.tgconstrrelid FROM pg_catalog.pg_trigger t
   WHERE t.tgrelid = o.oid AND t.tgisinternal AND t.tgfoid::regproc::text ~ 'RI_FKey_(cascade|setnull|setdefault)_')`;
 
+const keyColumns = (table: string, numbers: string): string => `ARRAY(
+  SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = k.${table} AND array_position(k.${numbers}, a.attnum) > 0
+  ORDER BY array_position(k.${numbers}, a.attnum))`;
+
+/** The server copies a key to each partition on either side. Those copies are not local. */
+const KEYS = `to_json(ARRAY(
+  SELECT json_build_array(
+    ${keyColumns('conrelid', 'conkey')},
+    (SELECT ${NAME} FROM pg_catalog.pg_class o WHERE o.oid = k.confrelid),
+    ${keyColumns('confrelid', 'confkey')})
+  FROM pg_catalog.pg_constraint k WHERE k.conrelid = o.oid AND k.contype = 'f' AND k.conislocal ORDER BY k.conname))`;
+
 /** See `Member`. */
 const MEMBER = `json_build_array(
   ${NAME},
@@ -65,7 +84,8 @@ const MEMBER = `json_build_array(
   o.relhastriggers AND (SELECT bool_or(NOT t.tgisinternal) FROM pg_catalog.pg_trigger t WHERE t.tgrelid = o.oid)
     OR o.relhasrules AND (SELECT bool_or(r.ev_type <> '1') FROM pg_catalog.pg_rewrite r WHERE r.ev_class = o.oid),
   CASE WHEN o.relhastriggers THEN ${each(CASCADES, NAME)} END,
-  NOT o.relispartition AND (SELECT count(*) FROM pg_catalog.pg_inherits h WHERE h.inhrelid = o.oid) > 1)`;
+  NOT o.relispartition AND (SELECT count(*) FROM pg_catalog.pg_inherits h WHERE h.inhrelid = o.oid) > 1,
+  ${KEYS})`;
 
 /** These two functions go by the server's cache and not by the snapshot. The first tells a missing column from 14 on. */
 const LATEST_COLUMNS = `ARRAY(
@@ -114,13 +134,15 @@ const DESCRIBE = `ARRAY(
         THEN ${LATEST_COLUMNS} END,
       'indexes', ${INDEXES},
       'sources', CASE WHEN c.relhasrules THEN ${each(VIEW_SOURCES, NAME)} END,
-      'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, 'o.relname')},
+      'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, `json_build_array(o.relname, ${KEYS})`)},
       'family', ${each(WITH_DESCENDANTS, MEMBER)})
     FROM pg_catalog.pg_class c WHERE c.oid = w.id AND c.relkind IN ${KINDS})
   FROM (SELECT id FROM unnest((SELECT $1::oid[])) WITH ORDINALITY given (id, place) ORDER BY place ${FEW}) w,
     ${BEFORE_12})`;
 
 type Named = [quotedSchema: string, name: string, kind: string];
+
+type Key = [columns: string[], parent: Named, parentColumns: string[]];
 
 /** The table itself, or one that inherits from it. */
 type Member = [
@@ -130,6 +152,7 @@ type Member = [
   hasTriggers: boolean | null,
   cascadesTo: Named[] | null,
   hasSeveralParents: boolean,
+  keys: Key[],
 ];
 
 interface Described {
@@ -150,7 +173,7 @@ interface Described {
   latestColumns: string[] | null;
   indexes: [id: string, unique: boolean, primary: boolean, columns: number[]][];
   sources: Named[] | null;
-  ancestors: string[];
+  ancestors: [name: string, keys: Key[]][];
   family: Member[];
 }
 
@@ -168,6 +191,12 @@ function tableNames(named: readonly Named[]): TableName[] {
 
 const pathsOf = (named: readonly Named[]): Path[] =>
   tableNames(named).map(({ schema, name }) => exactPath(schema, name));
+
+function keysOf(keys: readonly Key[]): ForeignKey[] {
+  return [...new Map(keys.map((key) => [JSON.stringify(key), key])).values()].flatMap(
+    ([columns, named, parentColumns]) => pathsOf([named]).map((parent) => ({ columns, parent, parentColumns })),
+  );
+}
 
 function tableOf(name: TableName, described: Described): Table {
   const { kind, family } = described;
@@ -198,6 +227,7 @@ function tableOf(name: TableName, described: Described): Table {
           !isSelf && (hasSeveralParents || (own ?? []).some(isNew)) === standsAlone,
       )
       .map(([named]) => named);
+  const keysOfFamily = (own: boolean): Key[] => family.flatMap((member) => (member[1] === own ? member[6] : []));
   const cascadesTo = new Map(family.flatMap((member) => member[4] ?? []).map((named) => [named.join(), named]));
   return {
     ...emptyTable(name, kind === 'v' || kind === 'm'),
@@ -213,7 +243,9 @@ function tableOf(name: TableName, described: Described): Table {
     mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
     shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
     parts: tableNames(descendants(false)),
-    ancestors: described.ancestors,
+    ancestors: described.ancestors.map(([name]) => name),
+    foreignKeys: keysOf([...keysOfFamily(true), ...described.ancestors.flatMap(([, keys]) => keys)]),
+    foreignKeysOfParts: keysOf(keysOfFamily(false)),
     cascadesTo: pathsOf([...cascadesTo.values()]),
   };
 }

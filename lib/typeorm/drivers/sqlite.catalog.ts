@@ -1,5 +1,5 @@
 import { comparable } from '../../catalog/catalog';
-import { type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
+import { type ColumnFamily, emptyTable, type ForeignKey, type Table } from '../../catalog/table';
 import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
@@ -89,6 +89,20 @@ async function readIndexes(ask: Ask, table: Table): Promise<void> {
   for (const { name, col, unique } of rows) addIndexColumn(table, name, col, Boolean(unique), false);
 }
 
+async function readKeys(ask: Ask, { schema, name }: Table): Promise<ForeignKey[]> {
+  const rows = await ask<{ id: number; seq: number; table: string; from: string; to: string | null }>(
+    'SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id DESC, seq',
+    [name, schema],
+  );
+  return rows
+    .filter(({ seq }) => Number(seq) === 0)
+    .map(({ id, table }) => {
+      const parts = rows.filter((row) => row.id === id);
+      const parentColumns = parts.flatMap(({ to }) => to ?? []);
+      return { columns: parts.map(({ from }) => from), parent: exactPath(schema, table), parentColumns };
+    });
+}
+
 async function readTable(ask: Ask, schema: string, { type, name, rootpage, sql }: SchemaRow): Promise<Table> {
   const table = emptyTable({ schema, name }, type === 'view');
   table.replacesOnConflict = /\bON\s+CONFLICT\s+REPLACE\b/i.test(sql ?? '');
@@ -97,6 +111,7 @@ async function readTable(ask: Ask, schema: string, { type, name, rootpage, sql }
   if (rootpage > 0) {
     await readColumns(ask, table, sql ?? '');
     await readIndexes(ask, table);
+    if (/\bREFERENCES\b/i.test(sql ?? '')) table.foreignKeys = await readKeys(ask, table);
     return table;
   }
   // A view over a dropped table, or a virtual table without its module, has no columns to list for now.

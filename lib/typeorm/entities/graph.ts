@@ -10,6 +10,8 @@ export interface Reached {
   readonly entity: ObjectLiteral;
   /** It is an argument, or a cascade leads to it. Otherwise it is only pointed at. */
   isPersisted: boolean;
+  isArgument: boolean;
+  mayBeInserted: boolean;
   mayBeUpdated: boolean;
 }
 
@@ -40,23 +42,37 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
   const references: Graph['references'][number][] = [];
   const pending: Reached[] = [];
 
-  const reach = (metadata: EntityMetadata, entity: ObjectLiteral, isPersisted: boolean, updates: boolean): void => {
-    const known = reached.get(entity) ?? { metadata, entity, isPersisted: false, mayBeUpdated: false };
+  const reach = (
+    metadata: EntityMetadata,
+    entity: ObjectLiteral,
+    isPersisted: boolean,
+    relation?: RelationMetadata,
+  ): void => {
+    const known = reached.get(entity) ?? {
+      metadata,
+      entity,
+      isPersisted: false,
+      isArgument: false,
+      mayBeInserted: false,
+      mayBeUpdated: false,
+    };
     reached.set(entity, known);
-    known.mayBeUpdated ||= updates && persistence === 'save';
+    known.isArgument ||= !relation;
+    known.mayBeInserted ||= (relation?.isCascadeInsert ?? true) && persistence === 'save';
+    known.mayBeUpdated ||= (relation?.isCascadeUpdate ?? true) && persistence === 'save';
     if (!isPersisted || known.isPersisted) return;
     known.isPersisted = true;
     pending.push(known);
   };
   for (const entity of [given].flat().filter(isObject)) {
     const metadata = metadataOf(dataSource, target ?? (entity.constructor as TableTarget));
-    if (metadata) reach(metadata.findInheritanceMetadata(entity), entity, true, true);
+    if (metadata) reach(metadata.findInheritanceMetadata(entity), entity, true);
   }
   for (const { metadata, entity } of pending) {
     for (const [relation, related, inverse] of metadata.extractRelationValuesFromEntity(entity, metadata.relations)) {
       const cascades = CASCADES[persistence](relation);
       if (cascades && isReference(related)) references.push({ entity, relation });
-      else if (isObject(related)) reach(inverse, related, cascades, relation.isCascadeUpdate);
+      else if (isObject(related)) reach(inverse, related, cascades, relation);
     }
   }
   return { reached, references, options: options as SaveOptions | undefined };

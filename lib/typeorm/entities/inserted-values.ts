@@ -1,7 +1,8 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Call } from '../../pipeline/call';
+import { isolationColumnsOf } from './isolation-columns';
 import { isObject, showValue } from './properties';
-import { type EntityStamps, isolationColumnsOf, type StampedColumn } from './stamps';
+import type { EntityStamps, StampedColumn } from './stamps';
 
 /** The object, but for some properties, which it neither has nor gets. */
 function withOwn(original: ObjectLiteral, own: ObjectLiteral): ObjectLiteral {

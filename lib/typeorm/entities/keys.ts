@@ -3,8 +3,8 @@ import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
 import type { Source } from '../source';
 import type { Graph } from './graph';
+import { isolationColumnsOf } from './isolation-columns';
 import { type ColumnMetadata, isObject, replaceRelated, showValue } from './properties';
-import { isolationColumnsOf } from './stamps';
 
 const lacks = (entity: ObjectLiteral, column: ColumnMetadata): boolean =>
   (column.getEntityValue(entity) ?? null) === null;

@@ -5,12 +5,17 @@ import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence } from './graph';
 import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
+import { NewRowsOfSave } from './new-rows';
 import { Versions } from './versions';
+import { parentsFirst, type WriteOrder } from './write-order';
 
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
 export class Saving {
   readonly versions: Versions;
   readonly links: HiddenLinks;
+  /** These two are for the rules on foreign keys, while those are on. */
+  readonly order?: WriteOrder;
+  readonly newRows?: NewRowsOfSave;
 
   private constructor(
     private readonly source: Source,
@@ -18,6 +23,10 @@ export class Saving {
   ) {
     this.versions = new Versions(graph, source.provenance);
     this.links = new HiddenLinks(source, graph);
+    const { settings } = source.runtime;
+    const { inherit, check } = settings.foreignKeys ?? {};
+    if (inherit || check) this.order = parentsFirst(graph);
+    if (check) this.newRows = new NewRowsOfSave(source.dataSource, graph, settings);
   }
 
   static of(call: Call): Saving | undefined {

@@ -6,7 +6,7 @@ import { envPolicy } from '../../features/isolation/env/env.feature';
 import type { RowPolicy, Stamp } from '../../features/isolation/rows/policy';
 import { Protection } from '../../features/isolation/rows/protection';
 import { policiesFor } from '../../features/isolation/rows/rows.feature';
-import { tenantPolicy } from '../../features/isolation/tenant/tenant.feature';
+import { tenantPolicy } from '../../features/isolation/tenant/tenant.policy';
 import { auditPolicy } from '../../features/writes/audit/audit.feature';
 import type { Settings } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
@@ -22,12 +22,6 @@ export interface StampedColumn {
 }
 
 const STAMPING = [tenantPolicy, envPolicy, auditPolicy];
-
-/** Those of the columns that have the name of the tenant's or the environment's. It needs no catalog. */
-export function isolationColumnsOf(columns: readonly ColumnMetadata[], { settings, rules }: Call): ColumnMetadata[] {
-  const names = [settings.tenant?.column.toLowerCase(), settings.env?.column.toLowerCase()];
-  return rules.unguarded ? [] : columns.filter((column) => names.includes(column.databaseName.toLowerCase()));
-}
 
 function physicalNameOf({ tableName }: EntityMetadata, call: Call): string {
   const { tableNames } = call.settings;

@@ -5,7 +5,7 @@ import type { Dialect } from '../../../sql/dialect';
 import { lex } from '../../../sql/lexer';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { contextOf } from '../../guard-context';
-import type { PolicyFeature, RowPolicy, TableRule } from '../rows/policy';
+import { inDoubt, type PolicyFeature, type RowPolicy, type TableRule } from '../rows/policy';
 import type { CustomPolicy } from './custom.api';
 
 const options = {
@@ -67,7 +67,7 @@ const customPolicy: RowPolicy = {
       };
       if (policy.appliesTo(described))
         return [{ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }];
-      return wentByColumns && table.hiddenColumns.length > 0 ? [{ policy: policy.name, isInDoubt: true }] : [];
+      return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
     });
   },
 };

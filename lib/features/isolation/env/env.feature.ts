@@ -1,4 +1,4 @@
-import { configuredColumn } from '../../../catalog/table';
+import { configuredColumn, type Table } from '../../../catalog/table';
 import { type Field, flag, name, names } from '../../../options/field';
 import { section } from '../../../options/schema';
 import { variableOf } from '../../../options/variables';
@@ -7,7 +7,7 @@ import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
 import { quoteName } from '../../../sql/names';
 import { DataGuardError } from '../../../support/data-guard.error';
-import { NO_RULES, type PolicyFeature, type RowPolicy, unlessHidden } from '../rows/policy';
+import { NO_RULES, type PolicyFeature, type PolicyInput, type RowPolicy, unlessHidden } from '../rows/policy';
 import { errors, type SkipEnvRuleOptions } from './env.api';
 
 const options = {
@@ -29,6 +29,11 @@ function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | un
   return skipEnv && (skipEnv.envs?.includes(settings.env?.current ?? '') ?? true) ? skipEnv : undefined;
 }
 
+function isLifted(table: Table, { call, catalog }: PolicyInput): boolean {
+  const lift = liftOf(call);
+  return lift !== undefined && (!lift.tables || isListed(table, lift.tables, call, catalog));
+}
+
 export const envPolicy: RowPolicy = {
   shape: (call) => `E${serialOf(liftOf(call))}`,
 
@@ -37,16 +42,17 @@ export const envPolicy: RowPolicy = {
     return !lift || lift.tables !== undefined ? ['env'] : [];
   },
 
-  rulesFor(table, { call, catalog }) {
+  heritage: { name: 'env', isLifted },
+
+  rulesFor(table, input) {
+    const { call, catalog } = input;
     const { env } = call.settings;
     if (!env) return NO_RULES;
-    const lift = liftOf(call);
-    const isLifted = lift && (!lift.tables || isListed(table, lift.tables, call, catalog));
     const column = configuredColumn(table, env.column);
-    if (!column) return isLifted ? NO_RULES : unlessHidden('env', table, [env.column], catalog);
+    if (!column) return isLifted(table, input) ? NO_RULES : unlessHidden('env', table, [env.column], catalog);
     const value = (): string => env.current;
 
-    if (isLifted) {
+    if (isLifted(table, input)) {
       // Still stamped: the column's default would show the new row to every environment.
       return [{ policy: 'env', lifted: true, stamps: [{ column, value, onInsert: 'fill', onUpdate: 'free' }] }];
     }
@@ -55,10 +61,11 @@ export const envPolicy: RowPolicy = {
     return [
       {
         policy: 'env',
-        filter: (qualifier, writing) => {
-          const names = (writing ? writable : visible).map((name): Sql => [{ bind: () => name }]);
+        filter: (qualifier, access) => {
+          const names = (access === 'write' ? writable : visible).map((name): Sql => [{ bind: () => name }]);
           return [`${qualifier}.${quoteName(column.name, catalog.dialect)} IN (`, ...joinParts(names, ', '), ')'];
         },
+        sharesRows: !env.writeShared,
         stamps: [{ column, value, accepted: visible, onInsert: 'verify', onUpdate: 'keep' }],
         violation: () =>
           new DataGuardError(

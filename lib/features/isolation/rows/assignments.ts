@@ -3,6 +3,7 @@ import { Closes } from '../../../sql/edits';
 import type { Assignment, Assignments } from '../../../sql/structure';
 import { Cell } from './cell';
 import { ComputedColumns } from './computed';
+import type { RowCheck } from './policy';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import { stampChange } from './stamps';
 
@@ -12,11 +13,12 @@ export interface Change {
   readonly own: readonly Assignment[];
   readonly qualifier: string;
   readonly isConflict: boolean;
+  readonly checks: readonly RowCheck[];
 }
 
 /** Applies a table's rules to the SET list of an UPDATE, or of an upsert's update branch. */
 export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable, change: Change): void {
-  const { assignments, own, qualifier, isConflict } = change;
+  const { assignments, own, qualifier, isConflict, checks } = change;
   const cells = new Map<Column, Cell>();
   const current = (column: Column): string => `${qualifier}.${rewrite.quote(column)}`;
   const cellOf = (column: Column): Cell | undefined => {
@@ -39,7 +41,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
     }
   }
-  new ComputedColumns(rewrite, { table, rules }).check({ cellOf, current });
+  new ComputedColumns(rewrite, { table, rules }, checks).check({ cellOf, current });
 
   for (const [column, cell] of cells) {
     cell.commit(rewrite);

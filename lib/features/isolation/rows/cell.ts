@@ -1,5 +1,7 @@
+import type { Table } from '../../../catalog/table';
 import type { Sql, Value } from '../../../pipeline/guard';
 import { type Operand, operandOf, parameterValue } from '../../../sql/operands';
+import { holds, type Leaf, referencesIn, resolve, scopesAt } from '../../../sql/references';
 import type { Span } from '../../../sql/token';
 import type { Rewrite } from './rewrite';
 
@@ -44,6 +46,24 @@ export class Cell {
 
   get isDefault(): boolean {
     return !this.isChanged && this.operand.type === 'default';
+  }
+
+  /** Whether it may read a column of the row that it is written to. */
+  readsRow({ script, catalog }: Rewrite, table: Table): boolean {
+    if (!this.span || this.known || this.isProposed) return false;
+    const { span } = this;
+    const tableOf = (leaf: Leaf): Table | undefined =>
+      leaf.type === 'table' && !leaf.isCte ? catalog.find(leaf.path) : undefined;
+    const isInner = (leaf: Leaf): boolean => leaf.type === 'table' && holds(span, leaf.span.from);
+    return referencesIn(script, span).some(({ name, qualifiers }) => {
+      if (!name || !catalog.column(table, name)) return false;
+      if (qualifiers.length > 0) {
+        const leaf = resolve(script, qualifiers);
+        return !leaf || (!isInner(leaf) && tableOf(leaf) === table);
+      }
+      const inner = scopesAt(script, name.at).flat().filter(isInner).map(tableOf);
+      return !inner.some((each) => each && catalog.column(each, name));
+    });
   }
 
   set(sql: Sql, known?: Value): void {

@@ -1,24 +1,13 @@
 import type { Column } from '../../../catalog/table';
 import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
-import { referencesIn } from '../../../sql/references';
 import { textOf } from '../../../sql/token';
 import { enforceBounds } from './bounds';
 import { Cell } from './cell';
-import { asStored, type Formula, formulaOf, isPortable, sourcesOf } from './formula';
-import type { Stamp, TableRule } from './policy';
+import { asStored, type Formula, formulaOf, isPortable, isVolatile, sourcesOf } from './formula';
+import type { RowCheck, Stamp, TableRule, WrittenRow } from './policy';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import { violationOf } from './stamps';
-
-/** The check computes a value apart from the write, so both must get the same. */
-const VOLATILE =
-  /\b(rand|random\w*|\w*uuid\w*|nextval|clock_timestamp|timeofday|sysdate)\s*\(|\bnext\s+value\b|\.nextval\b|:=/i;
-
-interface Row {
-  readonly cellOf: (column: Column) => Cell | undefined;
-  /** SQL for a column that an update leaves alone. Missing for an insert. */
-  readonly current?: (column: Column) => string;
-}
 
 /**
  * Checks a table's generated columns where rules depend on them. No statement can see such a value before it is
@@ -30,15 +19,15 @@ export class ComputedColumns {
   constructor(
     private readonly rewrite: Rewrite,
     private readonly ruled: RuledTable,
+    private readonly checks: readonly RowCheck[],
   ) {
-    for (const { computed = [], bounds = [] } of ruled.rules) {
-      for (const { column } of [...computed, ...bounds]) {
-        if (column.expression === undefined) continue;
-        this.formulas.set(
-          column,
-          formulaOf(rewrite, ruled.table, column) ?? this.refuse(column, 'its SQL cannot be read'),
-        );
-      }
+    const own = ruled.rules.flatMap(({ computed = [], bounds = [] }) => [...computed, ...bounds]);
+    for (const column of [...own.map((each) => each.column), ...checks.flatMap(({ columns }) => columns)]) {
+      if (column.expression === undefined) continue;
+      this.formulas.set(
+        column,
+        formulaOf(rewrite, ruled.table, column) ?? this.refuse(column, 'its SQL cannot be read'),
+      );
     }
   }
 
@@ -47,8 +36,8 @@ export class ComputedColumns {
     return [...this.formulas.values()].map(sourcesOf);
   }
 
-  /** Also enforces the rules' bounds, which may be on generated columns. */
-  check(row: Row): void {
+  /** Also enforces the rules' bounds and checks, which may be on generated columns. */
+  check(row: WrittenRow): void {
     const { rewrite } = this;
     const cells = new Map<Column, { cell: Cell; carrier: Column }>();
     for (const [column, formula] of this.formulas) {
@@ -57,12 +46,13 @@ export class ComputedColumns {
       const sql = formula.flatMap((part) => (typeof part === 'string' ? part : this.valueOf(part, column, row)));
       cells.set(column, { cell: Cell.computed(sql), carrier });
     }
-    const cellOf: Row['cellOf'] = (column) =>
+    const cellOf: WrittenRow['cellOf'] = (column) =>
       this.formulas.has(column) ? cells.get(column)?.cell : row.cellOf(column);
     for (const rule of this.ruled.rules) {
       for (const stamp of rule.computed ?? []) this.verify(cellOf(stamp.column), stamp, rule, row);
       enforceBounds(rewrite, rule, cellOf, row.current);
     }
+    for (const each of this.checks) each.check({ ...row, cellOf });
     for (const [column, { cell, carrier }] of cells) {
       if (!cell.isChanged) continue;
       const value = rewrite.typed(carrier, this.written(carrier, column, row));
@@ -70,7 +60,7 @@ export class ComputedColumns {
     }
   }
 
-  private verify(cell: Cell | undefined, stamp: Stamp, rule: TableRule, { current }: Row): void {
+  private verify(cell: Cell | undefined, stamp: Stamp, rule: TableRule, { current }: WrittenRow): void {
     if (!cell) return;
     const { rewrite } = this;
     const { column, value } = stamp;
@@ -84,35 +74,29 @@ export class ComputedColumns {
   }
 
   /** The source whose cell takes the check. There is none if an update changes no source. */
-  private carrierOf(column: Column, formula: Formula, { cellOf, current }: Row): Column | undefined {
+  private carrierOf(column: Column, formula: Formula, { cellOf, current }: WrittenRow): Column | undefined {
     const written = sourcesOf(formula).filter(cellOf);
     if (written.length === 0 && !current) this.refuse(column, 'it reads no column');
     if (!this.rewrite.dialect.sequentialAssignments) return written.at(0);
     // A cell that reads the row sees the cells before it, so it has its true value only in its own place.
-    const dependent = written.filter((source) => this.readsRow(cellOf(source) as Cell));
+    const dependent = written.filter((source) => cellOf(source)?.readsRow(this.rewrite, this.ruled.table));
     if (dependent.length > 1)
       this.refuse(column, 'several of its sources are computed from the row, one after another');
     return dependent.at(0) ?? written.at(0);
   }
 
-  private readsRow({ span, known, isProposed }: Cell): boolean {
-    if (!span || known || isProposed) return false;
-    const { script, catalog } = this.rewrite;
-    return referencesIn(script, span).some(({ name }) => name && catalog.column(this.ruled.table, name));
-  }
-
-  private valueOf(source: Column, column: Column, row: Row): Sql {
+  private valueOf(source: Column, column: Column, row: WrittenRow): Sql {
     if (row.current && !row.cellOf(source)) return [row.current(source)];
     return asStored(this.rewrite, source, this.written(source, column, row));
   }
 
-  private written(source: Column, column: Column, row: Row): Sql {
+  private written(source: Column, column: Column, row: WrittenRow): Sql {
     const { rewrite } = this;
     const cell = row.cellOf(source);
     const isGiven = cell && !cell.isDefault;
     const fallback = source.fallback ?? 'NULL';
     const text = isGiven ? cell.span && !cell.known && textOf(rewrite.script, cell.span) : fallback;
-    if ((text && VOLATILE.test(text)) || (!isGiven && (source.identity || !isPortable(rewrite, fallback)))) {
+    if ((text && isVolatile(text)) || (!isGiven && (source.identity || !isPortable(rewrite, fallback)))) {
       this.refuse(column, `the value of "${source.name}" is not known until it is written`);
     }
     return isGiven ? cell.sql : [`(${fallback})`];

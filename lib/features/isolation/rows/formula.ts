@@ -11,6 +11,12 @@ export function asStored({ dialect }: Rewrite, { declaredType, type }: Column, s
   return dialect.asStored(sql, declaredType ?? type);
 }
 
+const VOLATILE =
+  /\b(rand|random\w*|\w*uuid\w*|nextval|clock_timestamp|timeofday|sysdate)\s*\(|\bnext\s+value\b|\.nextval\b|:=/i;
+
+/** A check computes a value apart from the write, so both must get the same. */
+export const isVolatile = (sql: string): boolean => VOLATILE.test(sql);
+
 /** Whether SQL from the catalog can go into a statement. MySQL writes it with backslash escapes in any mode. */
 export function isPortable({ dialect }: Rewrite, sql: string): boolean {
   return sql !== '' && (dialect.placeholders !== 'client' || dialect.backslashEscapes || !sql.includes('\\'));

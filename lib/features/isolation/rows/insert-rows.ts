@@ -7,6 +7,7 @@ import { branchesOf, exposedName, leavesOf, soleSelect } from '../../../sql/sour
 import type { Insert, Name, Query, Select } from '../../../sql/structure';
 import type { Span } from '../../../sql/token';
 import { Cell } from './cell';
+import type { RowCheck } from './policy';
 import type { Rewrite } from './rewrite';
 import { WrappedSource } from './wrapped-source';
 
@@ -17,6 +18,8 @@ type Listed = readonly (Column | undefined)[];
 export interface InsertRow {
   /** Undefined where a `*` hides how many cells there are. */
   readonly width: number | undefined;
+  /** The CTE from which it is selected. */
+  readonly source?: string;
   cell(position: number): Cell;
   /** Called once, after the cells have been changed, with those of the added columns. */
   finish(added: readonly Cell[], names: readonly string[]): void;
@@ -86,13 +89,17 @@ function queryRows(
   source: Query,
   listed: Listed,
   positions: readonly number[],
+  checks: readonly RowCheck[],
 ): InsertRow[] {
   const branches = branchesOf(source);
+  const isNeededFor = ({ items }: Select): boolean =>
+    checks.some((check) => check.needsSource((column) => items[listed.indexOf(column)]?.value));
   const mustWrap = branches.some(
     (branch) =>
       branch.type === 'select' &&
       (branch.form === 'table' ||
         clashesWithTarget(insert, branch) ||
+        isNeededFor(branch) ||
         (positions.length > 0 && cannotEditItems(rewrite, source, branch, positions))),
   );
   if (mustWrap) return [new WrappedSource(rewrite, insert, source, listed)];
@@ -110,12 +117,18 @@ function queryRows(
 }
 
 /** `positions` are those of the listed columns whose cells a policy may change. */
-export function rowsOf(rewrite: Rewrite, insert: Insert, listed: Listed, positions: readonly number[]): InsertRow[] {
+export function rowsOf(
+  rewrite: Rewrite,
+  insert: Insert,
+  listed: Listed,
+  positions: readonly number[],
+  checks: readonly RowCheck[],
+): InsertRow[] {
   const { source } = insert;
   const { editor } = rewrite;
   switch (source.type) {
     case 'query':
-      return queryRows(rewrite, insert, source, listed, positions);
+      return queryRows(rewrite, insert, source, listed, positions, checks);
     case 'defaults': {
       const finish: InsertRow['finish'] = (added) => {
         if (added.length > 0) editor.replace(source.span, 'VALUES (', ...listOf(added), ')');

@@ -1,4 +1,4 @@
-import type { Column, Table } from '../../../catalog/table';
+import { type Column, hasDefault, type Table } from '../../../catalog/table';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { Closes } from '../../../sql/edits';
 import { operandOf } from '../../../sql/operands';
@@ -8,6 +8,7 @@ import { Cell } from './cell';
 import { ComputedColumns } from './computed';
 import { drawIdentity, refuseIgnoredStamps } from './identity';
 import { type InsertRow, rowsOf, rowWithSet } from './insert-rows';
+import type { RowCheck } from './policy';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import { columnsOfQuery } from './source-columns';
 import { stampInsert } from './stamps';
@@ -16,7 +17,7 @@ import { WrappedSource } from './wrapped-source';
 type Listed = readonly (Column | undefined)[];
 
 /** The columns that the statement fills, whether or not it lists them. */
-function listedColumns(rewrite: Rewrite, { source, columns }: Insert, table: Table): Listed {
+export function listedColumns(rewrite: Rewrite, { source, columns }: Insert, table: Table): Listed {
   const names = source.type === 'assignments' ? source.assignments.list.map(({ column }) => column) : columns?.names;
   if (names) return names.map((name) => rewrite.catalog.column(table, name));
   if (source.type !== 'query') return [];
@@ -57,13 +58,14 @@ function readRows(
   insert: Insert,
   table: Table,
   ruled: ReadonlySet<Column>,
+  checks: readonly RowCheck[],
 ): { listed: Listed; rows: InsertRow[] } {
   const listed = listedColumns(rewrite, insert, table);
   const positions = [...ruled].map((column) => listed.indexOf(column)).filter((at) => at >= 0);
   const repeated = positions.find((at) => listed.lastIndexOf(listed[at]) !== at);
   if (repeated !== undefined) throw unsafe(table, `"${listed[repeated]?.name}" is listed twice`, 'List it once');
   const cells = listed.includes(undefined) ? undefined : rowWithSet(rewrite, insert, positions);
-  if (!cells) return { listed, rows: rowsOf(rewrite, insert, listed, positions) };
+  if (!cells) return { listed, rows: rowsOf(rewrite, insert, listed, positions, checks) };
   checkWidth(table, cells.length, listed);
   // The row becomes a SELECT, which has no DEFAULT. Leaving the column out means the same.
   const isGiven = (span: Span): boolean => operandOf(rewrite.script, span).type !== 'default';
@@ -75,20 +77,24 @@ function readRows(
 }
 
 export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rules }: RuledTable): void {
-  if (!rules.some((rule) => rule.stamps ?? rule.bounds ?? rule.computed?.length)) return;
+  const checks = rewrite.checksOf(insert.from, insert, false);
+  if (checks.length === 0 && !rules.some((rule) => rule.stamps ?? rule.bounds ?? rule.computed?.length)) return;
   const stamps = rules.flatMap((rule) => rule.stamps ?? []);
   refuseIgnoredStamps(insert, table, stamps);
-  const computed = new ComputedColumns(rewrite, { table, rules });
+  const computed = new ComputedColumns(rewrite, { table, rules }, checks);
   const stamped = stamps.map((stamp) => stamp.column);
   const bounded = rules.flatMap((rule) => rule.bounds?.map((bound) => bound.column) ?? []);
-  const ruled = new Set([...stamped, ...bounded, ...computed.sources.flat()]);
-  const { listed, rows } = readRows(rewrite, insert, table, ruled);
+  const checked = checks.flatMap(({ columns }) => columns);
+  const ruled = new Set([...stamped, ...bounded, ...checked, ...computed.sources.flat()]);
+  const { listed, rows } = readRows(rewrite, insert, table, ruled, checks);
   const positions = [...ruled].map((column) => [column, listed.indexOf(column)] as const).filter(([, at]) => at >= 0);
   // A generated column's check needs the cell of one of its sources to stand in.
   const carriers = computed.sources.flatMap((sources) =>
     sources.some((each) => listed.includes(each)) ? [] : sources.slice(0, 1),
   );
-  const added = [...new Set([...stamped, ...carriers])].filter((column) => !listed.includes(column));
+  const added = [...new Set([...stamped, ...carriers, ...checked.filter(hasDefault)])].filter(
+    (column) => !listed.includes(column),
+  );
   const addedNames = added.map((column) => rewrite.quote(column));
   extendColumnList(rewrite, insert, listed, addedNames);
 
@@ -107,7 +113,7 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
         stampInsert(rewrite, cell, stamp, rule);
       }
     }
-    computed.check({ cellOf: (column) => cells.get(column) });
+    computed.check({ cellOf: (column) => cells.get(column), source: row.source });
     for (const cell of cells.values()) cell.commit(rewrite);
     return added.map((column) => cells.get(column) as Cell);
   };

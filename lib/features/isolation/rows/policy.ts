@@ -4,8 +4,11 @@ import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import type { Feature, Keep } from '../../../pipeline/feature';
 import type { Contribution, PlanInput, Sql, Value } from '../../../pipeline/guard';
-import type { TableRef } from '../../../sql/structure';
-import type { DataGuardError } from '../../../support/data-guard.error';
+import type { Insert, Script, TableRef, Update } from '../../../sql/structure';
+import type { Span } from '../../../sql/token';
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { Cell } from './cell';
+import type { Rewrite } from './rewrite';
 
 /** What happens to a column when a statement inserts a row. A missing, DEFAULT or NULL cell always gets the value. */
 export type OnInsert =
@@ -44,11 +47,43 @@ export interface Bound {
   readonly ids: Value<readonly unknown[]>;
 }
 
+/** Which of the visible rows are meant: all, those that a written key may point at, or those that may be changed. */
+export type Access = 'read' | 'refer' | 'write';
+
+export type Filter = (qualifier: string, access: Access) => Sql;
+
+/** One row that a statement writes. */
+export interface WrittenRow {
+  readonly cellOf: (column: Column) => Cell | undefined;
+  /** SQL for a column that an update leaves alone. Missing for an insert. */
+  readonly current?: (column: Column) => string;
+  /** The CTE from which all rows of the insert are selected, if there is one. */
+  readonly source?: string;
+}
+
+/** Tests each row of a write, after the stamps, and may put an abort in its cells. */
+export interface RowCheck {
+  /** Those whose cells it reads. An insert lists each that has a default. */
+  readonly columns: readonly Column[];
+  /** Whether the cells of an insert's query must be read from a CTE. `spanOf` gives them in one of its branches. */
+  needsSource(spanOf: (column: Column) => Span | undefined): boolean;
+  check(row: WrittenRow): void;
+}
+
 /** What one policy demands of one table. */
 export interface TableRule {
   readonly policy: string;
-  /** The visible rows or, when `writing`, the ones that may be changed. Must be safe as an operand of AND. */
-  readonly filter?: (qualifier: string, writing: boolean) => Sql;
+  /** Further policies that the one filter stands for. */
+  readonly covers?: readonly string[];
+  /** Must be safe as an operand of AND. */
+  readonly filter?: Filter;
+  /** Some rows that a key may point at may not be changed. */
+  readonly sharesRows?: boolean;
+  /** The other tables that the filter reads. */
+  readonly reads?: Contribution['reads'];
+  readonly fits?: Contribution['fits'];
+  /** Gives the check on what one write puts in the table. `isChange` is set for an UPDATE and an upsert's update branch. */
+  readonly checkOf?: (rewrite: Rewrite, write: Insert | Update, isChange: boolean) => RowCheck | undefined;
   readonly stamps?: readonly Stamp[];
   /** What must hold for columns that the database computes. `Protection` moves these out of `stamps`. */
   readonly computed?: readonly Stamp[];
@@ -57,8 +92,15 @@ export interface TableRule {
   readonly prepare?: Contribution['prepare'];
   /** A decorator has lifted the filter. */
   readonly lifted?: boolean;
-  /** The policy may apply, but this connection is not shown the columns that decide it. */
-  readonly isInDoubt?: boolean;
+  /** The policy may apply, but what decides it is not known. A statement on the table gets this error. */
+  readonly doubt?: () => DataGuardError;
+}
+
+export interface PolicyInput extends Omit<PlanInput, 'script'> {
+  /** Missing when the question is about a table alone. */
+  readonly script?: Script;
+  /** All that are asked together. */
+  readonly policies: readonly RowPolicy[];
 }
 
 export interface RowPolicy {
@@ -67,7 +109,9 @@ export interface RowPolicy {
   /** The names under which it may filter some table in this call, or the table that stands at `ref`. */
   isolating(call: Call, ref?: TableRef): readonly string[];
   /** `ref` is missing when the question is whether the table is protected at all. */
-  rulesFor(table: Table, input: Omit<PlanInput, 'script'>, ref?: TableRef): readonly TableRule[];
+  rulesFor(table: Table, input: PolicyInput, ref?: TableRef): readonly TableRule[];
+  /** Set for a policy that a table without its column can inherit. */
+  readonly heritage?: { readonly name: string; isLifted(table: Table, input: PolicyInput): boolean };
   /** Throws if the call's rules make no sense on this database. */
   validate?(input: PlanInput): void;
 }
@@ -79,6 +123,16 @@ export interface PolicyFeature extends Feature {
 
 export const NO_RULES: readonly TableRule[] = [];
 
+export const policiesOf = ({ policy, covers = [] }: TableRule): string[] => [policy, ...covers];
+
+export function inDoubt(policy: string, { name }: Table): TableRule {
+  const message =
+    `"${name}" may be under the ${policy} policy, but this connection is not shown the column that decides it. ` +
+    'Grant SELECT on the column or the table, or list it in sharedTables. If the column is newer than the open ' +
+    'transaction, start another.';
+  return { policy, doubt: () => new DataGuardError('TABLE_NOT_KNOWN', message) };
+}
+
 /** The rules for a table in which none of these columns was found. */
 export function unlessHidden(
   policy: string,
@@ -86,5 +140,5 @@ export function unlessHidden(
   columns: readonly string[],
   catalog: Catalog,
 ): readonly TableRule[] {
-  return columns.some((name) => catalog.mayHide(table, name)) ? [{ policy, isInDoubt: true }] : NO_RULES;
+  return columns.some((name) => catalog.mayHide(table, name)) ? [inDoubt(policy, table)] : NO_RULES;
 }

@@ -1,13 +1,10 @@
 import { type Table, withParts } from '../../../catalog/table';
 import { isListed } from '../../../pipeline/call';
-import type { PlanInput } from '../../../pipeline/guard';
 import type { TableRef } from '../../../sql/structure';
-import type { RowPolicy, Stamp, TableRule } from './policy';
-
-type Input = Omit<PlanInput, 'script'>;
+import { policiesOf, type PolicyInput, type RowPolicy, type Stamp, type TableRule } from './policy';
 
 const filtering = (rules: readonly TableRule[]): string[] =>
-  rules.filter((rule) => rule.filter ?? rule.isInDoubt).map((rule) => rule.policy);
+  rules.filter((rule) => rule.filter ?? rule.doubt).flatMap(policiesOf);
 
 function isLeftToDatabase({ column: { expression, identity }, onInsert }: Stamp): boolean {
   if (expression !== undefined) return true;
@@ -24,10 +21,15 @@ function withoutGenerated(rule: TableRule): TableRule {
 
 /** Answers what the policies, together, demand of a table in one call. */
 export class Protection {
+  readonly input: PolicyInput;
+
   constructor(
     private readonly policies: readonly RowPolicy[],
-    private readonly input: Input,
-  ) {}
+    input: Omit<PolicyInput, 'policies'>,
+  ) {
+    // The same object where it can be, as a policy may keep what it has worked out for one.
+    this.input = (input as PolicyInput).policies === policies ? (input as PolicyInput) : { ...input, policies };
+  }
 
   get isolates(): boolean {
     return this.policies.some((policy) => policy.isolating(this.input.call).length > 0);
@@ -54,7 +56,7 @@ export class Protection {
     if ((view.shows.length + view.parts.length === 0 && !view.opaque) || !this.isolates || this.isShared(view))
       return undefined;
     const { call, catalog } = this.input;
-    const own = this.rulesFor(view, ref).map((rule) => rule.policy);
+    const own = this.rulesFor(view, ref).flatMap(policiesOf);
     const shown = call.settings.policies.length > 0 ? withParts(catalog.shownBy(view)) : catalog.shownBy(view);
     // What cannot be read is taken to show any table, even one that this user cannot see.
     const needed = shown.some((table) => table.opaque)

@@ -38,15 +38,6 @@ export function refuseUnreadable({ script, catalog }: PlanInput, protection: Pro
   );
 }
 
-export function tableInDoubt(table: string, policy: string): DataGuardError {
-  return new DataGuardError(
-    'TABLE_NOT_KNOWN',
-    `"${table}" may be under the ${policy} policy, but this connection is not shown the column that decides it. ` +
-      'Grant SELECT on the column or the table, or list it in sharedTables. If the column is newer than the open ' +
-      'transaction, start another.',
-  );
-}
-
 export function unsafeView(view: string, policy: string): DataGuardError {
   return new DataGuardError(
     'UNSAFE_VIEW',

@@ -6,9 +6,9 @@ import type { Check, PlanInput, Sql, SqlEditor, Value } from '../../../pipeline/
 import type { Dialect } from '../../../sql/dialect';
 import { Editor, joinParts } from '../../../sql/edits';
 import { quoteName } from '../../../sql/names';
-import type { Name, Script, TableRef } from '../../../sql/structure';
+import type { Insert, Name, Script, TableRef, Update } from '../../../sql/structure';
 import { only, textOf } from '../../../sql/token';
-import type { TableRule } from './policy';
+import type { RowCheck, TableRule } from './policy';
 
 export interface RuledTable {
   readonly table: Table;
@@ -27,6 +27,10 @@ export class Rewrite {
   readonly checks: Check[] = [];
   /** The error that each abort in the SQL stands for. */
   readonly aborts: (() => DataGuardError)[] = [];
+  /** It has an abort that is not known to hold under IGNORE. */
+  isStrict = false;
+  /** The rules of tables that a check reads. */
+  readonly consulted: TableRule[] = [];
   private readonly shared = new Map<object, Sql[]>();
 
   constructor(
@@ -46,8 +50,13 @@ export class Rewrite {
 
   filterOf(ref: TableRef, qualifier: string, writing: boolean): Sql {
     const filters: Sql[] = [];
-    for (const { filter } of this.ruled.get(ref)?.rules ?? []) if (filter) filters.push(filter(qualifier, writing));
+    for (const { filter } of this.ruled.get(ref)?.rules ?? [])
+      if (filter) filters.push(filter(qualifier, writing ? 'write' : 'read'));
     return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+  }
+
+  checksOf(ref: TableRef, write: Insert | Update, isChange: boolean): RowCheck[] {
+    return this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(this, write, isChange) ?? []) ?? [];
   }
 
   /** A name as the caller wrote it. */
@@ -78,6 +87,12 @@ export class Rewrite {
 
   /** `result` where the condition holds. Elsewhere the whole statement fails, and writes nothing. */
   orAbort(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+    this.isStrict = true;
+    return this.orAbortInAnyMode(condition, result, error);
+  }
+
+  /** For a condition that still holds for what IGNORE makes of the result. The abort itself is never ignored. */
+  orAbortInAnyMode(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
     if (!this.aborts.includes(error)) this.aborts.push(error);
     const abort = this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
     return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${abort} THEN NULL END`];

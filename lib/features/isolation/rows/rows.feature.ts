@@ -3,13 +3,14 @@ import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import type { Feature } from '../../../pipeline/feature';
 import type { Contribution, Guard, PlanInput } from '../../../pipeline/guard';
+import type { Path } from '../../../sql/names';
 import type { Select, TableRef, Write } from '../../../sql/structure';
 import { placeFilters } from './filters';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
-import type { PolicyFeature, RowPolicy } from './policy';
+import { policiesOf, type PolicyFeature, type RowPolicy } from './policy';
 import { Protection } from './protection';
-import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, tableInDoubt, unsafeView } from './refusals';
+import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
 import { errors } from './rows.api';
 import { mayBeTreeUpkeep } from './tree-upkeep';
@@ -30,8 +31,7 @@ function ruledTables({ script, catalog }: PlanInput, protection: Protection): Ma
     const evaded = protection.evadedBy(table, ref);
     if (evaded) throw unsafeView(table.name, evaded);
     const rules = protection.rulesFor(table, ref);
-    const doubted = rules.find((rule) => rule.isInDoubt);
-    if (doubted) throw tableInDoubt(table.name, doubted.policy);
+    for (const { doubt } of rules) if (doubt) throw doubt();
     if (ref.isCte && rules.some((rule) => rule.filter)) {
       throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
     }
@@ -50,24 +50,35 @@ function guardBlock(rewrite: Rewrite, block: Select | Write): void {
     guardConflicts(rewrite, block, ruled);
     guardInsertedRows(rewrite, block, ruled);
   }
-  refuseUnsafeModes(rewrite, block, rewrite.aborts.length > 0);
+  refuseUnsafeModes(rewrite, block, rewrite.isStrict);
 }
 
-function abortTranslator({ aborts }: Rewrite): Contribution['translate'] {
-  if (aborts.length === 0) return undefined;
+/** MySQL lets no trigger change a table that the statement reads. */
+const READ_BY_STATEMENT = /^Can't update table '(.+)' in stored function\/trigger/;
+
+function translator({ aborts }: Rewrite, reads: readonly Path[]): Contribution['translate'] {
+  if (aborts.length + reads.length === 0) return undefined;
   return (error) => {
-    const label = ABORT_LABEL.exec((error as { message?: string }).message ?? '')?.[1];
-    return label === undefined ? undefined : aborts[Number(label)]?.();
+    const { message = '' } = error as { message?: string };
+    const label = ABORT_LABEL.exec(message)?.[1];
+    if (label !== undefined) return aborts[Number(label)]?.();
+    const name = READ_BY_STATEMENT.exec(message)?.[1];
+    if (name === undefined || !reads.some((path) => path[path.length - 1].text === name)) return undefined;
+    const problem = 'a trigger changes it, which the server forbids while the guard reads it for a foreign key';
+    return unsafe({ name }, problem, 'Do that change in the application, or lift the rule for this write');
   };
 }
 
-function policiesThatActed({ script, ruled }: Rewrite): string[] {
+function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
   const written = script.blocks.flatMap((block) =>
     block.type === 'insert' ? [block.from] : block.type === 'update' ? block.targets : [],
   );
   const acted = new Set<string>();
   for (const [ref, { rules }] of ruled) {
-    for (const rule of rules) if (rule.filter || (rule.stamps && written.includes(ref))) acted.add(rule.policy);
+    for (const rule of rules) {
+      if (rule.filter || (rule.stamps && written.includes(ref))) for (const name of policiesOf(rule)) acted.add(name);
+      if (rule.reads ?? (rule.checkOf && consulted.length > 0)) acted.add('foreignKeys');
+    }
   }
   return [...acted];
 }
@@ -102,14 +113,17 @@ function rowGuard(policies: readonly RowPolicy[]): Guard {
       for (const block of input.script.blocks) guardBlock(rewrite, block);
       refuseUnfilterable(rewrite);
       keepOutputNames(rewrite);
-      const rules = [...ruled.values()].flatMap((table) => table.rules);
+      const rules = [...ruled.values()].flatMap((table) => table.rules).concat(rewrite.consulted);
+      const reads = rules.flatMap((rule) => rule.reads ?? []);
       return {
         acted: policiesThatActed(rewrite),
         lifted: [...new Set(rules.filter((rule) => rule.lifted).map((rule) => rule.policy))],
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
         prepare: rules.find((rule) => rule.prepare)?.prepare,
-        translate: abortTranslator(rewrite),
+        reads,
+        fits: rules.find((rule) => rule.fits)?.fits,
+        translate: translator(rewrite, reads),
       };
     },
   };

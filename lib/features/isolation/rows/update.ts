@@ -15,7 +15,14 @@ export function guardUpdate(rewrite: Rewrite, update: Update): void {
     const own = assignmentsTo(ref, update, rewrite.catalog);
     if (own.length === 0) continue;
     changed.push(ref);
-    guardAssignments(rewrite, ruled, { assignments, own, qualifier: rewrite.spelling(name), isConflict: false });
+    const checks = rewrite.checksOf(ref, update, true);
+    guardAssignments(rewrite, ruled, {
+      assignments,
+      own,
+      qualifier: rewrite.spelling(name),
+      isConflict: false,
+      checks,
+    });
   }
   placeFilters(rewrite, update, changed);
 }

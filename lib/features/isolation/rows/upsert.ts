@@ -34,6 +34,7 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
         editor.replace(where, ...rewrite.orAbort(writable, condition, collision));
       } else editor.close(whereAt, Closes.where, ' WHERE ', ...rewrite.orAbort(writable, ['1 = 1'], collision));
     }
-    guardAssignments(rewrite, ruled, { assignments, own: assignments.list, qualifier, isConflict: true });
+    const checks = rewrite.checksOf(insert.from, insert, true);
+    guardAssignments(rewrite, ruled, { assignments, own: assignments.list, qualifier, isConflict: true, checks });
   }
 }

@@ -32,6 +32,7 @@ function isUntyped({ script: { tokens }, dialect }: Rewrite, span: Span): boolea
 /** Selects from the source as a CTE, which names its columns and leaves its rows exactly as they are. */
 export class WrappedSource {
   readonly width: number | undefined;
+  readonly source = WRAPPER;
   private readonly names: string[];
   private readonly cells: Cell[];
   /** The untyped values, which go outside the CTE. */
@@ -40,13 +41,13 @@ export class WrappedSource {
   constructor(
     private readonly rewrite: Rewrite,
     private readonly insert: Insert,
-    private readonly source: Query,
+    private readonly query: Query,
     listed: readonly (Column | undefined)[],
     /** The cells of a row of VALUES, which then stand in for the source. */
     private readonly row?: readonly Span[],
   ) {
-    const expressions = row ?? expressionsOf(source, listed.length);
-    this.width = row?.length ?? columnsOfQuery(rewrite, source)?.length;
+    const expressions = row ?? expressionsOf(query, listed.length);
+    this.width = row?.length ?? columnsOfQuery(rewrite, query)?.length;
     this.names = listed.map((_column, position) => `data_guard_${position + 1}`);
     this.cells = listed.map((column, position) => {
       const span = expressions[position];
@@ -65,7 +66,7 @@ export class WrappedSource {
   }
 
   finish(added: readonly Cell[]): void {
-    const { rewrite, source, row, lifted } = this;
+    const { rewrite, query: source, row, lifted } = this;
     const { editor, dialect, script } = rewrite;
     const names = [...this.names, ...carryColumns(rewrite, this.insert, source, WRAPPER)];
     const before = ` WITH ${WRAPPER} (${names.join(', ')}) AS (`;

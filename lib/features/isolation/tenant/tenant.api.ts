@@ -4,8 +4,16 @@ import type { TableTarget } from '../../../context/table-target';
 export interface TenantConfig {
   /** Whether tables are isolated by tenant. Default: `false`. Variable: `DATA_GUARD_TENANT_ENABLED`. */
   enabled?: boolean;
-  /** Every table that has this column is isolated. Default: `tenant_id`. Variable: `DATA_GUARD_TENANT_COLUMN`. */
-  column?: string;
+  /**
+   * Every table that has this column is isolated. Of several spellings, the first that a table has counts.
+   * Default: `tenant_id`. Variable: `DATA_GUARD_TENANT_COLUMN`.
+   */
+  column?: string | readonly string[];
+  /**
+   * Another column for single tables, such as `{ org: 'id' }` for the table of tenants.
+   * Default: none. Variable: `DATA_GUARD_TENANT_COLUMNS`.
+   */
+  columns?: Readonly<Record<string, string>>;
 }
 
 /** The options of `@SkipTenant()`. */

@@ -8,12 +8,18 @@ export interface DataGuardReport {
   policies: Record<string, string[]>;
   /** The tables that no policy always filters, and that `sharedTables` does not list. */
   unprotected: string[];
+  /** Each owning key with its way to the column, as `note (line_id) → line (invoice_id) → invoice`. */
+  inherited: string[];
+  /** The tables that `foreignKeys.inherit` would isolate, while it is off. */
+  wouldInherit: string[];
   /** The tables that `sharedTables` lists. */
   shared: string[];
   /** Views that hide an isolation column, and so cannot be read. */
   refusedViews: string[];
   /** Tenant tables with no index that starts with the tenant column. */
   missingTenantIndex: string[];
+  /** Owning keys that no index starts with, as `table (columns)`. */
+  missingKeyIndex: string[];
   /** As `table (columns)`. One tenant's value blocks it for all the others. Primary keys are not listed. */
   uniqueKeysWithoutTenant: string[];
 }

@@ -1,7 +1,11 @@
 import type { Catalog } from '../../../catalog/catalog';
-import { configuredColumn, type Table } from '../../../catalog/table';
+import type { Table } from '../../../catalog/table';
 import { Schema, type Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import { describeKey, type Key } from '../../isolation/foreign-keys/keys';
+import { Lineage } from '../../isolation/foreign-keys/lineage';
+import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
+import { policiesOf } from '../../isolation/rows/policy';
 import { Protection } from '../../isolation/rows/protection';
 import { policiesFor } from '../../isolation/rows/rows.feature';
 import type { DataGuardReport } from './report.api';
@@ -12,6 +16,25 @@ function guardsOf(schema: Schema, settings: Settings): string[] {
   );
   const lists = (['policies', 'interceptors'] as const).filter((name) => settings[name].length > 0);
   return [...sections, ...lists, ...(settings.tableNames ? ['tableNames'] : [])];
+}
+
+function isIndexed({ table, columns }: Key): boolean {
+  const isPart = (name: string): boolean => columns.some((column) => column.name === name);
+  return table.indexes.some((index) => index.columns.slice(0, columns.length).every(isPart));
+}
+
+/** As if every custom policy held and, for the second, as if a scoped method were running. */
+export function protectionsOf(catalog: Catalog, given: Call): { always: Protection; underScope: Protection } {
+  const { settings } = given;
+  const unconditional = settings.policies.map(
+    (policy) => Object.create(policy, { when: { value: undefined } }) as typeof policy,
+  );
+  const call: Call = { ...given, settings: { ...settings, policies: unconditional } };
+  const scoped: Call = { ...call, rules: { dataScope: {} }, who: { principal: {} } };
+  const [always, underScope] = [call, scoped].map(
+    (each) => new Protection(policiesFor(each, settings), { call: each, catalog }),
+  );
+  return { always, underScope };
 }
 
 const TABLES_PER_STEP = 500;
@@ -25,15 +48,9 @@ export function* buildReport(
   given: Call,
 ): Generator<void, DataGuardReport> {
   const { settings } = given;
-  // As if every custom policy held, and a scoped method were running.
-  const unconditional = settings.policies.map(
-    (policy) => Object.create(policy, { when: { value: undefined } }) as typeof policy,
-  );
-  const call: Call = { ...given, settings: { ...settings, policies: unconditional } };
-  const scoped: Call = { ...call, rules: { dataScope: {} }, who: { principal: {} } };
-  const [always, underScope] = [call, scoped].map(
-    (each) => new Protection(policiesFor(each, settings), { call: each, catalog }),
-  );
+  const { always, underScope } = protectionsOf(catalog, given);
+  const { call } = always.input;
+  const lineage = Lineage.of(always.input);
   const names = [
     ...(['tenant', 'env', 'dataScope', 'audit'] as const).filter((name) => settings[name]),
     ...settings.policies.map(({ name }) => name),
@@ -41,23 +58,33 @@ export function* buildReport(
   const byPolicy = new Map(names.map((name) => [name, [] as string[]]));
   const lists: Omit<DataGuardReport, 'dataSource' | 'guards' | 'policies'> = {
     unprotected: [],
+    inherited: [],
+    wouldInherit: [],
     shared: [],
     refusedViews: [],
     missingTenantIndex: [],
+    missingKeyIndex: [],
     uniqueKeysWithoutTenant: [],
   };
 
   for (const [at, table] of tables.entries()) {
     if (at % TABLES_PER_STEP === 0) yield;
     const label = catalog.labelOf(table);
-    const applied = new Set(underScope.rulesFor(table).map((rule) => rule.policy));
+    const applied = new Set(underScope.rulesFor(table).flatMap(policiesOf));
     for (const name of applied) byPolicy.get(name)?.push(label);
     if (always.isShared(table)) lists.shared.push(label);
     else if (always.evadedBy(table)) lists.refusedViews.push(label);
     else if (always.filtersOf(table).length === 0) lists.unprotected.push(label);
 
-    if (!applied.has('tenant') || table.isView) continue;
-    const column = configuredColumn(table, settings.tenant?.column ?? '')?.name ?? '';
+    const { links } = lineage.inheritedBy(table);
+    if (!settings.foreignKeys?.inherit && links.length > 0) lists.wouldInherit.push(label);
+    for (const { key } of settings.foreignKeys?.inherit ? links : []) {
+      lists.inherited.push(lineage.pathOf(key));
+      if (!isIndexed(key)) lists.missingKeyIndex.push(`${label} ${describeKey(key)}`);
+    }
+
+    const column = tenantColumnOf(table, { call, catalog })?.name;
+    if (!applied.has('tenant') || table.isView || column === undefined) continue;
     if (!table.indexes.some(({ columns }) => columns[0] === column)) lists.missingTenantIndex.push(label);
     for (const { unique, primary, columns } of table.indexes) {
       if (unique && !primary && !columns.includes(column))
@@ -69,25 +96,4 @@ export function* buildReport(
     yield;
   }
   return { dataSource, guards: guardsOf(schema, settings), policies: Object.fromEntries(byPolicy), ...lists };
-}
-
-const MAX_LISTED = 12;
-
-export function describeReport(report: DataGuardReport): string {
-  const line = (label: string, items: readonly string[], ifEmpty?: string): string[] => {
-    const more = items.length > MAX_LISTED ? ` and ${items.length - MAX_LISTED} more` : '';
-    const text = items.length > 0 ? items.slice(0, MAX_LISTED).join(', ') + more : ifEmpty;
-    return text ? [`  ${label}: ${text}`] : [];
-  };
-  return [
-    `Data source "${report.dataSource}" is guarded: ${report.guards.join(', ')}`,
-    ...Object.entries(report.policies).flatMap(([name, tables]) =>
-      line(name, tables, name === 'dataScope' ? undefined : 'NO TABLE has its column'),
-    ),
-    ...line('shared', report.shared),
-    ...line('not isolated', report.unprotected),
-    ...line('refused views', report.refusedViews),
-    ...line('no index starts with the tenant column', report.missingTenantIndex),
-    ...line('unique keys without the tenant column', report.uniqueKeysWithoutTenant),
-  ].join('\n');
 }

@@ -70,7 +70,7 @@ function cached(cache: ResultCache, sending: Sending, next: Next<Sending>): Prom
       load: () => next(sending),
     });
   };
-  const tags = channel.catalog.consult((catalog) => tagsOfRead(plan.facts, catalog));
+  const tags = channel.catalog.consult((catalog) => tagsOfRead(plan, catalog));
   return tags instanceof Promise ? tags.then(read) : read(tags);
 }
 

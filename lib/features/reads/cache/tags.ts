@@ -1,6 +1,7 @@
 import type { Catalog } from '../../../catalog/catalog';
 import type { Table } from '../../../catalog/table';
-import type { Facts, WrittenTable } from '../../../pipeline/facts';
+import type { WrittenTable } from '../../../pipeline/facts';
+import type { Plan } from '../../../pipeline/plan';
 import type { Path } from '../../../sql/names';
 import { EVERYTHING } from './store';
 
@@ -31,8 +32,8 @@ function reachable(
 }
 
 /** The tags of a read, or undefined if what it depends on is not known. */
-export function tagsOfRead({ tables }: Facts, catalog: Catalog): string[] | undefined {
-  const named = tables.map((path) => catalog.find(path));
+export function tagsOfRead({ facts, reads = [] }: Plan, catalog: Catalog): string[] | undefined {
+  const named = [...facts.tables, ...reads].map((path) => catalog.find(path));
   const shown = reachable(named, (table) => table.shows, catalog);
   const above = shown && reachable(shown, (table) => table.cascadesFrom, catalog);
   if (!shown || !above || named.length === 0 || shown.some((table) => table.isSequence)) return undefined;

@@ -3,7 +3,9 @@ import { operandOf } from '../../../sql/operands';
 import { exposedName } from '../../../sql/sources';
 import type { Script, Select, TableRef } from '../../../sql/structure';
 import { inside, type Span, splitList, unbracket } from '../../../sql/token';
+import { readsFurtherTenants } from '../../../context/principal';
 import type { Call } from '../../../pipeline/call';
+import type { IsolationNames } from '../../isolation/rows/isolation-columns';
 
 const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES', 'SELECT', 'UNNEST']);
 const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
@@ -45,7 +47,8 @@ export function listsItsRows(
   { where }: Select,
   ref: TableRef,
   uniqueKeys: readonly (readonly string[])[],
-  { settings, rules }: Call,
+  columns: IsolationNames,
+  { who, rules }: Call,
 ): boolean {
   const pinnedIn = (condition: Condition): string[] => {
     if (condition.type === 'predicate') return pinnedBy(script, ref, condition);
@@ -59,7 +62,8 @@ export function listsItsRows(
     if (condition.type === 'and') return condition.operands.some((operand) => isBounded(operand, pinned));
     return condition.type === 'or' && condition.operands.every((operand) => isBounded(operand, pinned));
   };
-  const isolating = [!rules.skipTenant && settings.tenant?.column, !rules.skipEnv && settings.env?.column];
+  const hasOneTenant = !rules.skipTenant && !readsFurtherTenants(who.principal);
+  const isolating = [hasOneTenant && columns.tenant, !rules.skipEnv && columns.env];
   const pinned = isolating.flatMap((name) => (name ? name.toLowerCase() : []));
   return where !== undefined && isBounded(conditionOf(script, where), pinned);
 }

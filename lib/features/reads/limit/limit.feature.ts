@@ -10,6 +10,7 @@ import { isSingleRowAggregate } from '../../../sql/aggregates';
 import { Closes, Editor } from '../../../sql/edits';
 import { innermost, soleSelect } from '../../../sql/sources';
 import type { Select } from '../../../sql/structure';
+import { isolationNamesOf } from '../../isolation/rows/isolation-columns';
 import { listsItsRows } from './bounded';
 import { cutToLimit } from './cut';
 import { errors } from './limit.api';
@@ -33,14 +34,10 @@ function isListed({ script, catalog, call }: PlanInput, select: Select, limit: n
   const isArray = (key: string): boolean =>
     key === 'ANY' || key === 'UNNEST' || (key === 'IN' && script.dialect.placeholders === 'client');
   if (tokens.length < limit && !tokens.some(({ key }) => isArray(key))) return false;
-  const keys = catalog.find(from.path)?.indexes.filter(({ unique }) => unique) ?? [];
-  return listsItsRows(
-    script,
-    select,
-    from,
-    keys.map(({ columns }) => columns),
-    call,
-  );
+  const table = catalog.find(from.path);
+  if (!table) return false;
+  const keys = table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns);
+  return listsItsRows(script, select, from, keys, isolationNamesOf(table, { call, catalog }), call);
 }
 
 /** Limits raw reads. Entity reads are limited in the query builder, since a cut by rows would break collections. */

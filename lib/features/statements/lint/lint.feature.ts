@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { createHash } from 'node:crypto';
-import { configuredColumn, type Table } from '../../../catalog/table';
+import type { Table } from '../../../catalog/table';
 import { callerOf } from '../../../context/context';
 import { flag, oneOf } from '../../../options/field';
 import { section } from '../../../options/schema';
@@ -12,6 +12,7 @@ import { type Condition, conditionOf } from '../../../sql/condition';
 import { nameAt } from '../../../sql/operands';
 import { joinsOf, tablesOf } from '../../../sql/sources';
 import type { Block, Script, TableRef } from '../../../sql/structure';
+import { isolationNamesOf } from '../../isolation/rows/isolation-columns';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { lintCondition } from './condition-rules';
 import { ADVICE, type Finding } from './findings';
@@ -37,7 +38,7 @@ declare module '../../../options/schema' {
 }
 
 function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boolean): Finding[] {
-  const { script, catalog, call } = input;
+  const { script, catalog } = input;
   const { where } = block;
   const joins = joinsOf(block.from).flatMap(({ on, right }) =>
     on ? { right, condition: conditionOf(script, on) } : [],
@@ -52,10 +53,10 @@ function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boo
     findings.push({ rule: 'subquery' });
   const on = (ref: TableRef): Condition[] =>
     joins.filter((join) => tablesOf(join.right).includes(ref)).map((join) => join.condition);
-  const isolationColumns = (table: Table): string[] =>
-    [call.settings.tenant, call.settings.env].flatMap(
-      (section) => (section && configuredColumn(table, section.column)?.name) ?? [],
-    );
+  const isolationColumns = (table: Table): string[] => {
+    const { tenant, env } = isolationNamesOf(table, input);
+    return [tenant, env].filter((name) => name !== undefined);
+  };
   return [...findings, ...lintIndexes(input, block, filters, on, isolationColumns)];
 }
 

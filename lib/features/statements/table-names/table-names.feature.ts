@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { codeOnly, isFunction } from '../../../options/field';
+import type { Call } from '../../../pipeline/call';
 import type { Feature } from '../../../pipeline/feature';
 import type { Guard } from '../../../pipeline/guard';
 import { readSql } from '../../../pipeline/plan';
@@ -26,7 +27,9 @@ declare module '../../../options/schema' {
 const VALID_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_$-]*$/u;
 const MAX_NAME_BYTES = 63;
 
-function physicalName(logical: string, name: unknown): string {
+/** The real name, in this call, of one of the option's tables. */
+export function physicalName(logical: string, call: Call): string {
+  const name: unknown = (call.settings.tableNames as TableNameResolvers)[logical](contextOf(call));
   if (typeof name === 'string' && VALID_NAME.test(name) && Buffer.byteLength(name) <= MAX_NAME_BYTES) return name;
   throw new DataGuardError(
     'INVALID_TABLE_NAME',
@@ -62,10 +65,10 @@ class TableNames implements Guard {
     const named = new Set(call.runner.facts(sql, dialect).tables.map((path) => keyOf(path[path.length - 1])));
     const physical = new Map<string, string>();
     const logicalNames = new Map<string, string>();
-    for (const [logical, resolve] of Object.entries(call.settings.tableNames || {})) {
+    for (const logical of Object.keys(call.settings.tableNames || {})) {
       const key = keyOf({ text: logical, quoted: true });
       if (!named.has(key)) continue;
-      const name = physicalName(logical, resolve(contextOf(call)));
+      const name = physicalName(logical, call);
       physical.set(key, name);
       logicalNames.set(name, logical);
     }

@@ -1,7 +1,7 @@
 import { type Column, configuredColumn, type Table } from '../../../catalog/table';
 import { idFor } from '../../../catalog/values';
 import { name, text } from '../../../options/field';
-import { section } from '../../../options/schema';
+import { section, type Settings } from '../../../options/schema';
 import type { Value } from '../../../pipeline/guard';
 import { NO_RULES, type PolicyFeature, type RowPolicy, type Stamp } from '../../isolation/rows/policy';
 import { isMissing, principalId } from '../../isolation/rows/principal-id';
@@ -44,6 +44,13 @@ const FIELDS = [
   { option: 'updatedBy', value: actor, onUpdate: 'overwrite', onConflict: 'overwrite' },
   { option: 'updatedAt', value: clock, onUpdate: 'overwrite', onConflict: 'overwrite' },
 ] as const;
+
+/** The columns for who wrote a row. They are the same ones while audit is off. */
+export function actorColumnsOf({ audit }: Settings): string[] {
+  return (['createdBy', 'updatedBy'] as const).map(
+    (option) => audit?.[option] ?? options.audit.fields[option].fallback,
+  );
+}
 
 /** A policy that filters nothing and only writes. */
 export const auditPolicy: RowPolicy = {

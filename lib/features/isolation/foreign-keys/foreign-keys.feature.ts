@@ -1,0 +1,58 @@
+import type { Table } from '../../../catalog/table';
+import { columnsOfTables, type Field, flag } from '../../../options/field';
+import { section } from '../../../options/schema';
+import type { Script, TableRef } from '../../../sql/structure';
+import type { PolicyFeature, PolicyInput, RowPolicy, TableRule } from '../rows/policy';
+import { errors } from './foreign-keys.api';
+import { KeyChecks } from './key-checks';
+import { Lineage } from './lineage';
+import { savedRowsOf } from './new-rows';
+
+const part = (): Field<boolean> => ({ ...flag(false), whenEnabled: true });
+
+const options = { foreignKeys: section('off', { inherit: part(), check: part(), parents: columnsOfTables() }) };
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function isWritten(ref: TableRef | undefined, script: Script | undefined): boolean {
+  return (script?.blocks ?? []).some((block) =>
+    block.type === 'insert'
+      ? block.from === ref
+      : block.type === 'update' && block.targets.some((each) => each === ref),
+  );
+}
+
+function inheritedRules(table: Table, lineage: Lineage): TableRule[] {
+  const { policies, lifted, filter, reads, sharesRows, doubt } = lineage.inheritedBy(table);
+  const [policy, ...covers] = policies;
+  const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
+  if (doubt) return [{ policy, covers, doubt }];
+  return filter ? [{ policy, covers, filter, reads, sharesRows }, ...rules] : rules;
+}
+
+const foreignKeysPolicy: RowPolicy = {
+  shape: (call) => (savedRowsOf(call) ? 'KS' : 'K'),
+
+  isolating: () => [],
+
+  rulesFor(table, input: PolicyInput, ref) {
+    const { inherit, check } = input.call.settings.foreignKeys ?? {};
+    const lineage = Lineage.of(input);
+    const rules = inherit ? inheritedRules(table, lineage) : [];
+    if (check && isWritten(ref, input.script)) {
+      const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
+        KeyChecks.of(rewrite, lineage, ref as TableRef, write, isChange);
+      rules.push({ policy: 'foreignKeys', checkOf });
+    }
+    const { fits } = lineage.names;
+    return fits && ref ? [...rules, { policy: 'foreignKeys', fits }] : rules;
+  },
+};
+
+export const foreignKeys: PolicyFeature = {
+  options,
+  errors,
+  policy: ({ foreignKeys }) => (foreignKeys?.inherit || foreignKeys?.check ? foreignKeysPolicy : undefined),
+};

@@ -1,0 +1,83 @@
+import { type Column, hasDefault, type Table } from '../../../catalog/table';
+import type { Sql, Value } from '../../../pipeline/guard';
+import { branchesOf } from '../../../sql/sources';
+import { textOf } from '../../../sql/token';
+import type { Cell } from '../rows/cell';
+import { asStored, isPortable, isVolatile } from '../rows/formula';
+import type { WrittenRow } from '../rows/policy';
+import { type Rewrite, unsafe } from '../rows/rewrite';
+import { isNumbered, type Writing } from './target';
+
+/** What a row will have in one column of a key, as it was before any check went into its cell. */
+export interface Part {
+  readonly column: Column;
+  readonly sql: Sql;
+  readonly known?: Value;
+  /** Missing where an update leaves the column alone. */
+  readonly cell?: Cell;
+  /** It may read columns that the same row's other cells set. */
+  readonly readsRow?: boolean;
+}
+
+export function uncheckable(table: Table, { name }: Column, reason: string): Error {
+  return unsafe(table, `its key "${name}" cannot be checked: ${reason}`, 'Give it a plain value');
+}
+
+const PLAIN_DEFAULT = /^\(?(?:(-?\d+)|'([^'\\]*)')\)?(?:::[\w ."]+)?$/;
+
+/** The default is written out, so that what is checked is what is stored. */
+function spellDefault(rewrite: Rewrite, table: Table, column: Column, cell: Cell): void {
+  const { fallback = '' } = column;
+  if (isVolatile(fallback) || !isPortable(rewrite, fallback))
+    throw uncheckable(table, column, 'its default is not known until it is written');
+  const [, number, text = number] = PLAIN_DEFAULT.exec(fallback) ?? [];
+  cell.set([`(${fallback})`], text === undefined ? undefined : () => text);
+}
+
+/** Undefined where the row is sure to have NULL. */
+export function partOf(
+  { rewrite, write, isChange }: Writing,
+  table: Table,
+  column: Column,
+  { cellOf, current }: WrittenRow,
+): Part | undefined {
+  const cell = cellOf(column);
+  if (!cell && current) return { column, sql: [current(column)] };
+  if (cell?.isDefault && hasDefault(column)) spellDefault(rewrite, table, column, cell);
+  const isNull = cell && !cell.isChanged && cell.operand.type === 'literal' && cell.operand.value === null;
+  if (!cell || cell.isDefault || isNull) {
+    const isDrawn = column.identity
+      ? !(isNull && current)
+      : !current && rewrite.dialect.inlinesDefaults && isNumbered(table, column);
+    if (isDrawn) throw uncheckable(table, column, 'the database would number it');
+    return undefined;
+  }
+  if (cell.span && !cell.known && !cell.isChanged && isVolatile(textOf(rewrite.script, cell.span)))
+    throw uncheckable(table, column, 'its value is not known until it is written');
+  const isSelected =
+    !isChange &&
+    write.type === 'insert' &&
+    write.source.type === 'query' &&
+    branchesOf(write.source)[0].type === 'select';
+  const readsRow = rewrite.dialect.sequentialAssignments && !isSelected && cell.readsRow(rewrite, table);
+  return { column, sql: cell.sql, known: cell.known, cell, readsRow };
+}
+
+/** The value as the column will hold it. */
+export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part): Sql {
+  if (!cell) return sql;
+  return rewrite.dialect.explicitCasts ? rewrite.typed(column, sql) : asStored(rewrite, column, sql);
+}
+
+/** The written parts, in the order in which the statement sets them. */
+export function inOrder(parts: readonly Part[]): Part[] {
+  const placeOf = ({ cell }: Part): number => cell?.span?.from ?? Number.MAX_SAFE_INTEGER;
+  return parts.filter(({ cell }) => cell).sort((a, b) => placeOf(a) - placeOf(b));
+}
+
+/** The part whose cell takes a check. One that reads the row has its true value only in its own place. */
+export function carrierOf(table: Table, parts: readonly Part[]): Part {
+  const [first, second] = parts.filter(({ readsRow }) => readsRow);
+  if (second) throw uncheckable(table, second.column, 'several columns are computed from the row, one after another');
+  return first ?? inOrder(parts)[0];
+}

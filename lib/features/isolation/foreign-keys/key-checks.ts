@@ -1,0 +1,190 @@
+import type { Column } from '../../../catalog/table';
+import type { Sql, Value } from '../../../pipeline/guard';
+import { nameAt } from '../../../sql/operands';
+import type { Insert, TableRef, Update } from '../../../sql/structure';
+import { type Span, textOf } from '../../../sql/token';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { isVolatile } from '../rows/formula';
+import type { RowCheck, WrittenRow } from '../rows/policy';
+import type { Rewrite, RuledTable } from '../rows/rewrite';
+import { checkedKeysOf, type CheckedKeys } from './checked-keys';
+import { carrierOf, inOrder, type Part, partOf, storedValueOf, uncheckable } from './key-cells';
+import { KeyList } from './key-list';
+import { describeKey, type Key } from './keys';
+import type { Lineage } from './lineage';
+import { allOf, anyOf } from './parent-rows';
+import type { Target, Writing } from './target';
+
+/** A computed value is compared with each row that the statement spells out. */
+const MAX_COMPARISONS = 100_000;
+
+/** Undefined for a key that is sure to be unset. */
+type PartsOf = (key: Key) => Part[] | undefined;
+
+/** Every cell of it is computed, so that the first can check them all. */
+function isPlainValues(write: Insert | Update): boolean {
+  if (write.type !== 'insert' || write.source.type !== 'query') return false;
+  const { terms, termsEnd, span } = write.source;
+  return terms.length === 1 && terms[0].type === 'values' && termsEnd === span.to;
+}
+
+/** Makes a write fail whole, in the database, unless each key that it sets points at a row that the caller may use. */
+export class KeyChecks implements RowCheck {
+  readonly columns: readonly Column[];
+  private readonly keyColumns: readonly Column[];
+  private readonly lists = new Map<Target, KeyList>();
+  private comparisons = 0;
+
+  private constructor(
+    private readonly writing: Writing,
+    private readonly ruled: RuledTable,
+    private readonly keys: CheckedKeys,
+  ) {
+    const { targets, owners, sharing } = keys;
+    const all = [...targets, ...sharing];
+    this.keyColumns = [...new Set([...all.map(({ key }) => key), ...owners].flatMap(({ columns }) => columns))];
+    this.columns = [...new Set([...this.keyColumns, ...all.flatMap(({ newRows }) => newRows?.ownColumns ?? [])])];
+  }
+
+  /** Undefined where the write has nothing to check. */
+  static of(
+    rewrite: Rewrite,
+    lineage: Lineage,
+    ref: TableRef,
+    write: Insert | Update,
+    isChange: boolean,
+  ): KeyChecks | undefined {
+    const writing = { rewrite, lineage, write, isChange };
+    const ruled = rewrite.ruled.get(ref) as RuledTable;
+    const keys = checkedKeysOf(writing, ref, ruled);
+    return keys.targets.length + keys.owners.length > 0 ? new KeyChecks(writing, ruled, keys) : undefined;
+  }
+
+  needsSource(spanOf: (column: Column) => Span | undefined): boolean {
+    const isOnceOnly = (span: Span | undefined): boolean => {
+      const text = span ? textOf(this.writing.rewrite.script, span) : '';
+      return isVolatile(text) || /\bOVER\b/i.test(text);
+    };
+    return (
+      this.keys.targets.some(({ newRows }) => newRows?.ownColumns.length) ||
+      this.keyColumns.map(spanOf).some(isOnceOnly)
+    );
+  }
+
+  check(row: WrittenRow): void {
+    const { targets, owners, sharing } = this.keys;
+    const all = new Map(this.keyColumns.map((column) => [column, partOf(this.writing, this.ruled.table, column, row)]));
+    const partsOf: PartsOf = ({ columns }) => {
+      const parts = columns.map((column) => all.get(column));
+      return parts.every((part) => part !== undefined) ? parts : undefined;
+    };
+    if (owners.length > 0) this.requireOwner(owners.map(partsOf).filter((parts) => parts !== undefined));
+    for (const target of targets) {
+      const parts = partsOf(target.key);
+      if (parts?.some(({ cell }) => cell) && !parts.every((part) => this.isProposed(part)))
+        this.checkKey(target, parts, row);
+    }
+    if (sharing.length > 0) this.requireOwnParent(partsOf, row);
+  }
+
+  /** A row whose parents are all shared between environments would be shared too. */
+  private requireOwnParent(partsOf: PartsOf, row: WrittenRow): void {
+    const { sharing } = this.keys;
+    const set = sharing.flatMap((target) => [partsOf(target.key)].flatMap((parts) => (parts ? { target, parts } : [])));
+    if (set.length === 0) return;
+    const written = [...new Set(set.flatMap(({ parts }) => parts))].filter(({ cell }) => cell);
+    // An update that only clears a key has no other cell for the check.
+    for (const column of written.length > 0 ? [] : sharing.flatMap(({ key }) => key.columns)) {
+      const cell = row.cellOf(column);
+      if (cell?.isDefault) cell.set(['NULL']);
+      if (cell) written.push({ column, sql: cell.sql, cell });
+    }
+    const ways = set.map(({ target, parts }) => this.points(target, parts, row));
+    const isUnset = allOf(set.map(({ parts }) => this.isUnset(parts)));
+    if (written.length > 0) this.abortUnless(anyOf([...ways, isUnset]), written, set[0].target.violation);
+  }
+
+  private checkKey(target: Target, parts: readonly Part[], row: WrittenRow): void {
+    const { rewrite, write, isChange } = this.writing;
+    const isKnown = parts.every(({ known }) => known) && (target.newRows?.areKnownFor(row) ?? true);
+    let pointing: Sql;
+    if (isKnown && KeyList.takes(target, rewrite.dialect)) {
+      const earlier = !isChange && isPlainValues(write) ? this.lists.get(target) : undefined;
+      const list = earlier ?? new KeyList(target, rewrite.dialect);
+      list.rows.push(parts.map(({ known }) => known as Value));
+      if (earlier) return;
+      this.lists.set(target, list);
+      pointing = list.condition();
+    } else pointing = anyOf([...(target.takesNull ? [this.isUnset(parts)] : []), this.points(target, parts, row)]);
+    this.abortUnless(anyOf([...this.isKept(parts, row), pointing]), parts, target.violation);
+  }
+
+  private points({ key, rows, rowsForNew, newRows, mustBeSole }: Target, parts: readonly Part[], row: WrittenRow): Sql {
+    const values = this.valuesOf(parts);
+    const visible = allOf([rows.holds(values, 'any'), ...(mustBeSole ? rows.hidesNone(values, 'any') : [])]);
+    this.comparisons += newRows?.size ?? 0;
+    if (this.comparisons > MAX_COMPARISONS)
+      throw uncheckable(key.table, key.columns[0], 'too many rows may point at each other by computed values');
+    const isNew = newRows?.include(values, row);
+    return isNew ? anyOf([visible, allOf([isNew, ...rowsForNew.hidesNone(values, 'any')])]) : visible;
+  }
+
+  private requireOwner(keys: readonly (readonly Part[])[]): void {
+    const isKnown = keys.every((parts) => parts.every(({ known }) => known));
+    if (!isKnown) {
+      const isOwned: Sql = ['NOT (', ...allOf(keys.map((parts) => this.isUnset(parts))), ')'];
+      return this.abortUnless(isOwned, [...new Set(keys.flat())], this.noOwner);
+    }
+    const [values, { noOwner }] = [keys.map((parts) => parts.map(({ known }) => known as Value)), this];
+    this.writing.rewrite.checks.push((binding) => {
+      if (!values.some((key) => key.every((value) => (value(binding) ?? null) !== null))) throw noOwner();
+    });
+  }
+
+  private readonly noOwner = (): DataGuardError =>
+    new DataGuardError(
+      'REFERENCE_VIOLATION',
+      `A new row of "${this.ruled.table.name}" has no owner, so that no one could read it. ` +
+        `Set ${this.keys.owners.map(describeKey).join(' or ')}, or list the table in sharedTables.`,
+    );
+
+  /** Where a check stands behind another part's assignment, the row no longer has that part's old value. */
+  private isKept(parts: readonly Part[], { current }: WrittenRow): Sql[] {
+    const written = inOrder(parts);
+    if (!current || carrierOf(this.ruled.table, parts) !== written[0]) return [];
+    const values = this.valuesOf(written);
+    return [allOf(written.map(({ column }, at) => [`${current(column)} = `, ...values[at]]))];
+  }
+
+  /** An upsert's update branch takes it from the row that was proposed, which is checked as an insert. */
+  private isProposed({ column, cell }: Part): boolean {
+    const { rewrite, write, isChange } = this.writing;
+    if (write.type !== 'insert' || !isChange) return false;
+    const isFixed = this.ruled.rules.some(({ stamps }) =>
+      stamps?.some((each) => each.column === column && each.onUpdate === 'verify'),
+    );
+    if (isFixed || !cell?.span || cell.isChanged) return isFixed;
+    const { operand, span } = cell;
+    const isExcluded =
+      !rewrite.dialect.joinedWrites &&
+      operand.type === 'column' &&
+      operand.qualifier?.text.toLowerCase() === 'excluded';
+    const name = isExcluded ? operand.column : cell.isProposed ? nameAt(rewrite.script, span.from + 2) : undefined;
+    return name !== undefined && rewrite.catalog.isColumn(column, name);
+  }
+
+  private valuesOf(parts: readonly Part[]): Sql[] {
+    return parts.map((part) => storedValueOf(this.writing.rewrite, part));
+  }
+
+  private isUnset(parts: readonly Part[]): Sql {
+    const { rewrite } = this.writing;
+    return anyOf(parts.map(({ column, sql }) => ['(', ...rewrite.typed(column, sql), ') IS NULL']));
+  }
+
+  private abortUnless(condition: Sql, parts: readonly Part[], error: () => DataGuardError): void {
+    const { rewrite } = this.writing;
+    const { column, cell } = carrierOf(this.ruled.table, parts);
+    cell?.set(rewrite.orAbortInAnyMode(condition, rewrite.typed(column, cell.sql), error));
+  }
+}

@@ -1,0 +1,161 @@
+import type { Table } from '../../../catalog/table';
+import type { Sql } from '../../../pipeline/guard';
+import { joinParts } from '../../../sql/edits';
+import { exactPath, type Path, quoteName } from '../../../sql/names';
+import { DataGuardError } from '../../../support/data-guard.error';
+import type { Access, Filter, PolicyInput, RowPolicy } from '../rows/policy';
+import { describeKey, isAmbiguous, type Key, Keys } from './keys';
+import { Owners } from './owners';
+import { ParentNames } from './parent-names';
+import { allOf, anyOf, ParentRows } from './parent-rows';
+
+/** Which rows of a table some policies show. */
+interface Sight {
+  /** Undefined where all are lifted. */
+  readonly filter?: Filter;
+  readonly lifted: readonly string[];
+  /** A table is listed once for each subquery. */
+  readonly reads: readonly Path[];
+  readonly sharesRows: boolean;
+  readonly doubt?: () => DataGuardError;
+}
+
+interface Link {
+  readonly key: Key;
+  readonly parent: Sight;
+}
+
+/** What a table gets through its keys. */
+export interface Inheritance extends Sight {
+  readonly policies: readonly string[];
+  readonly links: readonly Link[];
+  /** A visible row has at least one of these set. There are none where a column of its own says whose it is. */
+  readonly owners: readonly Key[];
+}
+
+/** Keys that part and meet again double the filter at each step. */
+const MAX_SUBQUERIES = 200;
+
+function tooManyParents({ name }: Table): DataGuardError {
+  return new DataGuardError(
+    'SQL_TOO_COMPLEX',
+    `The filter of "${name}" would need more than ${MAX_SUBQUERIES} subqueries. Pick fewer keys in foreignKeys.parents.`,
+  );
+}
+
+const nameOf = ({ policy }: Owners): string => policy.heritage?.name as string;
+
+const lineages = new WeakMap<PolicyInput, Lineage>();
+
+/** How the tables of one question inherit tenant and environment. */
+export class Lineage {
+  /** The question, with the names of parents. */
+  readonly input: PolicyInput;
+  readonly names: ParentNames;
+  readonly keys: Keys;
+  /** The tenant's first. */
+  private readonly all: readonly Owners[];
+  private readonly known = new Map<string, Map<Table, Inheritance>>();
+
+  private constructor(given: PolicyInput) {
+    this.names = new ParentNames(given.call, given.catalog.dialect);
+    this.input = { ...given, call: this.names.call };
+    this.keys = new Keys(this.input, this.names);
+    this.all = given.policies.flatMap((policy: RowPolicy) =>
+      policy.heritage ? new Owners(policy, this.keys, this.input) : [],
+    );
+  }
+
+  static of(input: PolicyInput): Lineage {
+    const lineage = lineages.get(input) ?? new Lineage(input);
+    lineages.set(input, lineage).set(lineage.input, lineage);
+    return lineage;
+  }
+
+  inheritedBy(table: Table, wanted = this.all): Inheritance {
+    const names = wanted.map(nameOf).join();
+    const known = this.known.get(names) ?? new Map<Table, Inheritance>();
+    const inheritance = known.get(table) ?? this.inherit(table, wanted);
+    this.known.set(names, known.set(table, inheritance));
+    return inheritance;
+  }
+
+  /** The shortest way from a key to a table with the column, as in `note (line_id) → line (invoice_id) → invoice`. */
+  pathOf(key: Key): string {
+    const { catalog } = this.input;
+    const owners = this.all.find((each) => each.of(key.table).keys.includes(key)) as Owners;
+    const parent = key.parent as Table;
+    const next = owners.of(parent).keys.find((each) => owners.distanceOf(each.parent) < owners.distanceOf(parent));
+    return `${catalog.labelOf(key.table)} ${describeKey(key)} → ${next ? this.pathOf(next) : catalog.labelOf(parent)}`;
+  }
+
+  private sightOf(table: Table, wanted: readonly Owners[]): Sight {
+    const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input));
+    const inherited = this.inheritedBy(table, wanted);
+    const all = [...rules, inherited];
+    const filters = all.flatMap(({ filter }) => filter ?? []);
+    return {
+      filter: filters.length > 0 ? (name, access) => allOf(filters.map((filter) => filter(name, access))) : undefined,
+      lifted: [...rules.flatMap(({ policy, lifted }) => (lifted ? policy : [])), ...inherited.lifted],
+      reads: [exactPath(table.schema, table.name), ...inherited.reads],
+      sharesRows: all.some(({ sharesRows }) => sharesRows),
+      doubt: all.find(({ doubt }) => doubt)?.doubt,
+    };
+  }
+
+  private inherit(table: Table, wanted: readonly Owners[]): Inheritance {
+    const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
+    const inherited = wanted.filter(isInherited);
+    const lifted = inherited.filter(({ policy }) => policy.heritage?.isLifted(table, this.input));
+    const inForce = inherited.filter((owners) => !lifted.includes(owners));
+    const links = [...new Set(inForce.flatMap((owners) => owners.of(table).keys))].map((key): Link => {
+      const through = inForce.filter((owners) => owners.of(table).keys.includes(key));
+      return { key, parent: this.sightOf(key.parent as Table, through) };
+    });
+    const parents = links.map(({ parent }) => parent);
+    const reads = parents.flatMap((parent) => parent.reads);
+    const isTooLarge = reads.length > MAX_SUBQUERIES;
+    const doubt = [...inForce.map((owners) => owners.of(table)), ...parents].find((each) => each.doubt)?.doubt;
+    // A row that is some tenant's by other means needs no key for the environment.
+    const first =
+      inForce.length > 0 ? this.all.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
+    const owners = first && inForce.includes(first) ? first.of(table).keys : [];
+    return {
+      policies: inForce.map(nameOf),
+      links,
+      owners,
+      filter: links.length > 0 ? (qualifier, access) => this.filterOf(links, owners, qualifier, access) : undefined,
+      lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],
+      reads: isTooLarge ? [] : reads,
+      sharesRows: parents.some(({ sharesRows }) => sharesRows),
+      doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
+    };
+  }
+
+  private filterOf(links: readonly Link[], owners: readonly Key[], qualifier: string, access: Access): Sql {
+    const { input } = this;
+    const valuesOf = (key: Key): Sql[] =>
+      key.columns.map(({ name }) => [`${qualifier}.${quoteName(name, input.catalog.dialect)}`]);
+    const isUnset = (key: Key): Sql => anyOf(valuesOf(key).map((value) => [...value, ' IS NULL']));
+    const mayBeUnset = (key: Key): boolean => key.columns.some(({ nullable }) => nullable);
+    const points = ({ key, parent }: Link, needed: Access): Sql => {
+      const rows = new ParentRows(input, key, parent.filter, needed, qualifier);
+      return allOf([rows.holds(valuesOf(key)), ...(isAmbiguous(key) ? rows.hidesNone(valuesOf(key)) : [])]);
+    };
+    // A row is shared between environments only if all its parents are.
+    const sharing = access === 'write' ? links.filter(({ parent }) => parent.sharesRows) : [];
+    const terms = links.map((link) => {
+      const { key } = link;
+      const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
+      const isOnlyOwner = owners.length === 1 && owners[0] === key;
+      return isOnlyOwner || !mayBeUnset(key) ? pointing : anyOf([isUnset(key), pointing]);
+    });
+    if (owners.length > 1 && owners.every(mayBeUnset))
+      terms.unshift(['NOT (', ...joinParts(owners.map(isUnset), ' AND '), ')']);
+    if (sharing.length > 1)
+      terms.push(
+        anyOf([...sharing.map((link) => points(link, 'write')), allOf(sharing.map(({ key }) => isUnset(key)))]),
+      );
+    return allOf(terms);
+  }
+}

@@ -1,0 +1,112 @@
+import type { Table } from '../../../catalog/table';
+import type { Sql } from '../../../pipeline/guard';
+import { joinParts } from '../../../sql/edits';
+import { exactPath, quoteName, writePath } from '../../../sql/names';
+import type { Access, Filter, PolicyInput } from '../rows/policy';
+import type { Key } from './keys';
+
+export const allOf = (conditions: readonly Sql[]): Sql => joinParts(conditions, ' AND ');
+
+export const anyOf = (conditions: readonly Sql[]): Sql =>
+  conditions.length === 1 ? conditions[0] : ['(', ...joinParts(conditions, ' OR '), ')'];
+
+export const rowOf = (values: readonly Sql[]): Sql => ['(', ...joinParts(values, ', '), ')'];
+
+/** A name that the text does not hold, even as the start of another. */
+export function freeName(stem: string, text: string): string {
+  const taken = text.toLowerCase();
+  for (let number = 1; ; number++) if (!taken.includes(`${stem}_${number}`)) return `${stem}_${number}`;
+}
+
+function needsCopy(table: Table, { script, catalog }: PolicyInput): boolean {
+  const { readsWrittenTable } = catalog.dialect;
+  if (!script || readsWrittenTable === 'always') return false;
+  return script.blocks.some((block) => {
+    if (block.type === 'select') return false;
+    const isJoinedDelete = block.type === 'delete' && (block.from.type !== 'table' || script.mentions.length > 0);
+    const targets = block.type === 'insert' ? [block.from] : block.targets;
+    return (
+      (readsWrittenTable === 'never' || isJoinedDelete) && targets.some(({ path }) => catalog.find(path) === table)
+    );
+  });
+}
+
+/** Conditions on the parent's columns, which are given as SQL. */
+type Match = (columns: readonly Sql[]) => Sql;
+
+interface Lookup {
+  readonly match?: Match;
+  /** The match reads the enclosing statement: by qualified names, or by names that the parent's columns could capture. */
+  readonly outerNames?: 'qualified' | 'any';
+  readonly list?: Match;
+  readonly hidden?: boolean;
+}
+
+/** Subqueries on the rows that a key can point at. The parent has its schema, so that no CTE can stand in for it. */
+export class ParentRows {
+  private readonly alias: string;
+  private readonly visible: Sql | undefined;
+  private readonly isCopied: boolean;
+
+  /** `around` is all the text of the enclosing statement that a subquery may hold. */
+  constructor(
+    private readonly input: PolicyInput,
+    private readonly key: Key,
+    filter: Filter | undefined,
+    access: Access,
+    around: string,
+  ) {
+    this.alias = freeName('data_guard_parent', around);
+    this.visible = filter?.(this.alias, access);
+    this.isCopied = needsCopy(key.parent as Table, input);
+  }
+
+  /** A visible row has these values. */
+  holds(values: readonly Sql[], outerNames: Lookup['outerNames'] = 'qualified'): Sql {
+    return this.has(values, { outerNames });
+  }
+
+  /** No hidden row has these values. There is no such condition where none is hidden. */
+  hidesNone(values: readonly Sql[], outerNames: Lookup['outerNames'] = 'qualified'): Sql[] {
+    return this.visible ? [['NOT (', ...this.has(values, { outerNames, hidden: true }), ')']] : [];
+  }
+
+  get hidesAny(): boolean {
+    return this.visible !== undefined;
+  }
+
+  select({ match, outerNames, list = () => ['1'], hidden }: Lookup): Sql {
+    const { alias, key, visible, isCopied } = this;
+    const { dialect } = this.input.catalog;
+    const { schema, name } = key.parent as Table;
+    const own = key.parentColumns.map((column): Sql => [`${alias}.${quoteName(column.name, dialect)}`]);
+    const from = ` FROM ${writePath(exactPath(schema, name), dialect)} ${alias}`;
+    const where = (...conditions: (Sql | undefined)[]): Sql => {
+      const given = conditions.filter((condition) => condition !== undefined);
+      return given.length > 0 ? [' WHERE ', ...allOf(given)] : [];
+    };
+    const filter: Sql | undefined = visible && hidden ? ['(', ...visible, ') IS NOT TRUE'] : visible;
+    if (!isCopied && outerNames !== 'any') return ['SELECT ', ...list(own), from, ...where(match?.(own), filter)];
+
+    const renamed = own.map((_column, at): Sql => [`${alias}_${at + 1}`]);
+    const items = own.map((column, at) => [...column, ' AS ', ...renamed[at]]);
+    const inner = ['SELECT ', ...joinParts(items, ', '), from, ...where(outerNames ? undefined : match?.(own), filter)];
+    const end = `${isCopied ? ` ${dialect.fence}` : ''}) ${alias}`;
+    return ['SELECT ', ...list(renamed), ' FROM (', ...inner, end, ...where(outerNames && match?.(renamed))];
+  }
+
+  private has(values: readonly Sql[], lookup: Lookup): Sql {
+    const { columns, parentColumns } = this.key;
+    const { explicitCasts, joinedWrites } = this.input.catalog.dialect;
+    // MySQL plans this form as it does EXISTS, and takes no VALUES(column) inside a subquery.
+    if (lookup.outerNames === 'any' && joinedWrites) {
+      const rows = this.select({ hidden: lookup.hidden, list: (own) => joinParts(own, ', ') });
+      return ['(', ...rowOf(values), ' IN (', ...rows, ')) IS TRUE'];
+    }
+    const comparable = (sql: Sql, at: number): Sql =>
+      explicitCasts && columns[at].family !== parentColumns[at].family ? ['CAST(', ...sql, ' AS text)'] : sql;
+    const match: Match = (own) =>
+      allOf(own.map((column, at) => [...comparable(column, at), ' = ', ...comparable(values[at], at)]));
+    return ['EXISTS (', ...this.select({ ...lookup, match }), ')'];
+  }
+}

@@ -1,0 +1,32 @@
+import type { DataGuardReport } from './report.api';
+
+const MAX_LISTED = 12;
+
+export function listed(items: readonly string[], separator = ', ', most = MAX_LISTED): string {
+  return items.slice(0, most).join(separator) + (items.length > most ? ` and ${items.length - most} more` : '');
+}
+
+export function describeReport(report: DataGuardReport): string {
+  const line = (label: string, text: string): string[] => (text ? [`  ${label}: ${text}`] : []);
+  return [
+    `Data source "${report.dataSource}" is guarded: ${report.guards.join(', ')}`,
+    ...Object.entries(report.policies).flatMap(([name, tables]) =>
+      line(name, listed(tables) || (name === 'dataScope' ? '' : 'NO TABLE has its column')),
+    ),
+    ...line('inherited', listed(report.inherited, '; ')),
+    ...line('shared', listed(report.shared)),
+    ...line('not isolated', listed(report.unprotected)),
+    ...line('refused views', listed(report.refusedViews)),
+    ...line('no index starts with the tenant column', listed(report.missingTenantIndex)),
+    ...line('no index starts with the owning key', listed(report.missingKeyIndex)),
+    ...line('unique keys without the tenant column', listed(report.uniqueKeysWithoutTenant)),
+  ].join('\n');
+}
+
+export function warningOf({ dataSource, wouldInherit }: DataGuardReport): string | undefined {
+  if (wouldInherit.length === 0) return undefined;
+  return (
+    `In data source "${dataSource}", these tables belong to isolated ones but are not filtered through them: ` +
+    `${listed(wouldInherit)}. Set foreignKeys: true, or list them in sharedTables.`
+  );
+}

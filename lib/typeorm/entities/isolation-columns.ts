@@ -1,0 +1,30 @@
+import type { EntityMetadata } from 'typeorm';
+import type { IsolationNames } from '../../features/isolation/rows/isolation-columns';
+import type { Settings } from '../../options/schema';
+import type { Call } from '../../pipeline/call';
+import type { ColumnMetadata } from './properties';
+
+/** The entity's tenant and environment columns, as far as it maps them. It needs no catalog. */
+export function mappedIsolationOf(
+  { name, tableName, columns }: EntityMetadata,
+  { tenant, env }: Settings,
+): IsolationNames {
+  const mapped = (wanted: string): string | undefined =>
+    columns.find(({ databaseName }) => databaseName.toLowerCase() === wanted.toLowerCase())?.databaseName;
+  const own = Object.entries(tenant?.columns ?? {}).find(
+    ([target]) => target === name || target.toLowerCase().split('.').at(-1) === tableName.toLowerCase(),
+  );
+  return { tenant: (own ? [own[1]] : tenant?.column)?.map(mapped).find(Boolean), env: env && mapped(env.column) };
+}
+
+const lastMapped = new WeakMap<EntityMetadata, [Settings, IsolationNames]>();
+
+/** Those of an entity's columns that are the tenant's or the environment's. A save asks for each of its objects. */
+export function isolationColumnsOf(columns: readonly ColumnMetadata[], { settings, rules }: Call): ColumnMetadata[] {
+  if (rules.unguarded || columns.length === 0) return [];
+  const { entityMetadata: metadata } = columns[0];
+  if (lastMapped.get(metadata)?.[0] !== settings)
+    lastMapped.set(metadata, [settings, mappedIsolationOf(metadata, settings)]);
+  const [, { tenant, env }] = lastMapped.get(metadata) as [Settings, IsolationNames];
+  return columns.filter(({ databaseName }) => databaseName === tenant || databaseName === env);
+}
