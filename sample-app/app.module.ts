@@ -8,17 +8,20 @@ import { Seeder } from './database/seeder';
 import { DemoController } from './demo/demo.controller';
 import { ScenariosService } from './demo/scenarios.service';
 import { SqlRecorder } from './demo/sql-recorder';
-import { Activity, Customer, Item, Order } from './entities/sales';
+import { Activity, Customer, Item, Order, Shipment } from './entities/sales';
 import { activeCustomers } from './orders/active-customers.policy';
 import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
 
 function guardOptions(directory: DirectoryService): DataGuardOptions {
   return {
-    tenant: { column: 'tenant_id' },
+    tenant: { column: 'tenant_id', columns: { tenant: 'id' } },
+    foreignKeys: true,
+    strict: true,
+    // No row filter applies to these: `tableNames` picks the caller's, and SQL that names another one reaches it.
+    sharedTables: ['activity_1', 'activity_2'],
     // Code beats variables, so the default steps aside for one.
     env: process.env.DATA_GUARD_ENV_CURRENT ? {} : { current: 'prod' },
-    sharedTables: ['tenant'],
     dataScope: { descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
     policies: [activeCustomers],
     audit: { createdBy: 'create_id' },
@@ -32,7 +35,7 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
 @Module({
   imports: [
     TypeOrmModule.forRootAsync({ useFactory: () => databaseOptions(process.env.DATABASE_URL?.trim()) }),
-    TypeOrmModule.forFeature([Order, Item, Customer, Activity]),
+    TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity]),
     DataGuardModule.forRootAsync({ imports: [AuthModule], inject: [DirectoryService], useFactory: guardOptions }),
     AuthModule,
   ],

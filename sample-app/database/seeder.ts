@@ -2,7 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DataGuard, type Scope } from 'nestjs-data-guard';
 import { DataSource, type EntityManager } from 'typeorm';
 import { Department, Tenant, User } from '../entities/organisation';
-import { Customer, Item, Order } from '../entities/sales';
+import { Customer, Item, Order, Shipment } from '../entities/sales';
 
 const TENANTS = [
   { id: 1, name: 'Acme' },
@@ -39,6 +39,15 @@ const ORDERS: [tenantId: number, title: string, amount: number, deptId: number, 
 ];
 const ITEMS_PER_ORDER = 200;
 
+const SHIPMENTS: [orderId: number, destination: string][] = [
+  [1, 'Phoenix'],
+  [1, 'Tucson'],
+  [2, 'Albuquerque'],
+  [7, 'Trial depot'],
+  [8, 'Cypress Creek'],
+  [9, 'Springfield'],
+];
+
 @Injectable()
 export class Seeder implements OnModuleInit {
   constructor(
@@ -48,14 +57,30 @@ export class Seeder implements OnModuleInit {
 
   onModuleInit(): Promise<void> {
     return this.guard.unguarded('seeding the demo data', async () => {
-      if (await this.dataSource.manager.exists(Tenant)) return;
-      for (const { id } of TENANTS) {
-        await this.dataSource.query(
-          `CREATE TABLE IF NOT EXISTS activity_${id} (id VARCHAR(36) PRIMARY KEY, text VARCHAR(255))`,
-        );
+      if (!(await this.dataSource.manager.exists(Tenant))) {
+        await this.createActivityTables();
+        await this.dataSource.transaction((manager) => this.seed(manager));
       }
-      await this.dataSource.transaction((manager) => this.seed(manager));
+      // A database that an earlier version seeded has everything but these.
+      if (!(await this.dataSource.manager.exists(Shipment))) await this.seedShipments(this.dataSource.manager);
     });
+  }
+
+  private async createActivityTables(): Promise<void> {
+    for (const { id } of TENANTS) {
+      await this.dataSource.query(
+        `CREATE TABLE IF NOT EXISTS activity_${id} (id VARCHAR(36) PRIMARY KEY, text VARCHAR(255))`,
+      );
+    }
+  }
+
+  private async seedShipments(manager: EntityManager): Promise<void> {
+    const orders = await manager.find(Order, { select: { id: true } });
+    const rows = SHIPMENTS.map(([orderId, destination]) => ({ orderId, destination }));
+    await manager.insert(
+      Shipment,
+      rows.filter(({ orderId }) => orders.some(({ id }) => id === orderId)),
+    );
   }
 
   private async seed(manager: EntityManager): Promise<void> {

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { DataGuard, NoDefaultLimit, type Principal } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
-import { Order } from '../entities/sales';
-import { BRIEF, OrdersService } from '../orders/orders.service';
+import { Order, Shipment } from '../entities/sales';
+import { BRIEF, BY_ID, OrdersService } from '../orders/orders.service';
 import type { Find } from './sql-recorder';
 
 export interface Scenario {
@@ -36,6 +36,17 @@ export class ScenariosService {
         about: 'The same find(), under @DataScope().',
         find,
         run: () => orders.listInScope(),
+      },
+      children: {
+        title: 'Child table',
+        about: 'A plain find() of shipments. They have no tenant column, so they are filtered through their orders.',
+        find: [Shipment, BY_ID],
+        run: () => orders.listShipments(),
+      },
+      'cross-reference': {
+        title: 'Cross-tenant reference',
+        about: "A save() of a shipment for one of the other tenant's orders. The check runs inside the INSERT.",
+        run: ({ tenantId }) => orders.ship({ orderId: tenantId === 1 ? 8 : 1, destination: 'My own door' }),
       },
       'cross-tenant': {
         title: 'Cross-tenant write',

@@ -44,6 +44,15 @@ export class Item {
   @Index() @ManyToOne(() => Order, (order) => order.items) @JoinColumn({ name: 'order_id' }) order?: Relation<Order>;
 }
 
+/** It has no tenant or environment column: a shipment belongs to whoever its order belongs to. */
+@Entity('shipment')
+export class Shipment {
+  @PrimaryGeneratedColumn() id!: number;
+  @Index() @Column('int', { name: 'order_id' }) orderId!: number;
+  @Column('varchar') destination!: string;
+  @ManyToOne(() => Order, { onDelete: 'CASCADE' }) @JoinColumn({ name: 'order_id' }) order?: Relation<Order>;
+}
+
 /** A logical table: each tenant's rows are in `activity_<tenant>`. */
 @Entity('activity', { synchronize: false })
 export class Activity {

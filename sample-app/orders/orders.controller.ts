@@ -2,9 +2,10 @@ import { Body, Controller, Delete, Get, Param, ParseIntPipe, Post, Put, Query, R
 import { ApiBearerAuth } from '@nestjs/swagger';
 import { Paginate } from 'nestjs-data-guard';
 import { DemoTokenGuard, type SignedInRequest } from '../auth/demo-token.guard';
-import type { Activity, Customer, Item, Order } from '../entities/sales';
+import type { Activity, Customer, Item, Order, Shipment } from '../entities/sales';
 import { OrderInput, orderInput } from './order-input';
 import { OrdersService } from './orders.service';
+import { ShipmentInput, shipmentInput } from './shipment-input';
 
 const sortable = ['id', 'title', 'amount'];
 
@@ -74,6 +75,16 @@ export class OrdersController {
   @Get('items/export')
   exportItems(): Promise<Item[]> {
     return this.orders.exportItems();
+  }
+
+  @Get('shipments')
+  shipments(): Promise<Shipment[]> {
+    return this.orders.listShipments();
+  }
+
+  @Post('shipments')
+  ship(@Body(shipmentInput) input: ShipmentInput): Promise<Shipment> {
+    return this.orders.ship(input);
   }
 
   @Get('activity')

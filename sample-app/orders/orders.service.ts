@@ -11,10 +11,12 @@ import {
 } from 'nestjs-data-guard';
 import { randomUUID } from 'node:crypto';
 import { Like, Not, type Repository } from 'typeorm';
-import { Activity, Customer, Item, Order } from '../entities/sales';
+import { Activity, Customer, Item, Order, Shipment } from '../entities/sales';
 import type { OrderInput } from './order-input';
+import type { ShipmentInput } from './shipment-input';
 
 export const BRIEF = { select: { id: true, title: true, amount: true, deptId: true }, order: { id: 'ASC' } } as const;
+export const BY_ID = { order: { id: 'ASC' } } as const;
 
 /** No method here mentions a tenant, an environment or a department. */
 @Injectable()
@@ -22,6 +24,7 @@ export class OrdersService {
   constructor(
     @InjectRepository(Order) private readonly orders: Repository<Order>,
     @InjectRepository(Item) private readonly items: Repository<Item>,
+    @InjectRepository(Shipment) private readonly shipments: Repository<Shipment>,
     @InjectRepository(Customer) private readonly customers: Repository<Customer>,
     @InjectRepository(Activity) private readonly activity: Repository<Activity>,
   ) {}
@@ -76,6 +79,15 @@ export class OrdersService {
   @ResultLimit({ rows: 50_000 })
   exportItems(): Promise<Item[]> {
     return this.items.find();
+  }
+
+  listShipments(): Promise<Shipment[]> {
+    return this.shipments.find(BY_ID);
+  }
+
+  /** The order's id comes straight from the request: the guard refuses one that the caller cannot see. */
+  ship({ orderId, destination }: ShipmentInput): Promise<Shipment> {
+    return this.shipments.save({ orderId, destination });
   }
 
   listActivity(): Promise<Activity[]> {

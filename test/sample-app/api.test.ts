@@ -7,9 +7,12 @@ import { describeOn, named, servers } from '../support/databases';
 import { ids } from '../support/harness';
 import { startSampleApp } from '../support/processes';
 
+const destinations = (shipments) => shipments.map(({ destination }) => destination);
+
 describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database) => {
   let app, created;
   const get = async (path, login = 'acme-admin') => (await app.call(login, path)).body;
+  const everyShipment = async () => [await get('/shipments'), await get('/shipments', 'globex-admin')];
   const says = (pattern) => vi.waitFor(() => expect(app.output()).toMatch(pattern), 5000);
 
   beforeAll(async () => {
@@ -22,7 +25,8 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
   });
 
   it('reports at start-up, and needs a token', async () => {
-    expect(app.output()).toMatch(/tenant: app_user, customer, department, item, orders/);
+    expect(app.output()).toMatch(/tenant: app_user, customer, department, item, orders, shipment, tenant\n/);
+    expect(app.output()).toContain('shipment (order_id) → orders');
     expect((await app.call('nobody', '/orders')).status).toBe(401);
   });
 
@@ -42,6 +46,39 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     ['clerk', [4]],
   ])('scopes the %s', async (role, expected) =>
     expect(ids(await get('/orders/scoped', `acme-${role}`))).toEqual(expected),
+  );
+
+  it('filters shipments through their orders, by tenant and environment', async () => {
+    expect([destinations(await get('/shipments')), destinations(await get('/shipments', 'globex-admin'))]).toEqual([
+      ['Phoenix', 'Tucson', 'Albuquerque'],
+      ['Cypress Creek', 'Springfield'],
+    ]);
+    expect((await get('POST /demo/children')).result).toEqual(await get('/shipments'));
+  });
+
+  it("ships the caller's own order, and no other", async () => {
+    const ship = (orderId) => app.call('acme-admin', 'POST /shipments', { orderId, destination: 'Yuma' });
+    const before = await everyShipment();
+    const [ofGlobex, ofAnotherEnvironment, missing] = [await ship(8), await ship(7), await ship(999)];
+    expect(ofGlobex).toMatchObject({ status: 403, body: { code: 'REFERENCE_VIOLATION' } });
+    expect([ofAnotherEnvironment, missing]).toEqual([ofGlobex, ofGlobex]);
+    expect((await ship('3')).status).toBe(400);
+    expect(await everyShipment()).toEqual(before);
+    const { status, body } = await ship(3);
+    expect([status, body]).toEqual([201, { id: expect.any(Number), orderId: 3, destination: 'Yuma' }]);
+    expect(await everyShipment()).toEqual([[...before[0], body], before[1]]);
+  });
+
+  it.each(['acme-admin', 'globex-admin'])(
+    'refuses the cross-reference scenario to %s, and stores nothing',
+    async (login) => {
+      const before = await everyShipment();
+      expect((await get('POST /demo/cross-reference', login)).refusal).toMatchObject({
+        code: 'REFERENCE_VIOLATION',
+        status: 403,
+      });
+      expect(await everyShipment()).toEqual(before);
+    },
   );
 
   it('applies its own policy', async () => {
@@ -69,7 +106,7 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
   });
 
   it('limits, lints, logs and measures', async () => {
-    expect([(await get('/items')).length, (await get('/items/export')).length]).toEqual([1000, 1400]);
+    expect([(await get('/items')).length, (await get('/items/export')).length]).toEqual([1000, 1200]);
     expect(ids(await get('/orders/search?text=net'))).toEqual([3]);
     for (const pattern of [/OrdersController\.items was cut/, /leadingWildcard/, /Slow query/]) await says(pattern);
     expect(await (await fetch(`${app.url}/metrics`)).text()).toContain(

@@ -19,7 +19,7 @@ describe.runIf(executablePath)('the demo page', () => {
   beforeAll(async () => {
     app = await startSampleApp();
     browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-    page = await browser.newPage({ viewport: { width: 1200, height: 640 } });
+    page = await browser.newPage({ viewport: { width: 1200, height: 700 } });
     page.on('pageerror', (error) => problems.push(error.message));
     page.on(
       'request',
@@ -45,7 +45,30 @@ describe.runIf(executablePath)('the demo page', () => {
     if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
   });
 
-  it.each(['List', 'Scoped read', 'Oversized read', 'Cached read'])(
+  it("shows the caller's rows of a child table, with the filter through the parent marked", async () => {
+    await run('globex-admin', 'Child table');
+    expect(await texts('td:nth-child(3)')).toEqual(['Cypress Creek', 'Springfield']);
+    await run('acme-admin', 'Child table');
+    expect(await texts('td:nth-child(3)')).toEqual(['Phoenix', 'Tucson', 'Albuquerque']);
+    expect(await texts('mark')).toEqual([
+      expect.stringMatching(/^WHERE EXISTS \(SELECT 1 FROM .*"orders" .*"Shipment"\."order_id".*"tenant_id" = \?.*\)$/),
+      expect.stringMatching(/^LIMIT 1001 /),
+    ]);
+  });
+
+  it("refuses a reference to the other tenant's row, with the check around the key marked", async () => {
+    await run('acme-admin', 'Cross-tenant reference');
+    expect(await page.textContent('.refusal')).toContain('REFERENCE_VIOLATION (HTTP 403)');
+    expect(await texts('mark')).toEqual([
+      expect.stringMatching(/^CASE WHEN .*"orders" .*"tenant_id" = \?.* THEN$/),
+      expect.stringMatching(/ END$/),
+      expect.stringMatching(/^\/\*.*\*\/$/),
+    ]);
+    await run('globex-admin', 'Child table');
+    expect(await texts('td:nth-child(3)')).toEqual(['Cypress Creek', 'Springfield']);
+  });
+
+  it.each(['List', 'Scoped read', 'Child table', 'Oversized read', 'Cached read'])(
     "leaves the caller's text, and nothing else, unmarked in the scenario %s",
     async (scenario) => {
       await run('acme-manager', scenario);

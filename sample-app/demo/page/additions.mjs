@@ -23,6 +23,8 @@ function align(before, after) {
             cheapest(b + 1, a, 'drop'),
           ),
       ];
+      // Placeholders look alike. A check comes before the value that it wraps, so a tie goes to the later one.
+      if (last === 'add' && after[a] === '?') ways.reverse();
       known.set(key, ways.filter(Boolean).sort((x, y) => x.cost - y.cost)[0]);
     }
     return known.get(key);
