@@ -17,7 +17,7 @@ function notWritable({ tableName }: EntityMetadata): DataGuardError {
 /** Whether the caller sees a row that the write's condition selects. */
 async function seesTarget(builder: WriteBuilder): Promise<boolean> {
   const read = builder.clone().select('1', 'data_guard_found').withDeleted().cache(false).limit(1);
-  return (await withState({ isBuiltWrite: false }, () => read.getRawOne())) !== undefined;
+  return (await withState({ isBuiltWrite: false, mayBeUpkeep: false }, () => read.getRawOne())) !== undefined;
 }
 
 /** `save()` and `remove()` take any row that they can read for one that they have changed. */

@@ -1,16 +1,9 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
-import { DataGuardError } from '../../support/data-guard.error';
+import { notFound } from '../entities/new-rows';
 import { Saving } from '../entities/saving';
 import { failingIfUnchanged, type Write, type WriteBuilder } from './lock';
-
-function notFound({ tableName }: EntityMetadata): DataGuardError {
-  return new DataGuardError(
-    'REFERENCE_VIOLATION',
-    `A relation names a row of "${tableName}" that the caller cannot see. Give the id of one of its own rows.`,
-  );
-}
 
 /**
  * Fails a save that names a related row which it cannot see. TypeORM would skip that row, or insert another, and
@@ -20,13 +13,14 @@ export function withReferences(builder: WriteBuilder, call: Call, write: Write):
   const newRows = Saving.of(call)?.newRows;
   const { queryType, whereEntities, callListeners, mainAlias, valuesSet } = builder.expressionMap;
   if (!newRows || callListeners || !mainAlias) return write;
+  if (newRows.missing) refused(call, notFound(newRows.missing));
   const { metadata } = mainAlias;
   const rows: ObjectLiteral[] = [valuesSet ?? []].flat();
   if (queryType === 'insert') {
     if (rows.some((row) => newRows.isOnlyPointedAt(metadata, row))) refused(call, notFound(metadata));
     return async () => {
       const result = await write();
-      newRows.note(metadata, rows);
+      newRows.noteInserted(metadata, rows);
       return result;
     };
   }

@@ -51,8 +51,13 @@ function afterReading(
   const { metadata } = mainAlias;
   const saving = Saving.of(call);
   if (saving) {
-    if (relationIdAttributes.length === 0) return undefined;
-    return (loaded) => saving.links.review(metadata, loaded.entities, runner).then(() => loaded);
+    if (relationIdAttributes.length === 0 && !saving.newRows) return undefined;
+    return (loaded) => {
+      saving.newRows?.noteRead(metadata, loaded.entities);
+      return relationIdAttributes.length === 0
+        ? loaded
+        : saving.links.review(metadata, loaded.entities, runner).then(() => loaded);
+    };
   }
   const isJoined = joinAttributes.length > 0;
   const hasRelations = isJoined || relationLoadStrategy === 'query' || relationIdAttributes.length > 0;

@@ -11,6 +11,8 @@ export interface Reached {
   /** It is an argument, or a cascade leads to it. Otherwise it is only pointed at. */
   isPersisted: boolean;
   isArgument: boolean;
+  /** Another object's relation names it, and the key for that is in its own row. */
+  isMember: boolean;
   mayBeInserted: boolean;
   mayBeUpdated: boolean;
 }
@@ -53,11 +55,13 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
       entity,
       isPersisted: false,
       isArgument: false,
+      isMember: false,
       mayBeInserted: false,
       mayBeUpdated: false,
     };
     reached.set(entity, known);
     known.isArgument ||= !relation;
+    known.isMember ||= relation !== undefined && (relation.isOneToMany || relation.isOneToOneNotOwner);
     known.mayBeInserted ||= (relation?.isCascadeInsert ?? true) && persistence === 'save';
     known.mayBeUpdated ||= (relation?.isCascadeUpdate ?? true) && persistence === 'save';
     if (!isPersisted || known.isPersisted) return;

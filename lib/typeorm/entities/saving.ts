@@ -1,11 +1,12 @@
 import type { EntityManager } from 'typeorm';
 import type { Call } from '../../pipeline/call';
+import { refused } from '../../pipeline/events';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence } from './graph';
 import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
-import { NewRowsOfSave } from './new-rows';
+import { NewRowsOfSave, notFound } from './new-rows';
 import { Versions } from './versions';
 import { parentsFirst, type WriteOrder } from './write-order';
 
@@ -64,6 +65,8 @@ export class Saving {
     return saving
       .then(
         (result) => {
+          // With nothing to write, no statement has met this.
+          if (this.newRows?.missing) refused(this.source.call(), notFound(this.newRows.missing));
           versions.settle(noteForOuter);
           for (const { entity, isPersisted } of persistence === 'remove' ? graph.reached.values() : [])
             if (isPersisted) this.source.provenance.forget(entity);

@@ -19,7 +19,7 @@ function hook(metadata: EntityMetadata): void {
         const { origin, save } = stateOf(currentContext());
         return (origin === 'persistence' ? save?.order?.get(metadata)?.[name] : undefined) ?? own;
       },
-      set: (value) => (own = value),
+      set: (value: unknown) => void (own = value),
     });
   }
 }

@@ -3,10 +3,12 @@ import { columnsOfTables, type Field, flag } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Script, TableRef } from '../../../sql/structure';
 import type { PolicyFeature, PolicyInput, RowPolicy, TableRule } from '../rows/policy';
+import { unsafe } from '../rows/rewrite';
 import { errors } from './foreign-keys.api';
 import { KeyChecks } from './key-checks';
 import { Lineage } from './lineage';
 import { savedRowsOf } from './new-rows';
+import { mayCopyTooLate } from './written-parents';
 
 const part = (): Field<boolean> => ({ ...flag(false), whenEnabled: true });
 
@@ -24,11 +26,15 @@ function isWritten(ref: TableRef | undefined, script: Script | undefined): boole
   );
 }
 
-function inheritedRules(table: Table, lineage: Lineage): TableRule[] {
-  const { policies, lifted, filter, reads, sharesRows, doubt } = lineage.inheritedBy(table);
+function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
+  const { policies, lifted, filter, reads, sharesRows, hasOptionalKey, doubt } = lineage.inheritedBy(table);
   const [policy, ...covers] = policies;
   const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
   if (doubt) return [{ policy, covers, doubt }];
+  if (ref && mayCopyTooLate(ref, reads, hasOptionalKey, lineage.input)) {
+    const problem = 'its filter reads a parent that this statement deletes from';
+    return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
+  }
   return filter ? [{ policy, covers, filter, reads, sharesRows }, ...rules] : rules;
 }
 
@@ -40,7 +46,7 @@ const foreignKeysPolicy: RowPolicy = {
   rulesFor(table, input: PolicyInput, ref) {
     const { inherit, check } = input.call.settings.foreignKeys ?? {};
     const lineage = Lineage.of(input);
-    const rules = inherit ? inheritedRules(table, lineage) : [];
+    const rules = inherit ? inheritedRules(table, lineage, ref) : [];
     if (check && isWritten(ref, input.script)) {
       const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
         KeyChecks.of(rewrite, lineage, ref as TableRef, write, isChange);

@@ -18,7 +18,7 @@ export function comparableValue(column: Column, given: unknown): unknown {
   const value = typeof given === 'boolean' ? Number(given) : given;
   if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
   if (typeof value === 'object') return isDate(value) ? value : undefined;
-  const text = String(value);
+  const text = `${value as string | number | bigint}`;
   if (column.family === 'binary') return text;
   const id = idFor(column, value);
   if (id !== undefined || column.family === 'other') return id ?? value;

@@ -56,7 +56,7 @@ export class Keys {
     const template = logical === undefined ? undefined : this.input.catalog.find(exactPath(table.schema, logical));
     const relations = this.relationsOf(table, logical);
     const constraintsOf = (each?: Table): readonly ForeignKey[] =>
-      Array.isArray(each?.foreignKeys) ? each.foreignKeys : [];
+      !each || each.foreignKeys === 'unknown' ? [] : each.foreignKeys;
     const keys: Key[] = [];
     // Of two accounts of the same columns, the earlier counts.
     const accounts = [constraintsOf(table), constraintsOf(template), relations, table.foreignKeysOfParts];

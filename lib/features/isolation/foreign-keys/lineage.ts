@@ -17,6 +17,8 @@ interface Sight {
   /** A table is listed once for each subquery. */
   readonly reads: readonly Path[];
   readonly sharesRows: boolean;
+  /** A row may pass with a key that is not set. */
+  readonly hasOptionalKey: boolean;
   readonly doubt?: () => DataGuardError;
 }
 
@@ -44,6 +46,11 @@ function tooManyParents({ name }: Table): DataGuardError {
 }
 
 const nameOf = ({ policy }: Owners): string => policy.heritage?.name as string;
+
+const mayBeUnset = (key: Key): boolean => key.columns.some(({ nullable }) => nullable);
+
+const isOptional = (key: Key, owners: readonly Key[]): boolean =>
+  mayBeUnset(key) && !(owners.length === 1 && owners[0] === key);
 
 const lineages = new WeakMap<PolicyInput, Lineage>();
 
@@ -99,6 +106,7 @@ export class Lineage {
       lifted: [...rules.flatMap(({ policy, lifted }) => (lifted ? policy : [])), ...inherited.lifted],
       reads: [exactPath(table.schema, table.name), ...inherited.reads],
       sharesRows: all.some(({ sharesRows }) => sharesRows),
+      hasOptionalKey: inherited.hasOptionalKey,
       doubt: all.find(({ doubt }) => doubt)?.doubt,
     };
   }
@@ -128,6 +136,7 @@ export class Lineage {
       lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],
       reads: isTooLarge ? [] : reads,
       sharesRows: parents.some(({ sharesRows }) => sharesRows),
+      hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
       doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
     };
   }
@@ -137,7 +146,6 @@ export class Lineage {
     const valuesOf = (key: Key): Sql[] =>
       key.columns.map(({ name }) => [`${qualifier}.${quoteName(name, input.catalog.dialect)}`]);
     const isUnset = (key: Key): Sql => anyOf(valuesOf(key).map((value) => [...value, ' IS NULL']));
-    const mayBeUnset = (key: Key): boolean => key.columns.some(({ nullable }) => nullable);
     const points = ({ key, parent }: Link, needed: Access): Sql => {
       const rows = new ParentRows(input, key, parent.filter, needed, qualifier);
       return allOf([rows.holds(valuesOf(key)), ...(isAmbiguous(key) ? rows.hidesNone(valuesOf(key)) : [])]);
@@ -147,8 +155,7 @@ export class Lineage {
     const terms = links.map((link) => {
       const { key } = link;
       const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
-      const isOnlyOwner = owners.length === 1 && owners[0] === key;
-      return isOnlyOwner || !mayBeUnset(key) ? pointing : anyOf([isUnset(key), pointing]);
+      return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
     });
     if (owners.length > 1 && owners.every(mayBeUnset))
       terms.unshift(['NOT (', ...joinParts(owners.map(isUnset), ' AND '), ')']);

@@ -135,8 +135,8 @@ export class NewRows {
       cells.map((cell, at) => rewrite.typed(key.parentColumns[at], cell.sql));
     const lists = [...this.queries];
     const own = source && this.ownColumns.length > 0 ? key.parentColumns.map(cellOf) : [undefined];
-    if (own.every((cell) => cell !== undefined))
-      lists.push(['SELECT ', ...joinParts(typed(own), ', '), ` FROM ${source}`]);
+    if (source && own.every((cell) => cell !== undefined))
+      lists.push(['SELECT ', ...joinParts(typed(own), ', '), ` FROM ${source()}`]);
     else if (spelt.length > 0)
       lists.push([
         rewrite.dialect.boundRows ? 'VALUES ' : '',

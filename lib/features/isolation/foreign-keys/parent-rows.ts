@@ -3,7 +3,9 @@ import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
 import { exactPath, quoteName, writePath } from '../../../sql/names';
 import type { Access, Filter, PolicyInput } from '../rows/policy';
+import { unsafe } from '../rows/rewrite';
 import type { Key } from './keys';
+import { writesInTheWay } from './written-parents';
 
 export const allOf = (conditions: readonly Sql[]): Sql => joinParts(conditions, ' AND ');
 
@@ -16,19 +18,6 @@ export const rowOf = (values: readonly Sql[]): Sql => ['(', ...joinParts(values,
 export function freeName(stem: string, text: string): string {
   const taken = text.toLowerCase();
   for (let number = 1; ; number++) if (!taken.includes(`${stem}_${number}`)) return `${stem}_${number}`;
-}
-
-function needsCopy(table: Table, { script, catalog }: PolicyInput): boolean {
-  const { readsWrittenTable } = catalog.dialect;
-  if (!script || readsWrittenTable === 'always') return false;
-  return script.blocks.some((block) => {
-    if (block.type === 'select') return false;
-    const isJoinedDelete = block.type === 'delete' && (block.from.type !== 'table' || script.mentions.length > 0);
-    const targets = block.type === 'insert' ? [block.from] : block.targets;
-    return (
-      (readsWrittenTable === 'never' || isJoinedDelete) && targets.some(({ path }) => catalog.find(path) === table)
-    );
-  });
 }
 
 /** Conditions on the parent's columns, which are given as SQL. */
@@ -58,7 +47,7 @@ export class ParentRows {
   ) {
     this.alias = freeName('data_guard_parent', around);
     this.visible = filter?.(this.alias, access);
-    this.isCopied = needsCopy(key.parent as Table, input);
+    this.isCopied = writesInTheWay(key.parent as Table, input).length > 0;
   }
 
   /** A visible row has these values. */
@@ -95,11 +84,26 @@ export class ParentRows {
     return ['SELECT ', ...list(renamed), ' FROM (', ...inner, end, ...where(outerNames && match?.(renamed))];
   }
 
+  private mentions(values: readonly Sql[], word: string): boolean {
+    const tokens = this.input.script?.tokens ?? [];
+    return values
+      .flat()
+      .some(
+        (part) =>
+          typeof part !== 'string' &&
+          'copy' in part &&
+          tokens.slice(part.copy.from, part.copy.to).some(({ key }) => key === word),
+      );
+  }
+
   private has(values: readonly Sql[], lookup: Lookup): Sql {
     const { columns, parentColumns } = this.key;
     const { explicitCasts, joinedWrites } = this.input.catalog.dialect;
-    // MySQL plans this form as it does EXISTS, and takes no VALUES(column) inside a subquery.
-    if (lookup.outerNames === 'any' && joinedWrites) {
+    // MariaDB takes no VALUES(column) inside a subquery, and no subquery in a row before IN.
+    const isPlainRow = columns.length === 1 || !this.mentions(values, 'SELECT');
+    if (joinedWrites && !isPlainRow && this.mentions(values, 'VALUES'))
+      throw unsafe(this.key.table, 'a key cannot be checked that has both VALUES() and a subquery', 'Use one of them');
+    if (lookup.outerNames === 'any' && joinedWrites && isPlainRow) {
       const rows = this.select({ hidden: lookup.hidden, list: (own) => joinParts(own, ', ') });
       return ['(', ...rowOf(values), ' IN (', ...rows, ')) IS TRUE'];
     }

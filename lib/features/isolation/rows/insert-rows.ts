@@ -7,7 +7,7 @@ import { branchesOf, exposedName, leavesOf, soleSelect } from '../../../sql/sour
 import type { Insert, Name, Query, Select } from '../../../sql/structure';
 import type { Span } from '../../../sql/token';
 import { Cell } from './cell';
-import type { RowCheck } from './policy';
+import type { RowCheck, WrittenRow } from './policy';
 import type { Rewrite } from './rewrite';
 import { WrappedSource } from './wrapped-source';
 
@@ -18,8 +18,7 @@ type Listed = readonly (Column | undefined)[];
 export interface InsertRow {
   /** Undefined where a `*` hides how many cells there are. */
   readonly width: number | undefined;
-  /** The CTE from which it is selected. */
-  readonly source?: string;
+  readonly source?: WrittenRow['source'];
   cell(position: number): Cell;
   /** Called once, after the cells have been changed, with those of the added columns. */
   finish(added: readonly Cell[], names: readonly string[]): void;

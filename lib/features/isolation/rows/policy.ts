@@ -57,8 +57,8 @@ export interface WrittenRow {
   readonly cellOf: (column: Column) => Cell | undefined;
   /** SQL for a column that an update leaves alone. Missing for an insert. */
   readonly current?: (column: Column) => string;
-  /** The CTE from which all rows of the insert are selected, if there is one. */
-  readonly source?: string;
+  /** Where all rows of the insert are selected from a CTE, this gives its name for reading it once more. */
+  readonly source?: () => string;
 }
 
 /** Tests each row of a write, after the stamps, and may put an abort in its cells. */

@@ -1,12 +1,13 @@
 import type { Column } from '../../../catalog/table';
 import type { Sql } from '../../../pipeline/guard';
 import { Closes, joinParts } from '../../../sql/edits';
-import { innermost, soleSelect } from '../../../sql/sources';
+import { holds } from '../../../sql/references';
+import { innermost, soleSelect, tableName } from '../../../sql/sources';
 import type { Insert, Query } from '../../../sql/structure';
-import { only, type Span, unbracket } from '../../../sql/token';
+import { only, skip, type Span, unbracket } from '../../../sql/token';
 import { carryColumns } from './carried-columns';
 import { Cell } from './cell';
-import type { Rewrite } from './rewrite';
+import { type Rewrite, unsafe } from './rewrite';
 import { columnsOfQuery } from './source-columns';
 
 const WRAPPER = 'data_guard_source';
@@ -32,7 +33,7 @@ function isUntyped({ script: { tokens }, dialect }: Rewrite, span: Span): boolea
 /** Selects from the source as a CTE, which names its columns and leaves its rows exactly as they are. */
 export class WrappedSource {
   readonly width: number | undefined;
-  readonly source = WRAPPER;
+  private isReadAgain = false;
   private readonly names: string[];
   private readonly cells: Cell[];
   /** The untyped values, which go outside the CTE. */
@@ -61,6 +62,11 @@ export class WrappedSource {
     });
   }
 
+  readonly source = (): string => {
+    this.isReadAgain = true;
+    return WRAPPER;
+  };
+
   cell(position: number): Cell {
     return this.cells[position];
   }
@@ -69,7 +75,8 @@ export class WrappedSource {
     const { rewrite, query: source, row, lifted } = this;
     const { editor, dialect, script } = rewrite;
     const names = [...this.names, ...carryColumns(rewrite, this.insert, source, WRAPPER)];
-    const before = ` WITH ${WRAPPER} (${names.join(', ')}) AS (`;
+    const start = this.isReadAgain && dialect.losesOuterCtes ? this.endOfOwnCtes() : source.span.from;
+    const before = `${start === source.span.from ? ' WITH' : ','} ${WRAPPER} (${names.join(', ')}) AS (`;
     const list = joinParts(
       [...this.cells, ...added].map((cell) => cell.sql),
       ', ',
@@ -85,6 +92,20 @@ export class WrappedSource {
     const takesFence = !query.window && (query.orderBy ?? query.terms.at(-1)?.type === 'select');
     if (dialect.fence && takesFence)
       editor.close(query.orderBy?.span.to ?? query.termsEnd, Closes.limit, ` ${dialect.fence}`);
-    editor.wrap(source.span, [before], after);
+    editor.wrap({ from: start, to: source.span.to }, [before], after);
+  }
+
+  /** MariaDB misreads a WITH inside a CTE that is used twice. So the wrapper joins the source's own list. */
+  private endOfOwnCtes(): number {
+    const { script } = this.rewrite;
+    const { span } = this.query;
+    const { tokens } = script;
+    const withs = tokens.slice(span.from, span.to).filter(({ key }) => key === 'WITH');
+    if (!script.ctes.some(({ name }) => holds(span, name.at))) return span.from;
+    let at = span.from;
+    while (at < span.to && tokens[at].key !== 'SELECT') at = skip(tokens, at);
+    if (withs.length === 1 && withs[0] === tokens[span.from] && at < span.to && tokens[at - 1].key === ')') return at;
+    const problem = 'rows that may point at each other cannot be checked through a WITH inside a subquery';
+    throw unsafe({ name: tableName(this.insert.from).text }, problem, 'Put it in front of the SELECT');
   }
 }

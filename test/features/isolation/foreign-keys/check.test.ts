@@ -116,6 +116,8 @@ describe.each(databases)('checked references on $name', (database) => {
       "INSERT INTO piece VALUES (4, 1, 'a'), (5, 1, 'b')",
       "INSERT INTO piece VALUES (5, 2 - 1, 'b')",
       "UPDATE piece SET code = 'b'",
+      'UPDATE piece SET code = (SELECT MAX(code) FROM batch)',
+      "INSERT INTO piece VALUES (5, (SELECT MIN(id) FROM batch), 'b')",
       "UPDATE piece SET code = 'b', batch_id = batch_id + 0",
       "UPDATE piece SET batch_id = 3, code = '07'",
       `INSERT INTO piece VALUES (1, 2, 'b') ${upsert('code = excluded.code')}`,
@@ -123,6 +125,7 @@ describe.each(databases)('checked references on $name', (database) => {
       await t.refuses(sql);
     await run("INSERT INTO piece VALUES (4, 1, 'a'), (5, 2, 'b'), (6, 3, ?)", ['7']);
     await run("UPDATE piece SET code = 'b', batch_id = batch_id + 1 WHERE id = 1");
+    await run('UPDATE piece SET code = (SELECT MAX(code) FROM batch) WHERE id = 5');
     expect(await t.idsOf(1, 'piece')).toEqual([1, 4, 5, 6]);
   });
 
@@ -145,6 +148,22 @@ describe.each(databases)('checked references on $name', (database) => {
     ]);
     await t.refuses(`${into} VALUES (30, NULL), (31, 32)`);
     await t.refuses(`${into} SELECT id + 30, 20 FROM invoice`);
+  });
+
+  it('copies a tree through a recursive CTE', async () => {
+    const into = 'INSERT INTO invoice (id, parent_id)';
+    await run(`${into} VALUES (3, 1), (4, 3)`);
+    const tree = `WITH RECURSIVE tree AS (SELECT id, parent_id FROM invoice WHERE id = 1
+      UNION ALL SELECT i.id, i.parent_id FROM invoice i JOIN tree ON i.parent_id = tree.id)`;
+    await t.refuses(`${into} ${tree} SELECT id + 10, parent_id + 19 FROM tree ORDER BY id`);
+    await run(`${into} ${tree} SELECT id + 10, parent_id + 10 FROM tree ORDER BY id`);
+    expect(await t.column('SELECT parent_id FROM invoice WHERE id BETWEEN 10 AND 19 ORDER BY id')).toEqual([
+      null,
+      11,
+      13,
+    ]);
+    if (on('mariadb'))
+      await t.refuses(`${into} SELECT id + 30, id FROM (${tree} SELECT id FROM tree) q`, undefined, 'UNSAFE_STATEMENT');
   });
 
   it('does not take a row that is skipped for the hidden one that has its key', async () => {

@@ -16,7 +16,9 @@ function shop(createForeignKeyConstraints) {
   }
 
   @Entity('customer')
-  class Customer extends Root {}
+  class Customer extends Root {
+    @OneToMany(() => Invoice, 'customer', { cascade: ['update'] }) invoices;
+  }
 
   @Entity('role')
   class Role extends Root {}
@@ -28,7 +30,7 @@ function shop(createForeignKeyConstraints) {
 
   @Entity('invoice')
   class Invoice extends Root {
-    @ManyToOne(() => Customer, link) customer;
+    @ManyToOne(() => Customer, 'invoices', link) customer;
     @OneToMany(() => Line, 'invoice', { cascade: true }) lines;
     @OneToMany(() => Payment, 'invoice') payments;
   }
@@ -125,6 +127,11 @@ describe.each(cases)('entities with $keys on $name', (database) => {
   });
 
   it('lets no collection take over a hidden row', async () => {
+    const saveInvoices = (...invoices) =>
+      manager().save(Customer, { id: mine.customer.id, invoices: invoices.map(({ id }) => ({ id })) });
+    await expectHarmless(() => saveInvoices(theirs.invoice), 'REFERENCE_VIOLATION');
+    await expectHarmless(() => saveInvoices(mine.invoice, theirs.invoice), 'REFERENCE_VIOLATION');
+    await expectHarmless(() => saveInvoices(mine.invoice), { id: mine.customer.id });
     const { id } = mine.invoice;
     for (const payment of [theirs.payment.id, 9999])
       await expectHarmless(() => manager().save(Invoice, { id, payments: [{ id: payment }] }), 'REFERENCE_VIOLATION');

@@ -52,12 +52,34 @@ describe.each(databases)('inherited isolation on $name', (database) => {
       await t.query('UPDATE invoice SET parent_id = NULL WHERE EXISTS (SELECT 1 FROM line WHERE qty = 0)');
       await t.query('DELETE FROM contact');
       await t.query(on('mariadb') ? 'DELETE note FROM note JOIN line ON line.id = line_id' : 'DELETE FROM note');
-      await t.query(on('mariadb') ? 'DELETE l FROM line l LEFT JOIN note n ON n.line_id = l.id' : 'DELETE FROM line');
+      await t.query(on('mariadb') ? 'DELETE l FROM line l JOIN invoice i ON i.id = l.invoice_id' : 'DELETE FROM line');
     });
     expect(await t.column('SELECT qty FROM line ORDER BY id')).toEqual([20, 90]);
     expect(await t.column('SELECT id FROM note ORDER BY id')).toEqual([20, 90]);
     expect(await t.column('SELECT id FROM contact ORDER BY id')).toEqual([20, 90, 91, 92]);
   });
+
+  it.runIf(on('mariadb'))(
+    'deletes a parent with its children, unless the server could copy the parent too late',
+    async () => {
+      for (const from of [
+        'line l LEFT JOIN note n ON n.id = l.qty',
+        'line l JOIN contact c ON c.id = l.qty',
+        'line l WHERE l.qty NOT IN (SELECT id FROM note)',
+      ])
+        await t.refuses(`DELETE l FROM ${from}`, undefined, 'UNSAFE_STATEMENT');
+      await t.empty('contact');
+      await t.as(1, () => t.query('DELETE n, l FROM note n STRAIGHT_JOIN line l ON l.id = n.line_id'));
+      await t.as(1, () => t.query('DELETE FROM line WHERE qty NOT IN (SELECT id FROM note)'));
+      expect([
+        await t.column('SELECT id FROM line ORDER BY id'),
+        await t.column('SELECT id FROM note ORDER BY id'),
+      ]).toEqual([
+        [20, 90],
+        [20, 90],
+      ]);
+    },
+  );
 
   it('fails an upsert that meets a hidden row, and refuses what cannot be filtered', async () => {
     const branch = on('mariadb') ? 'ON DUPLICATE KEY UPDATE qty = 5' : 'ON CONFLICT (id) DO UPDATE SET qty = 5';

@@ -1,0 +1,38 @@
+import type { Table } from '../../../catalog/table';
+import type { Path } from '../../../sql/names';
+import { joinsOf, tablesOf } from '../../../sql/sources';
+import type { TableRef, Write } from '../../../sql/structure';
+import type { PolicyInput } from '../rows/policy';
+
+/** The writes because of which a subquery may read the table only through a copy. */
+export function writesInTheWay(table: Table, { script, catalog }: PolicyInput): Write[] {
+  const { readsWrittenTable } = catalog.dialect;
+  if (!script || readsWrittenTable === 'always') return [];
+  return script.blocks.filter((block): block is Write => {
+    if (block.type === 'select') return false;
+    const isJoinedDelete = block.type === 'delete' && (block.from.type !== 'table' || script.mentions.length > 0);
+    const targets = block.type === 'insert' ? [block.from] : block.targets;
+    return (
+      (readsWrittenTable === 'never' || isJoinedDelete) && targets.some(({ path }) => catalog.find(path) === table)
+    );
+  });
+}
+
+/**
+ * The server makes a copy at its first use, and may have deleted rows by then. That cannot happen where every deleted
+ * row must first pass every subquery of the filter.
+ */
+export function mayCopyTooLate(
+  ref: TableRef,
+  reads: readonly Path[],
+  mayBeSkipped: boolean,
+  input: PolicyInput,
+): boolean {
+  if (input.catalog.dialect.readsWrittenTable === 'always') return false;
+  const writes = reads.flatMap((path) => writesInTheWay(input.catalog.find(path) as Table, input));
+  return writes.some(
+    ({ type, from }) =>
+      type === 'delete' &&
+      (mayBeSkipped || !tablesOf(from).includes(ref) || joinsOf(from).some(({ side }) => side !== 'inner')),
+  );
+}
