@@ -16,6 +16,12 @@ export function heading(title) {
   console.log(`\n${title} (Node ${process.version}, ${cpus().length} x ${cpus()[0].model})`);
 }
 
+/** A table of the numbers from 1, in its column `seq`. */
+export const series = {
+  postgres: (count) => `generate_series(1, ${count}) s (seq)`,
+  mariadb: (count) => `seq_1_to_${count}`,
+};
+
 const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' };
 
 /** Runs work with the options for a new database on a server, and drops the database afterwards. */

@@ -1,5 +1,5 @@
 // On a million rows of 1,000 tenants: the indexes that rewritten joins use, and the cost of the last page by cursor.
-import { fromProject, heading, median, milliseconds, open, withDatabase } from './common.mjs';
+import { fromProject, heading, median, milliseconds, open, series, withDatabase } from './common.mjs';
 
 const { EntitySchema } = fromProject('typeorm');
 const { SkipTenant } = fromProject('nestjs-data-guard');
@@ -8,7 +8,6 @@ const Order = new EntitySchema({
   columns: { id: { type: 'int', primary: true }, amount: { type: 'int' }, rating: { type: 'int', nullable: true } },
 });
 
-const series = { postgres: (count) => `generate_series(1, ${count}) s (seq)`, mariadb: (count) => `seq_1_to_${count}` };
 const schemaFor = (type) => [
   'CREATE TABLE customer (id INT PRIMARY KEY, tenant_id INT NOT NULL, name VARCHAR(20))',
   'CREATE TABLE orders (id INT PRIMARY KEY, tenant_id INT NOT NULL, customer_id INT, amount INT NOT NULL, rating INT)',

@@ -6,10 +6,10 @@ import { schemaOf } from '../../lib/pipeline/runtime';
 export const SCHEMA = schemaOf(FEATURES);
 export const { fields: FIELDS, sections: SECTIONS } = SCHEMA;
 
-/** An option's variable and default, as the schema has them. An empty list or `false` for a map is no default. */
+/** An option's variable and default, as the schema has them. An empty list or map, or `false` for a map, is no default. */
 export function schemaOption(path) {
   const { fallback, fromText } = FIELDS.get(path);
-  const isNone = fallback?.length === 0 || path === 'tableNames';
+  const isNone = (typeof fallback === 'object' && Object.keys(fallback).length === 0) || path === 'tableNames';
   return {
     path,
     variable: fromText && variableOf(path),

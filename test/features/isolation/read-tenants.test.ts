@@ -66,7 +66,7 @@ describe.each(databases)('readTenantIds on $name', (database) => {
       const changes = [
         ([, other]) => posts().save(Object.assign(other, { title: 'x' })),
         ([, other]) => posts().save(Object.assign(other, { tags: [] })),
-        ([, other]) => posts().softRemove(other),
+        ([, other]) => posts().softRemove({ id: other.id }),
         (both) => posts().remove(both),
       ];
       for (const change of changes) await expectRefusal(change(await load()), 'ROW_NOT_WRITABLE');
