@@ -1,15 +1,18 @@
 import fc from 'fast-check';
 
-export const TABLES = ['ta', 'tb', 'tc', 'ts'];
 const COLUMNS = ['id', 'x', 'y'];
-/** Stands for a parameter until the statement is complete, since parts are not generated in the order of the text. */
-const PARAMETER = /§(\d+)§/g;
+/**
+ * Stands for a parameter until the statement is complete, since parts are not generated in the order of the text.
+ * One that ends in `!` gets no cast on PostgreSQL.
+ */
+export const PARAMETER = /§(\w+)(!?)§/g;
 
 /** Builds one statement from a list of choices. Every table, CTE and subquery in FROM has the columns id, x and y. */
-class Generator {
+export class Generator {
+  tables = ['ta', 'tb', 'tc', 'ts'];
   private at = 0;
   private aliases = 0;
-  private hasWith = false;
+  protected hasWith = false;
   /** The ids that an INSERT gives, and its table. */
   inserted?: { table: string; ids: number[] };
 
@@ -111,9 +114,9 @@ class Generator {
   }
 
   table(ctes, taken) {
-    const table = this.pick(...TABLES, ...ctes);
+    const table = this.pick(...this.tables, ...ctes);
     const schema =
-      TABLES.includes(table) && !this.on('mariadb') && this.int(8) === 7
+      this.tables.includes(table) && !this.on('mariadb') && this.int(8) === 7
         ? this.on('sqlite')
           ? 'main.'
           : 'public.'
@@ -196,7 +199,7 @@ class Generator {
     // MariaDB 10.11 crashes on some nested WITH clauses, without any guard.
     if (depth === 0 || this.int(4) < 3 || (this.hasWith && this.on('mariadb'))) return { sql: '', ctes };
     this.hasWith = true;
-    const names = [...new Set([this.pick('w1', ...TABLES), this.pick('w1', 'w2', 'tb')])];
+    const names = [...new Set([this.pick('w1', ...this.tables), this.pick('w1', 'w2', 'tb')])];
     const bodies = names.map((name, at) => {
       const body = this.query([], [...ctes, ...names.slice(0, at)], depth - 1);
       // SQLite would take a union that names its own CTE for a recursion, which may never end.
@@ -215,22 +218,29 @@ class Generator {
     return prefix + sql + this.pick('', '', ' ORDER BY 1', ` ORDER BY 1, 2, 3 LIMIT ${1 + this.int(6)}`);
   }
 
-  insert(table) {
+  /** What an INSERT has besides id, x and y: columns, their cells in a SELECT and in VALUES, and an upsert's assignments. */
+  further(table): Record<string, (...given) => string> {
     const isScoped = table === 'ta' || table === 'tb';
-    const [columns, cells] = isScoped ? [', dept_id', ', 1'] : ['', ''];
-    const into = `INSERT INTO ${this.name(table)} (id, x, y${columns})`;
+    const cells = () => (isScoped ? ', 1' : '');
+    return { columns: () => (isScoped ? ', dept_id' : ''), selected: cells, listed: cells, assigned: () => '' };
+  }
+
+  insert(table) {
+    const { columns, selected, listed, assigned } = this.further(table);
+    const into = `INSERT INTO ${this.name(table)} (id, x, y${columns()})`;
     if (this.int(3) === 0) {
-      const list = `1000 + ROW_NUMBER() OVER (ORDER BY q.id, q.x, q.y), q.x, q.y${cells}`;
+      const list = `1000 + ROW_NUMBER() OVER (ORDER BY q.id, q.x, q.y), q.x, q.y${selected()}`;
       return `${into} SELECT ${list} FROM (${this.query([], [], 1)}) q`;
     }
     const ids = [...new Set([1 + this.int(12), 1 + this.int(20)])];
     this.inserted = { table, ids };
     const values = ids
-      .map((id) => `(${id}, ${this.number()}, ${this.value([], [], table === 'ts' ? 1 : 0)}${cells})`)
+      .map((id) => `(${id}, ${this.number()}, ${this.value([], [], table === 'ts' ? 1 : 0)}${listed(id, ids)})`)
       .join(', ');
     if (this.int(4) === 0) return `${into} VALUES ${values}`;
-    if (this.on('mariadb')) return `${into} VALUES ${values} ON DUPLICATE KEY UPDATE x = VALUES(x), y = y + 1`;
-    return `${into} VALUES ${values} ON CONFLICT (id) DO UPDATE SET x = excluded.x${this.where([table], [], 1)}${this.pick('', ' RETURNING id, x, y')}`;
+    if (this.on('mariadb'))
+      return `${into} VALUES ${values} ON DUPLICATE KEY UPDATE x = VALUES(x), y = y + 1${assigned()}`;
+    return `${into} VALUES ${values} ON CONFLICT (id) DO UPDATE SET x = excluded.x${assigned()}${this.where([table], [], 1)}${this.pick('', ' RETURNING id, x, y')}`;
   }
 
   change(table) {
@@ -262,24 +272,29 @@ class Generator {
     );
   }
 
+  /** Below 7 is a query, below 9 an UPDATE or DELETE, and 9 an INSERT. */
+  kind() {
+    return this.int(10);
+  }
+
   statement() {
-    const kind = this.int(10);
+    const kind = this.kind();
     const text =
       kind < 7
         ? this.query([], [], this.pick(1, 2))
         : kind < 9
-          ? this.change(this.pick(...TABLES))
-          : this.insert(this.pick(...TABLES));
+          ? this.change(this.pick(...this.tables))
+          : this.insert(this.pick(...this.tables));
     const parameters = [];
-    const sql = text.replace(PARAMETER, (_mark, value) => {
-      parameters.push(Number(value));
-      return this.on('postgres') ? `$${parameters.length}::int` : '?';
+    const sql = text.replace(PARAMETER, (_mark, value, isBare) => {
+      parameters.push(JSON.parse(value));
+      return this.on('postgres') ? `$${parameters.length}${isBare ? '' : '::int'}` : '?';
     });
     return { sql: sql + this.pick('', '', ';', ' -- end'), parameters, isWrite: kind >= 7, inserted: this.inserted };
   }
 }
 
-export const statements = (dialect) =>
+export const statements = (dialect, Kind = Generator) =>
   fc
     .noBias(fc.array(fc.nat(719_999), { minLength: 400, maxLength: 400 }))
-    .map((choices) => new Generator(choices, dialect).statement());
+    .map((choices) => new Kind(choices, dialect).statement());

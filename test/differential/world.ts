@@ -3,52 +3,38 @@ import { DataGuardError, DataScope } from 'nestjs-data-guard';
 import { beforeAll } from 'vitest';
 import { asSet } from '../support/cases';
 import { under, useDatabase } from '../support/harness';
-import { statements, TABLES } from './generator';
+import { statements } from './generator';
+import { ownColumns, principal, type Schema } from './schema';
 
-const SCOPED = ['tenant_id', 'env', 'dept_id', 'create_id'];
-const POLICY_COLUMNS = { ta: SCOPED, tb: SCOPED, tc: ['tenant_id'], ts: [] };
-const SCOPED_ROWS = "tenant_id = 1 AND env IN ('pre', 'all') AND (dept_id IN (1, 2) OR create_id = 7)";
-const VISIBLE = { ta: SCOPED_ROWS, tb: SCOPED_ROWS, tc: 'tenant_id = 1', ts: '1 = 1' };
-const principal = { tenantId: 1, userId: 7, scopes: [{ type: 'custom', deptIds: [1, 2] }, { type: 'self' }] };
 const BATCH = 50;
+const RIGHT = /^(equal|collided|violation|restricted|declined|invalid|serverErrs)/;
 
-const small = fc.constantFrom(1, 2, 3, 4, 'NULL');
-const row = fc.record({
-  x: small,
-  y: small,
-  tenant_id: fc.constantFrom(1, 1, 1, 2),
-  env: fc.constantFrom("'pre'", "'pre'", "'all'", "'prod'"),
-  dept_id: fc.constantFrom(1, 2, 3, 'NULL'),
-  create_id: fc.constantFrom(7, 8),
-});
-const contents = fc.record(
-  Object.fromEntries(TABLES.map((table) => [table, fc.array(row, { minLength: 2, maxLength: 7, size: 'max' })])),
-);
-
-function schemaWith(defaults) {
+function tablesOf({ columns }: Schema, defaults, constraints = {}) {
   const definition = (name) =>
-    `, ${name} ${name === 'env' ? 'VARCHAR(9)' : 'INT'}${defaults[name] ? ` DEFAULT ${defaults[name]}` : ''}`;
-  return TABLES.map(
-    (table) =>
-      `CREATE TABLE ${table} (id INT PRIMARY KEY, x INT, y INT${POLICY_COLUMNS[table].map(definition).join('')})`,
-  );
+    `${name} ${name === 'env' ? 'VARCHAR(9)' : 'INT'}${defaults[name] ? ` DEFAULT ${defaults[name]}` : ''}`;
+  return Object.entries(columns).map(([table, names]) => {
+    const parts = ['id INT PRIMARY KEY, x INT, y INT', ...names.map(definition), ...(constraints[table] ?? [])];
+    return `CREATE TABLE ${table} (${parts.join(', ')})`;
+  });
 }
 
 const setting = (name) => `NULLIF(current_setting('oracle.${name}', true), '')`;
 /** The owner, whom the guard connects as, is not subject to these policies, and gets no defaults. */
-const ROW_SECURITY = [
-  ...schemaWith({ tenant_id: `${setting('tenant')}::int`, env: setting('env') }),
-  ...TABLES.flatMap((table) => [
+const withRowSecurity = (schema: Schema) => [
+  ...tablesOf(schema, { tenant_id: `${setting('tenant')}::int`, env: setting('env') }, schema.constraints),
+  ...schema.rowSecurity,
+  ...Object.keys(schema.columns).flatMap((table) => [
     `ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY`,
-    `CREATE POLICY visible ON ${table} USING (${VISIBLE[table]})`,
     `GRANT ALL ON ${table} TO PUBLIC`,
   ]),
 ];
 
+const parsed = (texts) => texts.map((text) => JSON.parse(text));
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
 /** Two databases: one with every row and the guard, and a plain copy with only the visible rows. */
-export function useWorld(database) {
+export function useWorld(database, schema = ownColumns) {
+  const tables = Object.keys(schema.columns);
   const isPostgres = database.dialect === 'postgres';
   const options = { poolSize: 1, logger: undefined };
   // Compiling, or trying every order of, a join of many tiny tables can take minutes.
@@ -57,11 +43,13 @@ export function useWorld(database) {
   ];
   const guarded = useDatabase(database, {
     ...options,
-    schema: [...(isPostgres ? ROW_SECURITY : schemaWith({})), ...tuning],
+    entities: schema.entities,
+    synchronize: false,
+    schema: [...(isPostgres ? withRowSecurity(schema) : tablesOf(schema, {}, schema.constraints)), ...tuning],
   });
   const copy = useDatabase(database, {
     ...options,
-    schema: [...schemaWith({ tenant_id: '1', env: "'pre'" }), ...tuning],
+    schema: [...tablesOf(schema, { tenant_id: '1', env: "'pre'" }), ...tuning],
   });
   beforeAll(() =>
     guarded.use({
@@ -70,29 +58,40 @@ export function useWorld(database) {
       limit: false,
       resultSize: { maxRows: 1e6, warnRows: 1e6, maxBytes: '1GB' },
       blockFullTableWrites: false,
+      ...schema.options,
     }),
   );
   const unguarded = (work) => guarded.guard.unguarded('test', work);
   const scope = DataScope();
 
   async function load(data) {
-    for (const table of TABLES) {
-      const values = data[table].map(
-        (each, at) => `(${[at + 1, each.x, each.y, ...POLICY_COLUMNS[table].map((name) => each[name])]})`,
-      );
-      for (const t of [guarded, copy]) {
-        await t.empty(table);
-        await t.raw(`INSERT INTO ${table} VALUES ${values}`);
+    const rows = tables.flatMap((t) => data[t].map((row, at) => ({ ...row, t, id: at + 1 })));
+    const literal = (value) => (typeof value === 'string' ? `'${value}'` : (value ?? 'NULL'));
+    for (const [t, kept] of [
+      [guarded, rows],
+      [copy, schema.visibleAmong(rows)],
+    ]) {
+      await t.empty(...[...tables].reverse());
+      for (const table of tables) {
+        const values = kept
+          .filter((row) => row.t === table)
+          .map((row) => `(${['id', 'x', 'y', ...schema.columns[table]].map((name) => literal(row[name]))})`);
+        if (values.length > 0) await t.raw(`INSERT INTO ${table} VALUES ${values}`);
       }
-      await copy.raw(`DELETE FROM ${table} WHERE (${VISIBLE[table]}) IS NOT TRUE`);
     }
   }
 
-  async function dump(runner) {
-    const select = (table) =>
-      `SELECT '${table}' AS t, id, x, y, ${SCOPED.map((name) => `${POLICY_COLUMNS[table].includes(name) ? name : 'NULL'} AS ${name}`)} FROM ${table}`;
-    return asSet(await unguarded(() => runner.query(TABLES.map(select).join(' UNION ALL '))));
-  }
+  const everyColumn = [...new Set(Object.values(schema.columns).flat())];
+  // PostgreSQL takes a union of two bare NULLs for text.
+  const cell = (table, name) =>
+    schema.columns[table].includes(name) ? name : name === 'env' ? 'NULL' : 'NULLIF(0, 0)';
+  const everyRow = tables
+    .map(
+      (table) =>
+        `SELECT '${table}' AS t, id, x, y, ${everyColumn.map((name) => `${cell(table, name)} AS ${name}`)} FROM ${table}`,
+    )
+    .join(' UNION ALL ');
+  const dump = async (runner) => asSet(await unguarded(() => runner.query(everyRow)));
 
   /** The outcome and the data that it leaves, which is then rolled back. */
   async function attempt(t, { sql, parameters, isWrite }, around = (work) => work(), setUp?) {
@@ -115,42 +114,58 @@ export function useWorld(database) {
     }
   }
 
-  async function judge(statement, all, hidden) {
-    const expected = await attempt(copy, statement);
-    if (expected.error) return 'invalid';
-    const actual = await attempt(guarded, statement, (work) => guarded.as(principal, () => under(scope, work)));
-    const { inserted } = statement;
-    if (
-      inserted &&
-      hidden.map((text) => JSON.parse(text)).some(({ t, id }) => t === inserted.table && inserted.ids.includes(id))
-    ) {
-      return actual.error && same(actual.data ?? all, all) ? 'collided' : 'wrong';
-    }
-    if (actual.error) return actual.error instanceof DataGuardError ? 'refused' : 'failed';
-    if (
-      !same(actual.result, expected.result) ||
-      (statement.isWrite && !same(actual.data, [...expected.data, ...hidden].sort()))
-    )
-      return 'wrong';
-    if (!isPostgres) return 'equal';
+  /** The failure that is due although the plain statement ran: its verdict, and a test of the error. */
+  async function failureDue({ inserted, proposals = [] }, { visible, hidden }, left) {
+    if (inserted && parsed(hidden).some(({ t, id }) => t === inserted.table && inserted.ids.includes(id)))
+      return { verdict: 'collided', accepts: () => true };
+    const proposed = [];
+    for (const sql of proposals) proposed.push(...(await copy.raw(sql)));
+    return schema.failureDue?.({ before: parsed(visible), after: parsed(left), hidden: parsed(hidden), proposed });
+  }
+
+  async function isLikeRowSecurity(statement, { all }, result, left) {
+    const shown = asSet(schema.visibleAmong(parsed(left)));
+    // Row security refuses to write a row out of sight, which the guard allows when a key is cleared.
+    if (left.some((text) => !all.includes(text) && !shown.includes(text))) return true;
     const setUp = "SET LOCAL ROLE pg_monitor; SET LOCAL oracle.tenant = 1; SET LOCAL oracle.env = 'pre'";
     const secured = await attempt(guarded, statement, unguarded, setUp);
-    return same(secured.result, actual.result) && same(secured.data, expected.data) ? 'equal' : 'unlikeRowSecurity';
+    return same(secured.result, result) && same(secured.data, shown);
+  }
+
+  const isDeclined = ({ code, message }) =>
+    code === 'UNSAFE_STATEMENT' && schema.declines?.[database.dialect]?.some((reason) => message.includes(reason));
+
+  async function judge(statement, start): Promise<{ verdict: string; error?: Error }> {
+    const expected = await attempt(copy, statement);
+    if (expected.error) return { verdict: 'invalid' };
+    const { result, data, error } = await attempt(guarded, statement, (work) =>
+      guarded.as(principal, () => under(scope, work)),
+    );
+    const failedWhole = error && same(data ?? start.all, start.all);
+    if (failedWhole && isDeclined(error)) return { verdict: 'declined' };
+    const due = statement.isWrite && (await failureDue(statement, start, expected.data));
+    if (due && (error || !due.isOptional))
+      return { verdict: failedWhole && due.accepts(error) ? due.verdict : 'wrong', error };
+    if (error) return { verdict: error instanceof DataGuardError ? 'refused' : 'failed', error };
+    const left = statement.isWrite ? [...expected.data, ...start.hidden].sort() : [];
+    if (!same(result, expected.result) || !same(data, left)) return { verdict: 'wrong' };
+    const isAlike = !isPostgres || (await isLikeRowSecurity(statement, start, result, left));
+    return { verdict: isAlike ? 'equal' : 'unlikeRowSecurity' };
   }
 
   /**
    * MariaDB's merging of derived tables gives wrong results of its own on some outer joins. A difference that goes
    * away without it is the server's, and is counted by the side whose result the merging had changed.
    */
-  async function secondOpinion(statement, all, hidden) {
+  async function secondOpinion(statement, start) {
     const merge = async (state) => {
       for (const t of [guarded, copy]) await t.raw(`SET optimizer_switch = 'derived_merge=${state}'`);
     };
     const merged = await attempt(copy, statement);
     await merge('off');
-    const [unmerged, verdict] = [await attempt(copy, statement), await judge(statement, all, hidden)];
+    const [unmerged, { verdict }] = [await attempt(copy, statement), await judge(statement, start)];
     await merge('on');
-    if (verdict !== 'equal') return verdict;
+    if (!RIGHT.test(verdict)) return verdict;
     return same(merged, unmerged) ? 'serverErrsOnGuarded' : 'serverErrsOnPlain';
   }
 
@@ -160,15 +175,16 @@ export function useWorld(database) {
     const faults = [];
     for (let batch = 0; batch < count / BATCH; batch++) {
       const draw = { seed: seed * 1_000_003 + batch };
-      await load(fc.sample(fc.noBias(contents), { ...draw, numRuns: 1 })[0]);
+      await load(fc.sample(fc.noBias(schema.contents), { ...draw, numRuns: 1 })[0]);
       const [all, visible] = [await dump(guarded.dataSource), await dump(copy.dataSource)];
-      const hidden = all.filter((text) => !visible.includes(text));
-      for (const statement of fc.sample(statements(database.dialect), { ...draw, numRuns: BATCH })) {
-        let verdict = await judge(statement, all, hidden);
-        if (verdict === 'wrong' && database.dialect === 'mariadb')
-          verdict = await secondOpinion(statement, all, hidden);
+      const start = { all, visible, hidden: all.filter((text) => !visible.includes(text)) };
+      for (const statement of fc.sample(statements(database.dialect, schema.Generator), { ...draw, numRuns: BATCH })) {
+        const { verdict: first, error } = await judge(statement, start);
+        const isDoubted = first === 'wrong' && database.dialect === 'mariadb';
+        const verdict = isDoubted ? await secondOpinion(statement, start) : first;
         tally[verdict] = (tally[verdict] ?? 0) + 1;
-        if (!/^(equal|collided|invalid|serverErrs)/.test(verdict)) faults.push({ verdict, batch, sql: statement.sql });
+        const { sql, parameters } = statement;
+        if (!RIGHT.test(verdict)) faults.push({ verdict, batch, sql, parameters, error: error?.message });
       }
     }
     return { tally, faults: faults.sort((a, b) => a.sql.length - b.sql.length) };

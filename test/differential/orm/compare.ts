@@ -1,18 +1,26 @@
 import fc from 'fast-check';
 import assert from 'node:assert/strict';
+import { isViolation } from '../key-rules';
 import { datasets } from './data';
-import { buildModel, models } from './model';
+import { KEY_WRITES } from './key-writes';
+import { buildModel, isolatedThroughKeys, models } from './model';
 import { planRead, reads } from './reads';
+import { Refusal } from './referee';
 import { comparable, LIMIT, openWorld } from './world';
-import { runWrite, writes } from './writes';
+import { WRITES, writesAmong } from './writes';
 
-const sequences = fc.array(
-  fc.oneof(
-    writes.map((write) => ({ write })),
-    reads.map((read) => ({ read })),
-  ),
-  { minLength: 2, maxLength: 3 },
-);
+const sequencesOf = (kinds) =>
+  fc.array(
+    fc.oneof(
+      writesAmong(kinds).map((write) => ({ write })),
+      reads.map((read) => ({ read })),
+    ),
+    { minLength: 2, maxLength: 3 },
+  );
+const KINDS = [...Object.keys(WRITES), 'changeOwner', 'changeItem'];
+const KEY_KINDS = Object.keys(KEY_WRITES);
+const OWN_COLUMNS = { adapt: (spec) => spec, sequences: sequencesOf(KINDS) };
+export const INHERITED = { adapt: isolatedThroughKeys, sequences: sequencesOf([...KINDS, ...KEY_KINDS, ...KEY_KINDS]) };
 const SEQUENCES_PER_DATASET = 10;
 
 const outcomeOf = (work) =>
@@ -74,16 +82,29 @@ async function compareRead(world, model, read, tally) {
   }
 }
 
+async function compareWrite(world, { kind, numbers, options }, tally) {
+  const write = WRITES[kind] ?? KEY_WRITES[kind];
+  const expected = await outcomeOf(() => write(world.plain, numbers, options));
+  // The referee takes a failed call back whole, as save() can only in a transaction.
+  const needsTransaction = world.referee && expected.error && options.transaction === false;
+  const actual = await outcomeOf(() =>
+    world.unlimited(() => write(world.guarded, numbers, needsTransaction ? {} : options)),
+  );
+  // A call that breaks a constraint may have a bad key too, and the guard finds that first.
+  const hasTwoFaults = expected.error?.name === 'QueryFailedError' && isViolation(actual.error);
+  if (expected.error instanceof Refusal) expected.error.expectOf(actual.error);
+  else if (!hasTwoFaults) expectSame(actual, expected, []);
+  await world.expectSameData();
+  if (expected.error) await world.alignCounters();
+  const verdict = expected.error ? (expected.error.verdict ?? 'invalid') : 'writes';
+  tally[verdict] = (tally[verdict] ?? 0) + 1;
+}
+
 async function compareSequence(world, model, calls, tally, faults) {
   for (const { read, write } of calls) {
     try {
       if (read) await compareRead(world, model, read, tally);
-      else {
-        const expected = await outcomeOf(() => runWrite(world.plain, write));
-        expectSame(await outcomeOf(() => world.unlimited(() => runWrite(world.guarded, write))), expected, []);
-        await world.expectSameData();
-        tally[expected.error ? 'invalid' : 'writes']++;
-      }
+      else await compareWrite(world, write, tally);
     } catch (error) {
       const types = model.types.map(({ options }) => options.type);
       faults.push({
@@ -98,7 +119,7 @@ async function compareSequence(world, model, calls, tally, faults) {
 }
 
 /** Runs generated sequences of calls through the guard, and on plain TypeORM with only the visible rows. */
-export async function compareCalls(database, { modelCount, sequencesPerModel, seed }) {
+export async function compareCalls(database, { modelCount, sequencesPerModel, seed }, variant = OWN_COLUMNS) {
   const created = [await database.create(), await database.create()];
   // Nothing here needs to survive a crash.
   const extra = database.name === 'postgres' ? { options: '-c synchronous_commit=off' } : undefined;
@@ -106,13 +127,13 @@ export async function compareCalls(database, { modelCount, sequencesPerModel, se
   const tally = { sequences: 0, writes: 0, reads: 0, invalid: 0, refused: {} };
   const faults = [];
   try {
-    for (const [number, spec] of fc.sample(models, { seed, numRuns: modelCount }).entries()) {
+    for (const [number, spec] of fc.sample(models, { seed, numRuns: modelCount }).map(variant.adapt).entries()) {
       const model = buildModel(spec, database.dialect, number + seed);
       const sampling = { seed: seed * 100_003 + number, numRuns: sequencesPerModel, unbiased: true };
       const data = fc.sample(datasets, sampling);
       let world = await openWorld(model, connections);
       let isFresh = true;
-      for (const [at, calls] of fc.sample(sequences, sampling).entries()) {
+      for (const [at, calls] of fc.sample(variant.sequences, sampling).entries()) {
         if (isFresh || at % SEQUENCES_PER_DATASET === 0) await world.reset(data[at]);
         tally.sequences++;
         isFresh = !(await compareSequence(world, model, calls, tally, faults));

@@ -2,7 +2,9 @@ import fc from 'fast-check';
 import { range } from '../../support/harness';
 import { TYPED } from './model';
 
-export const [OWNERS, ITEMS, TAGS] = [10, 16, 5];
+export const [OWNERS, ITEMS, TAGS, PARTS] = [10, 16, 5, 12];
+/** The number of a row that never exists. */
+export const MISSING = 90;
 
 const pick = fc.nat(999);
 const rows = (count) =>
@@ -20,7 +22,7 @@ export const datasets = fc.record({ owners: rows(OWNERS), items: rows(ITEMS), ta
 const among = (values, n) => [...values, null][n % (values.length + 1)];
 
 /** Values for `insert()`, by entity. The last row of each is visible, so that both copies count their ids on from it. */
-export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Tag, Card }, dataset) {
+export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Part, Tag, Card }, dataset) {
   const common = (list) =>
     list.map(({ tenantId, picks }, at) => ({
       ...keyOf(at + 1),
@@ -39,6 +41,12 @@ export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Tag, Card },
   // Other tenants use the same ids.
   const namesakes =
     spec.key === 'withTenant' ? range(OWNERS + 6, (n) => ({ ...keyOf(n), tenantId: 4, name: 'theirs' })) : [];
+  const parts = range(PARTS, (n) => ({ ...keyOf(n), score: n % 3, item: items[dataset.items[n].picks[3] % ITEMS] }));
+  // A key that dangles, and one that only its tenant tells from the caller's.
+  if (spec.inherits) {
+    linked[4].owner = { ...keyOf(MISSING), tenantId: 1 };
+    linked[5].owner = namesakes[0] ?? linked[5].owner;
+  }
   return {
     tables: [
       [Owner, [...namesakes, ...full]],
@@ -46,9 +54,17 @@ export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Tag, Card },
       [Gadget, linked.filter((_item, at) => at % 3 !== 1)],
       [Tag, tags],
       [Card, owners.filter((_owner, at) => at % 3 === 0).map((owner) => ({ ...owner, owner }))],
+      ...(Part ? [[Part, parts]] : []),
     ],
     pairs: owners.flatMap((owner, at) =>
       tags.filter((_tag, n) => (dataset.owners[at].picks[6] >> n) % 3 === 0).map((tag) => [owner, tag]),
     ),
   };
+}
+
+/** The rows of the tables, each with its table's name as `t`. */
+export async function rowsOf(source, tables) {
+  const rows = [];
+  for (const t of tables) rows.push(...(await source.query(`SELECT * FROM ${t}`)).map((row) => ({ t, ...row })));
+  return rows;
 }

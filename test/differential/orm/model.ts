@@ -19,6 +19,16 @@ export const models = fc.record({
   hasTenantDefault: fc.boolean(),
 });
 
+/**
+ * The model without a tenant column on items and cards, nor on the parts that it adds to items. Every other one gets
+ * a closure table, so that a short run has one too.
+ */
+export const isolatedThroughKeys = (spec, number) => ({
+  ...spec,
+  inherits: true,
+  ...(number % 2 === 0 && { tree: 'closure-table' }),
+});
+
 const define = (name, base = class {}) => Object.defineProperty(class extends base {}, 'name', { value: name });
 const decorate = (type, property, ...decorators) => decorators.forEach((each) => each(type.prototype, property));
 
@@ -51,21 +61,38 @@ function addAudit(type, Person, audit) {
   }
 }
 
+function addParts(Item, Part) {
+  decorate(
+    Item,
+    'parts',
+    orm.OneToMany(() => Part, 'item', { cascade: true }),
+  );
+  decorate(
+    Part,
+    'item',
+    orm.ManyToOne(() => Item, 'parts', { nullable: false, onDelete: 'CASCADE', orphanedRowAction: 'delete' }),
+  );
+}
+
 /** `number` picks the column types, so that a run goes through all of them. */
 export function buildModel(spec, dialect, number) {
   const [Person, Owner, Item, Tag, Card, Node, Place] = 'Person Owner Item Tag Card Node Place'
     .split(' ')
     .map((name) => define(name));
+  const Part = spec.inherits && define('Part');
+  const inheriting = spec.inherits ? [Item, Card, Part] : [];
+  const entities = [Person, Owner, Item, Tag, Card, Node, ...(Part ? [Part] : [])];
   const types = TYPED.map(
     (_name, at) => COLUMN_TYPES[dialect][(number * TYPED.length + at) % COLUMN_TYPES[dialect].length],
   );
   addKey(Person, 'assigned', dialect);
   decorate(Person, 'name', orm.Column('varchar'));
-  for (const type of [Owner, Item, Tag, Card, Node]) {
+  for (const type of entities.filter((each) => each !== Person)) {
     const key = type === Node ? 'assigned' : spec.key;
     const tenant = { name: 'tenant_id', ...(spec.hasTenantDefault && { default: 1 }) };
     addKey(type, key, dialect);
-    decorate(type, 'tenantId', key === 'withTenant' ? orm.PrimaryColumn('int', tenant) : orm.Column('int', tenant));
+    if (!inheriting.includes(type))
+      decorate(type, 'tenantId', key === 'withTenant' ? orm.PrimaryColumn('int', tenant) : orm.Column('int', tenant));
     decorate(type, 'name', orm.Column('varchar', { nullable: true }));
     decorate(type, 'score', orm.Column('int', { nullable: true }));
     if (spec.isVersioned) decorate(type, 'version', orm.VersionColumn({ type: 'int' }));
@@ -117,8 +144,8 @@ export function buildModel(spec, dialect, number) {
   decorate(Node, 'parent', orm.TreeParent());
   decorate(Node, 'children', orm.TreeChildren());
   orm.Tree(spec.tree)(Node);
+  if (Part) addParts(Item, Part);
 
-  const entities = [Person, Owner, Item, Tag, Card, Node];
   for (const type of entities) orm.Entity(type.name.toLowerCase())(type);
   const Gadget = spec.hasInheritance ? define('Gadget', Item) : Item;
   if (spec.hasInheritance) {
@@ -135,5 +162,22 @@ export function buildModel(spec, dialect, number) {
     return spec.key === 'composite' ? { id: n % 3, part: `p${n}` } : { id: n };
   };
   const keyNames = [...Object.keys(keyOf(1)), ...(spec.key === 'withTenant' ? ['tenantId'] : [])];
-  return { spec, dialect, types, entities, keyOf, keyNames, Person, Owner, Item, Gadget, Tag, Card, Node };
+  const itemKeyNames = spec.inherits ? Object.keys(keyOf(1)) : keyNames;
+  return {
+    spec,
+    dialect,
+    types,
+    entities,
+    keyOf,
+    keyNames,
+    itemKeyNames,
+    Person,
+    Owner,
+    Item,
+    Gadget,
+    Part,
+    Tag,
+    Card,
+    Node,
+  };
 }

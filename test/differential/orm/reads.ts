@@ -37,6 +37,7 @@ export const reads = fc.record({
 });
 
 const nested = (path, value) => path.split('.').reduceRight((inner, name) => ({ [name]: inner }), value);
+const keyNamesOf = (model, alias) => (alias === 'items' ? model.itemKeyNames : model.keyNames);
 const distinctFields = (order) => order.filter(([field], at) => order.findIndex(([other]) => other === field) === at);
 
 /** Every order ends in the primary key, so that there is one right answer. `sort` stands for a client's `sortBy`. */
@@ -50,7 +51,7 @@ function orderOf({ keyNames }, read, sort) {
 function find(model, manager, read, sort) {
   const isJoined = read.strategy === 'join' && read.childOrder && read.relations.includes('items');
   const items = isJoined && {
-    items: { score: read.childOrder, ...Object.fromEntries(model.keyNames.map((name) => [name, 'ASC'])) },
+    items: { score: read.childOrder, ...Object.fromEntries(model.itemKeyNames.map((name) => [name, 'ASC'])) },
   };
   const hasWindow = !isJoined && !read.sortBy;
   return manager.find(model.Owner, {
@@ -70,8 +71,11 @@ function find(model, manager, read, sort) {
 
 function findItems(model, manager, read) {
   return manager.find(read.where % 2 ? model.Gadget : model.Item, {
-    order: { score: read.last, ...Object.fromEntries(model.keyNames.map((name) => [name, read.last])) },
-    relations: { owner: read.relations.includes('tags') ? { tags: true } : true },
+    order: { score: read.last, ...Object.fromEntries(model.itemKeyNames.map((name) => [name, read.last])) },
+    relations: {
+      owner: read.relations.includes('tags') ? { tags: true } : true,
+      ...(model.Part && read.relations.includes('items') && { parts: true }),
+    },
     relationLoadStrategy: read.strategy,
     ...read.window,
   });
@@ -84,7 +88,7 @@ function builderOf(model, manager, read, sort) {
     shape === 'grouped' ? [] : [...new Set([...read.relations, ...(/byChild|rowLimit/.test(shape) ? ['items'] : [])])];
   for (const name of relations) builder.leftJoinAndSelect(`o.${name}`, name);
   if (read.where === 2) builder.where('o.score < :end OR o.name IN (:...from)', { end: 3, from: ['ann', 'cy'] });
-  const keys = (alias) => model.keyNames.map((name) => `${alias}.${name}`);
+  const keys = (alias) => keyNamesOf(model, alias).map((name) => `${alias}.${name}`);
   const rest = orderOf(model, read, sort).map(([field, way]) => [`o.${field}`, way]);
   const first = (term, way = last) => sort || rest.unshift([term, way]);
   const SHAPE = {
@@ -149,7 +153,7 @@ export function planRead(model, given) {
       (read.relations.includes(name) || (name === 'items' && /byChild|rowLimit/.test(read.shape))),
   );
   const columnOf = (name) => (name === 'tenantId' ? 'tenant_id' : name);
-  const key = ['o', ...many].flatMap((alias) => model.keyNames.map((name) => `${alias}_${columnOf(name)}`));
+  const key = ['o', ...many].flatMap((alias) => keyNamesOf(model, alias).map((name) => `${alias}_${columnOf(name)}`));
   return {
     run,
     sorted: takesSort && !isRaw && read.shape !== 'byChild' && run,

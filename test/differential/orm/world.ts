@@ -1,12 +1,20 @@
 import { DataGuard, NoDefaultLimit } from 'nestjs-data-guard';
 import assert from 'node:assert/strict';
 import { DataSource } from 'typeorm';
+import { asSet } from '../../support/cases';
 import { under } from '../../support/harness';
-import { valuesOf } from './data';
+import { rowsOf, valuesOf } from './data';
+import { refereeOf } from './referee';
 
 export const LIMIT = 3;
 const CALLER = { tenantId: 1, userId: 2 };
-const TABLES = ['card', 'owner_tag', 'item', 'tag', 'owner'];
+const tablesOf = ({ Part }) => [...(Part ? ['part'] : []), 'card', 'owner_tag', 'item', 'tag', 'owner'];
+
+const SET_COUNTER = {
+  postgres: (table, next) => `SELECT setval('${table}_id_seq', ${next})`,
+  mariadb: (table, next) => `ALTER TABLE ${table} AUTO_INCREMENT = ${next}`,
+  sqlite: (table, next) => `UPDATE sqlite_sequence SET seq = ${next} WHERE name = '${table}'`,
+};
 
 /** What the guard writes, and the version, which it raises at other times than TypeORM. The lock is tested apart. */
 const STAMP = /^(\w+_)?(tenantId|tenant_id|version|(created|updated)(By|ById|_by))$/;
@@ -24,15 +32,17 @@ export function comparable(value, ordered = [], name = undefined) {
     );
   }
   const items = value.map((item) => comparable(item, ordered));
-  const isFree = ['items', 'tags', 'children', 'rows'].includes(name) && !ordered.includes(name);
+  const isFree = ['items', 'parts', 'tags', 'children', 'rows'].includes(name) && !ordered.includes(name);
   return isFree ? items.sort((a, b) => (JSON.stringify(a) < JSON.stringify(b) ? -1 : 1)) : items;
 }
 
-function sideOf(model, { manager }, isGuarded) {
+function sideOf(model, { manager, judged = (call) => call() }, isGuarded) {
   const byKey = (a, b) => (`${a.id} ${a.part}` < `${b.id} ${b.part}` ? -1 : 1);
   return {
     model,
     manager,
+    /** Goes round a write that is made by a builder, and so not by a method of the manager. */
+    judged,
     /** Plain TypeORM must be told the tenant. */
     row: (n, values) => ({
       ...(model.spec.key === 'increment' ? {} : model.keyOf(n)),
@@ -45,14 +55,14 @@ function sideOf(model, { manager }, isGuarded) {
         relations,
         relationLoadStrategy,
       });
-      for (const name of ['items', 'tags']) entity?.[name]?.sort(byKey);
+      for (const name of ['items', 'parts', 'tags']) entity?.[name]?.sort(byKey);
       return entity;
     },
     /** The one deliberate difference in the data: a link to a row that the caller cannot see stays. */
     async saveItem(item, options) {
-      const where = Object.fromEntries(model.keyNames.map((name) => [name, item[name]]));
+      const where = Object.fromEntries(model.itemKeyNames.map((name) => [name, item[name]]));
       const stored = () => manager.findOne(model.Item, { where, relations: { owner: true }, withDeleted: true });
-      const leavesOut = !isGuarded && item.owner === null && (await stored()).owner === null;
+      const leavesOut = !isGuarded && item.owner === null && (await stored())?.owner === null;
       if (leavesOut) item.owner = undefined;
       await manager.save(item, options);
       if (leavesOut) item.owner = null;
@@ -69,7 +79,7 @@ function sideOf(model, { manager }, isGuarded) {
 }
 
 async function fill({ manager }, model, { tables, pairs }, isShown) {
-  for (const table of TABLES) await manager.query(`DELETE FROM ${table}`);
+  for (const table of tablesOf(model)) await manager.query(`DELETE FROM ${table}`);
   for (const [type, rows] of tables) {
     // With its columns listed, PostgreSQL takes a generated id too.
     const columns = manager.connection.getMetadata(type).columns.map((column) => column.propertyPath);
@@ -103,7 +113,13 @@ export async function openWorld(model, [whole, copy]) {
   const open = (options) =>
     new DataSource({ ...options, entities: model.entities, synchronize: true, dropSchema: true }).initialize();
   const [guarded, plain] = [await open(whole), await open(copy)];
-  const guard = new DataGuard({ tenant: true, audit: model.spec.audit !== 'none', limit: { rows: LIMIT } });
+  const { audit, inherits, key, tree } = model.spec;
+  const guard = new DataGuard({
+    tenant: true,
+    audit: audit !== 'none',
+    limit: { rows: LIMIT },
+    ...(inherits && { foreignKeys: true }),
+  });
   await guard.attach(guarded);
   const unguarded = (work) => guard.unguarded('test', work);
   for (const dataSource of [guarded, plain]) {
@@ -111,47 +127,70 @@ export async function openWorld(model, [whole, copy]) {
       { id: 1, name: 'one' },
       { id: 2, name: 'two' },
     ]);
-    for (const table of model.dialect === 'postgres' && model.spec.key === 'increment'
-      ? ['owner', 'item', 'tag', 'card']
-      : [])
+    for (const table of model.dialect === 'postgres' && key === 'increment' ? ['owner', 'item', 'tag', 'card'] : [])
       await dataSource.query(`SELECT setval('${table}_id_seq', 100)`);
   }
   for (const tenantId of [2, 1, 3]) await guard.runAs({ tenantId }, () => plantTree(guarded, model, tenantId));
   await plantTree(plain, model, 1);
 
-  async function dump(dataSource) {
-    const tables = {};
-    for (const table of [...TABLES, 'node', 'person']) tables[table] = await dataSource.query(`SELECT * FROM ${table}`);
-    const part = (keep) => Object.entries(tables).map(([name, rows]) => [name, rows.filter(keep)]);
-    const isVisible = (row) => (row.tenant_id ?? 1) === 1;
-    return {
-      visible: Object.fromEntries(part(isVisible).map(([name, rows]) => [name, comparable(rows, [], 'rows')])),
-      hidden: part((row) => !isVisible(row))
-        .flatMap(([name, rows]) => rows.map((row) => name + JSON.stringify(row)))
-        .sort(),
-    };
-  }
   let hidden;
+  let counter = 0;
+  const tables = [
+    ...tablesOf(model),
+    'node',
+    'person',
+    ...(inherits && tree === 'closure-table' ? ['node_closure'] : []),
+  ];
+  const referee = inherits && refereeOf(model, plain, tables, () => hidden);
+  const visibleAmong = referee ? referee.visibleAmong : (rows) => rows.filter((row) => (row.tenant_id ?? 1) === 1);
+  const inAnyOrder = (rows) => asSet(comparable(rows));
+  async function dumpGuarded() {
+    const rows = await unguarded(() => rowsOf(guarded, tables));
+    const visible = visibleAmong(rows);
+    return { visible, hidden: rows.filter((row) => !visible.includes(row)) };
+  }
+
+  /** A refused call uses up generated ids, and more of them on the copy, where it ran to its end. */
+  async function alignCounters() {
+    if (!inherits || key !== 'increment') return;
+    counter += 1000;
+    for (const table of ['owner', 'item', 'part', 'tag', 'card']) {
+      const sql = SET_COUNTER[model.dialect](table, counter);
+      await Promise.all([unguarded(() => guarded.query(sql)), plain.query(sql)]);
+    }
+  }
   const asCaller = (work) => guard.runAs(CALLER, work);
   return {
     guard,
     guarded: sideOf(model, guarded, true),
-    plain: sideOf(model, plain, false),
+    plain: sideOf(model, referee || plain, false),
+    referee,
+    alignCounters,
     asCaller,
     unlimited: (work) => asCaller(() => under(NoDefaultLimit(), work)),
     async reset(dataset) {
       const values = valuesOf(model, dataset);
       await Promise.all([
         unguarded(() => fill(guarded, model, values, () => true)),
-        fill(plain, model, values, (row) => row.tenantId === 1),
+        fill(plain, model, values, (row) => inherits || row.tenantId === 1),
       ]);
-      ({ hidden } = await unguarded(() => dump(guarded)));
+      if (referee) await referee.start();
+      await alignCounters();
+      ({ hidden } = await dumpGuarded());
     },
     async expectSameData() {
-      const [actual, expected] = await Promise.all([unguarded(() => dump(guarded)), dump(plain)]);
-      assert.deepEqual(actual.visible, expected.visible);
-      assert.deepEqual(actual.hidden, hidden);
+      const [actual, expected] = await Promise.all([dumpGuarded(), rowsOf(plain, tables)]);
+      assert.deepEqual(inAnyOrder(actual.visible), inAnyOrder(expected));
+      const known = new Set(asSet(hidden));
+      const isKnown = (row) => known.has(JSON.stringify(row));
+      assert.deepEqual(asSet(actual.hidden.filter(isKnown)), asSet(hidden));
+      const departed = referee ? referee.departed.splice(0) : [];
+      assert.deepEqual(inAnyOrder(actual.hidden.filter((row) => !isKnown(row))), inAnyOrder(departed));
+      ({ hidden } = actual);
     },
-    close: () => Promise.all([guard.close(), guarded.destroy(), plain.destroy()]),
+    async close() {
+      if (referee) await referee.release();
+      await Promise.all([guard.close(), guarded.destroy(), plain.destroy()]);
+    },
   };
 }

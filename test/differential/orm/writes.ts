@@ -16,7 +16,7 @@ const saveOptions = fc.constantFrom(
  * Each is given one side of the comparison, and numbers to choose by. It returns all that its caller could look at.
  * Rows are picked among the hidden ones too, but a new row gets a key that no tenant has.
  */
-const WRITES = {
+export const WRITES = {
   async saveNew({ model, manager, row }, [a, b, c], options) {
     const boss = await manager.findOneBy(model.Person, { id: 1 });
     const tags = await manager.find(model.Tag, {
@@ -175,10 +175,9 @@ const WRITES = {
   },
 };
 
-export const writes = fc.record({
-  kind: fc.constantFrom(...Object.keys(WRITES), 'changeOwner', 'changeItem'),
-  numbers: fc.array(fc.nat(999), { minLength: 3, maxLength: 3 }),
-  options: saveOptions,
-});
-
-export const runWrite = (side, { kind, numbers, options }) => WRITES[kind](side, numbers, options);
+export const writesAmong = (kinds) =>
+  fc.record({
+    kind: fc.constantFrom(...kinds),
+    numbers: fc.array(fc.nat(999), { minLength: 3, maxLength: 3 }),
+    options: saveOptions,
+  });
