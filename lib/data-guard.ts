@@ -175,6 +175,11 @@ export class DataGuard {
   }
 
   /** @internal */
+  hasTable(name: string): boolean {
+    return [...this.sources].some((source) => source.has(name));
+  }
+
+  /** @internal */
   reportSteps(): Generator<void, DataGuardReport>[] {
     return [...this.sources]
       .filter(({ catalog }) => catalog.wasSurveyed)

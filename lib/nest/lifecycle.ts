@@ -60,6 +60,7 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
       log('warn', `Data source "${name}" is made on demand, and is guarded only if its factory calls guard.attach().`);
     if (reports.length + onDemand.length === 0)
       log('warn', 'No initialised data source is guarded yet. One outside the container needs guard.attach().');
+    if (reports.length > 0) this.warnOfUnknownTables();
     for (const steps of reports) {
       const report = await inSlices(steps);
       const warning = warningOf(report);
@@ -70,6 +71,17 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
 
   onApplicationShutdown(): void {
     this.guard.close();
+  }
+
+  /** A misspelt table of tenants would stay open, with all that inherits from it. */
+  private warnOfUnknownTables(): void {
+    const { tenant, foreignKeys } = this.guard.runtime.settings;
+    for (const [option, tables] of Object.entries({
+      'tenant.columns': tenant?.columns,
+      'foreignKeys.parents': foreignKeys?.parents,
+    }))
+      for (const name of Object.keys(tables ?? {}).filter((each) => !this.guard.hasTable(each)))
+        log('warn', `Option ${option} names "${name}", which is no table or entity of a guarded data source.`);
   }
 
   private async attachAll(): Promise<void> {

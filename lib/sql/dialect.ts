@@ -34,6 +34,8 @@ export interface Dialect {
   readonly joinedWrites: boolean;
   /** Whether a subquery may read a table that the statement writes, other than through a copy. */
   readonly readsWrittenTable: 'always' | 'unlessJoinedDelete' | 'never';
+  /** After waiting for a row's lock, it tests the row's new version against the rows that the old one was joined to. */
+  readonly keepsJoinedRows?: boolean;
   /** Words that follow a table's name without being its alias. */
   readonly tableSuffixes: ReadonlySet<string>;
   /** A later assignment sees the result of an earlier one. */
@@ -110,6 +112,7 @@ export const POSTGRES: Dialect = {
   asStored: storedByPostgres,
   inList: { before: ' = ANY(', after: ')', json: false },
   boundRows: 'arrays',
+  keepsJoinedRows: true,
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   // The subquery keeps the planner from folding the cast, which would fail every statement.

@@ -9,20 +9,38 @@ type Described = readonly [
   parentColumns: readonly (ColumnMetadata | undefined)[],
 ];
 
+/** Where two relations share a column, an older TypeORM keeps only what it means in the last. */
+function referencedIn(parent: EntityMetadata, columns: readonly ColumnMetadata[]): Described[2] {
+  const sure = columns.map(({ referencedColumn }) =>
+    referencedColumn?.entityMetadata.tablePath === parent.tablePath ? referencedColumn : undefined,
+  );
+  const left = parent.primaryColumns.filter(
+    ({ databaseName }) => !sure.some((each) => each?.databaseName === databaseName),
+  );
+  const isByPrimaryKey = left.length === 1 && parent.primaryColumns.length === columns.length;
+  return sure.map(
+    (column, at) => column ?? (isByPrimaryKey ? left[0] : parent.findColumnWithDatabaseName(columns[at].databaseName)),
+  );
+}
+
 /** `foreignKeys` lacks those with `createForeignKeyConstraints: false`. */
 function keysOf(metadata: EntityMetadata): Described[] {
   const { relations, ownerColumns, inverseColumns, foreignKeys, ancestorColumns, descendantColumns } = metadata;
-  const joining = [ownerColumns, inverseColumns, ancestorColumns, descendantColumns];
-  const lists = [
-    ...relations.filter((relation) => relation.isWithJoinColumn).map(({ joinColumns }) => joinColumns),
-    ...joining,
-  ];
+  const joining = [ownerColumns, inverseColumns, ancestorColumns, descendantColumns].map(
+    (columns) => [columns, columns.at(-1)?.referencedColumn?.entityMetadata] as const,
+  );
+  const own = relations
+    .filter((each) => each.isWithJoinColumn)
+    .map((each) => [each.joinColumns, each.inverseEntityMetadata] as const);
   return [
-    ...lists.flatMap((columns): Described[] => {
-      const parent = columns.at(0)?.referencedColumn?.entityMetadata;
-      return parent ? [[columns, parent, columns.map(({ referencedColumn }) => referencedColumn)]] : [];
-    }),
-    ...foreignKeys.map((key): Described => [key.columns, key.referencedEntityMetadata, key.referencedColumns]),
+    ...[...own, ...joining].flatMap(([columns, parent]): Described[] =>
+      parent && columns.length > 0 ? [[columns, parent, referencedIn(parent, columns)]] : [],
+    ),
+    ...foreignKeys.map(({ columns, referencedEntityMetadata, referencedColumns }): Described => [
+      columns,
+      referencedEntityMetadata,
+      referencedColumns,
+    ]),
   ];
 }
 

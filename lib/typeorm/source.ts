@@ -132,7 +132,7 @@ export class Source {
     }
   }
 
-  private has(target: TableTarget): boolean {
+  has(target: TableTarget): boolean {
     if (metadataOf(this.dataSource, target)) return true;
     if (typeof target !== 'string') return false;
     const namesakes = [target, target.slice(target.indexOf('.') + 1)].flatMap((name) => this.catalog.named(name));

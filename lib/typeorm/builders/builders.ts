@@ -1,15 +1,17 @@
 import { override, subclasser } from '../hooks';
 import type { Source } from '../source';
 import type { Builder } from './internals';
+import { extendRelation } from './relation';
 import { addSelectState, extendSelect } from './select';
 import { extendWrite } from './write';
 
-const CHANGE_KIND = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore'];
+const CHANGE_KIND = ['select', 'insert', 'update', 'delete', 'softDelete', 'restore', 'relation'];
 
 /** Returns the function that moves a query builder to a guarded subclass, which its clones and subqueries inherit. */
 export function builderGuard(source: Source): (builder: Builder) => Builder {
   const guard = subclasser((prototype) => {
     if ('getMany' in prototype) extendSelect(source, prototype);
+    else if ('addAndRemove' in prototype) extendRelation(source, prototype);
     else extendWrite(source, prototype);
     for (const name of CHANGE_KIND) {
       override<object>(prototype, name, (builder, proceed) => {

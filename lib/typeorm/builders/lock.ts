@@ -11,7 +11,7 @@ import type { Source } from '../source';
 export type WriteBuilder = UpdateQueryBuilder<ObjectLiteral>;
 
 /** The ids by which TypeORM updates a row whose object it does not save, as when it joins a collection. */
-const identifiers = new WeakMap<object, ObjectLiteral>();
+export const identifiers = new WeakMap<object, ObjectLiteral>();
 
 function versionColumnOf({ expressionMap }: WriteBuilder, call: Call): EntityMetadata['versionColumn'] {
   const { mainAlias } = expressionMap;
@@ -57,7 +57,7 @@ const UPDATE_BRANCH = /^.*( DO UPDATE SET | ON DUPLICATE KEY UPDATE )/s;
 
 export function extendLock(source: Source, prototype: object): void {
   override<WriteBuilder>(prototype, 'where', (builder, proceed, [condition]) => {
-    if (isObject(condition) && versionColumnOf(builder, source.call())) identifiers.set(builder, condition);
+    if (isObject(condition) && Saving.of(source.call())) identifiers.set(builder, condition);
     return proceed();
   });
 

@@ -1,8 +1,10 @@
 import type { EntityMetadata } from 'typeorm';
+import { configuredColumn } from '../../catalog/table';
 import { readsFurtherTenants } from '../../context/principal';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import { DataGuardError } from '../../support/data-guard.error';
+import type { Source } from '../source';
 import { withState } from '../state';
 import type { Write, WriteBuilder } from './lock';
 
@@ -14,6 +16,13 @@ function notWritable({ tableName }: EntityMetadata): DataGuardError {
   );
 }
 
+function mayBeReadOnly({ catalog }: Source, { tableName }: EntityMetadata, { settings, who }: Call): boolean {
+  const { tenant, env, foreignKeys } = settings;
+  if (tenant && readsFurtherTenants(who.principal)) return true;
+  if (env?.writeShared !== false) return false;
+  return foreignKeys?.inherit || catalog.named(tableName).some((table) => configuredColumn(table, env.column));
+}
+
 /** Whether the caller sees a row that the write's condition selects. */
 async function seesTarget(builder: WriteBuilder): Promise<boolean> {
   const read = builder.clone().select('1', 'data_guard_found').withDeleted().cache(false).limit(1);
@@ -21,11 +30,10 @@ async function seesTarget(builder: WriteBuilder): Promise<boolean> {
 }
 
 /** `save()` and `remove()` take any row that they can read for one that they have changed. */
-export function failingIfReadOnly(builder: WriteBuilder, call: Call, write: Write): Write {
+export function failingIfReadOnly(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
   const { queryType, callListeners, mainAlias } = builder.expressionMap;
-  const { tenant, env } = call.settings;
-  const mayMeetOne = env?.writeShared === false || (tenant && readsFurtherTenants(call.who.principal));
-  if (!mayMeetOne || queryType === 'insert' || callListeners || !mainAlias) return write;
+  if (queryType === 'insert' || callListeners || !mainAlias || !mayBeReadOnly(source, mainAlias.metadata, call))
+    return write;
   return async () => {
     const result = await write();
     // TypeORM updates one row at a time, and deletes many.

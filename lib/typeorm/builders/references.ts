@@ -1,31 +1,40 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { ObjectLiteral } from 'typeorm';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
-import { notFound } from '../entities/new-rows';
+import { notFound } from '../entities/named-rows';
 import { Saving } from '../entities/saving';
-import { failingIfUnchanged, type Write, type WriteBuilder } from './lock';
+import { failingIfUnchanged, identifiers, type Write, type WriteBuilder } from './lock';
+
+/** TypeORM unlinks a row that moves between two parents of one save. With no owner it could not be linked again. */
+export function unlinksMovingRow(builder: WriteBuilder, call: Call): boolean {
+  const { queryType, mainAlias, valuesSet } = builder.expressionMap;
+  const [namedRows, id] = [Saving.of(call)?.namedRows, identifiers.get(builder)];
+  if (!namedRows || !id || queryType !== 'update' || !mainAlias) return false;
+  const { metadata } = mainAlias;
+  const cleared = metadata.relations.filter((relation) => relation.getEntityValue(valuesSet as ObjectLiteral) === null);
+  return cleared.length === 1 && namedRows.isLinked(metadata, id, cleared[0]);
+}
 
 /**
  * Fails a save that names a related row which it cannot see. TypeORM would skip that row, or insert another, and
  * still take the present ones out of the collection.
  */
 export function withReferences(builder: WriteBuilder, call: Call, write: Write): Write {
-  const newRows = Saving.of(call)?.newRows;
-  const { queryType, whereEntities, callListeners, mainAlias, valuesSet } = builder.expressionMap;
-  if (!newRows || callListeners || !mainAlias) return write;
-  if (newRows.missing) refused(call, notFound(newRows.missing));
+  const { namedRows, newRows } = Saving.of(call) ?? {};
+  const { queryType, callListeners, mainAlias, valuesSet } = builder.expressionMap;
+  if (!namedRows || callListeners || !mainAlias) return write;
+  if (namedRows.missing) refused(call, notFound(namedRows.missing));
   const { metadata } = mainAlias;
   const rows: ObjectLiteral[] = [valuesSet ?? []].flat();
   if (queryType === 'insert') {
-    if (rows.some((row) => newRows.isOnlyPointedAt(metadata, row))) refused(call, notFound(metadata));
+    if (rows.some((row) => namedRows.isNotNew(metadata, row))) refused(call, notFound(metadata));
     return async () => {
       const result = await write();
-      newRows.noteInserted(metadata, rows);
+      newRows?.noteInserted(metadata, rows);
       return result;
     };
   }
-  const isLinked = ({ relations }: EntityMetadata): boolean =>
-    relations.some((relation) => (relation.getEntityValue(rows[0]) ?? null) !== null);
-  const linksById = queryType === 'update' && whereEntities.length === 0 && isLinked(metadata);
-  return linksById ? failingIfUnchanged(write, call, () => notFound(metadata)) : write;
+  const links =
+    queryType === 'update' && metadata.relations.some((each) => (each.getEntityValue(rows[0]) ?? null) !== null);
+  return links ? failingIfUnchanged(write, call, () => notFound(metadata)) : write;
 }

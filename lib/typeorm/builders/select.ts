@@ -51,9 +51,9 @@ function afterReading(
   const { metadata } = mainAlias;
   const saving = Saving.of(call);
   if (saving) {
-    if (relationIdAttributes.length === 0 && !saving.newRows) return undefined;
+    if (relationIdAttributes.length === 0 && !saving.namedRows) return undefined;
     return (loaded) => {
-      saving.newRows?.noteRead(metadata, loaded.entities);
+      saving.namedRows?.noteRead(metadata, loaded.entities);
       return relationIdAttributes.length === 0
         ? loaded
         : saving.links.review(metadata, loaded.entities, runner).then(() => loaded);

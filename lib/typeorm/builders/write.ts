@@ -1,3 +1,4 @@
+import { UpdateResult } from 'typeorm';
 import { within } from '../../context/frames';
 import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
@@ -9,12 +10,14 @@ import type { OrmState } from '../state';
 import { scopeFor } from './internals';
 import { extendLock, locked, type Write, type WriteBuilder } from './lock';
 import { failingIfReadOnly } from './read-only';
-import { withReferences } from './references';
+import { unlinksMovingRow, withReferences } from './references';
 
 function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
   if (!Saving.of(call) || call.rules.unguarded || !builder.expressionMap.mainAlias?.hasMetadata) return write;
-  const checked = withReferences(builder, call, failingIfReadOnly(builder, call, write));
-  return locked(source, builder, call, checked) ?? checked;
+  if (unlinksMovingRow(builder, call)) return () => Promise.resolve(new UpdateResult());
+  const checked = failingIfReadOnly(source, builder, call, write);
+  // Outside the lock, whose conflict is the better account of an update that finds no row.
+  return withReferences(builder, call, locked(source, builder, call, checked) ?? checked);
 }
 
 function insertedValuesOf(source: Source, { expressionMap }: WriteBuilder, call: Call): InsertedValues | undefined {

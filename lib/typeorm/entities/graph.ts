@@ -11,8 +11,8 @@ export interface Reached {
   /** It is an argument, or a cascade leads to it. Otherwise it is only pointed at. */
   isPersisted: boolean;
   isArgument: boolean;
-  /** Another object's relation names it, and the key for that is in its own row. */
-  isMember: boolean;
+  /** The relations of other objects that name it, and whose key is in its own row. */
+  readonly memberOf: RelationMetadata[];
   mayBeInserted: boolean;
   mayBeUpdated: boolean;
 }
@@ -50,18 +50,18 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
     isPersisted: boolean,
     relation?: RelationMetadata,
   ): void => {
-    const known = reached.get(entity) ?? {
+    const known: Reached = reached.get(entity) ?? {
       metadata,
       entity,
       isPersisted: false,
       isArgument: false,
-      isMember: false,
+      memberOf: [],
       mayBeInserted: false,
       mayBeUpdated: false,
     };
     reached.set(entity, known);
     known.isArgument ||= !relation;
-    known.isMember ||= relation !== undefined && (relation.isOneToMany || relation.isOneToOneNotOwner);
+    if (relation?.isOneToMany || relation?.isOneToOneNotOwner) known.memberOf.push(relation);
     known.mayBeInserted ||= (relation?.isCascadeInsert ?? true) && persistence === 'save';
     known.mayBeUpdated ||= (relation?.isCascadeUpdate ?? true) && persistence === 'save';
     if (!isPersisted || known.isPersisted) return;

@@ -7,6 +7,9 @@ export type RelationMetadata = EntityMetadata['relations'][number];
 export const isObject = (value: unknown): value is ObjectLiteral =>
   typeof value === 'object' && value !== null && !ArrayBuffer.isView(value);
 
+export const hasNumberedKey = ({ primaryColumns }: EntityMetadata): boolean =>
+  primaryColumns.some(({ isGenerated, generationStrategy }) => isGenerated && generationStrategy !== 'uuid');
+
 export function idsOf(metadata: EntityMetadata, entity: ObjectLiteral): unknown[] {
   return metadata.primaryColumns.map((column): unknown => column.getEntityValue(entity));
 }

@@ -6,7 +6,8 @@ import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence } from './graph';
 import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
-import { NewRowsOfSave, notFound } from './new-rows';
+import { NamedRows, notFound } from './named-rows';
+import { NewRowsOfSave } from './new-rows';
 import { Versions } from './versions';
 import { parentsFirst, type WriteOrder } from './write-order';
 
@@ -14,8 +15,9 @@ import { parentsFirst, type WriteOrder } from './write-order';
 export class Saving {
   readonly versions: Versions;
   readonly links: HiddenLinks;
-  /** These two are for the rules on foreign keys, while those are on. */
+  /** These three are for the rules on foreign keys, while those are on. */
   readonly order?: WriteOrder;
+  readonly namedRows?: NamedRows;
   readonly newRows?: NewRowsOfSave;
 
   private constructor(
@@ -27,6 +29,7 @@ export class Saving {
     const { settings } = source.runtime;
     const { inherit, check } = settings.foreignKeys ?? {};
     if (inherit || check) this.order = parentsFirst(graph);
+    if (inherit || check) this.namedRows = new NamedRows(graph, source.provenance);
     if (check) this.newRows = new NewRowsOfSave(source.dataSource, graph, settings);
   }
 
@@ -66,7 +69,7 @@ export class Saving {
       .then(
         (result) => {
           // With nothing to write, no statement has met this.
-          if (this.newRows?.missing) refused(this.source.call(), notFound(this.newRows.missing));
+          if (this.namedRows?.missing) refused(this.source.call(), notFound(this.namedRows.missing));
           versions.settle(noteForOuter);
           for (const { entity, isPersisted } of persistence === 'remove' ? graph.reached.values() : [])
             if (isPersisted) this.source.provenance.forget(entity);

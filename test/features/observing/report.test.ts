@@ -63,6 +63,17 @@ describe('start-up', () => {
     expect(logged(/not filtered through them: post_tag\. Set foreignKeys/)).toHaveLength(1);
   });
 
+  it('warns of a table in the options that does not exist', async () => {
+    await start({
+      tenant: { columns: { Post: 'tenant_id', tag: 'tenant_id', orgs: 'id' } },
+      foreignKeys: { parents: { notes: [] } },
+    });
+    expect(logged(/is no table/).map((line) => line.split(',')[0])).toEqual([
+      'Option tenant.columns names "orgs"',
+      'Option foreignKeys.parents names "notes"',
+    ]);
+  });
+
   it('logs the paths, and no warning, with the option', async () => {
     await start({ foreignKeys: true, strict: true });
     expect(logged(/inherited: post_tag \(postId\) → post; post_tag \(tagId\) → tag/)).toHaveLength(1);

@@ -2,7 +2,7 @@ import type { Table } from '../../../catalog/table';
 import { columnsOfTables, type Field, flag } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Script, TableRef } from '../../../sql/structure';
-import type { PolicyFeature, PolicyInput, RowPolicy, TableRule } from '../rows/policy';
+import type { Filter, PolicyFeature, PolicyInput, RowPolicy, TableRule } from '../rows/policy';
 import { unsafe } from '../rows/rewrite';
 import { errors } from './foreign-keys.api';
 import { KeyChecks } from './key-checks';
@@ -26,6 +26,15 @@ function isWritten(ref: TableRef | undefined, script: Script | undefined): boole
   );
 }
 
+/** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
+function unjoinedIfLocking(filter: Filter, { script, catalog }: PolicyInput): Filter {
+  if (!catalog.dialect.keepsJoinedRows) return filter;
+  return (qualifier, access) =>
+    access === 'write' || script?.locksRows
+      ? ['(', ...filter(qualifier, access), ') IS TRUE']
+      : filter(qualifier, access);
+}
+
 function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
   const { policies, lifted, filter, reads, sharesRows, hasOptionalKey, doubt } = lineage.inheritedBy(table);
   const [policy, ...covers] = policies;
@@ -35,7 +44,9 @@ function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefine
     const problem = 'its filter reads a parent that this statement deletes from';
     return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
   }
-  return filter ? [{ policy, covers, filter, reads, sharesRows }, ...rules] : rules;
+  return filter
+    ? [{ policy, covers, filter: unjoinedIfLocking(filter, lineage.input), reads, sharesRows }, ...rules]
+    : rules;
 }
 
 const foreignKeysPolicy: RowPolicy = {

@@ -17,6 +17,8 @@ export interface Part {
   readonly cell?: Cell;
   /** It may read columns that the same row's other cells set. */
   readonly readsRow?: boolean;
+  /** It may read one that an earlier cell has set. */
+  readonly readsEarlier?: boolean;
 }
 
 export function uncheckable(table: Table, { name }: Column, reason: string): Error {
@@ -34,13 +36,22 @@ function spellDefault(rewrite: Rewrite, table: Table, column: Column, cell: Cell
   cell.set([`(${fallback})`], text === undefined ? undefined : () => text);
 }
 
+function maySetBefore({ rewrite, write, isChange }: Writing, column: Column, { span }: Cell): boolean {
+  if (!isChange || !span || column.expression !== undefined) return true;
+  const assignments = write.type === 'update' ? [write.assignments] : write.conflicts.map((each) => each.assignments);
+  return assignments
+    .flatMap(({ list }) => list)
+    .some(({ column: name, value }) => rewrite.catalog.isColumn(column, name) && (value?.from ?? 0) < span.from);
+}
+
 /** Undefined where the row is sure to have NULL. */
 export function partOf(
-  { rewrite, write, isChange }: Writing,
+  writing: Writing,
   table: Table,
   column: Column,
   { cellOf, current }: WrittenRow,
 ): Part | undefined {
+  const { rewrite, write, isChange } = writing;
   const cell = cellOf(column);
   if (!cell && current) return { column, sql: [current(column)] };
   if (cell?.isDefault && hasDefault(column)) spellDefault(rewrite, table, column, cell);
@@ -60,7 +71,8 @@ export function partOf(
     write.source.type === 'query' &&
     branchesOf(write.source)[0].type === 'select';
   const readsRow = rewrite.dialect.sequentialAssignments && !isSelected && cell.readsRow(rewrite, table);
-  return { column, sql: cell.sql, known: cell.known, cell, readsRow };
+  const readsEarlier = readsRow && cell.readsRow(rewrite, table, (read) => maySetBefore(writing, read, cell));
+  return { column, sql: cell.sql, known: cell.known, cell, readsRow, readsEarlier };
 }
 
 /** The value as the column will hold it. */
@@ -75,9 +87,10 @@ export function inOrder(parts: readonly Part[]): Part[] {
   return parts.filter(({ cell }) => cell).sort((a, b) => placeOf(a) - placeOf(b));
 }
 
-/** The part whose cell takes a check. One that reads the row has its true value only in its own place. */
+/** The part whose cell takes a check. One that reads what an earlier cell set has its true value only in its own place. */
 export function carrierOf(table: Table, parts: readonly Part[]): Part {
+  if (!parts.some(({ readsEarlier }) => readsEarlier)) return inOrder(parts)[0];
   const [first, second] = parts.filter(({ readsRow }) => readsRow);
   if (second) throw uncheckable(table, second.column, 'several columns are computed from the row, one after another');
-  return first ?? inOrder(parts)[0];
+  return first;
 }

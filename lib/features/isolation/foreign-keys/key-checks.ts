@@ -145,7 +145,7 @@ export class KeyChecks implements RowCheck {
     new DataGuardError(
       'REFERENCE_VIOLATION',
       `A new row of "${this.ruled.table.name}" has no owner, so that no one could read it. ` +
-        `Set ${this.keys.owners.map(describeKey).join(' or ')}, or list the table in sharedTables.`,
+        `Set ${this.keys.owners.map(describeKey).join(' or ')}, or pick other keys in foreignKeys.parents.`,
     );
 
   /** Where a check stands behind another part's assignment, the row no longer has that part's old value. */

@@ -24,10 +24,10 @@ export class KeyList {
     private readonly dialect: Dialect,
   ) {}
 
-  /** JSON has no bytes, and an array of arrays is one array. */
+  /** JSON has no bytes, an array of arrays is one array, and JavaScript cannot tell which times are one to a column. */
   static takes({ key: { columns, parentColumns } }: Target, { boundRows }: Dialect): boolean {
-    const isOdd = (family: string): boolean => family === 'other' || (family === 'binary' && boundRows === 'json');
-    return !boundRows || ![...columns, ...parentColumns].some(({ family }) => isOdd(family));
+    const odd = { arrays: ['other'], json: ['other', 'binary'], none: ['time'] }[boundRows ?? 'none'];
+    return ![...columns, ...parentColumns].some(({ family }) => odd.includes(family));
   }
 
   /** It holds for the rows that are added later too. */

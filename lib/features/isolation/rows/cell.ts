@@ -1,4 +1,4 @@
-import type { Table } from '../../../catalog/table';
+import type { Column, Table } from '../../../catalog/table';
 import type { Sql, Value } from '../../../pipeline/guard';
 import { type Operand, operandOf, parameterValue } from '../../../sql/operands';
 import { holds, type Leaf, referencesIn, resolve, scopesAt } from '../../../sql/references';
@@ -48,15 +48,16 @@ export class Cell {
     return !this.isChanged && this.operand.type === 'default';
   }
 
-  /** Whether it may read a column of the row that it is written to. */
-  readsRow({ script, catalog }: Rewrite, table: Table): boolean {
+  /** Whether it may read a column of the row that it is written to, or one of those that `counts`. */
+  readsRow({ script, catalog }: Rewrite, table: Table, counts: (column: Column) => boolean = () => true): boolean {
     if (!this.span || this.known || this.isProposed) return false;
     const { span } = this;
     const tableOf = (leaf: Leaf): Table | undefined =>
       leaf.type === 'table' && !leaf.isCte ? catalog.find(leaf.path) : undefined;
     const isInner = (leaf: Leaf): boolean => leaf.type === 'table' && holds(span, leaf.span.from);
     return referencesIn(script, span).some(({ name, qualifiers }) => {
-      if (!name || !catalog.column(table, name)) return false;
+      const column = name && catalog.column(table, name);
+      if (!name || !column || !counts(column)) return false;
       if (qualifiers.length > 0) {
         const leaf = resolve(script, qualifiers);
         return !leaf || (!isInner(leaf) && tableOf(leaf) === table);

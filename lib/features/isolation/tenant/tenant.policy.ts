@@ -1,4 +1,4 @@
-import { type Column, hasDefault, primaryKeyOf, type Table } from '../../../catalog/table';
+import { type Column, primaryKeyOf, type Table } from '../../../catalog/table';
 import { readsFurtherTenants } from '../../../context/principal';
 import { type Call, isListed, serialOf } from '../../../pipeline/call';
 import type { Sql, Value } from '../../../pipeline/guard';
@@ -61,8 +61,7 @@ function withoutColumn(table: Table, input: PolicyInput): readonly TableRule[] {
 
 /** A new row of such a table is a new tenant, and must not get the caller's id. */
 function holdsTenants(table: Table, column: Column, input: PolicyInput): boolean {
-  const isKey = primaryKeyOf(table)?.join() === column.name;
-  return isKey && (namedColumnOf(table, input) !== undefined || hasDefault(column));
+  return primaryKeyOf(table)?.join() === column.name && namedColumnOf(table, input) !== undefined;
 }
 
 export const tenantPolicy: RowPolicy = {

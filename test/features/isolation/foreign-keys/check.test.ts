@@ -135,7 +135,13 @@ describe.each(databases)('checked references on $name', (database) => {
     await t.refuses("INSERT INTO piece VALUES (7, 1, 'a'), (8, 1, 'A'), (9, 1, 'B')");
     for (const code of ['0', '0 + 0']) await t.refuses(`INSERT INTO piece VALUES (7, 1, ${code})`);
     await t.refuses('INSERT INTO line VALUES (7, 19.6, 0)');
-    await t.refuses("UPDATE piece SET batch_id = batch_id + 0, code = CONCAT(code, '')", undefined, 'UNSAFE_STATEMENT');
+    await t.refuses("UPDATE piece SET batch_id = batch_id + 0, code = REPLACE(code, 'a', 'b') WHERE id = 1");
+    await run("UPDATE piece SET batch_id = batch_id + 1, code = REPLACE(code, 'a', 'b') WHERE id = 1");
+    await t.refuses(
+      "UPDATE piece SET batch_id = batch_id + 0, code = ELT(batch_id, 'a')",
+      undefined,
+      'UNSAFE_STATEMENT',
+    );
   });
 
   it('lets the rows of one statement point at each other', async () => {
@@ -247,6 +253,8 @@ describeOn(named('better-sqlite3', 'postgres', 'mariadb'))('keys that the databa
       score: [
         `id INT PRIMARY KEY, code INT, team_id INT GENERATED ALWAYS AS (code - 100) STORED, ${key('team_id', 'team')}`,
       ],
+      season: ['id DATE PRIMARY KEY, tenant_id INT', "('2020-01-01', 1), ('2020-01-02', 2)"],
+      game: [`id INT PRIMARY KEY, day DATE, ${key('day', 'season')}`],
       coach: [`id INT PRIMARY KEY, tenant_id INT, team_id INT, ${key('tenant_id, team_id', 'team', 'tenant_id, id')}`],
     },
     { tenant: true, foreignKeys: true },
@@ -282,6 +290,14 @@ describeOn(named('better-sqlite3', 'postgres', 'mariadb'))('keys that the databa
       range(2, () => Buffer.from('01ff', 'hex')),
     );
     expect(await t.idsOf(1, 'flag')).toEqual([1, 2]);
+  });
+
+  it('checks a date in each of its forms', async () => {
+    await t.refuses("INSERT INTO game VALUES (1, '2020-01-02')");
+    await run(1, "INSERT INTO game VALUES (1, '2020-01-01'), (2, ?)", [
+      dialect === 'sqlite' ? '2020-01-01' : '2020-1-1 10:00:00',
+    ]);
+    expect(await t.idsOf(1, 'game')).toEqual([1, 2]);
   });
 
   it('takes the stamped tenant as part of a key', async () => {

@@ -136,12 +136,10 @@ describe.each(cases)('entities with $keys on $name', (database) => {
     for (const payment of [theirs.payment.id, 9999])
       await expectHarmless(() => manager().save(Invoice, { id, payments: [{ id: payment }] }), 'REFERENCE_VIOLATION');
     await expectHarmless(() => manager().save(Invoice, { id, lines: [{ id: theirs.line.id }] }), 'REFERENCE_VIOLATION');
+    await expectHarmless(() => relation(Invoice, 'payments', id).add(theirs.payment.id), 'REFERENCE_VIOLATION');
     await expectHarmless(
-      () =>
-        relation(Invoice, 'payments', id)
-          .add(theirs.payment.id)
-          .then(() => ({})),
-      {},
+      () => relation(Invoice, 'payments', id).addAndRemove([theirs.payment], [mine.payment]),
+      'REFERENCE_VIOLATION',
     );
   });
 
@@ -182,7 +180,7 @@ describe.each(cases)('entities with $keys on $name', (database) => {
           relations: { lines: { remarks: true } },
         });
         expect(loaded.lines.flatMap(({ remarks }) => remarks.map(({ text }) => text)).sort()).toEqual(['r1', 'r2']);
-        await manager().remove(loaded);
+        await manager().remove([loaded, ...loaded.lines.flatMap((line) => [line, ...line.remarks])]);
         expect(await t.column('SELECT id FROM line ORDER BY id')).toEqual([mine.line.id, theirs.line.id]);
       }
     }));
@@ -200,6 +198,32 @@ describe.each(cases)('entities with $keys on $name', (database) => {
       await manager().save(Invoice, { id: invoice.id, payments: [], lines: [] });
       expect([await manager().count(Payment), await manager().count(Line)]).toEqual([0, 0]);
       expect(await t.column('SELECT id FROM payment')).toHaveLength(2);
+    }));
+
+  it('moves a row between two of its own parents, and never copies or loses one', () =>
+    t.as(1, async () => {
+      const [from, to] = [mine.invoice.id, (await manager().save(Invoice, {})).id];
+      const parentOf = async (type) =>
+        (await manager().find(type, { relations: { invoice: true } })).map(({ invoice }) => invoice.id);
+      await manager().transaction(async (inner) => {
+        const added = await inner.save(Payment, { invoice: { id: to } });
+        await inner
+          .createQueryBuilder()
+          .relation(Invoice, 'payments')
+          .of(from)
+          .addAndRemove([mine.payment.id, added], [mine.payment]);
+      });
+      expect(await parentOf(Payment)).toEqual([from, from]);
+      const payments = await manager().find(Payment);
+      await manager().save(Invoice, [
+        { id: from, payments: [], lines: [] },
+        { id: to, payments, lines: [{ id: mine.line.id }] },
+      ]);
+      expect([await parentOf(Payment), await parentOf(Line)]).toEqual([[to, to], [to]]);
+
+      const { lines } = await manager().findOne(Invoice, { where: { id: to }, relations: { lines: true } });
+      await manager().save(Invoice, { id: to, lines: [] });
+      await expectHarmless(() => manager().save(Invoice, { id: from, lines }), 'REFERENCE_VIOLATION');
     }));
 
   it('lets the rows of one save point at each other, in any order', async () => {
