@@ -96,7 +96,8 @@ export const KEY_WRITES = {
       () => relation(model.Item, 'owner', item).set(owner),
       () => relation(model.Item, 'owner', item).set(null),
     ];
-    await judged(calls[c % calls.length]);
+    // Like a save, add() is refused a child that it cannot see.
+    await judged(calls[c % calls.length], c % calls.length === 3 ? [{ items: [item] }] : []);
     return { items: await items.loadMany(), tags: await tags.loadMany() };
   },
 
