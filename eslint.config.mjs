@@ -29,7 +29,12 @@ const FEATURES = foldersOf('lib/features').flatMap((group) =>
 /** What a feature may use of others, besides the row mechanism. */
 const USES = {
   'isolation/foreign-keys': ['statements/table-names/table-names.feature.ts', 'writes/audit/audit.feature.ts'],
-  'observing/report': ['isolation/foreign-keys/lineage.ts', 'isolation/foreign-keys/keys.ts'],
+  'observing/report': [
+    'isolation/foreign-keys/lineage.ts',
+    'isolation/foreign-keys/keys.ts',
+    'observing/observe/in-force.ts',
+  ],
+  'observing/slow-query': ['observing/logs/repeats.ts', 'observing/query-log/statement-text.ts'],
   'reads/cache': ['reads/result-size/meter.ts'],
   'reads/result-size': ['reads/limit/limit.feature.ts'],
 };

@@ -6,6 +6,8 @@ import type { PrincipalResolver } from './features/isolation/principal/principal
 import type { TenantConfig } from './features/isolation/tenant/tenant.api';
 import type { MarkingConfig } from './features/observing/marking/marking.api';
 import type { MetricsConfig } from './features/observing/metrics/metrics.api';
+import type { ObservableGuard } from './features/observing/observe/observe.api';
+import type { QueryLogConfig } from './features/observing/query-log/query-log.api';
 import type { DataGuardEvent } from './features/observing/on-event/on-event.api';
 import type { ReportConfig } from './features/observing/report/report.api';
 import type { SlowQueryConfig } from './features/observing/slow-query/slow-query.api';
@@ -42,6 +44,11 @@ export type DataGuardOptions = {
    * Default: `false`. Variable: `DATA_GUARD_STRICT`.
    */
   strict?: boolean;
+  /**
+   * Enforces none of the guards, or none of those listed, and records what they would refuse or cut in `guard.findings()`.
+   * Default: `false`. Variable: `DATA_GUARD_OBSERVE`.
+   */
+  observe?: boolean | readonly ObservableGuard[];
   /** Swaps table names for each call, as for a table for each tenant or month. Default: none. No variable. */
   tableNames?: TableNameResolvers | false;
   /** Row filters of the application's own. Default: none. No variable. */
@@ -107,6 +114,8 @@ export type DataGuardOptions = {
   metrics?: boolean | MetricsConfig;
   /** The log of slow statements. Default: `false`. Variable: `DATA_GUARD_SLOW_QUERY_ENABLED`. */
   slowQuery?: boolean | SlowQueryConfig;
+  /** A log line for each statement. Default: `false`. Variable: `DATA_GUARD_QUERY_LOG_ENABLED`. */
+  queryLog?: boolean | QueryLogConfig;
   /**
    * Keeps frequent statements prepared on a PostgreSQL server.
    * Default: `false`. Variable: `DATA_GUARD_PREPARED_STATEMENTS_ENABLED`.

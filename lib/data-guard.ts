@@ -1,27 +1,36 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { DataSource } from 'typeorm';
 import { callerOf, type Rules } from './context/context';
 import { currentContext } from './context/frames';
-import { type PrincipalInput, snapshot } from './context/principal';
+import { activeGuards } from './context/presence';
+import { type Principal, type PrincipalInput, snapshot } from './context/principal';
 import { withRules } from './context/with-rules';
 import type { DataGuardOptions } from './data-guard-options';
 import { FEATURES } from './features';
+import { actingAs } from './features/isolation/principal/run-as.decorator';
+import type { Finding } from './features/observing/findings/findings.api';
+import { Findings } from './features/observing/findings/findings.feature';
+import { Repeats } from './features/observing/logs/repeats';
+import type { Recording } from './features/observing/record/record.api';
+import { Recorder } from './features/observing/record/record.feature';
 import { buildReport } from './features/observing/report/report';
-import type { DataGuardReport } from './features/observing/report/report.api';
+import type { DataGuardReport, MetricsEndpoint } from './features/observing/report/report.api';
 import { cacheRule } from './features/reads/cache/cache-query.decorator';
 import type { CacheOptions } from './features/reads/cache/cache.api';
 import { Caching } from './features/reads/cache/cache.feature';
 import type { CursorPage, Page, UncountedPage } from './features/reads/pagination/page';
 import { PLAIN_NAMES, readPageRequest } from './features/reads/pagination/page-request';
-import { checkedPaginateOptions, runPaged } from './features/reads/pagination/pager';
+import { runPaged } from './features/reads/pagination/paged-call';
+import { checkedPaginateOptions } from './features/reads/pagination/pager';
 import type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
 import { emit } from './pipeline/events';
 import { Runtime } from './pipeline/runtime';
-import { finalText, type Sending } from './pipeline/statement';
+import { finalText, listOfValues, type Sending } from './pipeline/statement';
 import { DataGuardError } from './support/data-guard.error';
+import { warnOfClock } from './typeorm/clock';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
-import { NOT_SILENT } from './typeorm/state';
-import { enforceStrict } from './typeorm/strict';
+import { checkSpelling, checkTables, surveyCall } from './typeorm/table-checks';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -33,7 +42,6 @@ export interface Explanation {
   guards: string[];
 }
 
-const GUARDED: Rules = { skipTenant: undefined, unguarded: undefined };
 const UNGUARDED: Rules = { unguarded: true, pager: undefined, cache: undefined };
 
 /** A read that gives a list, or a list and its count as `findAndCount()` does. */
@@ -50,6 +58,8 @@ type ListRead<T> = () => Promise<T[] | [T[], number]>;
 export class DataGuard {
   /** @internal */
   readonly runtime: Runtime;
+  /** @internal */
+  metricsRoute?: { readonly path: string; readonly isOwn: boolean };
   private readonly sources = new Set<Source>();
 
   constructor(options: DataGuardOptions = {}) {
@@ -71,14 +81,21 @@ export class DataGuard {
     this.sources.add(source);
     source.name = name ?? source.name;
     if (!source.catalog.isSurveyCurrent) await source.reload();
-    enforceStrict(source);
+    checkTables(source);
+    activeGuards.add(this.runtime);
+    await warnOfClock(source);
     await this.runtime.keep(Caching).cache?.ready();
     return dataSource;
   }
 
+  /** A copy of the principal that the current code runs as, if it has one. */
+  get principal(): Principal | undefined {
+    return snapshot(currentContext().who.principal);
+  }
+
   /** Runs work as a principal: for jobs, queue consumers and tests. Isolation holds again, even inside `@SkipTenant()` or `unguarded()`. */
   runAs<T>(principal: PrincipalInput, work: () => T): T {
-    return withRules({ who: { principal: snapshot(principal) }, rules: GUARDED, purpose: NOT_SILENT }, false, work);
+    return withRules(actingAs(principal), false, work);
   }
 
   /** Runs work with every guard off, until it ends. Each call is counted, and each reason is logged once. */
@@ -90,7 +107,8 @@ export class DataGuard {
       );
     }
     const { settings, listeners } = this.runtime;
-    emit({ who: currentContext().who, settings, listeners }, { type: 'bypass', kind: 'unguarded', reason });
+    const { who, purpose } = currentContext();
+    emit({ who, purpose, settings, listeners }, { type: 'bypass', kind: 'unguarded', reason });
     return withRules({ rules: UNGUARDED }, true, work);
   }
 
@@ -111,9 +129,20 @@ export class DataGuard {
   async paginate<T>(query: PageQuery, read: ListRead<T>, options: PaginateOptions = {}): Promise<object> {
     const name = `guard.paginate() in ${callerOf(currentContext().who)}`;
     const checked = checkedPaginateOptions('guard.paginate()', options);
-    return runPaged(name, readPageRequest(query ?? {}, PLAIN_NAMES), checked, (pager) =>
-      withRules({ rules: { pager } }, true, read),
-    );
+    const request = readPageRequest(query ?? {}, PLAIN_NAMES);
+    const mustPage = this.sources.size > 0 && this.runtime.settings.pagination !== undefined;
+    const call = { name, request, options: checked, mustPage, isResponse: false };
+    return (await runPaged(call, (pager) => withRules({ rules: { pager } }, true, read))) as object;
+  }
+
+  /** What was let pass under `observe` or a mode that only warns, by code, caller and table. The most frequent come first. */
+  findings(): Finding[] {
+    return this.runtime.keep(Findings).list();
+  }
+
+  /** Runs work, and gives the statements that it sent: for tests. Those of the requests that are served meanwhile count too. */
+  record<T>(work: () => T): Promise<Recording<Awaited<T>>> {
+    return this.runtime.keep(Recorder).record(work);
   }
 
   /** Caches the reads that `work` makes. */
@@ -128,7 +157,10 @@ export class DataGuard {
 
   /** Changes options at once, key by key. If one value is bad, nothing changes. */
   configure(options: DataGuardOptions): void {
-    this.runtime.configure(options);
+    const { tenant, env } = this.runtime.intended;
+    this.runtime.configure(options, (next) => {
+      if (!isDeepStrictEqual([next.tenant, next.env], [tenant, env])) checkSpelling([...this.sources], next);
+    });
   }
 
   /**
@@ -164,14 +196,27 @@ export class DataGuard {
 
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
+    const metrics = this.metricsEndpoint;
     return this.reportSteps().map((steps) => {
-      for (let step = steps.next(); ; step = steps.next()) if (step.done) return step.value;
+      for (let step = steps.next(); ; step = steps.next())
+        if (step.done) return { ...step.value, ...(metrics && { metrics }) };
     });
   }
 
   /** @internal */
-  enforceStrict(): void {
-    for (const source of this.sources) enforceStrict(source);
+  checkTables(): void {
+    for (const source of this.sources) checkTables(source, true);
+  }
+
+  /** @internal */
+  get metricsEndpoint(): MetricsEndpoint | undefined {
+    const [route, { metrics }] = [this.metricsRoute, this.runtime.settings];
+    if (!route || !metrics) return undefined;
+    return {
+      path: route.path,
+      servedBy: route.isOwn ? 'guard' : 'application',
+      isOpen: !(route.isOwn && metrics.token),
+    };
   }
 
   /** @internal */
@@ -185,20 +230,16 @@ export class DataGuard {
       .filter(({ catalog }) => catalog.wasSurveyed)
       .map((source) =>
         source.catalog.asLastRead.consult((catalog) =>
-          buildReport(
-            source.name,
-            source.catalog.tables(),
-            catalog,
-            this.runtime.schema,
-            source.call({ who: {}, rules: {}, purpose: {} }),
-          ),
+          buildReport(source.name, source.catalog.tables(), catalog, this.runtime.schema, surveyCall(source)),
         ),
       );
   }
 
-  /** Closes the cache's connection. The data sources stay guarded, and another guard may take them over. */
+  /** Closes the cache's connection, and logs the counts of repeats. The data sources stay guarded, and another guard may take them over. */
   close(): void {
     this.runtime.isClosed = true;
+    activeGuards.delete(this.runtime);
+    this.runtime.keep(Repeats).flush();
     this.runtime.keep(Caching).cache?.close();
   }
 
@@ -213,7 +254,7 @@ export class DataGuard {
 }
 
 function explanationOf(sending: Sending): Explanation {
-  const { plan, parameters, call } = sending;
+  const { plan, call } = sending;
   const sql = finalText(sending);
   const guards = [
     ...(call.logicalNames?.size ? ['tableNames'] : []),
@@ -222,7 +263,7 @@ function explanationOf(sending: Sending): Explanation {
   ];
   return {
     sql,
-    parameters: Array.isArray(parameters) ? [...(parameters as unknown[])] : parameters ? [parameters] : [],
+    parameters: listOfValues(sending),
     guards,
   };
 }

@@ -5,10 +5,14 @@ import { foreignKeys } from './features/isolation/foreign-keys/foreign-keys.feat
 import { principal } from './features/isolation/principal/principal.feature';
 import { rows } from './features/isolation/rows/rows.feature';
 import { tenant } from './features/isolation/tenant/tenant.feature';
+import { findings } from './features/observing/findings/findings.feature';
 import { logs } from './features/observing/logs/logs.feature';
 import { marking } from './features/observing/marking/marking.feature';
 import { metrics } from './features/observing/metrics/metrics.feature';
+import { observe } from './features/observing/observe/observe.feature';
 import { onEvent } from './features/observing/on-event/on-event.feature';
+import { queryLog } from './features/observing/query-log/query-log.feature';
+import { record } from './features/observing/record/record.feature';
 import { report } from './features/observing/report/report.feature';
 import { slowQuery } from './features/observing/slow-query/slow-query.feature';
 import { cache } from './features/reads/cache/cache.feature';
@@ -35,6 +39,7 @@ export const FEATURES: readonly Feature[] = [
   // Around the statement.
   interceptors,
   pagination,
+  observe,
   // In the plan. No guard sees another's edits.
   tableNames,
   fullTableWrites,
@@ -49,7 +54,10 @@ export const FEATURES: readonly Feature[] = [
   // Listening.
   metrics,
   logs,
+  findings,
   slowQuery,
+  queryLog,
+  record,
   onEvent,
   report,
 ];

@@ -16,6 +16,7 @@ export { DataScope } from './features/isolation/data-scope/data-scope.decorator'
 export type { EnvConfig, SkipEnvRuleOptions } from './features/isolation/env/env.api';
 export { SkipEnvRule } from './features/isolation/env/skip-env-rule.decorator';
 export type { ForeignKeysConfig } from './features/isolation/foreign-keys/foreign-keys.api';
+export { RunAs } from './features/isolation/principal/run-as.decorator';
 export { SkipTenant } from './features/isolation/tenant/skip-tenant.decorator';
 export type { SkipTenantOptions, TenantConfig } from './features/isolation/tenant/tenant.api';
 
@@ -30,7 +31,14 @@ export type { LimitConfig } from './features/reads/limit/limit.api';
 export { NoDefaultLimit } from './features/reads/limit/no-default-limit.decorator';
 export { type CursorPage, mapPage, type Page, type UncountedPage } from './features/reads/pagination/page';
 export { Paginate } from './features/reads/pagination/paginate.decorator';
-export type { PageQuery, PaginateOptions, PaginationConfig } from './features/reads/pagination/pagination.api';
+export type {
+  PageQuery,
+  PageShape,
+  PaginateOptions,
+  PaginationConfig,
+  SortTerm,
+  TotalContext,
+} from './features/reads/pagination/pagination.api';
 export { ResultLimit } from './features/reads/result-size/result-limit.decorator';
 export type { ResultLimitOptions, ResultSizeConfig } from './features/reads/result-size/result-size.api';
 
@@ -45,8 +53,12 @@ export type { LintConfig } from './features/statements/lint/lint.api';
 export { SkipLint } from './features/statements/lint/skip-lint.decorator';
 export type { PreparedStatementsConfig } from './features/statements/prepared-statements/prepared-statements.api';
 
-export type { MarkingConfig } from './features/observing/marking/marking.api';
+export type { Finding } from './features/observing/findings/findings.api';
+export type { MarkingConfig, MarkingTags } from './features/observing/marking/marking.api';
 export type { MetricsConfig } from './features/observing/metrics/metrics.api';
+export type { ObservableGuard } from './features/observing/observe/observe.api';
 export type { DataGuardEvent } from './features/observing/on-event/on-event.api';
-export type { DataGuardReport, ReportConfig } from './features/observing/report/report.api';
+export type { QueryLogConfig } from './features/observing/query-log/query-log.api';
+export type { RecordedStatement, Recording } from './features/observing/record/record.api';
+export type { DataGuardReport, MetricsEndpoint, ReportConfig } from './features/observing/report/report.api';
 export type { SlowQueryConfig } from './features/observing/slow-query/slow-query.api';

@@ -1,3 +1,4 @@
+import type { Trace } from '../support/trace';
 import type { Principal } from './principal';
 
 export interface RequestInfo {
@@ -9,12 +10,20 @@ export interface RequestInfo {
   readonly requestId?: string;
   readonly traceparent?: string;
   readonly query?: Readonly<Record<string, unknown>>;
+  readonly response?: { readonly headersSent: boolean; setHeader(name: string, value: string): unknown };
+}
+
+/** Stands for one HTTP request from before its first middleware. */
+export interface Arrival {
+  /** As `GET /orders/:id`, once it is routed. */
+  route?: string;
 }
 
 /** Who is calling. */
 export interface Who {
   readonly principal?: Principal;
   readonly request?: RequestInfo;
+  readonly arrival?: Arrival;
   /** The decorated methods that are running, outermost first. */
   readonly methods?: readonly string[];
   /** The instance of the innermost of them. */
@@ -24,6 +33,15 @@ export interface Who {
 /** What decorators have set. Each feature declares its own rule. */
 export interface Rules {
   readonly unguarded?: boolean;
+}
+
+/** Where the application called the ORM. */
+export interface Entry {
+  /** How many more calls like it are to be traced. */
+  readonly lookout: { left: number };
+  readonly trace?: Trace;
+  /** The ORM is calling listeners, whose own calls of it are entries again. */
+  readonly isInterrupted?: boolean;
 }
 
 /** What the ORM is doing for the caller, as far as features need to know. */
@@ -39,8 +57,12 @@ export interface Purpose {
   readonly isBuiltWrite?: boolean;
   /** It is inside a save, and no query builder wrote the statement. */
   readonly mayBeUpkeep?: boolean;
+  /** Schema work, which is not even marked or measured. */
+  readonly silent?: boolean;
   /** The time of the write, so that entity and row get the same one. */
   readonly now?: Date;
+  /** The outermost call of the ORM, which holds for all that it does for that call. */
+  readonly entry?: Entry;
 }
 
 /** Everything that holds for the statements of one call. No part is changed once made. */
@@ -54,7 +76,13 @@ export interface Context {
 export type Patch = Partial<Context>;
 
 /** For the application's callbacks, which may be called in the middle of the ORM's own work. */
-export const APPLICATION: Purpose = { origin: undefined, lookup: false, isBuiltWrite: false, mayBeUpkeep: false };
+export const APPLICATION: Purpose = {
+  origin: undefined,
+  lookup: false,
+  isBuiltWrite: false,
+  mayBeUpkeep: false,
+  entry: undefined,
+};
 
 export function callerOf({ methods, request }: Who): string {
   return methods?.at(-1) ?? (request ? `${request.controller}.${request.handler}` : 'unknown');

@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { DataGuardError } from '../support/data-guard.error';
 import { currentContext } from './frames';
-import type { Rules } from './context';
+import type { Patch, Rules } from './context';
 import { withRules } from './with-rules';
 
 /** A decorator for a method, or for every method of a class. */
@@ -12,9 +12,12 @@ export type Method = (this: unknown, ...args: unknown[]) => unknown;
 export interface Invocation {
   /** `Class.method`. */
   readonly name: string;
+  readonly instance: unknown;
   readonly args: readonly unknown[];
+  /** The decorator is on the class, and another of this instance's decorated methods is the caller. */
+  readonly isInner: boolean;
   /** Calls the method under more rules. See `Frame.expires`. */
-  readonly proceed: (rules: Rules, expires: boolean) => unknown;
+  readonly proceed: (rules: Rules, expires: boolean, more?: Omit<Patch, 'rules'>) => unknown;
 }
 
 interface Decoration {
@@ -24,15 +27,17 @@ interface Decoration {
   readonly annotate?: (prototype: object, key: string | symbol, descriptor: PropertyDescriptor) => void;
 }
 
-function wrap(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
+function wrap(original: Method, name: string, { around }: Decoration, place: 'method' | 'class' | 'inherited'): Method {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const { methods = [], instance } = currentContext().who;
     // A repository's method that calls its inherited find() keeps its own rules, not the class's.
-    if (inherited && instance === this) return original.apply(this, args);
+    if (place === 'inherited' && instance === this) return original.apply(this, args);
     const who = { methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name], instance: this };
-    const proceed: Invocation['proceed'] = (rules, expires) =>
-      withRules({ who, rules }, expires, () => original.apply(this, args));
-    return around({ name, args, proceed });
+    const proceed: Invocation['proceed'] = (rules, expires, more) =>
+      withRules(more ? { ...more, who: { ...who, ...more.who }, rules } : { who, rules }, expires, () =>
+        original.apply(this, args),
+      );
+    return around({ name, instance: this, args, isInner: place === 'class' && instance === this, proceed });
   }
   // Nest keeps routes, guards and pipes on the function itself.
   for (const key of Reflect.getOwnMetadataKeys(original)) {
@@ -50,7 +55,7 @@ function decorateClass(target: { name: string; prototype: object }, decoration: 
       seen.add(key);
       const method = descriptor.value as Method;
       if (typeof method !== 'function' || decoration.selects?.(method, target) === false) continue;
-      descriptor.value = wrap(method, `${target.name}.${key}`, decoration, owner !== prototype);
+      descriptor.value = wrap(method, `${target.name}.${key}`, decoration, owner === prototype ? 'class' : 'inherited');
       decoration.annotate?.(prototype, key, descriptor);
       Object.defineProperty(prototype, key, descriptor);
     }
@@ -64,10 +69,12 @@ export function createDecorator(decoration: Decoration): GuardDecorator {
     if (typeof descriptor?.value !== 'function') {
       throw new DataGuardError('INVALID_OPTION', `${name} is not a method. Put the decorator on a method or a class.`);
     }
-    descriptor.value = wrap(descriptor.value as Method, name, decoration, false);
+    descriptor.value = wrap(descriptor.value as Method, name, decoration, 'method');
     decoration.annotate?.(target, key, descriptor);
   };
 }
+
+export const isLifecycleHook = ({ name }: Method): boolean => /^(on|before)(Module|Application)/.test(name);
 
 /** A decorator that sets rules and does nothing else. */
 export function ruleDecorator(rules: Rules, expires: boolean): GuardDecorator {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { Context, Patch, Purpose, Rules, Who } from './context';
+import type { Arrival, Context, Patch, Purpose, Rules, Who } from './context';
 
 const NOTHING = {};
 
@@ -36,6 +36,9 @@ export class Frame implements Context {
   }
 }
 
+/** The first frame of a request, in place of whatever its socket was opened in. */
+class ArrivalFrame extends Frame {}
+
 /**
  * Lies around all of one request, and is opened before anyone knows whose it is. Code that runs outside Nest's
  * interceptors gets the request's frame from here, for as long as the request lasts.
@@ -48,7 +51,7 @@ export class RequestScope {
 
   constructor(
     /** As from a `runAs()` in middleware. */
-    readonly outer: Frame | undefined,
+    readonly outer: Frame,
   ) {}
 
   fill(frame: Frame): void {
@@ -77,10 +80,10 @@ const noContext = new AsyncResource('nestjs-data-guard');
 
 export function currentFrame(): Frame {
   const held = frames.getStore();
-  if (held instanceof Frame) return held;
-  if (held) return held.frame ?? held.outer ?? ROOT;
+  if (held instanceof RequestScope) return held.frame ?? held.outer;
+  if (held && !(held instanceof ArrivalFrame)) return held;
   const deposit = cls.get()?.[REQUEST];
-  return deposit && !deposit.isOver() ? deposit.frame : ROOT;
+  return deposit && !deposit.isOver() ? deposit.frame : (held ?? ROOT);
 }
 
 function withoutEnded(frame: Frame | undefined): Frame {
@@ -116,10 +119,19 @@ export async function during<T>(patch: Patch, work: () => Promise<T>): Promise<T
   }
 }
 
-export function openScope<T>(work: (scope: RequestScope) => T): T {
+export function arrive<T>(arrival: Arrival, work: () => T): T {
+  return frames.run(new ArrivalFrame(undefined, { who: { arrival } }, false), work);
+}
+
+/** The frame that a request's middleware has left it in. Another request's gets here only by a callback's mistake. */
+export function outerFrameOf(arrival: Arrival | undefined): Frame | undefined {
   const held = frames.getStore();
-  // Another request's frame gets here only by a callback's mistake.
-  const scope = new RequestScope(held instanceof Frame && !held.who.request ? held : undefined);
+  const frame = held instanceof RequestScope ? held.outer : held;
+  return frame && !frame.who.request && frame.who.arrival === arrival ? frame : undefined;
+}
+
+export function openScope<T>(outer: Frame, work: (scope: RequestScope) => T): T {
+  const scope = new RequestScope(outer);
   return frames.run(scope, work, scope);
 }
 

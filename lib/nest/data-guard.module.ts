@@ -6,7 +6,7 @@ import {
   type ModuleMetadata,
   type Type,
 } from '@nestjs/common';
-import { APP_FILTER, APP_INTERCEPTOR, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataGuard } from '../data-guard';
 import type { DataGuardOptions } from '../data-guard-options';
 import { DataGuardExceptionFilter } from './exception.filter';
@@ -71,7 +71,7 @@ export class DataGuardModule {
         },
         {
           provide: Lifecycle,
-          inject: [DataGuard, ModulesContainer, ModuleRef],
+          inject: [DataGuard, ModulesContainer, ModuleRef, HttpAdapterHost],
           useFactory: (...parts: ConstructorParameters<typeof Lifecycle>) =>
             new Lifecycle(...parts).start(metricsController),
         },

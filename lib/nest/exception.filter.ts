@@ -1,29 +1,36 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, Inject } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { throwError } from 'rxjs';
-import { DataGuardError } from '../support/data-guard.error';
-import { log } from '../support/log';
+import type { Context } from '../context/context';
+import { currentContext } from '../context/frames';
+import { DataGuard } from '../data-guard';
+import { logRefusal } from '../features/observing/logs/logs.feature';
+import { Repeats } from '../features/observing/logs/repeats';
+import { placeOf } from '../pipeline/place';
+import { DataGuardError, safeMessageOf } from '../support/data-guard.error';
 
-/** Other messages name tables, methods and remedies, which are for the log. */
-const FOR_CLIENTS = new Set(['INVALID_PAGE_QUERY', 'INVALID_CURSOR', 'QUERY_VETOED']);
-const SUMMARIES: Readonly<Record<number, string>> = {
-  400: 'The request asks for too much data.',
-  403: 'The request is not allowed on this data.',
-  409: 'The request conflicts with stored data.',
-};
+/** An error that no statement caused, such as that of a method which paged nothing, has not been logged yet. */
+export function logIfUnreported(guard: DataGuard, error: DataGuardError, context: Context): void {
+  if (error.place !== undefined) return;
+  const { caller, text } = placeOf(context);
+  logRefusal(guard.runtime.keep(Repeats), error.locate(caller, text));
+}
 
 @Catch(DataGuardError)
 export class DataGuardExceptionFilter implements ExceptionFilter<DataGuardError> {
-  constructor(@Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost) {}
+  constructor(
+    @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
+    @Inject(DataGuard) private readonly guard: DataGuard,
+  ) {}
 
   catch(error: DataGuardError, host: ArgumentsHost): unknown {
     const { statusCode, code } = error;
-    const isForClient = FOR_CLIENTS.has(code);
-    if (!isForClient) log(statusCode < 500 ? 'warn' : 'error', `${code}: ${error.message}`);
-    const message = isForClient ? error.message : (SUMMARIES[statusCode] ?? 'Internal server error');
+    const message = safeMessageOf(error);
+    logIfUnreported(this.guard, error, currentContext());
     if (host.getType() === 'rpc') return throwError(() => ({ status: 'error', code, message }));
-    // GraphQL reports what a filter throws, with its extensions.
-    if (host.getType() !== 'http') throw Object.assign(new DataGuardError(code, message), { extensions: { code } });
+    // GraphQL reports what a filter throws, with its extensions. Nest would replace the code of an HttpException.
+    const told = { name: error.name, code, statusCode, extensions: { code } };
+    if (host.getType() !== 'http') throw Object.assign(new Error(message), told);
     const { httpAdapter } = this.adapterHost;
     const response = host.switchToHttp().getResponse<unknown>();
     if (httpAdapter.isHeadersSent(response)) httpAdapter.end(response);

@@ -5,6 +5,7 @@ import type { Principal } from '../context/principal';
 export interface HttpRequest {
   user?: Principal;
   id?: unknown;
+  method?: string;
   headers?: Record<string, unknown>;
   query?: Record<string, unknown>;
   route?: { path?: unknown };

@@ -1,15 +1,16 @@
 import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type } from '@nestjs/common';
-import type { ModuleRef, ModulesContainer } from '@nestjs/core';
+import type { HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
-import { describeReport, warningOf } from '../features/observing/report/describe';
+import { describeEndpoint, describeReport, warningOf } from '../features/observing/report/describe';
 import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import { InterceptorInstances } from '../features/statements/interceptors/interceptors.feature';
 import { log } from '../support/log';
 import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './discovery';
 import { handlersOf } from './handlers';
-import { placeMetricsEndpoint } from './metrics-endpoint';
+import { type MetricsRoute, placeMetricsEndpoint, routedPathOf } from './metrics-endpoint';
 import { documentPages } from './openapi';
+import { routedGets } from './route-scope';
 
 const SLICE_MS = 10;
 
@@ -26,17 +27,20 @@ async function inSlices<T>(steps: Generator<void, T>): Promise<T> {
 
 /** Ties the guard to the application's start and end. */
 export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
+  private metricsRoute?: MetricsRoute;
+
   constructor(
     private readonly guard: DataGuard,
     private readonly modules: ModulesContainer,
     private readonly moduleRef: ModuleRef,
+    private readonly adapterHost: HttpAdapterHost,
   ) {}
 
   /** Runs while the container is built, so the data sources are guarded before any lifecycle hook can use them. */
   async start(metricsController: Type): Promise<this> {
     const { settings } = this.guard.runtime;
     const handlers = handlersOf(this.modules);
-    placeMetricsEndpoint(metricsController, handlers, settings.metrics);
+    this.metricsRoute = placeMetricsEndpoint(metricsController, handlers, settings.metrics);
     documentPages(handlers, settings.pagination);
     await awaitDataSources(this.modules, this.moduleRef);
     await this.attachAll();
@@ -52,7 +56,8 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
 
   async onApplicationBootstrap(): Promise<void> {
     // Another module's hook may have made tables since the data sources were attached.
-    this.guard.enforceStrict();
+    this.guard.checkTables();
+    this.noteMetricsEndpoint();
     if (!this.guard.runtime.settings.report) return;
     const reports = this.guard.reportSteps();
     const onDemand = dataSourcesOnDemand(this.modules);
@@ -67,15 +72,25 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
       log('log', describeReport(report));
       if (warning) log('warn', warning);
     }
+    const endpoint = this.guard.metricsEndpoint;
+    if (endpoint) log('log', describeEndpoint(endpoint));
   }
 
   onApplicationShutdown(): void {
     this.guard.close();
   }
 
+  private noteMetricsEndpoint(): void {
+    const { metricsRoute: route, guard } = this;
+    const path = route && routedPathOf(route, routedGets(this.adapterHost.httpAdapter));
+    if (route && path) guard.metricsRoute = { path, isOwn: route.isOwn };
+    if (guard.runtime.settings.metrics?.token && path && !route.isOwn)
+      log('warn', `Option metrics.token does not protect GET ${path}, which is the application's own route.`);
+  }
+
   /** A misspelt table of tenants would stay open, with all that inherits from it. */
   private warnOfUnknownTables(): void {
-    const { tenant, foreignKeys } = this.guard.runtime.settings;
+    const { tenant, foreignKeys } = this.guard.runtime.intended;
     for (const [option, tables] of Object.entries({
       'tenant.columns': tenant?.columns,
       'foreignKeys.parents': foreignKeys?.parents,

@@ -1,15 +1,41 @@
-import { Controller, Get, Res, type Type } from '@nestjs/common';
+import { Controller, Get, Inject, Req, Res, type Type } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { PrometheusController } from '@willsoto/nestjs-prometheus';
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { STATUS_CODES } from 'node:http';
+import { register } from 'prom-client';
+import { DataGuard } from '../data-guard';
 import type { Section } from '../options/schema';
 import type { Handler } from './handlers';
+import type { HttpRequest } from './http-view';
+
+const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+function bears({ headers }: HttpRequest, token: string): boolean {
+  const [, given = ''] = /^Bearer +(\S+)$/i.exec(String(headers?.authorization)) ?? [];
+  return timingSafeEqual(digestOf(given), digestOf(token));
+}
 
 /** A class for each application, since whether and where it is routed is kept on the class. */
-export function createMetricsController(): Type<PrometheusController> {
+export function createMetricsController(): Type {
   @Controller()
-  class DataGuardMetricsController extends PrometheusController {
+  class DataGuardMetricsController {
+    constructor(
+      @Inject(DataGuard) private readonly guard: DataGuard,
+      @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
+    ) {}
+
+    /** It answers by itself, so that no interceptor can wrap the text. */
     @Get()
-    override index(@Res({ passthrough: true }) response: unknown): Promise<string> {
-      return super.index(response);
+    async index(@Req() request: HttpRequest, @Res() response: unknown): Promise<void> {
+      const { httpAdapter } = this.adapterHost;
+      const { metrics } = this.guard.runtime.settings;
+      // The route outlives the option, and its token with it.
+      const status = !metrics ? 404 : metrics.token === undefined || bears(request, metrics.token) ? 200 : 401;
+      const text = status === 200 ? await register.metrics() : STATUS_CODES[status];
+      if (status === 401) httpAdapter.setHeader(response, 'WWW-Authenticate', 'Bearer');
+      httpAdapter.setHeader(response, 'Content-Type', register.contentType);
+      httpAdapter.reply(response, text, status);
     }
   }
   return DataGuardMetricsController;
@@ -17,12 +43,15 @@ export function createMetricsController(): Type<PrometheusController> {
 
 const tidy = (path: string): string => path.split('/').filter(Boolean).join('/');
 
-function serves({ controller, method }: Handler, path: string): boolean {
-  const pathsOf = (target: object): string[] =>
-    [(Reflect.getMetadata('path', target) ?? '') as string | string[]].flat();
-  return pathsOf(controller).some((prefix) =>
-    pathsOf(method).some((suffix) => tidy(`${prefix}/${suffix}`) === tidy(path)),
-  );
+function pathsOf({ controller, method }: Handler): string[] {
+  const own = (target: object): string[] => [(Reflect.getMetadata('path', target) ?? '') as string | string[]].flat();
+  return own(controller).flatMap((prefix) => own(method).map((suffix) => tidy(`${prefix}/${suffix}`)));
+}
+
+/** Who serves the metrics, at which path below the application's prefix. */
+export interface MetricsRoute {
+  readonly path: string;
+  readonly isOwn: boolean;
 }
 
 /** Routes the controller, unless the host already serves the registry. It must run before Nest maps its routes. */
@@ -30,13 +59,25 @@ export function placeMetricsEndpoint(
   own: Type,
   handlers: readonly Handler[],
   metrics: Section<'metrics'> | undefined,
-): void {
-  const isHosts = (handler: Handler): boolean =>
-    handler.controller !== own &&
-    (handler.controller === PrometheusController ||
-      handler.controller.prototype instanceof PrometheusController ||
-      serves(handler, metrics?.path ?? ''));
+): MetricsRoute | undefined {
+  const path = tidy(metrics?.path ?? '');
+  const hosts = handlers.find(
+    (handler) =>
+      handler.controller !== own &&
+      (handler.controller === PrometheusController ||
+        handler.controller.prototype instanceof PrometheusController ||
+        pathsOf(handler).includes(path)),
+  );
   const { index } = own.prototype as { index: object };
-  if (metrics?.endpoint && !handlers.some(isHosts)) Reflect.defineMetadata('path', metrics.path, index);
-  else Reflect.deleteMetadata('path', index);
+  if (metrics?.endpoint && !hosts) {
+    Reflect.defineMetadata('path', metrics.path, index);
+    return { path, isOwn: true };
+  }
+  Reflect.deleteMetadata('path', index);
+  return metrics && hosts && { path: pathsOf(hosts)[0], isOwn: false };
+}
+
+/** The shortest of the routed paths that it can be. Undefined in an application that serves no HTTP. */
+export function routedPathOf({ path }: MetricsRoute, routed: readonly string[]): string | undefined {
+  return routed.filter((each) => `/${tidy(each)}`.endsWith(`/${path}`)).sort((a, b) => a.length - b.length)[0];
 }

@@ -1,9 +1,17 @@
-import { type CallHandler, type ExecutionContext, Inject, Injectable, type NestInterceptor } from '@nestjs/common';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Inject,
+  Injectable,
+  type NestInterceptor,
+  Optional,
+} from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { Observable, tap } from 'rxjs';
+import { catchError, Observable } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
@@ -11,7 +19,11 @@ import type { RequestInfo } from '../context/context';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
 import { parameterNames } from '../features/reads/pagination/page-request';
+import { DataGuardError } from '../support/data-guard.error';
+import { outerOf } from './arrivals';
+import { logIfUnreported } from './exception.filter';
 import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
+import { PageParameters } from './page-parameters';
 import { rawOf, scopeOf } from './route-scope';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
@@ -42,28 +54,43 @@ const textOf = (value: unknown): string | undefined => (typeof value === 'string
 export class PrincipalInterceptor implements NestInterceptor {
   /** The resolvers of one GraphQL request share a principal, and so ask for its departments once. */
   private readonly principals = new WeakMap<object, { given: unknown; principal?: Principal }>();
+  private readonly pageParameters: PageParameters;
 
-  constructor(@Inject(DataGuard) private readonly guard: DataGuard) {}
+  constructor(
+    @Inject(DataGuard) private readonly guard: DataGuard,
+    @Optional() @Inject(ApplicationConfig) config?: ApplicationConfig,
+  ) {
+    this.pageParameters = new PageParameters(config);
+  }
 
   /** Interceptors run after Nest's guards, so the request is authenticated by now. */
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> | Promise<Observable<unknown>> {
     const http = requestOf(context);
     const resolve = this.guard.runtime.settings.principal;
+    const request = rawOf<RawRequest>(http);
+    const scope = http && scopeOf(http);
+    const { principal: outer, arrival } = (scope?.outer ?? (request && outerOf(request)))?.who ?? {};
     const handle = (given: PrincipalInput | null | undefined): Observable<unknown> => {
       const isHttp = context.getType() === 'http';
-      const principal = isHttp ? snapshot(given) : this.shared(http, given);
-      const frame = new Frame(undefined, { who: { principal, request: this.describe(context, http) } }, false);
-      const request = rawOf<RawRequest>(http);
+      const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
+      const who = { principal, arrival, request: this.describe(context, http, response) };
+      const frame = new Frame(undefined, { who }, false);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
-      const scope = http && scopeOf(http);
-      const handling = (): Observable<unknown> =>
-        scope ? next.handle().pipe(tap({ error: () => (scope.hasFailed = true) })) : next.handle();
+      if (isHttp && http) this.pageParameters.hide(context, http, this.guard.runtime.settings.pagination);
+      const fail = (error: unknown): never => {
+        if (scope) scope.hasFailed = true;
+        if (!(error instanceof DataGuardError)) throw error;
+        logIfUnreported(this.guard, error, frame);
+        throw error.withSafeMessage();
+      };
       return new Observable((subscriber) =>
-        enterRequest(frame, scope, endOf(request, response), () => handling().subscribe(subscriber)),
+        enterRequest(frame, scope, endOf(request, response), () =>
+          next.handle().pipe(catchError(fail)).subscribe(subscriber),
+        ),
       );
     };
-    const principal = resolve ? resolve(withHonestHttp(context)) : http?.user;
+    const principal = resolve ? resolve(withHonestHttp(context), snapshot(outer)) : http?.user;
     return isThenable(principal) ? Promise.resolve(principal).then(handle) : handle(principal);
   }
 
@@ -75,8 +102,12 @@ export class PrincipalInterceptor implements NestInterceptor {
     return principal;
   }
 
-  private describe(context: ExecutionContext, http: HttpRequest | undefined): RequestInfo {
-    const { marking, pagination } = this.guard.runtime.settings;
+  private describe(
+    context: ExecutionContext,
+    http: HttpRequest | undefined,
+    response: ServerResponse | undefined,
+  ): RequestInfo {
+    const { marking, pagination, queryLog } = this.guard.runtime.settings;
     const traceparent = textOf(http?.headers?.traceparent);
     const isGraphql = context.getType<string>() === 'graphql';
     return {
@@ -84,12 +115,14 @@ export class PrincipalInterceptor implements NestInterceptor {
       controller: context.getClass().name,
       handler: context.getHandler().name,
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
-      requestId: marking?.requestId
-        ? (textOf(ClsServiceManager.getClsService().getId()) ??
-          textOf(http?.headers?.['x-request-id']) ??
-          textOf(http?.id) ??
-          randomUUID())
-        : undefined,
+      response,
+      requestId:
+        (queryLog ?? marking?.requestId)
+          ? (textOf(ClsServiceManager.getClsService().getId()) ??
+            textOf(http?.headers?.['x-request-id']) ??
+            textOf(http?.id) ??
+            randomUUID())
+          : undefined,
       traceparent: traceparent && TRACEPARENT.test(traceparent) ? traceparent : undefined,
       // Express parses the query string anew on each read.
       get query() {

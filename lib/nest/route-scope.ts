@@ -2,6 +2,8 @@ import { Inject, Module, type NestModule } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { EventEmitter } from 'node:events';
 import { type RequestScope, openScope } from '../context/frames';
+import { markArrivals, outerOf } from './arrivals';
+import type { HttpRequest } from './http-view';
 
 /** The adapter's methods by which Nest adds a route. */
 const VERBS = [
@@ -12,7 +14,7 @@ const VERBS = [
 type RouteHandler = (this: unknown, request: object, response: object, ...rest: unknown[]) => unknown;
 
 const scopes = new WeakMap<object, RequestScope>();
-const scoped = new WeakSet<object>();
+const pathsOfGets = new WeakMap<object, string[]>();
 
 /** Node's own request or response, which Fastify wraps. */
 export function rawOf<T = EventEmitter>(message: unknown): T | undefined {
@@ -25,9 +27,18 @@ export function scopeOf(request: object): RequestScope | undefined {
   return scopes.get(request);
 }
 
+/** With the application's prefix and versions. */
+export function routedGets(adapter: object | undefined): readonly string[] {
+  return (adapter && pathsOfGets.get(adapter)) ?? [];
+}
+
 function withScope(handler: RouteHandler): RouteHandler {
   const inScope: RouteHandler = function (request, response, ...rest) {
-    return openScope((scope) => {
+    const outer = outerOf(rawOf(request) ?? request);
+    const { method, route, routeOptions } = request as HttpRequest;
+    const pattern = routeOptions?.url ?? route?.path;
+    if (outer.who.arrival && typeof pattern === 'string') outer.who.arrival.route = `${method} ${pattern}`;
+    return openScope(outer, (scope) => {
       scopes.set(request, scope);
       // A stream may outlast the handler, and go on working after its client has left.
       let running = 2;
@@ -55,8 +66,10 @@ function withScope(handler: RouteHandler): RouteHandler {
  * around all of that. It opens after the middleware, where a callback may have lost the context or taken another's.
  */
 function scopeRoutes(adapter: AbstractHttpAdapter): void {
-  if (scoped.has(adapter)) return;
-  scoped.add(adapter);
+  if (pathsOfGets.has(adapter)) return;
+  const gets: string[] = [];
+  pathsOfGets.set(adapter, gets);
+  markArrivals(adapter.getHttpServer() as EventEmitter | undefined);
   const methods = adapter as unknown as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   for (const verb of VERBS) {
     const add = methods[verb];
@@ -64,6 +77,7 @@ function scopeRoutes(adapter: AbstractHttpAdapter): void {
     methods[verb] = function (...args) {
       const [path, handler] = args;
       const isRoute = args.length === 2 && typeof handler === 'function';
+      if (isRoute && verb === 'get') gets.push(String(path));
       return add.apply(this, isRoute ? [path, withScope(handler as RouteHandler)] : args);
     };
   }

@@ -86,7 +86,7 @@ export function name<Fallback extends string | undefined>(fallback: Fallback): F
   return text(fallback, NAME, 'one name, without spaces or quotes');
 }
 
-export function names(): Field<readonly string[]> {
+export function names(fallback: readonly string[] = []): Field<readonly string[]> {
   const fromText = (list: string): string[] =>
     list
       .replace(/^\[(.*)\]$/, '$1')
@@ -96,7 +96,7 @@ export function names(): Field<readonly string[]> {
   return {
     schema: z.array(z.string().regex(NAME)).readonly(),
     takes: 'names separated by commas',
-    fallback: [],
+    fallback,
     fromText,
   };
 }
@@ -141,6 +141,22 @@ export function oneOf<const Word extends string>(fallback: Word, ...others: Word
   const words = [fallback, ...others];
   const schema = z.custom<Word>((value) => words.includes(value as Word));
   return { schema, takes: `one of ${words.join(', ')}`, fallback, fromText: (word) => word.toLowerCase() };
+}
+
+/** `true` for all of the words, or a list of some. */
+export function allOrSome<Word extends string>(words: readonly Word[]): Field<boolean | readonly Word[]> {
+  const schema = z.custom<boolean | readonly Word[]>(
+    (value) =>
+      typeof value === 'boolean' || (Array.isArray(value) && value.every((word) => words.includes(word as Word))),
+  );
+  const fromText = (text: string): unknown => booleanFrom(text) ?? names().fromText?.(text);
+  return { schema, takes: `true, false, or a list from ${words.join(', ')}`, fallback: false, fromText };
+}
+
+export function nameOrFalse(fallback: string): Field<string | false> {
+  const { schema, takes } = name(fallback);
+  const fromText = (text: string): unknown => (text.toLowerCase() === 'false' ? false : text);
+  return { schema: z.union([schema, z.literal(false)]), takes: `${takes}, or false`, fallback, fromText };
 }
 
 export function codeOnly<T>(takes: string, accepts: (value: unknown) => boolean, fallback: T): Field<T> {

@@ -25,15 +25,20 @@ type ValueOf<Option> =
       ? Value
       : never;
 
+type Values = { readonly [Name in keyof Options]: ValueOf<Options[Name]> };
+
 /** The options in force. A section that is off is undefined. */
-export type Settings = { readonly [Name in keyof Options]: ValueOf<Options[Name]> };
+export type Settings = Values & {
+  /** The guards that are only observed, as they would be if they were enforced. */
+  readonly observed?: Partial<Values>;
+};
 
 export type Section<Name extends keyof Options> = NonNullable<Settings[Name]>;
 
 /** The order of options in the report and the docs. Any other comes last. */
-const LISTED = `principal sharedTables strict tableNames policies interceptors onEvent tenant env foreignKeys dataScope
-  audit limit resultSize pagination blockFullTableWrites optimisticLock lint cache marking metrics slowQuery preparedStatements
-  catalog report`;
+const LISTED = `principal sharedTables strict observe tableNames policies interceptors onEvent tenant env foreignKeys dataScope
+  audit limit resultSize pagination blockFullTableWrites optimisticLock lint cache marking metrics slowQuery
+  queryLog preparedStatements catalog report`;
 
 export class Schema {
   readonly sections = new Map<string, SectionOf>();

@@ -1,22 +1,38 @@
 import { DataGuardError, type DataGuardErrorCode } from '../support/data-guard.error';
 import type { Call } from './call';
+import { noteTrouble } from './entries';
+import { type Place, placeOf } from './place';
 import type { Sending } from './statement';
 
 /** What can happen, by its `type`. A feature may declare more. */
 export interface Events {
   /** The database has answered, or failed. */
-  statement: { sending: Sending; milliseconds: number; rows: number; bytes: number; failed: boolean };
-  refusal: { error: DataGuardError };
+  statement: {
+    sending: Sending;
+    milliseconds: number;
+    rows: number;
+    bytes: number;
+    affected: number | undefined;
+    failed: boolean;
+  };
+  refusal: { error: DataGuardError; place: Place };
   /** A way around isolation was used. */
   bypass: { kind: string; reason?: string };
   /** Something was let pass that a stricter setting would refuse with this code. */
-  finding: { code: DataGuardErrorCode; message: string };
+  finding: {
+    code: DataGuardErrorCode;
+    table: string;
+    message: string;
+    place: Place;
+    /** As it is, no setting would refuse it yet. */
+    isAdvice?: boolean;
+  };
 }
 
 export type GuardEvent = { [Type in keyof Events]: Readonly<{ type: Type } & Events[Type]> }[keyof Events];
 
 /** As much of a call as an event needs. */
-export type Occasion = Pick<Call, 'who' | 'settings' | 'listeners'>;
+export type Occasion = Pick<Call, 'who' | 'purpose' | 'settings' | 'listeners'>;
 
 export type Listener = (event: GuardEvent, occasion: Occasion) => void;
 
@@ -30,13 +46,29 @@ export function emit(occasion: Occasion, event: GuardEvent): void {
   }
 }
 
-const reported = new WeakSet<Error>();
+/** The place of something that went wrong. Later calls like it are traced. */
+export function troubleAt(occasion: Pick<Occasion, 'who' | 'purpose'>): Place {
+  noteTrouble(occasion.purpose);
+  return placeOf(occasion);
+}
 
 /** Throws the error. A refusal is reported once, however many layers it passes. */
 export function refused(occasion: Occasion, error: unknown): never {
-  if (error instanceof DataGuardError && !reported.has(error)) {
-    reported.add(error);
-    emit(occasion, { type: 'refusal', error });
+  if (error instanceof DataGuardError && error.place === undefined) {
+    const place = troubleAt(occasion);
+    error.locate(place.caller, place.text);
+    emit(occasion, { type: 'refusal', error, place });
   }
   throw error;
+}
+
+/** Reports a refusal that is not carried out. Of the statement's tables, it concerns the first that its message names. */
+export function letPass(
+  occasion: Occasion,
+  { code, message }: Pick<DataGuardError, 'code' | 'message'>,
+  tables: readonly string[],
+  place = troubleAt(occasion),
+): void {
+  const table = tables.find((name) => message.toLowerCase().includes(`"${name.toLowerCase()}"`)) ?? tables[0] ?? '';
+  emit(occasion, { type: 'finding', code, table, message, place });
 }

@@ -1,5 +1,6 @@
 import type { Options, Settings } from '../options/schema';
 import type { ErrorStatuses } from '../support/data-guard.error';
+import type { EntryKind } from './entries';
 import type { Listener } from './events';
 import type { Guard } from './guard';
 import type { Result } from './result';
@@ -15,12 +16,16 @@ export interface Hooks {
   readonly statement?: Around<Statement>;
   /** Edits and checks, made once for each text. */
   readonly plan?: Guard;
+  /** Sees a statement that has a plan, before it is bound. It returns a promise only if it has to wait. */
+  readonly review?: (planned: Statement) => Promise<void> | undefined;
   /** Around the sending of the final text. */
   readonly send?: Around<Sending>;
   /** Hears of every event. Whatever it throws is dropped. */
   readonly listen?: Listener;
   /** Unguarded work goes straight to the database, unless it has asked for a feature. */
   readonly isAskedFor?: (statement: Statement) => boolean;
+  /** The calls whose caller it must know for certain. Each then costs a stack trace. */
+  readonly traces?: readonly EntryKind[];
 }
 
 /** Gives the guard's one instance of a class, for state that outlives a change of the settings. */
@@ -31,6 +36,11 @@ export interface Feature {
   readonly errors?: Partial<ErrorStatuses>;
   /** Throws if the options contradict each other. It runs ahead of every feature's `hooks`. */
   check?(settings: Settings): void;
-  /** Called whenever the settings change. A feature that is off gives none, and so costs nothing. */
-  hooks?(settings: Settings, keep: Keep): Hooks | undefined;
+  /** Gives the settings that are in force, from those that were asked for. */
+  adjust?(settings: Settings): Settings;
+  /**
+   * Called whenever the settings change. A feature that is off gives none, and so costs nothing.
+   * `hooksFor` gives all features' hooks as they would be under other settings.
+   */
+  hooks?(settings: Settings, keep: Keep, hooksFor: (settings: Settings) => Hooks[]): Hooks | undefined;
 }

@@ -22,6 +22,12 @@ export type SqlEditor = Editor<Value>;
 /** Runs before each execution, and throws to refuse it. */
 export type Check = (binding: Binding) => void;
 
+/** A condition that an edit makes the statement test, and that can also be asked on its own. */
+export interface Probe {
+  readonly condition: Sql;
+  readonly error: () => Error;
+}
+
 export interface PlanInput {
   readonly script: Script;
   readonly catalog: Catalog;
@@ -36,13 +42,14 @@ export interface Contribution {
   readonly lifted?: readonly string[];
   readonly edits?: readonly Edit<Value>[];
   readonly checks?: readonly Check[];
+  readonly probes?: readonly Probe[];
   /** The tables that the edits read, besides the caller's. */
   readonly reads?: readonly Path[];
   /** Whether the plan is right for this call too, where `shape` cannot tell that without the text. */
   readonly fits?: (call: Call) => boolean;
   /** Fetches what a value needs. Returns a promise only if there is something to wait for. */
   readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
-  /** The result holds one row more than this if it was cut. */
+  /** A result with more rows than this is past the default limit. */
   readonly limit?: number;
   /** The text for the `MARK` among the edits, which may differ from call to call. */
   readonly comment?: (call: Call) => string;

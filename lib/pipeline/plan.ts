@@ -8,7 +8,7 @@ import { parse } from '../sql/parse';
 import type { Rendered } from '../sql/render';
 import type { Script } from '../sql/structure';
 import type { Facts } from './facts';
-import type { Binding, Check, Contribution, Value } from './guard';
+import type { Binding, Check, Contribution, Probe, Value } from './guard';
 
 /** The statement to send for one text under one shape of rules. */
 export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
@@ -18,6 +18,7 @@ export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly acted: readonly string[];
   readonly lifted: readonly string[];
   readonly checks: readonly Check[];
+  readonly probes: readonly Probe[];
   /** How many values the caller's text takes. */
   readonly parameterCount: number;
   /** The client fills the placeholders, and drops values that are left over. */

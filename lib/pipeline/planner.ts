@@ -106,6 +106,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     acted: all(({ acted }) => acted),
     lifted: all(({ lifted }) => lifted),
     checks: all(({ checks }) => checks),
+    probes: first('probes') ?? [],
     reads: first('reads'),
     fits: first('fits'),
     prepare: first('prepare'),

@@ -27,9 +27,11 @@ export class Runner {
   private readonly planner: Planner;
   private readonly enter: Next<Statement>;
   private readonly send: Next<Sending>;
+  private readonly reviews: readonly NonNullable<Hooks['review']>[];
 
   constructor(readonly hooks: readonly Hooks[]) {
     this.planner = new Planner(hooks.flatMap(({ plan }) => plan ?? []));
+    this.reviews = hooks.flatMap(({ review }) => review ?? []);
     this.enter = this.throughStatementHooks((statement) => this.planAndSend(statement));
     this.send = compose(
       hooks.map(({ send }) => send),
@@ -52,7 +54,9 @@ export class Runner {
 
   /** Like `query`, with `open` in the place of the `send` hooks and the database. */
   stream(statement: Statement, open: Next<Sending>): Promise<Result> {
-    const enter = this.throughStatementHooks(async (each) => open(reportLifted(await this.prepare(each))));
+    const enter = this.throughStatementHooks(async (each) =>
+      open(reportLifted(await bound(await this.planAndReview(each)))),
+    );
     return reportingRefusal(enter, statement);
   }
 
@@ -93,8 +97,15 @@ export class Runner {
     return plan instanceof Promise ? plan.then((made) => [statement, made]) : [statement, plan];
   }
 
+  private planAndReview(statement: Statement): Planned | Promise<Planned> {
+    let planning = this.plan(statement);
+    for (const review of this.reviews)
+      planning = andThen(planning, (planned) => andThen(review(planned[0]), () => planned));
+    return planning;
+  }
+
   private planAndSend(statement: Statement): Promise<Result> {
-    const planning = this.plan(statement);
+    const planning = this.planAndReview(statement);
     if (!(planning instanceof Promise)) return this.bindAndSend(planning);
     // Later statements wait until this one, which waits for the catalog, is on its way.
     const { channel } = statement;
@@ -137,7 +148,7 @@ function reportLifted(sending: Sending): Sending {
   return sending;
 }
 
-async function passThrough(statement: Statement, facts: Facts | undefined): Promise<Result> {
+export async function passThrough(statement: Statement, facts: Facts | undefined): Promise<Result> {
   let succeeded = false;
   try {
     const result = await statement.channel.send(statement);
@@ -161,7 +172,7 @@ function deliver(sending: Sending): Promise<Result> {
     if (result) counter?.finish(records);
     const failed = !result || counter?.refusal !== undefined;
     const { rows, bytes } = counter ?? sizeOfRows(records);
-    emit(call, { type: 'statement', sending, milliseconds, rows, bytes, failed });
+    emit(call, { type: 'statement', sending, milliseconds, rows, bytes, affected: result?.affected, failed });
     return andThen(settling, () => {
       if (failed) throw counter?.refusal ?? plan.translate?.(error) ?? error;
       return result;

@@ -2,6 +2,7 @@ import { type Layer, withOptions } from '../options/layer';
 import { Schema, type Settings } from '../options/schema';
 import { resolveSettings } from '../options/settings';
 import { readVariables } from '../options/variables';
+import { Entries } from './entries';
 import type { Listener } from './events';
 import type { Feature, Hooks, Keep } from './feature';
 
@@ -11,11 +12,15 @@ export function schemaOf(features: readonly Feature[]): Schema {
 
 /** What one `DataGuard` shares between its data sources: the settings, and the hooks that features give for them. */
 export class Runtime {
+  /** Those in force. */
   settings!: Settings;
+  /** As they were asked for, with the guards that are only observed. */
+  intended!: Settings;
   hooks!: readonly Hooks[];
   listeners!: readonly Listener[];
   isClosed = false;
   readonly schema: Schema;
+  readonly entries = new Entries();
   private readonly variables: Layer;
   private readonly kept = new Map<unknown, object>();
   private code: Layer = new Map();
@@ -29,16 +34,25 @@ export class Runtime {
     this.configure(options);
   }
 
-  /** Everything that can throw comes before the first change. */
-  configure(options: object): void {
+  /** Everything that can throw comes before the first change, `verify` too. */
+  configure(options: object, verify?: (intended: Settings) => void): void {
     const code = withOptions(this.schema, this.code, options);
-    const settings = resolveSettings(this.schema, code, this.variables);
-    for (const feature of this.features) feature.check?.(settings);
-    this.hooks = this.features.flatMap((feature) => feature.hooks?.(settings, this.keep) ?? []);
+    const intended = resolveSettings(this.schema, code, this.variables);
+    for (const feature of this.features) feature.check?.(intended);
+    verify?.(intended);
+    const settings = this.features.reduce((each, feature) => feature.adjust?.(each) ?? each, intended);
+    // The report and the start-up checks go by the hooks' state for these.
+    if (settings !== intended) this.hooksFor(intended);
+    this.hooks = this.hooksFor(settings);
     this.listeners = this.hooks.flatMap(({ listen }) => listen ?? []);
+    this.entries.alwaysTraced = this.hooks.flatMap(({ traces }) => traces ?? []);
     this.code = code;
     this.settings = settings;
+    this.intended = intended;
   }
+
+  private readonly hooksFor = (settings: Settings): Hooks[] =>
+    this.features.flatMap((feature) => feature.hooks?.(settings, this.keep, this.hooksFor) ?? []);
 
   readonly keep: Keep = (type) => {
     if (!this.kept.has(type)) this.kept.set(type, new type());

@@ -38,3 +38,8 @@ export function finalText({ plan: { sql, markAt, comment }, call }: Sending): st
   if (!text) return sql;
   return markAt === sql.length ? sql + text : sql.slice(0, markAt) + text + sql.slice(markAt);
 }
+
+/** A copy of its values. Named ones are one object. */
+export function listOfValues({ parameters }: Statement): unknown[] {
+  return Array.isArray(parameters) ? [...(parameters as unknown[])] : parameters ? [parameters] : [];
+}

@@ -69,6 +69,8 @@ export interface Dialect {
   readonly boundRows?: 'arrays' | 'json';
   /** Expressions that give a value without loss: as it is, as text and, where that differs, as a double. */
   readonly exactForms: (sql: string) => string[];
+  /** The time by the database's clock, with that many digits after the second. */
+  readonly now: (digits: number) => string;
   /** A condition that aborts the statement when evaluated. The label shows in the error. */
   readonly abort: (label: string) => string;
 }
@@ -115,6 +117,7 @@ export const POSTGRES: Dialect = {
   keepsJoinedRows: true,
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
+  now: () => 'CURRENT_TIMESTAMP',
   // The subquery keeps the planner from folding the cast, which would fail every statement.
   abort: (label) => `CAST((SELECT '${label}'::text) AS boolean)`,
 };
@@ -159,6 +162,7 @@ export const MYSQL: Dialect = {
   inList: { before: ' IN (', after: ')', json: false },
   // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
   exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `CAST((${sql}) + 0e0 AS CHAR(40))`],
+  now: (digits) => `CURRENT_TIMESTAMP(${digits})`,
   // The error for an overflow quotes its expression. RAND() keeps the server from computing it ahead of time.
   abort: (label) => `~0 + LENGTH(CONCAT('${label}', RAND()))`,
 };
@@ -202,5 +206,6 @@ export const SQLITE: Dialect = {
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
   boundRows: 'json',
   exactForms: (sql) => [sql, `CAST(${sql} AS text)`],
+  now: () => "strftime('%Y-%m-%d %H:%M:%f', 'now')",
   abort: (label) => `json_extract('{}', '${label}')`,
 };

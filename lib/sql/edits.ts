@@ -13,10 +13,11 @@ export interface Edit<V> {
 
 /** What an insertion after a token is, in the order that SQL wants them when they meet. */
 export const Closes = { expression: 0, list: 1, where: 2, order: 3, limit: 4, wrapper: 5, comment: 6 } as const;
-const OPENS_WRAPPER = 7;
-const OPENS = 8;
-const REPLACES = 9;
-export const SUBSTITUTES = 10;
+const LEADS = 7;
+const OPENS_WRAPPER = 8;
+const OPENS = 9;
+const REPLACES = 10;
+export const SUBSTITUTES = 11;
 
 /** Collects edits to one text, by token. */
 export class Editor<V> {
@@ -34,6 +35,12 @@ export class Editor<V> {
   open(at: number, ...parts: Part<V>[]): void {
     const { start } = this.text.tokens[at];
     this.edits.push({ start, end: start, rank: OPENS, parts });
+  }
+
+  /** Inserts before the token, and before every other insertion there. */
+  lead(at: number, ...parts: Part<V>[]): void {
+    const { start } = this.text.tokens[at];
+    this.edits.push({ start, end: start, rank: LEADS, parts });
   }
 
   /** Surrounds the span and every other insertion at its ends. */

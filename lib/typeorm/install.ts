@@ -2,6 +2,7 @@ import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, during } from '../context/frames';
 import { EVERYTHING } from '../features/reads/cache/store';
 import { builderGuard } from './builders/builders';
+import { warnOfClock } from './clock';
 import type { Builder } from './builders/internals';
 import { isObject } from './entities/properties';
 import { sightOf } from './entities/provenance';
@@ -12,7 +13,7 @@ import { guardResultCache } from './result-cache';
 import { guardRunner } from './runner';
 import { Source } from './source';
 import { SILENT, stateOf, withState } from './state';
-import { enforceStrict } from './strict';
+import { checkTables } from './table-checks';
 
 const SCHEMA_WORK = ['synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration', 'showMigrations'];
 
@@ -40,7 +41,7 @@ function exempt(source: Source, target: object, names: readonly string[], afterw
 /** Like TypeORM after a migration that fails, it leaves no connection to keep the process alive. */
 async function enforceOrDestroy(source: Source): Promise<void> {
   try {
-    enforceStrict(source);
+    checkTables(source);
   } catch (error) {
     await source.dataSource.destroy();
     throw error;
@@ -95,7 +96,7 @@ function hookDataSource(source: Source): void {
     return withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed);
   });
   exempt(source, dataSource, SCHEMA_WORK);
-  exempt(source, dataSource, ['initialize'], () => enforceOrDestroy(source));
+  exempt(source, dataSource, ['initialize'], () => enforceOrDestroy(source).then(() => warnOfClock(source)));
 
   const others = new PinnedHooks();
   source.subscriber = new GuardSubscriber(source);

@@ -1,7 +1,6 @@
 import type { EntityManager } from 'typeorm';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
-import { stackFor } from '../features/observing/marking/call-stack';
 import type { Persistence } from './entities/graph';
 import { lacksOnlyStamps, withWholeKey } from './entities/keys';
 import { isObject } from './entities/properties';
@@ -10,6 +9,12 @@ import { override, subclasser } from './hooks';
 import { metadataOf } from './mapping';
 import type { Source } from './source';
 import { stateOf, withState } from './state';
+
+/** The name of the entity, whether that is given or the class of the first object. */
+function subjectOf([first]: readonly unknown[]): string {
+  const given: unknown = Array.isArray(first) ? first[0] : first;
+  return isObject(given) ? String(given.constructor?.name) : typeof given === 'function' ? given.name : String(given);
+}
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
@@ -24,7 +29,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
   const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
     const context = currentContext();
-    const stack = stackFor(context, source.runtime.settings);
+    const entry = source.runtime.entries.enter(context, 'write', subjectOf(args));
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) =>
         withState(
@@ -34,7 +39,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
             isBuiltWrite: false,
             mayBeUpkeep: true,
             now: new Date(),
-            stack,
+            entry,
             savedRows: save.newRows?.rows,
           },
           proceed,

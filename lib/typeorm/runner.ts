@@ -1,9 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import type { Context, Patch } from '../context/context';
+import type { Context } from '../context/context';
 import { currentContext, during, within } from '../context/frames';
-import { stackFor } from '../features/observing/marking/call-stack';
 import type { Call } from '../pipeline/call';
 import { type Result, resultOf } from '../pipeline/result';
 import { finalText } from '../pipeline/statement';
@@ -15,10 +14,13 @@ import { CHANNEL, type GuardedRunner, type Source } from './source';
 import { SILENT, stateOf, withState } from './state';
 
 /** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
-const LISTENER: Patch = {
-  rules: { pager: undefined },
-  purpose: { origin: undefined, lookup: false, stack: undefined },
-};
+function asListeners(proceed: () => unknown): unknown {
+  const { origin, entry } = currentContext().purpose;
+  if (!origin && !entry) return proceed();
+  const purpose = { origin: undefined, lookup: false, entry: entry && { ...entry, isInterrupted: true } };
+  return within({ rules: origin && { pager: undefined }, purpose }, proceed);
+}
+
 const ENTITY_EVENTS = [
   'Insert',
   'Update',
@@ -32,9 +34,7 @@ const ENTITY_EVENTS = [
 
 const guardBroadcaster = subclasser((prototype) => {
   for (const event of ENTITY_EVENTS) {
-    override(prototype, `broadcast${event}Event`, (_self, proceed) =>
-      currentContext().purpose.origin ? within(LISTENER, proceed) : proceed(),
-    );
+    override(prototype, `broadcast${event}Event`, (_self, proceed) => asListeners(proceed));
   }
   // This one comes with every read, and again for each relation.
   override<{ queryRunner: QueryRunner }, [unknown, EntityMetadata]>(
@@ -44,7 +44,7 @@ const guardBroadcaster = subclasser((prototype) => {
       const isHeard =
         metadata.afterLoadListeners.length > 0 ||
         channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
-      return isHeard && currentContext().purpose.origin ? within(LISTENER, proceed) : proceed();
+      return isHeard ? asListeners(proceed) : proceed();
     },
   );
   // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
@@ -82,10 +82,9 @@ const rawOf = (result: Result): unknown => result.raw;
 const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
 
 /** The context is read before the first await: after it, a driver's callback could be running in another request's. */
-function callFor(source: Source, context: Context): Call {
-  const call = source.call(context);
-  const stack = stackFor(call, call.settings);
-  return stack === call.purpose.stack ? call : { ...call, purpose: { ...call.purpose, stack } };
+function callFor(source: Source, context: Context, sql: string): Call {
+  const { origin, lookup } = context.purpose;
+  return source.enter(context, lookup || origin ? 'read' : 'list', sql);
 }
 
 function query(this: GuardedRunner, sql: string, parameters: Parameters, structured?: boolean): Promise<unknown> {
@@ -104,7 +103,7 @@ function query(this: GuardedRunner, sql: string, parameters: Parameters, structu
     lender.isConnected &&
     !own.isConnected &&
     !own.inTransaction;
-  const call = callFor(source, context);
+  const call = callFor(source, context, sql);
   const result = call.runner.query({ sql, parameters, call, channel: borrows ? lender : own });
   return structured ? result : result.then(rawOf);
 }
@@ -118,7 +117,7 @@ async function stream(
 ): Promise<Readable> {
   const own = channelOf(this);
   const { source, runner } = own;
-  const call = { ...callFor(source, currentContext()), isStream: true };
+  const call = { ...callFor(source, currentContext(), sql), isStream: true };
   let opened: Readable | undefined;
   try {
     const { records } = await call.runner.stream({ sql, parameters, call, channel: own }, async (sending) => {

@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
 import { Caching } from '../features/reads/cache/cache.feature';
 import type { Call, Mapping } from '../pipeline/call';
 import type { Channel } from '../pipeline/channel';
+import type { EntryKind } from '../pipeline/entries';
 import { Runner } from '../pipeline/runner';
 import type { Runtime } from '../pipeline/runtime';
 import { activeTraceparent, untraced } from '../support/tracing';
@@ -50,7 +52,7 @@ export class Source {
   databaseId!: string;
   name = 'default';
   private current?: Runner;
-  private siblings = new Set<Source>();
+  siblings = new Set<Source>();
 
   constructor(readonly dataSource: DataSource) {
     this.driver = driverFor(dataSource);
@@ -105,6 +107,15 @@ export class Source {
     const { settings, listeners } = this.runtime;
     const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
     return { who, rules, purpose, settings, listeners, runner: this.runner, mapping: this.mapping, traceparent };
+  }
+
+  /** The call, with the place where the application has entered the ORM. */
+  enter(context: Context, kind: EntryKind, subject: string): Call {
+    const { who, rules, purpose } = context;
+    const entry = this.runtime.entries.enter(context, kind, subject);
+    return this.call(
+      entry === purpose.entry ? context : { who, rules, purpose: Object.assign({}, purpose, { entry }) },
+    );
   }
 
   channelOf(runner: QueryRunner): Channel {

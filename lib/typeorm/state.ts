@@ -11,8 +11,6 @@ export interface OrmState extends Purpose {
   readonly inserted?: InsertedValues;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
-  /** Schema work, which is not even marked or measured. */
-  readonly silent?: boolean;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;
@@ -22,7 +20,5 @@ export const withState = <T>(purpose: OrmState, work: () => T): T => within({ pu
 /** TypeORM's schema work and its cache table. */
 export const SILENT: Patch = {
   rules: { unguarded: true, pager: undefined, cache: undefined },
-  purpose: { silent: true } as OrmState,
+  purpose: { silent: true },
 };
-
-export const NOT_SILENT: OrmState = { silent: undefined };

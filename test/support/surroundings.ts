@@ -8,7 +8,7 @@ const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' };
 const VARIABLES = {
   TEST_POSTGRES_URL: 'every suite on a PostgreSQL server, with its load and fault tests',
   TEST_MARIADB_URL: 'every suite on MariaDB, and so all of the MySQL dialect but its parser',
-  TEST_REDIS_URL: 'the cache in Redis',
+  TEST_REDIS_URL: 'the cache in Redis, and a BullMQ queue',
 };
 const PROGRAMS = {
   'redis-server': 'two processes that share a cache, and faults of Redis',

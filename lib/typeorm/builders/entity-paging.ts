@@ -3,6 +3,7 @@ import { pageByOffset } from '../../features/reads/pagination/offset-paging';
 import type { Pager } from '../../features/reads/pagination/pager';
 import { notPageable, sortOf } from '../../features/reads/pagination/sort';
 import type { Call } from '../../pipeline/call';
+import type { Channel } from '../../pipeline/channel';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { EntityKey } from './entity-order';
@@ -47,11 +48,12 @@ function pageEntitiesByCursor(
 export async function pageEntities(
   pager: Pager,
   call: Call,
-  dialect: Dialect,
+  channel: Channel,
   query: EntityQuery,
   { skip, take, offset, limit }: OwnWindow,
 ): Promise<Row[]> {
   const { base, order } = query;
+  const { dialect } = channel;
   const sort = sortOf(pager, pager.options.sortable ? [] : sortableOf(base));
   const isMultiplied = toManyAliases(base).length > 0;
   const byRows = offset || (limit ?? undefined) !== undefined;
@@ -67,12 +69,12 @@ export async function pageEntities(
       throw notPageable('it has a window of its own, and no primary key', 'Leave skip and take out');
     windows.keep(own.offset ?? 0, own.limit ?? Number.MAX_SAFE_INTEGER);
   }
-  const leading = sort ? [order.of(sort)] : windows.own();
+  const leading = sort.length > 0 ? sort.map((each) => order.of(each)) : windows.own();
   // The query's order of joined collections still holds within each entity.
-  const within = sort && isMultiplied ? windows.own() : [];
+  const within = sort.length > 0 && isMultiplied ? windows.own() : [];
   if (isCursor) return (await pageEntitiesByCursor(pager, call, dialect, windows, leading, within)).flat();
   const keys = [...order.withTies(leading, false), ...within];
-  const page = await pageByOffset(pager, call, {
+  const page = await pageByOffset(pager, call, channel, {
     fetch: (from, count) => windows.fetch(keys, { offset: from, limit: count }),
     count: () => windows.count(),
   });

@@ -2,7 +2,7 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
 import { listsItsRows } from '../../features/reads/limit/bounded';
 import { cutToLimit } from '../../features/reads/limit/cut';
-import { defaultLimitOf } from '../../features/reads/limit/limit.feature';
+import { defaultLimitOf, thresholdOf } from '../../features/reads/limit/limit.feature';
 import { openPager, type Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
@@ -61,7 +61,7 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call
         const [sql, parameters] = query.base.getQueryAndParameters();
         await call.runner.prepare({ sql, parameters, call, channel });
       }
-      return await within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel.dialect, query, own));
+      return await within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel, query, own));
     } catch (error) {
       return refused(call, error);
     }
@@ -131,6 +131,12 @@ function limited(
   };
 }
 
+/** An offset over a to-many join counts rows, not entities, so there is no whole number of entities to keep. */
+function hasOwnLimit(builder: Builder): boolean {
+  const { limit, offset } = builder.expressionMap;
+  return (takeOf(builder) ?? limit ?? undefined) !== undefined || (!!offset && toManyAliases(builder).length > 0);
+}
+
 /** How an entity read by the application gets its rows, if not simply as TypeORM would. */
 export function supplierFor(
   source: Source,
@@ -139,18 +145,33 @@ export function supplierFor(
   call: Call,
   onPartial: () => void,
 ): RowSupplier | undefined {
-  const { mainAlias, limit, offset } = builder.expressionMap;
+  const { mainAlias } = builder.expressionMap;
   if (!mainAlias?.hasMetadata) return undefined;
   const pager = openPager(call);
   if (pager && isFor(pager, mainAlias.metadata, source)) {
     onPartial();
     return paged(source, builder, runner, call, pager);
   }
-  const defaultLimit = defaultLimitOf(call);
-  // An offset over a to-many join counts rows, not entities, so there is no whole number of entities to keep.
-  const hasOwnLimit =
-    (takeOf(builder) ?? limit ?? undefined) !== undefined || (!!offset && toManyAliases(builder).length > 0);
-  return defaultLimit === undefined || hasOwnLimit
-    ? undefined
-    : limited(source, builder, runner, call, defaultLimit, onPartial);
+  const threshold = hasOwnLimit(builder) ? undefined : thresholdOf(call);
+  if (threshold === undefined || defaultLimitOf(call) === undefined) return undefined;
+  return limited(source, builder, runner, call, threshold, onPartial);
+}
+
+/** Under `onExceed: 'warn'` TypeORM reads as it would, and this is shown the entities. */
+export function lengthCheckFor(
+  source: Source,
+  builder: Builder,
+  runner: QueryRunner,
+  call: Call,
+): ((entities: unknown[]) => void) | undefined {
+  const { mainAlias, wheres } = builder.expressionMap;
+  if (call.settings.limit?.onExceed !== 'warn' || !mainAlias?.hasMetadata || hasOwnLimit(builder)) return undefined;
+  const [threshold, { metadata }] = [thresholdOf(call), mainAlias];
+  if (threshold === undefined) return undefined;
+  const base = wheres.length > 0 ? baseOf(builder) : undefined;
+  return (entities) => {
+    if (entities.length <= threshold) return;
+    if (!base || !listsItsEntities(base, metadata, source.channelOf(runner).dialect, call))
+      cutToLimit(entities, threshold, call, [metadata.tableName]);
+  };
 }

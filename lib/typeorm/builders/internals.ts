@@ -40,3 +40,8 @@ export function copyOf(builder: Builder): Builder {
   copy.expressionMap.queryEntity = true;
   return copy;
 }
+
+/** What tells the builder's calls from others, for tracing them. */
+export function subjectOf({ expressionMap: { mainAlias } }: Pick<Builder, 'expressionMap'>): string {
+  return mainAlias?.hasMetadata ? mainAlias.metadata.tableName : (mainAlias?.name ?? '');
+}

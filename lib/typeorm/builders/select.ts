@@ -1,7 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Purpose } from '../../context/context';
 import { currentContext } from '../../context/frames';
-import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import { sightOf } from '../entities/provenance';
@@ -9,8 +8,8 @@ import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import { withState } from '../state';
-import { type RowSupplier, supplierFor } from './entity-read';
-import { type Builder, scopeFor, temporarily } from './internals';
+import { lengthCheckFor, type RowSupplier, supplierFor } from './entity-read';
+import { type Builder, scopeFor, subjectOf, temporarily } from './internals';
 
 interface GuardedBuilder extends Builder {
   /** Set only until TypeORM asks for the rows, which it does before its first await. */
@@ -71,17 +70,24 @@ function afterReading(
   };
 }
 
+function enteredCall(source: Source, builder: Builder): Call {
+  const context = currentContext();
+  const { take, limit } = builder.expressionMap;
+  return source.enter(context, context.purpose.lookup || take || limit ? 'read' : 'list', subjectOf(builder));
+}
+
 /** Limits and pages entity reads where entities, not rows, can be counted. */
 export function extendSelect(source: Source, prototype: object): void {
   override<GuardedBuilder, [QueryRunner]>(prototype, 'executeEntitiesAndRawResults', (builder, proceed, [runner]) => {
-    const call = source.call();
+    const call = enteredCall(source, builder);
     const origin = call.purpose.origin ?? ownOrigin(builder);
     builder.isPartial = false;
     const supplier = origin ? undefined : supplierFor(source, builder, runner, call, () => (builder.isPartial = true));
+    const checkLength = origin || supplier ? undefined : lengthCheckFor(source, builder, runner, call);
     // Without metadata there are no entities, and the rows are limited as raw ones.
     const inner = origin ?? (builder.expressionMap.mainAlias?.hasMetadata ? 'entity' : undefined);
     const after = afterReading(source, builder, runner, call);
-    const reading = withState({ origin: inner, mayBeUpkeep: false, stack: stackFor(call, call.settings) }, () => {
+    const reading = withState({ origin: inner, mayBeUpkeep: false, entry: call.purpose.entry }, () => {
       if (!supplier) return proceed();
       builder.rowSupplier = supplier;
       try {
@@ -90,7 +96,8 @@ export function extendSelect(source: Source, prototype: object): void {
         builder.rowSupplier = undefined;
       }
     }) as Promise<Loaded>;
-    return after ? reading.then(after) : reading;
+    const checked = checkLength ? reading.then((loaded) => (checkLength(loaded.entities), loaded)) : reading;
+    return after ? checked.then(after) : checked;
   });
 
   override<GuardedBuilder>(prototype, 'loadRawResults', (builder, proceed) => {

@@ -1,13 +1,12 @@
 import { UpdateResult } from 'typeorm';
 import { within } from '../../context/frames';
-import { stackFor } from '../../features/observing/marking/call-stack';
 import type { Call } from '../../pipeline/call';
 import { InsertedValues } from '../entities/inserted-values';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import type { OrmState } from '../state';
-import { scopeFor } from './internals';
+import { scopeFor, subjectOf } from './internals';
 import { extendLock, locked, type Write, type WriteBuilder } from './lock';
 import { failingIfReadOnly } from './read-only';
 import { unlinksMovingRow, withReferences } from './references';
@@ -36,7 +35,8 @@ export function extendWrite(source: Source, prototype: object): void {
     const now = purpose.origin === 'persistence' ? purpose.now : settings.audit && new Date();
     const inserted = insertedValuesOf(source, builder, call);
     if (inserted) expressionMap.valuesSet = inserted.list;
-    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, stack: stackFor(call, settings) };
+    const entry = source.runtime.entries.enter(call, 'write', subjectOf(builder));
+    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, entry };
     // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
     const patch = { purpose: state, rules: rules.dataScope && { dataScope: scopeFor(builder, rules) } };
     const write = (): ReturnType<Write> => within(patch, proceed) as ReturnType<Write>;

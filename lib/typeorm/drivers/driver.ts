@@ -31,6 +31,8 @@ export interface Driver {
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;
   timeParameter(time: Date): unknown;
+  /** A query for how far its one parameter, a time, is ahead of the database's local time. Missing where both are UTC. */
+  readonly minutesAhead?: string;
 }
 
 export type DriverFactory = (dataSource: DataSource) => Driver;

@@ -119,6 +119,7 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     catalog: mysqlCatalog,
     ask: askOn(dataSource),
     timeParameter: (time) => time,
+    minutesAhead: 'SELECT TIMESTAMPDIFF(MINUTE, NOW(), ?) AS minutes',
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 
     send(connection, delivery) {

@@ -155,6 +155,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     send,
     inTurn: (runner, sql, work) => (openings ? openings.inTurn(runner, sql, work) : work()),
     timeParameter: (time) => time,
+    minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',
 
     beforeConnect() {
       const { master, slaves } = dataSource.driver as unknown as { master?: EventEmitter; slaves: EventEmitter[] };

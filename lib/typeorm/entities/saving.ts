@@ -8,6 +8,7 @@ import { completeKeys } from './keys';
 import { HiddenLinks } from './links';
 import { NamedRows, notFound } from './named-rows';
 import { NewRowsOfSave } from './new-rows';
+import type { ReadBack } from './read-back';
 import { Versions } from './versions';
 import { parentsFirst, type WriteOrder } from './write-order';
 
@@ -15,6 +16,7 @@ import { parentsFirst, type WriteOrder } from './write-order';
 export class Saving {
   readonly versions: Versions;
   readonly links: HiddenLinks;
+  readBack?: ReadBack;
   /** These three are for the rules on foreign keys, while those are on. */
   readonly order?: WriteOrder;
   readonly namedRows?: NamedRows;
@@ -28,7 +30,8 @@ export class Saving {
     this.links = new HiddenLinks(source, graph);
     const { settings } = source.runtime;
     const { inherit, check } = settings.foreignKeys ?? {};
-    if (inherit || check) this.order = parentsFirst(graph);
+    // While they are observed, a child that went in ahead of its parent would be found to have no owner.
+    if (inherit || check || settings.observed?.foreignKeys) this.order = parentsFirst(graph);
     if (inherit || check) this.namedRows = new NamedRows(graph, source.provenance);
     if (check) this.newRows = new NewRowsOfSave(source.dataSource, graph, settings);
   }

@@ -7,10 +7,11 @@ import type {
   UpdateEvent,
 } from 'typeorm';
 import type { Call } from '../../pipeline/call';
-import { refused } from '../../pipeline/events';
+import { letPass, refused } from '../../pipeline/events';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 import { showValue } from './properties';
+import { ReadBack } from './read-back';
 import type { StampedColumn } from './stamps';
 import { lockConflict } from './versions';
 
@@ -38,18 +39,28 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     });
   }
 
+  afterInsert(event: InsertEvent<ObjectLiteral>): Promise<void> | undefined {
+    const call = this.source.call();
+    return call.purpose.isBuiltWrite ? undefined : this.readBack(event, call, () => true);
+  }
+
   beforeUpdate({ entity, databaseEntity, metadata }: UpdateEvent<ObjectLiteral>): void {
     if (!entity || !databaseEntity || !metadata.versionColumn) return;
     const call = this.source.call();
-    if (!call.settings.optimisticLock || call.rules.unguarded) return;
-    const saving = stateOf(call).save;
-    if (saving?.versions.claim(metadata, entity, databaseEntity) === false) refused(call, lockConflict(metadata));
+    const { optimisticLock, observed } = call.settings;
+    if (!(optimisticLock ?? observed?.optimisticLock) || call.rules.unguarded) return;
+    if (stateOf(call).save?.versions.claim(metadata, entity, databaseEntity) !== false) return;
+    if (optimisticLock) refused(call, lockConflict(metadata));
+    letPass(call, lockConflict(metadata), [metadata.tableName]);
   }
 
   afterUpdate(event: EntityEvent & { databaseEntity?: ObjectLiteral }): Promise<void> | undefined {
     // Without a loaded entity it is update(), whose argument is the caller's list of changes.
     if (!event.databaseEntity) return undefined;
-    return this.show(event, this.source.call(), ({ stamp }) => stamp.onUpdate === 'overwrite');
+    const call = this.source.call();
+    const isWritten = ({ stamp }: StampedColumn): boolean => stamp.onUpdate === 'overwrite';
+    const [showing, reading] = [this.show(event, call, isWritten), this.readBack(event, call, isWritten)];
+    return showing && reading ? Promise.all([showing, reading]).then(() => undefined) : (showing ?? reading);
   }
 
   afterSoftRemove(event: EntityEvent): Promise<void> | undefined {
@@ -76,19 +87,42 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     const { entity } = event;
     if (!entity || Object.isFrozen(entity)) return undefined;
     return this.withStamps(event, call, (all) => {
-      for (const stamped of all.filter(isShown))
+      for (const stamped of all.filter((each) => !each.stamp.sql && isShown(each)))
         showValue(stamped.column, entity, this.source.stamps.valueOf(stamped, call));
+    });
+  }
+
+  private readBack(
+    event: EntityEvent,
+    call: Call,
+    isWritten: (stamped: StampedColumn) => boolean,
+  ): Promise<void> | undefined {
+    const { entity, metadata, queryRunner } = event;
+    const saving = stateOf(call).save;
+    if (
+      call.settings.audit?.clock !== 'database' ||
+      !saving ||
+      !entity ||
+      Object.isFrozen(entity) ||
+      !metadata.hasId(entity)
+    )
+      return undefined;
+    return this.withStamps(event, call, (all) => {
+      const columns = all.filter((each) => each.stamp.sql && isWritten(each)).map(({ column }) => column);
+      return columns.length > 0
+        ? (saving.readBack ??= new ReadBack()).add(queryRunner, metadata, columns, entity)
+        : undefined;
     });
   }
 
   private withStamps(
     { metadata, queryRunner }: EntityEvent,
     call: Call,
-    apply: (stamped: readonly StampedColumn[]) => void,
+    apply: (stamped: readonly StampedColumn[]) => Promise<void> | void,
   ): Promise<void> | undefined {
     const { tenant, env, audit } = call.settings;
     if (call.rules.unguarded || !(tenant ?? env ?? audit)) return undefined;
     const stamped = this.source.stamps.of(metadata, this.source.channelOf(queryRunner), call);
-    return stamped instanceof Promise ? stamped.then(apply) : void apply(stamped);
+    return stamped instanceof Promise ? stamped.then(apply) : (apply(stamped) ?? undefined);
   }
 }

@@ -69,7 +69,9 @@ describe.each(databases)('onEvent on $name', (database) => {
     expect(heard('bypass')).toMatchObject([{ kind: 'skip_tenant' }, { kind: 'unguarded', reason: 'repair' }]);
     expect(heard('finding').map(({ code }) => code)).toEqual(['LINT_VIOLATION', 'RESULT_TOO_LARGE']);
     expect(logged(/fails the lint|is large|was cut/)).toEqual(
-      [...heard('finding'), ...heard('cut')].map(({ message }) => message),
+      [...heard('finding'), ...heard('cut')].map(({ message, place }) =>
+        expect.stringContaining(`${message} At ${place}.`),
+      ),
     );
   });
 

@@ -170,7 +170,7 @@ describe.each(databases)('metrics and the slow-query log on $name', (database) =
     await read();
     expect(logged(/Slow/)).toEqual([
       expect.stringMatching(
-        /^Slow query \(\d+ ms\) by Service\.method: SELECT id FROM post WHERE title = \S+ OR title = \? OR score = \?$/,
+        /^Slow query \(\d+ ms\) by Service\.method: SELECT id FROM post WHERE title = \S+ OR title = \? OR score = \? -- at query \(test\/support\/harness\.ts:\d+\)$/,
       ),
     ]);
     t.guard.configure({ slowQuery: { parameters: true } });

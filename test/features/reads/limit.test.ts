@@ -54,7 +54,7 @@ describe.each(databases)('the default limit on $name', (database) => {
     expect(logged(/cut/)).toEqual([]);
     expect(await posts().createQueryBuilder().getRawMany()).toHaveLength(5);
     expect(await posts().find()).toHaveLength(5);
-    expect(logged(/"post" by unknown was cut to 5/)).toHaveLength(2);
+    expect(logged(/"post" by limit\.test\.ts was cut to 5/)).toHaveLength(2);
     expect(await metric('data_guard_cuts_total')).toBe(before + 2);
   });
 

@@ -1,4 +1,5 @@
-import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
+import { createDecorator, type GuardDecorator, ruleDecorator } from '../../../context/decorator';
+import { warnIfUnguarded } from '../../../context/presence';
 import { TABLES } from '../../../options/decorator-fields';
 import { flag, name } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
@@ -38,7 +39,13 @@ export function DataScope(options: DataScopeOptions = {}): GuardDecorator {
       '@DataScope() with an empty list of tables would narrow nothing. Name some, or omit it.',
     );
   }
+  const rules = { dataScope: scope };
   return scope.enabled === false
     ? ruleDecorator({ dataScope: undefined }, true)
-    : ruleDecorator({ dataScope: scope }, false);
+    : createDecorator({
+        around({ name, proceed }) {
+          warnIfUnguarded('@DataScope()', name);
+          return proceed(rules, false);
+        },
+      });
 }

@@ -25,6 +25,10 @@ export interface SkipEnvRuleOptions {
   envs?: readonly string[];
   /** The entities or tables to lift environment isolation for. Default: all. */
   tables?: readonly TableTarget[];
+  /** Keeps the filter, and adds these environments to it as `env.alsoSees` does. Default: it is lifted whole. */
+  sees?: readonly string[];
+  /** `false` puts the filter back, inside a class or a caller that has lifted it. Default: `true`. */
+  enabled?: boolean;
 }
 
 export const errors = { ENV_VIOLATION: 403 } as const;

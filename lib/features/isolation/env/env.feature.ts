@@ -29,9 +29,15 @@ function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | un
   return skipEnv && (skipEnv.envs?.includes(settings.env?.current ?? '') ?? true) ? skipEnv : undefined;
 }
 
-function isLifted(table: Table, { call, catalog }: PolicyInput): boolean {
+/** The decorator, if it is for this table. */
+function liftFor(table: Table, { call, catalog }: PolicyInput): SkipEnvRuleOptions | undefined {
   const lift = liftOf(call);
-  return lift !== undefined && (!lift.tables || isListed(table, lift.tables, call, catalog));
+  return lift && (!lift.tables || isListed(table, lift.tables, call, catalog)) ? lift : undefined;
+}
+
+function isLifted(table: Table, input: PolicyInput): boolean {
+  const lift = liftFor(table, input);
+  return lift !== undefined && !lift.sees;
 }
 
 export const envPolicy: RowPolicy = {
@@ -39,7 +45,7 @@ export const envPolicy: RowPolicy = {
 
   isolating(call) {
     const lift = liftOf(call);
-    return !lift || lift.tables !== undefined ? ['env'] : [];
+    return !lift || lift.tables || lift.sees ? ['env'] : [];
   },
 
   heritage: { name: 'env', isLifted },
@@ -56,7 +62,8 @@ export const envPolicy: RowPolicy = {
       // Still stamped: the column's default would show the new row to every environment.
       return [{ policy: 'env', lifted: true, stamps: [{ column, value, onInsert: 'fill', onUpdate: 'free' }] }];
     }
-    const visible = [...new Set([env.current, env.shared, ...env.alsoSees])];
+    const sees = liftFor(table, input)?.sees;
+    const visible = [...new Set([env.current, env.shared, ...env.alsoSees, ...(sees ?? [])])];
     const writable = env.writeShared ? visible : visible.filter((name) => name !== env.shared);
     return [
       {
@@ -65,6 +72,7 @@ export const envPolicy: RowPolicy = {
           const names = (access === 'write' ? writable : visible).map((name): Sql => [{ bind: () => name }]);
           return [`${qualifier}.${quoteName(column.name, catalog.dialect)} IN (`, ...joinParts(names, ', '), ')'];
         },
+        lifted: sees !== undefined,
         sharesRows: !env.writeShared,
         stamps: [{ column, value, accepted: visible, onInsert: 'verify', onUpdate: 'keep' }],
         violation: () =>

@@ -1,6 +1,6 @@
 import { type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 import { TABLES } from '../../../options/decorator-fields';
-import { names } from '../../../options/field';
+import { flag, names } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
 import type { SkipEnvRuleOptions } from './env.api';
 
@@ -22,5 +22,7 @@ declare module '../../../context/context' {
  * }
  */
 export function SkipEnvRule(options: SkipEnvRuleOptions = {}): GuardDecorator {
-  return ruleDecorator({ skipEnv: checkedOptions('@SkipEnvRule()', options, { envs: names(), tables: TABLES }) }, true);
+  const fields = { envs: names(), tables: TABLES, sees: names(), enabled: flag(true) };
+  const skipEnv = checkedOptions('@SkipEnvRule()', options, fields);
+  return skipEnv.enabled === false ? ruleDecorator({ skipEnv: undefined }, false) : ruleDecorator({ skipEnv }, true);
 }

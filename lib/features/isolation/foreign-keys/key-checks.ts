@@ -115,6 +115,7 @@ export class KeyChecks implements RowCheck {
       if (earlier) return;
       this.lists.set(target, list);
       pointing = list.condition();
+      rewrite.probes.push({ condition: pointing, error: target.violation });
     } else pointing = anyOf([...(target.takesNull ? [this.isUnset(parts)] : []), this.points(target, parts, row)]);
     this.abortUnless(anyOf([...this.isKept(parts, row), pointing]), parts, target.violation);
   }

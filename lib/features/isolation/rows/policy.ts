@@ -33,6 +33,8 @@ export type OnChange =
 export interface Stamp {
   readonly column: Column;
   readonly value: Value;
+  /** What an `overwrite` puts in its place, where the database is to compute it. */
+  readonly sql?: string;
   /** What a caller may write in place of the value. Default: the value alone. */
   readonly accepted?: readonly unknown[];
   readonly onInsert: OnInsert;
@@ -90,7 +92,7 @@ export interface TableRule {
   readonly bounds?: readonly Bound[];
   readonly violation?: () => DataGuardError;
   readonly prepare?: Contribution['prepare'];
-  /** A decorator has lifted the filter. */
+  /** A decorator has lifted the filter, or widened it. */
   readonly lifted?: boolean;
   /** The policy may apply, but what decides it is not known. A statement on the table gets this error. */
   readonly doubt?: () => DataGuardError;

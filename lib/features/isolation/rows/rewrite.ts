@@ -2,7 +2,7 @@ import type { Catalog } from '../../../catalog/catalog';
 import type { Column, Table } from '../../../catalog/table';
 import { DataGuardError } from '../../../support/data-guard.error';
 import type { Call } from '../../../pipeline/call';
-import type { Check, PlanInput, Sql, SqlEditor, Value } from '../../../pipeline/guard';
+import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
 import { Editor, joinParts } from '../../../sql/edits';
 import { quoteName } from '../../../sql/names';
@@ -25,6 +25,7 @@ export class Rewrite {
   readonly dialect: Dialect;
   readonly editor: SqlEditor;
   readonly checks: Check[] = [];
+  readonly probes: Probe[] = [];
   /** The error that each abort in the SQL stands for. */
   readonly aborts: (() => DataGuardError)[] = [];
   /** It has an abort that is not known to hold under IGNORE. */

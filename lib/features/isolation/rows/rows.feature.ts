@@ -120,6 +120,7 @@ function rowGuard(policies: readonly RowPolicy[]): Guard {
         lifted: [...new Set(rules.filter((rule) => rule.lifted).map((rule) => rule.policy))],
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
+        probes: rewrite.probes,
         prepare: rules.find((rule) => rule.prepare)?.prepare,
         reads,
         fits: rules.find((rule) => rule.fits)?.fits,

@@ -38,6 +38,7 @@ export function stampInsert(rewrite: Rewrite, cell: Cell, stamp: Stamp, rule: Ta
   const { column, value } = stamp;
   const own = rewrite.bound(column, value);
   const given = cell.known;
+  if (stamp.sql) return cell.set(rewrite.typed(column, [stamp.sql]));
   if (stamp.onInsert === 'overwrite' || isUnset(rewrite, cell, stamp)) return cell.set(own, value);
   if (stamp.onInsert === 'fill') {
     if (cell.operand.type !== 'parameter' || !given) return;
@@ -73,7 +74,7 @@ export function stampChange(
   const { column, value } = stamp;
   const own = rewrite.bound(column, value);
   if (mode === 'free') return;
-  if (mode === 'overwrite') return cell.set(own, value);
+  if (mode === 'overwrite') return stamp.sql ? cell.set(rewrite.typed(column, [stamp.sql])) : cell.set(own, value);
   if (mode === 'restore') return cell.set([current]);
   if (cell.isDefault) throw violationOf(rule)();
   if (cell.known) checkAccepted(rewrite, cell.known, stamp, rule, false);

@@ -1,20 +1,31 @@
 import { callerOf } from '../../../context/context';
 import type { Listener } from '../../../pipeline/events';
 import type { Feature } from '../../../pipeline/feature';
+import { type DataGuardError, isForClients } from '../../../support/data-guard.error';
 import { log } from '../../../support/log';
+import { Repeats } from './repeats';
 
 const MAX_LOGGED_REASONS = 100;
 
-class EventLog {
-  private readonly reasons = new Set<string>();
+class LoggedReasons extends Set<string> {}
 
-  readonly listen: Listener = (event, { who }) => {
-    if (event.type === 'cut' || event.type === 'finding') return log('warn', event.message);
+/** What a client has got wrong is told to the client alone. */
+export function logRefusal(repeats: Repeats, { code, statusCode, message, place = '' }: DataGuardError): void {
+  if (!isForClients(code)) repeats.log(statusCode < 500 ? 'warn' : 'error', `${code}: ${message} At ${place}.`, place);
+}
+
+function logging(repeats: Repeats, reasons: LoggedReasons): Listener {
+  return (event, { who }) => {
+    if (event.type === 'refusal') return logRefusal(repeats, event.error);
+    if (event.type === 'cut' || (event.type === 'finding' && event.isAdvice))
+      return repeats.log('warn', `${event.message} At ${event.place.text}.`, event.place.text);
+    if (event.type === 'finding')
+      return repeats.log('warn', `${event.code}, let pass: ${event.message} At ${event.place.text}.`, event.place.text);
     if (event.type !== 'bypass' || !event.reason) return;
-    if (this.reasons.size === MAX_LOGGED_REASONS || this.reasons.has(event.reason)) return;
-    this.reasons.add(event.reason);
+    if (reasons.size === MAX_LOGGED_REASONS || reasons.has(event.reason)) return;
+    reasons.add(event.reason);
     log('debug', `Unguarded work by ${callerOf(who)}: ${JSON.stringify(event.reason)}`);
   };
 }
 
-export const logs: Feature = { hooks: (_settings, keep) => keep(EventLog) };
+export const logs: Feature = { hooks: (_settings, keep) => ({ listen: logging(keep(Repeats), keep(LoggedReasons)) }) };

@@ -9,4 +9,9 @@ export interface MetricsConfig {
   endpoint?: boolean;
   /** Where they are served. Read at start-up. Default: `/metrics`. Variable: `DATA_GUARD_METRICS_PATH`. */
   path?: string;
+  /**
+   * Serves them only to a request with `Authorization: Bearer <token>`.
+   * Default: none. Variable: `DATA_GUARD_METRICS_TOKEN`.
+   */
+  token?: string;
 }

@@ -5,11 +5,16 @@ import { flag, text } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Listener, Occasion } from '../../../pipeline/events';
 import type { Feature } from '../../../pipeline/feature';
+import { declaredOr, type Place } from '../../../pipeline/place';
 import { quietly } from '../../../support/log';
 import { Series } from './series';
 
 const options = {
-  metrics: section('on', { endpoint: flag(true), path: text('/metrics', /^\/[\w./-]+$/, 'a path such as /metrics') }),
+  metrics: section('on', {
+    endpoint: flag(true),
+    path: text('/metrics', /^\/[\w./-]+$/, 'a path such as /metrics'),
+    token: text(undefined, /^[!-~]+$/, 'ASCII text without spaces'),
+  }),
 };
 
 declare module '../../../options/schema' {
@@ -31,14 +36,15 @@ const STATS = {
 const COUNTERS = {
   refusals: { name: 'data_guard_refusals_total', help: 'Statements refused, by error code.', labelNames: ['code'] },
   cuts: { name: 'data_guard_cuts_total', help: 'Reads cut by the default limit.', labelNames: ['dao_method'] },
+  findings: { name: 'data_guard_findings_total', help: 'What was let pass, by error code.', labelNames: ['code'] },
   bypasses: { name: 'data_guard_bypasses_total', help: 'Uses of a way around isolation.', labelNames: ['kind'] },
   cache: { name: 'data_guard_cache_total', help: 'Cached reads, by hit, miss or error.', labelNames: ['result'] },
 };
 
 const seriesByCaller = new Map<string, Series[]>([['other', []]]);
 
-function callerLabel({ who }: Occasion): string {
-  const caller = callerOf(who);
+function callerLabel(occasion: Occasion, place?: Place): string {
+  const caller = place ? declaredOr(occasion, place) : callerOf(occasion.who);
   if (seriesByCaller.has(caller)) return caller;
   if (seriesByCaller.size > MAX_CALLERS) return 'other';
   seriesByCaller.set(caller, []);
@@ -71,7 +77,8 @@ const listen: Listener = (event, occasion) => {
   if (event.type === 'statement')
     seriesOf(callerLabel(occasion), event.rows, event.bytes).add(stats(), event.milliseconds);
   else if (event.type === 'refusal') counter('refusals').labels(event.error.code).inc();
-  else if (event.type === 'cut') counter('cuts').labels(callerLabel(occasion)).inc();
+  else if (event.type === 'cut') counter('cuts').labels(callerLabel(occasion, event.place)).inc();
+  else if (event.type === 'finding' && !event.isAdvice) counter('findings').labels(event.code).inc();
   else if (event.type === 'bypass') counter('bypasses').labels(event.kind).inc();
   else if (event.type === 'cache') counter('cache').labels(event.result).inc();
 };

@@ -19,14 +19,24 @@ interface StatementEvent {
   readonly failed: boolean;
 }
 
+/** What a refusal, a cut and a finding have in common. */
+interface Trouble {
+  /** The cause and the remedy. */
+  readonly message: string;
+  /** The function that the statement came from, as `Class.method`. */
+  readonly caller: string;
+  /** That function with its file and line, and the route. */
+  readonly place: string;
+}
+
 /**
  * What `onEvent` is told, by `type`: a `statement`, a `refusal`, a read that the default limit has `cut`, a `bypass` of
- * isolation, or a `finding` that was only logged.
+ * isolation, or a `finding` that was let pass.
  */
 export type DataGuardEvent = { readonly context: GuardContext } & (
   | StatementEvent
-  | { readonly type: 'refusal'; readonly code: DataGuardErrorCode; readonly message: string }
-  | { readonly type: 'cut'; readonly tables: readonly string[]; readonly rows: number; readonly message: string }
+  | (Trouble & { readonly type: 'refusal'; readonly code: DataGuardErrorCode })
+  | (Trouble & { readonly type: 'cut'; readonly tables: readonly string[]; readonly rows: number })
   | { readonly type: 'bypass'; readonly kind: string; readonly reason?: string }
-  | { readonly type: 'finding'; readonly code: DataGuardErrorCode; readonly message: string }
+  | (Trouble & { readonly type: 'finding'; readonly code: DataGuardErrorCode; readonly table: string })
 );

@@ -36,11 +36,25 @@ const afterTheCaller: Around<Statement> = (statement, next) =>
 function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefined {
   const context = { ...contextOf(occasion), principal: snapshot(occasion.who.principal) };
   if (event.type === 'cache') return undefined;
-  if (event.type === 'refusal')
-    return { type: 'refusal', code: event.error.code, message: event.error.message, context };
-  if (event.type !== 'statement') return { ...event, context };
-  const { sending, ...outcome } = event;
-  return { ...outcome, sql: sending.sql, tables: tableNamesOf(sending.plan.facts), context };
+  if (event.type === 'bypass') return { ...event, context };
+  if (event.type !== 'statement') {
+    const where = { caller: event.place.caller, place: event.place.text, context };
+    if (event.type === 'cut') return { ...event, ...where };
+    if (event.type === 'finding')
+      return { type: 'finding', code: event.code, table: event.table, message: event.message, ...where };
+    return { type: 'refusal', code: event.error.code, message: event.error.message, ...where };
+  }
+  const { type, sending, milliseconds, rows, bytes, failed } = event;
+  return {
+    type,
+    milliseconds,
+    rows,
+    bytes,
+    failed,
+    sql: sending.sql,
+    tables: tableNamesOf(sending.plan.facts),
+    context,
+  };
 }
 
 function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {

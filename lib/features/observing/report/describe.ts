@@ -1,4 +1,4 @@
-import type { DataGuardReport } from './report.api';
+import type { DataGuardReport, MetricsEndpoint } from './report.api';
 
 const MAX_LISTED = 12;
 
@@ -10,6 +10,7 @@ export function describeReport(report: DataGuardReport): string {
   const line = (label: string, text: string): string[] => (text ? [`  ${label}: ${text}`] : []);
   return [
     `Data source "${report.dataSource}" is guarded: ${report.guards.join(', ')}`,
+    ...line('observed, and NOT enforced', report.observed.join(', ')),
     ...Object.entries(report.policies).flatMap(([name, tables]) =>
       line(name, listed(tables) || (name === 'dataScope' ? '' : 'NO TABLE has its column')),
     ),
@@ -29,4 +30,11 @@ export function warningOf({ dataSource, wouldInherit }: DataGuardReport): string
     `In data source "${dataSource}", these tables belong to isolated ones but are not filtered through them: ` +
     `${listed(wouldInherit)}. Set foreignKeys: true, or list them in sharedTables.`
   );
+}
+
+export function describeEndpoint({ path, servedBy, isOpen }: MetricsEndpoint): string {
+  if (servedBy === 'application') return `Metrics are at GET ${path}, which is as open as the application leaves it.`;
+  return isOpen
+    ? `Metrics are at GET ${path}, open to anyone whom the application's global guards let in. Set metrics.token.`
+    : `Metrics are at GET ${path}, behind metrics.token.`;
 }

@@ -1,9 +1,23 @@
+/** The route that serves the metrics. */
+export interface MetricsEndpoint {
+  /** With the application's prefix. */
+  path: string;
+  /** Whose route it is. */
+  servedBy: 'guard' | 'application';
+  /** No `metrics.token` protects it. The application's own guards still may. */
+  isOpen: boolean;
+}
+
 /** What the guard protects on one data source, and what it does not. */
 export interface DataGuardReport {
   /** The name of its Nest provider, or `default`. */
   dataSource: string;
   /** The sections of the options that are on. */
   guards: string[];
+  /** Those that `observe` keeps from being enforced. The rest of the report is as if they were. */
+  observed: string[];
+  /** Where the metrics are served, if they are. */
+  metrics?: MetricsEndpoint;
   /** The tables of each policy that is on. Those of `dataScope` are narrowed only under `@DataScope()`. */
   policies: Record<string, string[]>;
   /** The tables that no policy always filters, and that `sharedTables` does not list. */

@@ -8,6 +8,7 @@ import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
 import { policiesOf } from '../../isolation/rows/policy';
 import { Protection } from '../../isolation/rows/protection';
 import { policiesFor } from '../../isolation/rows/rows.feature';
+import { observedIn } from '../observe/in-force';
 import type { DataGuardReport } from './report.api';
 
 function guardsOf(schema: Schema, settings: Settings): string[] {
@@ -56,7 +57,7 @@ export function* buildReport(
     ...settings.policies.map(({ name }) => name),
   ];
   const byPolicy = new Map(names.map((name) => [name, [] as string[]]));
-  const lists: Omit<DataGuardReport, 'dataSource' | 'guards' | 'policies'> = {
+  const lists: Omit<DataGuardReport, 'dataSource' | 'guards' | 'observed' | 'metrics' | 'policies'> = {
     unprotected: [],
     inherited: [],
     wouldInherit: [],
@@ -95,5 +96,11 @@ export function* buildReport(
     list.sort();
     yield;
   }
-  return { dataSource, guards: guardsOf(schema, settings), policies: Object.fromEntries(byPolicy), ...lists };
+  return {
+    dataSource,
+    guards: guardsOf(schema, settings),
+    observed: observedIn(settings),
+    policies: Object.fromEntries(byPolicy),
+    ...lists,
+  };
 }

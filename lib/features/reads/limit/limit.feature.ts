@@ -1,9 +1,10 @@
-import { count, oneOf } from '../../../options/field';
+import { count, names, oneOf } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import { tableNamesOf } from '../../../pipeline/facts';
 import type { Around, Feature } from '../../../pipeline/feature';
 import type { Guard, PlanInput, Value } from '../../../pipeline/guard';
+import { isAllowed } from '../../../pipeline/place';
 import { resultOf } from '../../../pipeline/result';
 import type { Sending } from '../../../pipeline/statement';
 import { isSingleRowAggregate } from '../../../sql/aggregates';
@@ -15,15 +16,29 @@ import { listsItsRows } from './bounded';
 import { cutToLimit } from './cut';
 import { errors } from './limit.api';
 
-const options = { limit: section('on', { rows: count(1000), onExceed: oneOf('truncate', 'throw') }) };
+const options = {
+  limit: section('on', { rows: count(1000), onExceed: oneOf('truncate', 'throw', 'warn'), allow: names() }),
+};
 
 declare module '../../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-/** How many rows, or entities, the application may get from a read without a limit of its own. */
-export function defaultLimitOf({ rules, settings, isStream }: Call): number | undefined {
-  return rules.noDefaultLimit || rules.unguarded || isStream ? undefined : settings.limit?.rows;
+/** How many rows, or entities, a read without a limit of its own should have at most. */
+export function thresholdOf(call: Call): number | undefined {
+  const {
+    rules,
+    settings: { limit },
+    isStream,
+  } = call;
+  return !limit || rules.noDefaultLimit || rules.unguarded || isStream || isAllowed(limit.allow, call)
+    ? undefined
+    : limit.rows;
+}
+
+/** How many of them the application may get. */
+export function defaultLimitOf(call: Call): number | undefined {
+  return call.settings.limit?.onExceed === 'warn' ? undefined : thresholdOf(call);
 }
 
 function isListed({ script, catalog, call }: PlanInput, select: Select, limit: number): boolean {
@@ -42,11 +57,11 @@ function isListed({ script, catalog, call }: PlanInput, select: Select, limit: n
 
 /** Limits raw reads. Entity reads are limited in the query builder, since a cut by rows would break collections. */
 const guard: Guard = {
-  shape: (call) => (call.purpose.origin || defaultLimitOf(call) === undefined ? '' : 'L'),
+  shape: (call) => (call.purpose.origin || thresholdOf(call) === undefined ? '' : 'L'),
 
   plan(input) {
     const { script, call } = input;
-    const limit = defaultLimitOf(call) as number;
+    const limit = thresholdOf(call) as number;
     const [statement, another] = script.statements;
     if (!statement?.query || another) return undefined;
     const query = innermost(statement.query);
@@ -59,6 +74,7 @@ const guard: Guard = {
       return undefined;
     }
     if (select && isListed(input, select, limit)) return undefined;
+    if (defaultLimitOf(call) === undefined) return { acted: ['limit'], limit };
     const editor = new Editor<Value>(script);
     if (query.window) editor.close(query.window.span.to, Closes.limit, ` FETCH FIRST ${limit + 1} ROWS ONLY`);
     else editor.close(query.orderBy?.span.to ?? query.termsEnd, Closes.limit, ` LIMIT ${limit + 1}`);
@@ -79,5 +95,6 @@ const cutting: Around<Sending> = (sending, next) => {
 export const limit: Feature = {
   options,
   errors,
-  hooks: (settings) => settings.limit && { plan: guard, send: cutting },
+  hooks: (settings) =>
+    settings.limit && { plan: guard, send: cutting, traces: settings.limit.allow.length > 0 ? ['list'] : [] },
 };

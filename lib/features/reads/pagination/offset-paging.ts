@@ -1,4 +1,10 @@
+import { AsyncResource } from 'node:async_hooks';
+import { APPLICATION } from '../../../context/context';
+import { during } from '../../../context/frames';
 import type { Call } from '../../../pipeline/call';
+import type { Channel } from '../../../pipeline/channel';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { contextOf } from '../../guard-context';
 import { type Pager, pageSizeOf } from './pager';
 
 export interface OffsetSource<T> {
@@ -6,7 +12,24 @@ export interface OffsetSource<T> {
   count(): Promise<number>;
 }
 
-export async function pageByOffset<T>(pager: Pager, call: Call, source: OffsetSource<T>): Promise<T[]> {
+/** The application's estimate, where it has one. Its queries use the page's connection, which is held meanwhile. */
+async function totalOf({ options }: Pager, call: Call, lender: Channel, count: () => Promise<number>): Promise<number> {
+  const { total: estimate } = options;
+  if (!estimate) return count();
+  const patch = { rules: { pager: undefined }, purpose: { ...APPLICATION, lender } };
+  const context = { ...contextOf(call), count: AsyncResource.bind(count) };
+  const given = await during(patch, async () => estimate(context));
+  const total = ['number', 'bigint', 'string'].includes(typeof given) && given !== '' ? Number(given) : NaN;
+  if (Number.isFinite(total)) return Math.round(total);
+  throw new DataGuardError('INVALID_OPTION', 'The total option of a paginated method must give a number.');
+}
+
+export async function pageByOffset<T>(
+  pager: Pager,
+  call: Call,
+  channel: Channel,
+  source: OffsetSource<T>,
+): Promise<T[]> {
   const pageSize = pageSizeOf(pager, call);
   const overflow = pager.options.overflow ?? call.settings.pagination?.overflow;
   const counts = pager.options.count !== false;
@@ -26,7 +49,10 @@ export async function pageByOffset<T>(pager: Pager, call: Call, source: OffsetSo
   if (!counts) pager.summary = { pageNo, pageSize, hasNext };
   else {
     const tellsTotal = !hasNext && (items.length > 0 || pageNo === 1);
-    total = tellsTotal ? offsetOf(pageNo) + items.length : (total ?? (await source.count()));
+    const seen = items.length > 0 ? offsetOf(pageNo) + items.length : 0;
+    total = tellsTotal ? seen : (total ?? (await totalOf(pager, call, channel, () => source.count())));
+    // An estimate must not hide a page that is known to follow.
+    if (pager.options.total) total = Math.max(total, seen);
     pager.summary = { total, pages: Math.ceil(total / pageSize), pageNo, pageSize };
   }
   return items.slice(0, pageSize);

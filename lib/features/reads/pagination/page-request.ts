@@ -7,8 +7,10 @@ import type { PageQuery } from './pagination.api';
 export interface PageRequest {
   readonly pageNo: number;
   readonly pageSize?: number;
-  readonly sortBy?: string;
-  readonly isAsc?: boolean;
+  /** Each may be several fields, with commas between. */
+  readonly sortBy: readonly string[];
+  /** One for all fields, or one for each. */
+  readonly isAsc: readonly boolean[];
   readonly cursor?: string;
   readonly names: Readonly<Record<keyof PageQuery, string>>;
 }
@@ -34,26 +36,35 @@ export function badParameter(name: string, expected: string): DataGuardError {
 }
 
 export function readPageRequest(query: object, names: Names): PageRequest {
-  const textOf = (key: keyof PageQuery): string | undefined => {
-    const value = (query as Record<string, unknown>)[names[key]];
+  const given = (key: keyof PageQuery): unknown => (query as Record<string, unknown>)[names[key]];
+  const textOf = (
+    key: keyof PageQuery,
+    value = given(key),
+    expected = 'given once, as a plain value',
+  ): string | undefined => {
     if (value === undefined || value === null) return undefined;
     if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean')
       return String(value).trim() || undefined;
-    throw badParameter(names[key], 'given once, as a plain value');
+    throw badParameter(names[key], expected);
   };
+  const textsOf = (key: 'sortBy' | 'isAsc'): string[] =>
+    [given(key)].flat().flatMap((value) => textOf(key, value ?? null, 'a plain value, or a list of them') ?? []);
   const wholeOf = (key: 'pageNo' | 'pageSize'): number => {
     const text = textOf(key) ?? '0';
     if (!/^\d+$/.test(text)) throw badParameter(names[key], 'a whole number, 0 or more');
     return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
   };
-  const direction = textOf('isAsc')?.toLowerCase();
-  const isAsc =
-    direction === undefined ? undefined : direction === 'asc' || (direction !== 'desc' && booleanFrom(direction));
-  if (direction !== undefined && isAsc === undefined) throw badParameter(names.isAsc, 'true or false');
+  const isAsc = textsOf('isAsc')
+    .flatMap((text) => text.toLowerCase().split(/\s*,\s*/))
+    .map((word) => {
+      const ascends = word === 'asc' || (word !== 'desc' && booleanFrom(word));
+      if (ascends === undefined) throw badParameter(names.isAsc, 'true or false');
+      return ascends;
+    });
   return {
     pageNo: wholeOf('pageNo') || 1,
     pageSize: wholeOf('pageSize') || undefined,
-    sortBy: textOf('sortBy'),
+    sortBy: textsOf('sortBy'),
     isAsc,
     cursor: textOf('cursor'),
     names,

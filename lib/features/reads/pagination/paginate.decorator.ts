@@ -1,17 +1,17 @@
-import { createDecorator, type GuardDecorator, type Method } from '../../../context/decorator';
+import { createDecorator, type GuardDecorator, isLifecycleHook, type Method } from '../../../context/decorator';
 import { currentContext } from '../../../context/frames';
+import { activeGuards } from '../../../context/presence';
 import { PLAIN_NAMES, readPageRequest } from './page-request';
-import { checkedPaginateOptions, runPaged } from './pager';
+import { runPaged } from './paged-call';
+import { checkedPaginateOptions } from './pager';
 import type { PaginateOptions } from './pagination.api';
 
 /** The metadata key under which a handler keeps its options. */
 export const PAGINATED = 'nestjs-data-guard:paginated';
 
-const LIFECYCLE_HOOK = /^(on|before)(Module|Application)/;
-
 /** On a controller, the route handlers; on another class, all but the lifecycle hooks. */
 function selects(method: Method, owner: object): boolean {
-  return Reflect.hasMetadata('path', owner) ? Reflect.hasMetadata('path', method) : !LIFECYCLE_HOOK.test(method.name);
+  return Reflect.hasMetadata('path', owner) ? Reflect.hasMetadata('path', method) : !isLifecycleHook(method);
 }
 
 /**
@@ -37,7 +37,10 @@ export function Paginate(given: PaginateOptions = {}): GuardDecorator {
       const { request } = currentContext().who;
       if (request?.pageParameters === false) return proceed({}, true);
       const pageRequest = readPageRequest(request?.query ?? {}, request?.pageParameters ?? PLAIN_NAMES);
-      return runPaged(name, pageRequest, options, (pager) => proceed({ pager }, true));
+      const mustPage = request !== undefined && activeGuards.size > 0;
+      return runPaged({ name, request: pageRequest, options, mustPage, isResponse: true }, (pager) =>
+        proceed({ pager }, true),
+      );
     },
   });
 }

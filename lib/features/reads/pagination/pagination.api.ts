@@ -1,4 +1,18 @@
+import type { GuardContext } from '../../../context/principal';
 import type { TableTarget } from '../../../context/table-target';
+import type { CursorPage, Page } from './page';
+
+/** Makes a response of a page. Only the fields of the page's own kind are set. */
+export type PageShape = (page: Page<unknown> & Partial<CursorPage<unknown>>) => unknown;
+
+/** A field, fields with commas between and `-` before those that descend, or one with its direction. */
+export type SortTerm = string | { sortBy: string; isAsc?: boolean };
+
+/** What the `total` option is told. */
+export interface TotalContext extends GuardContext {
+  /** Counts exactly, as would be done without the option. */
+  readonly count: () => Promise<number>;
+}
 
 /** What the client asks for. Text is accepted wherever a query string would carry it. */
 export interface PageQuery {
@@ -6,10 +20,10 @@ export interface PageQuery {
   pageNo?: number | string;
   /** Lowered to `maxSize`. Default: `defaultSize`. */
   pageSize?: number | string;
-  /** One of the sortable fields. */
-  sortBy?: string;
-  /** Whether `sortBy` ascends. Default: true. */
-  isAsc?: boolean | string;
+  /** One or more of the sortable fields, as in `status,-amount`. */
+  sortBy?: string | readonly string[];
+  /** Whether `sortBy` ascends: once for all fields, or for each. Default: true. */
+  isAsc?: boolean | string | readonly (boolean | string)[];
   /** The previous page's `nextCursor`. */
   cursor?: string;
 }
@@ -21,13 +35,17 @@ export interface PaginateOptions {
   /** What `sortBy` may name: entity properties or raw output columns, or a map from public names to those. */
   sortable?: readonly string[] | Readonly<Record<string, string>>;
   /** The sort when the request names none. Default: the query's own order. */
-  defaultSort?: string | { sortBy: string; isAsc?: boolean };
+  defaultSort?: SortTerm | readonly SortTerm[];
   /** For raw SQL: the output columns that make a row unique, where the catalog cannot tell. */
   key?: string | readonly string[];
   /** Whether a page is asked for by its number or by a cursor. Default: `offset`. */
   mode?: 'offset' | 'cursor';
   /** `false` never counts, and gives `hasNext`. */
   count?: boolean;
+  /** Gives the total in place of a count, as for an estimate. It is not asked on a last page. */
+  total?: (context: TotalContext) => number | string | bigint | PromiseLike<number | string | bigint>;
+  /** Overrides `pagination.shape`. For `@Paginate()` alone. */
+  shape?: PageShape;
   /** Overrides `pagination.defaultSize`. */
   defaultSize?: number;
   /** Overrides `pagination.maxSize`. */
@@ -78,6 +96,8 @@ export interface PaginationConfig {
    * Default: none. Variable: `DATA_GUARD_PAGINATION_CURSOR_SECRET`.
    */
   cursorSecret?: string;
+  /** Gives the pages of `@Paginate()` the form of an existing API. Default: none. No variable. */
+  shape?: PageShape | undefined;
 }
 
 export const errors = { INVALID_PAGE_QUERY: 400, INVALID_CURSOR: 400, NOTHING_PAGED: 500, NOT_PAGEABLE: 500 } as const;

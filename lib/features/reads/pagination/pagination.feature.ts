@@ -1,11 +1,11 @@
-import { count, name, oneOf, text } from '../../../options/field';
+import { callback, count, name, oneOf, text } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import type { Feature, Hooks, Next } from '../../../pipeline/feature';
 import { type Result, resultOf, type Row } from '../../../pipeline/result';
 import type { Statement } from '../../../pipeline/statement';
 import { openPager } from './pager';
-import { errors } from './pagination.api';
+import { errors, type PageShape } from './pagination.api';
 import type { RunRaw } from './raw-offset';
 import { pageRaw } from './raw-paging';
 
@@ -20,6 +20,7 @@ const options = {
     isAscParam: name('isAsc'),
     cursorParam: name('cursor'),
     cursorSecret: text(undefined, /^\S.{14,}\S$/, 'text of at least 16 characters'),
+    shape: callback<PageShape>(),
   }),
 };
 
@@ -38,7 +39,7 @@ async function paged(given: Statement, next: Next<Statement>): Promise<Result> {
   const run: RunRaw = async ({ sql, parameters }) =>
     (await next({ sql, parameters, call: derived, channel })).records as Row[];
   const pager = openPager(call);
-  const rows = pager && pageRaw(pager, planned, planned.call, plan.catalog, run);
+  const rows = pager && pageRaw(pager, planned, plan.catalog, run);
   return rows ? resultOf(await rows) : next(statement);
 }
 

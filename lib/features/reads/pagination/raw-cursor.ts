@@ -74,16 +74,17 @@ function isSame(one: Value, other: Value): boolean {
 /** Keyset paging of a raw SELECT. The condition goes outside it, and so changes no group, window or DISTINCT. */
 export function rawCursorSource(
   statement: RawStatement,
-  sort: Sort | undefined,
+  sort: readonly Sort[],
   key: readonly string[],
   run: RunRaw,
 ): CursorSource {
   const { script, select, query } = statement;
   statement.checkWrappable();
   const unique = uniqueValues(statement, key);
-  const leading: Term[] = sort
-    ? [{ ...fieldValue(statement, sort.field), descending: sort.descending }]
-    : statement.ownOrder().map((term) => ownTerm(statement, term));
+  const leading: Term[] =
+    sort.length > 0
+      ? sort.map(({ field, descending }) => ({ ...fieldValue(statement, field), descending }))
+      : statement.ownOrder().map((term) => ownTerm(statement, term));
   const descending = leading.at(-1)?.descending ?? false;
   const ties = unique.filter((value) => !leading.some((term) => isSame(term, value)));
   const terms: Term[] = [...leading, ...ties.map((value) => ({ ...value, descending }))];

@@ -13,7 +13,7 @@ export type RunRaw = (statement: SqlAndParameters) => Promise<Row[]>;
 export class RawOffsetSource implements OffsetSource<Row> {
   constructor(
     private readonly statement: RawStatement,
-    private readonly sort: Sort | undefined,
+    private readonly sort: readonly Sort[],
     private readonly key: readonly string[],
     private readonly run: RunRaw,
   ) {}
@@ -32,8 +32,9 @@ export class RawOffsetSource implements OffsetSource<Row> {
   }
 
   private sortTerms(isWrapped: boolean): Sql[] {
-    const { sort } = this;
-    return sort ? [[`${this.termFor(sort.field, isWrapped)} ${sort.descending ? 'DESC' : 'ASC'}`]] : [];
+    return this.sort.map(({ field, descending }) => [
+      `${this.termFor(field, isWrapped)} ${descending ? 'DESC' : 'ASC'}`,
+    ]);
   }
 
   /** The key; else primary keys or the grouping; else every output column, since equal rows need no order. */
@@ -65,15 +66,15 @@ export class RawOffsetSource implements OffsetSource<Row> {
   }
 
   async fetch(offset: number, limit: number): Promise<Row[]> {
-    const { statement, sort } = this;
+    const { statement } = this;
+    const isSorted = this.sort.length > 0;
     const { query, select, isRolledUp } = statement;
     const own = statement.ownWindow();
     // PostgreSQL merges the clauses inside and outside brackets, and would find two limits.
     const isNested =
       query.terms.length === 1 && !select && (statement.script.dialect.postgresGrammar || !query.orderBy);
     const isDistinctOn = statement.isDistinctOn && !query.window && !query.orderBy;
-    const isWrapped =
-      !own || isNested || isDistinctOn || (sort !== undefined && (statement.orderPicksRows || isRolledUp));
+    const isWrapped = !own || isNested || isDistinctOn || (isSorted && (statement.orderPicksRows || isRolledUp));
     if (isWrapped) statement.checkWrappable();
     const outerTies = isWrapped ? await this.tieBreakers(true) : [];
     // A rollup takes no ORDER BY on MariaDB, and comes in the order of its groups.
@@ -84,7 +85,7 @@ export class RawOffsetSource implements OffsetSource<Row> {
         if (isWrapped) {
           // A derived table with a limit of its own keeps its order, when none is put over it.
           const order =
-            sort || !(query.orderBy ?? isNested) ? joinParts([...this.sortTerms(true), ...outerTies], ', ') : [];
+            isSorted || !(query.orderBy ?? isNested) ? joinParts([...this.sortTerms(true), ...outerTies], ', ') : [];
           const tail = [order.length > 0 ? ' ORDER BY ' : '', ...order, ` LIMIT ${limit} OFFSET ${offset}`];
           return statement.wrap(editor, ['SELECT * FROM ('], [') data_guard_page', ...tail]);
         }

@@ -1,7 +1,8 @@
 import type { Catalog } from '../../../catalog/catalog';
-import { type Call, isListed } from '../../../pipeline/call';
+import { isListed } from '../../../pipeline/call';
 import { readSql } from '../../../pipeline/plan';
-import type { Row, SqlAndParameters } from '../../../pipeline/result';
+import type { Row } from '../../../pipeline/result';
+import type { Statement } from '../../../pipeline/statement';
 import { branchesOf, leavesOf } from '../../../sql/sources';
 import { pageByCursor } from './cursor-paging';
 import { pageByOffset } from './offset-paging';
@@ -28,8 +29,7 @@ function blameOnPaging(error: unknown): never {
 /** Pages a raw list read, unless the pager waits for another table. `run` sends a statement through the other guards. */
 export function pageRaw(
   pager: Pager,
-  { sql, parameters }: SqlAndParameters,
-  call: Call,
+  { sql, parameters, call, channel }: Statement,
   catalog: Catalog,
   send: RunRaw,
 ): Promise<Row[]> | undefined {
@@ -45,7 +45,7 @@ export function pageRaw(
   const run: RunRaw = (derived) => send(derived).catch(blameOnPaging);
   const sort = sortOf(pager, []);
   const keys = [key].flat();
-  if (mode !== 'cursor') return pageByOffset(pager, call, new RawOffsetSource(statement, sort, keys, run));
+  if (mode !== 'cursor') return pageByOffset(pager, call, channel, new RawOffsetSource(statement, sort, keys, run));
   return pageByCursor(pager, call, catalog.dialect, rawCursorSource(statement, sort, keys, run)).then((items) =>
     items.flat(),
   );

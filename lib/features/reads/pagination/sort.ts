@@ -39,23 +39,46 @@ export function sortableFields(sortable: NonNullable<PaginateOptions['sortable']
   return new Map(Array.isArray(sortable) ? sortable.map((field: string) => [field, field]) : Object.entries(sortable));
 }
 
+interface Term {
+  readonly name: string;
+  readonly isAsc?: boolean;
+}
+
+/** Reads `status,-amount`, and `amount:desc`. A field that is called just so comes first. */
+function termsIn(text: string, fields: ReadonlyMap<string, string>): Term[] {
+  return (fields.has(text) ? [text] : text.split(',')).map((part) => {
+    const [whole, sign, name, way] = /^([-+]?)(.*?)(?::(asc|desc))?$/is.exec(part.trim()) as RegExpExecArray;
+    if (fields.has(whole) || !(sign || way)) return { name: whole };
+    return { name, isAsc: way ? way.toLowerCase() === 'asc' : sign === '+' };
+  });
+}
+
 /** The client's sort, or else the default one. `fallback` is what may be sorted by when `sortable` is not given. */
-export function sortOf(
-  { request, options }: Pick<Pager, 'request' | 'options'>,
-  fallback: readonly string[],
-): Sort | undefined {
+export function sortOf({ request, options }: Pick<Pager, 'request' | 'options'>, fallback: readonly string[]): Sort[] {
   const fields = sortableFields(options.sortable ?? fallback);
-  if (request.sortBy !== undefined) {
-    const field = fields.get(request.sortBy);
-    if (field !== undefined) return { field, descending: request.isAsc === false };
+  const asked = request.sortBy.flatMap((text) => termsIn(text, fields));
+  if (asked.some(({ name }) => !fields.has(name))) {
     const expected =
       fields.size > 0 ? `one of ${[...fields.keys()].join(', ')}` : 'left out: this list has no sortable fields';
     throw badParameter(request.names.sortBy, expected);
   }
-  if (options.defaultSort === undefined) return undefined;
-  const { sortBy, isAsc } =
-    typeof options.defaultSort === 'string' ? { sortBy: options.defaultSort, isAsc: true } : options.defaultSort;
-  return { field: fields.get(sortBy) ?? sortBy, descending: (request.isAsc ?? isAsc) === false };
+  const defaults = [options.defaultSort ?? []]
+    .flat()
+    .flatMap((each): Term[] =>
+      typeof each === 'string' ? termsIn(each, fields) : [{ name: each.sortBy, isAsc: each.isAsc }],
+    );
+  const terms = asked.length > 0 ? asked : defaults;
+  if (request.isAsc.length > 1 && request.isAsc.length !== terms.length)
+    throw badParameter(request.names.isAsc, 'given once, or once for each field of the sort');
+  const sorts = terms.map(({ name, isAsc }, at): Sort => {
+    const requested = request.isAsc.at(request.isAsc.length > 1 ? at : 0);
+    return {
+      field: fields.get(name) ?? name,
+      descending: (terms === asked ? (isAsc ?? requested) : (requested ?? isAsc)) === false,
+    };
+  });
+  const seen = new Set<string>();
+  return sorts.filter(({ field }) => !seen.has(field) && seen.add(field));
 }
 
 export function notPageable(problem: string, remedy: string): DataGuardError {

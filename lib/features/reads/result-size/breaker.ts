@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
-import { callerOf } from '../../../context/context';
+import { declaredOr } from '../../../pipeline/place';
 import type { Sending } from '../../../pipeline/statement';
 import { DataGuardError } from '../../../support/data-guard.error';
 import type { Meter } from './meter';
@@ -23,7 +23,7 @@ export class Breaker {
     if (state && state.count >= limits.breakerThreshold && wait > 0) {
       throw new DataGuardError(
         'CIRCUIT_OPEN',
-        `A statement of ${callerOf(call.who)} was refused ${state.count} times for its size, and is not sent for ` +
+        `A statement of ${declaredOr(call)} was refused ${state.count} times for its size, and is not sent for ` +
           `another ${wait} ms (resultSize.breakerCooldownMs). Page it, or narrow its condition.`,
       );
     }

@@ -1,5 +1,6 @@
-import { callerOf } from '../../../context/context';
 import type { Call } from '../../../pipeline/call';
+import type { Facts } from '../../../pipeline/facts';
+import { declaredOr, declaredCallers, isAllowed, isAmongCallers } from '../../../pipeline/place';
 import type { RowCounter } from '../../../pipeline/statement';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { largestColumns, type Measure, MEASURES } from './measures';
@@ -22,14 +23,6 @@ const UNLIMITED: Thresholds = {
   refuses: false,
 };
 
-function isOnList(list: readonly string[], { who }: Call): boolean {
-  if (list.length === 0) return false;
-  const callers = [callerOf(who), callerOf({ request: who.request })];
-  return list.some((entry) =>
-    callers.some((caller) => (entry.endsWith('*') ? caller.startsWith(entry.slice(0, -1)) : caller === entry)),
-  );
-}
-
 export function thresholdsOf(call: Call): Thresholds {
   const { resultSize: limits } = call.settings;
   const { resultLimit, unguarded } = call.rules;
@@ -39,16 +32,16 @@ export function thresholdsOf(call: Call): Thresholds {
   const maxBytes = resultLimit?.bytes ?? limits.maxBytes;
   const warnRows = limits.warnRows * Math.max(1, maxRows / limits.maxRows);
   const warnBytes = limits.warnBytes * Math.max(1, maxBytes / limits.maxBytes);
-  if (isOnList(limits.deny, call)) {
+  if (limits.deny.length > 0 && isAmongCallers(limits.deny, declaredCallers(call.who))) {
     return {
       warnRows,
       warnBytes,
       maxRows: Math.min(limits.warnRows, maxRows),
       maxBytes: Math.min(limits.warnBytes, maxBytes),
-      refuses: true,
+      refuses: !call.settings.observed?.resultSize,
     };
   }
-  return isOnList(limits.allow, call)
+  return isAllowed(limits.allow, call)
     ? UNLIMITED
     : { warnRows, warnBytes, maxRows, maxBytes, refuses: !limits.reportOnly };
 }
@@ -66,13 +59,13 @@ export class Meter implements RowCounter {
   /** A write is never capped: it commits whether or not its RETURNING is read. */
   constructor(
     private readonly call: Call,
-    isRead: boolean,
+    private readonly facts: Facts,
     /** The row after this many only shows that the default limit cut the result. */
     defaultLimit: number | undefined,
     private readonly warnings: SizeWarnings,
   ) {
     const limits = call.settings.resultSize;
-    this.thresholds = isRead ? thresholdsOf(call) : UNLIMITED;
+    this.thresholds = facts.isRead ? thresholdsOf(call) : UNLIMITED;
     const { refuses, maxRows, maxBytes } = this.thresholds;
     this.rowCap = refuses ? maxRows + (defaultLimit === maxRows ? 1 : 0) : Infinity;
     this.byteCap = refuses ? maxBytes : Infinity;
@@ -92,7 +85,7 @@ export class Meter implements RowCounter {
       this.rows > this.rowCap ? `${maxRows} rows (resultSize.maxRows)` : `${maxBytes} bytes (resultSize.maxBytes)`;
     this.refusal = new DataGuardError(
       'RESULT_TOO_LARGE',
-      `A result for ${callerOf(this.call.who)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
+      `A result for ${declaredOr(this.call)} is larger than ${passed}. Largest columns: ${largestColumns([...kept, row])}. ` +
         'Page or stream it, select fewer columns, or raise the cap with @ResultLimit().',
     );
     return this.refusal;
@@ -101,6 +94,6 @@ export class Meter implements RowCounter {
   finish(rows: readonly unknown[]): void {
     // The driver may have handed the result over whole.
     if (this.rows === 0 && rows.some((row) => this.count(row, rows))) return;
-    this.warnings.review(this.call, this, rows);
+    this.warnings.review(this.call, this, rows, this.facts);
   }
 }

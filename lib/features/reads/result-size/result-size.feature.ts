@@ -34,8 +34,13 @@ declare module '../../../options/schema' {
 function metering(warnings: SizeWarnings, breaker: Breaker): Around<Sending> {
   return (sending, next) => {
     const { call, plan } = sending;
-    const entityLimit = call.purpose.origin === 'entity' ? defaultLimitOf(call) : undefined;
-    const meter = (sending.counter = new Meter(call, plan.facts.isRead, plan.limit ?? entityLimit, warnings));
+    const isLimited = call.purpose.origin === 'entity' || plan.limit !== undefined;
+    const meter = (sending.counter = new Meter(
+      call,
+      plan.facts,
+      isLimited ? defaultLimitOf(call) : undefined,
+      warnings,
+    ));
     const record = breaker.guard(sending, meter);
     return record ? next(sending).finally(record) : next(sending);
   };
@@ -44,5 +49,9 @@ function metering(warnings: SizeWarnings, breaker: Breaker): Around<Sending> {
 export const resultSize: Feature = {
   options,
   errors,
-  hooks: (settings, keep) => settings.resultSize && { send: metering(keep(SizeWarnings), keep(Breaker)) },
+  hooks: ({ resultSize: limits }, keep) =>
+    limits && {
+      send: metering(keep(SizeWarnings), keep(Breaker)),
+      traces: limits.allow.length > 0 ? ['list', 'read'] : [],
+    },
 };

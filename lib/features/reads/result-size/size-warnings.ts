@@ -1,7 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { callerOf } from '../../../context/context';
 import type { Call } from '../../../pipeline/call';
-import { emit } from '../../../pipeline/events';
+import { emit, troubleAt } from '../../../pipeline/events';
+import { type Facts, tableNamesOf } from '../../../pipeline/facts';
+import { declaredOr } from '../../../pipeline/place';
 import { largestColumns } from './measures';
 import type { Meter } from './meter';
 
@@ -14,7 +16,7 @@ const SMALL = { rows: 100, bytes: 100 * 1024 };
 export class SizeWarnings {
   private readonly history = new LRUCache<string, { samples: number; rows: number; bytes: number }>({ max: 1000 });
 
-  review(call: Call, { rows, bytes, thresholds }: Meter, records: readonly unknown[]): void {
+  review(call: Call, { rows, bytes, thresholds }: Meter, records: readonly unknown[], facts: Facts): void {
     const limits = call.settings.resultSize;
     if (!limits || thresholds.warnBytes === Infinity) return;
     const isUnusual = limits.adaptive && this.isUnusual(callerOf(call.who), rows, bytes, limits.adaptiveFactor);
@@ -22,12 +24,14 @@ export class SizeWarnings {
     const isLarge = rows > thresholds.warnRows || bytes > thresholds.warnBytes;
     if (!isOverCap && !isLarge && !isUnusual) return;
     const verdict = isOverCap
-      ? 'would be refused but for resultSize.reportOnly'
+      ? `would be refused but for ${call.settings.observed?.resultSize ? 'observe' : 'resultSize.reportOnly'}`
       : isLarge
         ? 'is large'
         : "is far above this caller's recent ones";
-    const message = `A result for ${callerOf(call.who)} ${verdict}: ${rows} rows, ${bytes} bytes. Largest columns: ${largestColumns(records)}.`;
-    emit(call, { type: 'finding', code: 'RESULT_TOO_LARGE', message });
+    const place = troubleAt(call);
+    const message = `A result for ${declaredOr(call, place)} ${verdict}: ${rows} rows, ${bytes} bytes. Largest columns: ${largestColumns(records)}.`;
+    const [table = ''] = tableNamesOf(facts);
+    emit(call, { type: 'finding', code: 'RESULT_TOO_LARGE', table, message, place, isAdvice: !isOverCap });
   }
 
   private isUnusual(caller: string, rows: number, bytes: number, factor: number): boolean {

@@ -1,13 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import { createHash } from 'node:crypto';
 import type { Table } from '../../../catalog/table';
-import { callerOf } from '../../../context/context';
 import { flag, oneOf } from '../../../options/field';
 import { section } from '../../../options/schema';
-import { emit } from '../../../pipeline/events';
-import { describeTables } from '../../../pipeline/facts';
+import { letPass } from '../../../pipeline/events';
+import { describeTables, factsOf, tableNamesOf } from '../../../pipeline/facts';
 import type { Feature } from '../../../pipeline/feature';
 import type { Check, Guard, PlanInput } from '../../../pipeline/guard';
+import { declaredOr } from '../../../pipeline/place';
 import { type Condition, conditionOf } from '../../../sql/condition';
 import { nameAt } from '../../../sql/operands';
 import { joinsOf, tablesOf } from '../../../sql/sources';
@@ -92,17 +92,18 @@ function guardWith({ warned }: Warned): Guard {
         .filter((finding) => lint?.[finding.rule]);
       if (findings.length === 0) return undefined;
 
-      const [shape, tableNames] = [shapeOf(script), describeTables(script)];
+      const [shape, tableNames, names] = [shapeOf(script), describeTables(script), tableNamesOf(factsOf(script))];
       const check: Check = ({ parameters, call: caller }) => {
         const found = findings.filter((finding) => finding.when?.(parameters) ?? true);
         if (found.length === 0) return;
         const problems = new Set(
           found.map(({ rule, detail }) => `${rule}: ${ADVICE[rule]}${detail ? ` (${detail})` : ''}`),
         );
-        const message = `A statement on ${tableNames} by ${callerOf(caller.who)} fails the lint. ${[...problems].join('. ')}. Change it, or use @SkipLint().`;
-        if (lint?.mode === 'throw') throw new DataGuardError('LINT_VIOLATION', message);
         const key = shape + [...problems].join();
-        if (!warned.get(key)) emit(caller, { type: 'finding', code: 'LINT_VIOLATION', message });
+        if (lint?.mode !== 'throw' && warned.get(key)) return;
+        const message = `A statement on ${tableNames} by ${declaredOr(caller)} fails the lint. ${[...problems].join('. ')}. Change it, or use @SkipLint().`;
+        if (lint?.mode === 'throw') throw new DataGuardError('LINT_VIOLATION', message);
+        letPass(caller, { code: 'LINT_VIOLATION', message }, names);
         warned.set(key, true);
       };
       return { acted: ['lint'], checks: [check] };

@@ -1,19 +1,30 @@
+import type { Catalog } from '../../../catalog/catalog';
 import { type Column, configuredColumn, type Table } from '../../../catalog/table';
 import { idFor } from '../../../catalog/values';
-import { name, text } from '../../../options/field';
+import type { Id } from '../../../context/principal';
+import type { TableTarget } from '../../../context/table-target';
+import { TABLES } from '../../../options/decorator-fields';
+import { type Field, nameOrFalse, names, oneOf, text } from '../../../options/field';
 import { section, type Settings } from '../../../options/schema';
+import { type Call, isListed } from '../../../pipeline/call';
 import type { Value } from '../../../pipeline/guard';
+import { log } from '../../../support/log';
 import { NO_RULES, type PolicyFeature, type RowPolicy, type Stamp } from '../../isolation/rows/policy';
 import { isMissing, principalId } from '../../isolation/rows/principal-id';
 import { isTreeUpkeep } from '../../isolation/rows/tree-upkeep';
 
 const options = {
   audit: section('off', {
-    createdBy: name('created_by'),
-    createdAt: name('created_at'),
-    updatedBy: name('updated_by'),
-    updatedAt: name('updated_at'),
+    createdBy: nameOrFalse('created_by'),
+    createdAt: nameOrFalse('created_at'),
+    updatedBy: nameOrFalse('updated_by'),
+    updatedAt: nameOrFalse('updated_at'),
     systemUser: text(undefined),
+    tables: { ...TABLES, fromText: names().fromText, fallback: undefined } as Field<
+      readonly TableTarget[],
+      readonly TableTarget[] | undefined
+    >,
+    clock: oneOf('process', 'database'),
   }),
 };
 
@@ -21,10 +32,25 @@ declare module '../../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
+const warned = new WeakSet<object>();
+
+/** Passport's strategies mostly give the user an `id` or a `sub`. */
+function warnOfOtherId({ who: { principal }, settings }: Call): void {
+  const name = ['id', 'sub'].find((key) => !isMissing((principal as Record<string, Id> | undefined)?.[key]));
+  if (name === undefined || warned.has(settings)) return;
+  warned.add(settings);
+  log(
+    'warn',
+    `The principal has "${name}" but no "userId", so the audit columns do not name the user. ` +
+      `Return it as userId from the principal option.`,
+  );
+}
+
 function actor(table: Table, column: Column): Value {
   return ({ call }) => {
     const userId = call.who.principal?.userId;
     if (!isMissing(userId)) return principalId(table, column, userId, 'userId', call);
+    warnOfOtherId(call);
     return idFor(column, call.settings.audit?.systemUser) ?? null;
   };
 }
@@ -48,8 +74,35 @@ const FIELDS = [
 /** The columns for who wrote a row. They are the same ones while audit is off. */
 export function actorColumnsOf({ audit }: Settings): string[] {
   return (['createdBy', 'updatedBy'] as const).map(
-    (option) => audit?.[option] ?? options.audit.fields[option].fallback,
+    (option) => audit?.[option] || (options.audit.fields[option].fallback as string),
   );
+}
+
+/** The table's columns for these fields. A partition goes with its table. */
+function auditedColumns(
+  table: Table,
+  catalog: Catalog,
+  call: Call,
+): { column: Column; field: (typeof FIELDS)[number] }[] {
+  const { audit } = call.settings;
+  const isChosen = (name: string): boolean =>
+    !audit?.tables || isListed({ ...table, name }, audit.tables, call, catalog);
+  if (!audit || ![table.name, ...table.ancestors].some(isChosen)) return [];
+  return FIELDS.flatMap((field) => {
+    const name = audit[field.option];
+    const column = name && configuredColumn(table, name);
+    return column ? { column, field } : [];
+  });
+}
+
+/** The audited times of the table that are stored as a clock shows them, as `table.column`. */
+export function zonelessTimesOf(table: Table, catalog: Catalog, call: Call): string[] {
+  return auditedColumns(table, catalog, call)
+    .filter(
+      ({ column, field }) =>
+        field.value === clock && column.family === 'time' && !/with time zone|tz"?$/i.test(column.type),
+    )
+    .map(({ column }) => `${catalog.labelOf(table)}.${column.name}`);
 }
 
 /** A policy that filters nothing and only writes. */
@@ -58,13 +111,16 @@ export const auditPolicy: RowPolicy = {
 
   isolating: () => [],
 
-  rulesFor(table, { call }) {
-    const { audit } = call.settings;
-    if (!audit || isTreeUpkeep(table.name, call)) return NO_RULES;
-    const stamps = FIELDS.flatMap(({ option, value, onUpdate, onConflict }): Stamp[] => {
-      const column = configuredColumn(table, audit[option]);
-      return column ? [{ column, value: value(table, column), onInsert: 'overwrite', onUpdate, onConflict }] : [];
-    });
+  rulesFor(table, { call, catalog }) {
+    if (isTreeUpkeep(table.name, call)) return NO_RULES;
+    const stamps = auditedColumns(table, catalog, call).map(
+      ({ column, field: { value, onUpdate, onConflict } }): Stamp => {
+        // Milliseconds since 1970 are the same in every time zone.
+        const isComputed = call.settings.audit?.clock === 'database' && value === clock && column.family !== 'integer';
+        const sql = isComputed ? catalog.dialect.now(column.precision ?? 3) : undefined;
+        return { column, value: value(table, column), sql, onInsert: 'overwrite', onUpdate, onConflict };
+      },
+    );
     return stamps.length > 0 ? [{ policy: 'audit', stamps }] : NO_RULES;
   },
 };

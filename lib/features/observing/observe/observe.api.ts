@@ -1,0 +1,16 @@
+export const OBSERVABLE = [
+  'tenant',
+  'env',
+  'foreignKeys',
+  'policies',
+  'audit',
+  'limit',
+  'resultSize',
+  'blockFullTableWrites',
+  'optimisticLock',
+  'lint',
+  'strict',
+] as const;
+
+/** The options that `observe` can list. */
+export type ObservableGuard = (typeof OBSERVABLE)[number];

@@ -1,0 +1,108 @@
+import { LRUCache } from 'lru-cache';
+import { isObservable, lastValueFrom } from 'rxjs';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { log } from '../../../support/log';
+import type { PageRequest } from './page-request';
+import type { Pager } from './pager';
+import type { PageShape, PaginateOptions } from './pagination.api';
+import { sortOf } from './sort';
+
+type AnyPage = Parameters<PageShape>[0];
+
+export interface PagedCall {
+  readonly name: string;
+  readonly request: PageRequest;
+  readonly options: PaginateOptions;
+  /** Whether a guard that pages is known to be there. Otherwise the method's reads may be mocks. */
+  readonly mustPage: boolean;
+  /** Whether the result is a response, which may have any form. Otherwise it is a page. */
+  readonly isResponse: boolean;
+}
+
+/** The pages that have been made, each with its guard's `pagination.shape`. */
+const pages = new WeakMap<object, PageShape | undefined>();
+const responses = new WeakSet<object>();
+
+const warned = new LRUCache<string, true>({ max: 1000 });
+
+function warnOfLongList(name: string): void {
+  if (warned.get(name)) return;
+  warned.set(name, true);
+  log(
+    'warn',
+    `${name} returned more items than its page holds, so another read than its list may have been paged. ` +
+      'Name the one to page in the entity option.',
+  );
+}
+
+/** The rows in a list, in what `findAndCount()` gives, or in an object such as `{ items, total }`. */
+function listIn(result: unknown): unknown[] | undefined {
+  if (!Array.isArray(result)) {
+    const lists =
+      typeof result === 'object' ? Object.entries(result ?? {}).filter(([, each]) => Array.isArray(each)) : [];
+    return (lists.find(([key]) => ['items', 'list', 'data'].includes(key)) ?? lists.at(0))?.[1] as
+      unknown[] | undefined;
+  }
+  const isListAndCount = result.length === 2 && Array.isArray(result[0]) && typeof result[1] === 'number';
+  return (isListAndCount ? result[0] : result) as unknown[];
+}
+
+/** The method's own object, with what a client could not otherwise learn of the other pages. */
+function completed(own: { total?: unknown }, { list, total, hasNext, nextCursor }: AnyPage): object {
+  const copy = Object.assign(Object.create(Object.getPrototypeOf(own) as object | null) as object, own);
+  // The length of the list was the total before it was paged.
+  if (total !== undefined) return own.total === list.length ? Object.assign(copy, { total }) : copy;
+  return Object.assign(copy, { hasNext }, nextCursor === undefined ? {} : { nextCursor });
+}
+
+function responseOf(result: unknown, page: AnyPage, { options }: PagedCall): unknown {
+  const shape = options.shape ?? pages.get(page);
+  const isOwn = result !== page && !Array.isArray(result);
+  const response = isOwn ? completed(result as object, page) : shape ? shape(page) : page;
+  if (response !== page && typeof response === 'object' && response !== null) responses.add(response);
+  return response;
+}
+
+function pageOf(result: unknown, { summary, settings }: Pager, { name }: PagedCall): AnyPage {
+  const list = listIn(result);
+  if (!list) {
+    throw new DataGuardError(
+      'NOT_PAGEABLE',
+      `${name} is paginated, so it must return its rows as an array, or in an object such as { items, total }.`,
+    );
+  }
+  const whole = {
+    total: list.length,
+    pages: Math.min(list.length, 1),
+    pageNo: 1,
+    pageSize: list.length,
+    hasNext: false,
+    nextCursor: null,
+  };
+  const page = { ...(summary ?? whole), list } as AnyPage;
+  if (list.length > page.pageSize) warnOfLongList(name);
+  pages.set(page, settings?.pagination?.shape);
+  return page;
+}
+
+/** Offers a page to the reads of `work`, and makes a page of what it returns. */
+export async function runPaged(call: PagedCall, work: (pager: Pager) => unknown): Promise<unknown> {
+  const { name, request, options, mustPage, isResponse } = call;
+  // A bad request is refused before the method does anything, where that can be told.
+  if (options.sortable) sortOf({ request, options }, []);
+  const pager: Pager = { request, options, taken: false };
+  const returned = await work(pager);
+  const result = isObservable(returned) ? await lastValueFrom(returned) : returned;
+  if (responses.has(result as object)) return result;
+  const isPage = pages.has(result as object);
+  if (!isPage && !pager.summary && (mustPage || pager.settings?.pagination)) {
+    throw new DataGuardError(
+      'NOTHING_PAGED',
+      `${name} is paginated, but made no list read that could be paged. Call find(), getMany(), getRawMany() or a ` +
+        'raw SELECT inside it, and check its entity option.',
+    );
+  }
+  if (!isPage && !pager.summary && isResponse) return result;
+  const page = isPage ? (result as AnyPage) : pageOf(result, pager, call);
+  return isResponse ? responseOf(result, page, call) : page;
+}

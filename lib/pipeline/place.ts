@@ -1,0 +1,69 @@
+import { basename } from 'node:path';
+import { callerOf, type Context, type Who } from '../context/context';
+import { type Site, Trace } from '../support/trace';
+
+type Occasion = Pick<Context, 'who' | 'purpose'>;
+
+/** Where in the application a statement comes from. */
+export interface Place {
+  /** `Class.method` or `function`, as lists of callers match it. */
+  readonly caller: string;
+  /** That with its file and line, and the route. */
+  readonly text: string;
+}
+
+/** A callback goes by the function around it, or else by what is known without a stack. */
+function nameOf(sites: readonly Site[], who: Who): string {
+  const known = callerOf(who);
+  if (sites.length === 0) return known;
+  const named = sites.filter(({ name }) => name !== undefined);
+  const own = named.find(({ file }) => file === sites[0].file)?.name;
+  return own ?? (known === 'unknown' ? (named.at(0)?.name ?? basename(sites[0].file)) : known);
+}
+
+function routeOf({ request, arrival }: Who): string | undefined {
+  if (request?.route ?? arrival?.route) return arrival?.route ?? request?.route;
+  return request && callerOf({ request });
+}
+
+/** It may look at the stack, and so must be called while the statement's promise is still on its way to the caller. */
+export function placeOf({ who, purpose }: Occasion): Place {
+  const traced = purpose.entry?.trace?.sites;
+  const sites = traced?.length ? traced : new Trace().sites;
+  const caller = nameOf(sites, who);
+  const [first] = sites;
+  const own = first?.isDependency ? sites.find(({ isDependency }) => !isDependency) : undefined;
+  const route = routeOf(who);
+  const text =
+    (first ? `${caller} (${first.location})` : caller) +
+    (own ? `, called from ${own.name ?? 'a callback'} (${own.location})` : '') +
+    (route && route !== caller ? `, in ${route}` : '');
+  return { caller, text };
+}
+
+/** Whom a message names: the decorated method or the handler, which `Place` then narrows down. */
+export function declaredOr(occasion: Occasion, place?: Place): string {
+  const declared = callerOf(occasion.who);
+  return declared === 'unknown' ? (place?.caller ?? callerAt(occasion)) : declared;
+}
+
+/** The name in `placeOf`, where it must not cost more. */
+export function callerAt({ who, purpose }: Occasion): string {
+  return nameOf(purpose.entry?.trace?.sites ?? [], who);
+}
+
+/** Whether a list has one of the names. An entry may end in `*`. */
+export function isAmongCallers(list: readonly string[], names: readonly string[]): boolean {
+  return list.some((entry) =>
+    names.some((name) => (entry.endsWith('*') ? name.startsWith(entry.slice(0, -1)) : name === entry)),
+  );
+}
+
+/** The innermost decorated method, and the request's handler. */
+export const declaredCallers = (who: Who): string[] => [callerOf(who), callerOf({ request: who.request })];
+
+/** A feature with such a list must have its calls traced. */
+export function isAllowed(list: readonly string[], occasion: Occasion): boolean {
+  if (list.length === 0) return false;
+  return isAmongCallers(list, declaredCallers(occasion.who)) || isAmongCallers(list, [callerAt(occasion)]);
+}
