@@ -39,7 +39,9 @@ class PostsController {
   @Get('declared') @Paginate() async declared(@Query() filter: PagedFilter, @Query('pageNo') pageNo) {
     return (await this.posts.find()).map(() => `${pageNo} ${filter.pageSize}`);
   }
-  @Get('plain') plain(@Query() _filter: Filter) {}
+  @Get('plain') plain(@Query() filter: Filter) {
+    return filter;
+  }
   @Get('counted') @Paginate() async counted() {
     const [items, total] = await this.posts.findAndCount();
     return { items: ids(items), total };

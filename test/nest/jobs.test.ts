@@ -32,9 +32,9 @@ it.skipIf(!process.env.TEST_REDIS_URL)('runs each job of @nestjs/bullmq as its o
       super();
     }
     async process(job) {
-      seen[job.data.n] = await this.titles('no job');
+      seen[job.data.n] = await this.titles();
     }
-    titles(_reason) {
+    titles() {
       return titlesIn(this.dataSource);
     }
     onModuleInit() {}
@@ -85,7 +85,7 @@ it("runs an event's handler as the event's principal, whoever emits it", async (
     @RunAs(function (event) {
       return event.by ?? this.fallback;
     })
-    async paid(_event) {
+    async paid() {
       outcomes.push(await titlesIn(this.dataSource).catch(({ code }) => code));
     }
   }

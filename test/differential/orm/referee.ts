@@ -7,13 +7,18 @@ const WRITING = ['save', 'insert', 'upsert', 'update', 'increment', 'delete', 'r
 /** Ends a call on the copy that the guard must not let through. */
 export class Refusal extends Error {
   /** A `collided` call gives a new row the key of a hidden one, and may fail in any way. */
-  constructor(readonly verdict: 'violation' | 'collided') {
+  constructor(
+    readonly verdict: 'violation' | 'collided',
+    private readonly followsDeparture = false,
+  ) {
     super(verdict);
   }
 
   expectOf(error) {
     assert.ok(error, `The guard let through what is due to fail as: ${this.verdict}`);
-    if (this.verdict === 'violation' && !isViolation(error)) throw error;
+    // A versioned row that the same call has made an orphan is gone, and the lock says so first.
+    const isGone = this.followsDeparture && error.code === 'OPTIMISTIC_LOCK_CONFLICT';
+    if (this.verdict === 'violation' && !isViolation(error) && !isGone) throw error;
   }
 }
 
@@ -105,7 +110,7 @@ export function refereeOf(model, dataSource, tables, hiddenRows) {
         violates({ before, after }) || children.some((child) => !isAmong(isBareNumber(child) ? before : after, child));
       // A pair's key is its two ends, so a hidden pair is refused for one of those.
       if (after.some((row) => 'id' in row && taken.has(idOf(row)))) throw new Refusal('collided');
-      if (isStray) throw new Refusal('violation');
+      if (isStray) throw new Refusal('violation', departed.length > 0);
       departed.push(...(await removeHidden(after)));
       await runner.commitTransaction();
       return result;

@@ -18,7 +18,7 @@ describe.each(databases)('tags and the position of the comment on $name', (datab
 
   it('answers although the function fails', async () => {
     await t.use({ marking: { tags: ({ principal }) => ({ tenant: principal.tenantId }) } });
-    for (const _time of [1, 2]) expect(await t.query('SELECT id FROM item WHERE id = 0')).toEqual([]);
+    for (let n = 0; n < 2; n++) expect(await t.query('SELECT id FROM item WHERE id = 0')).toEqual([]);
     expect(logged(/marking\.tags has failed/)).toHaveLength(1);
   });
 

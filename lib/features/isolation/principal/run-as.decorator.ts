@@ -6,6 +6,7 @@ import { type PrincipalInput, snapshot } from '../../../context/principal';
 import { isThenable } from '../../../context/with-rules';
 import { DataGuardError } from '../../../support/data-guard.error';
 
+/** A principal, or none. */
 type Given = PrincipalInput | null | undefined;
 
 declare module '../../../context/context' {

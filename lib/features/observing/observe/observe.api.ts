@@ -1,3 +1,4 @@
+/** The guards that can be observed. */
 export const OBSERVABLE = [
   'tenant',
   'env',

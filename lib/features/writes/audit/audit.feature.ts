@@ -13,6 +13,12 @@ import { NO_RULES, type PolicyFeature, type RowPolicy, type Stamp } from '../../
 import { isMissing, principalId } from '../../isolation/rows/principal-id';
 import { isTreeUpkeep } from '../../isolation/rows/tree-upkeep';
 
+const tables: Field<readonly TableTarget[], readonly TableTarget[] | undefined> = {
+  ...TABLES,
+  fromText: names().fromText,
+  fallback: undefined,
+};
+
 const options = {
   audit: section('off', {
     createdBy: nameOrFalse('created_by'),
@@ -20,10 +26,7 @@ const options = {
     updatedBy: nameOrFalse('updated_by'),
     updatedAt: nameOrFalse('updated_at'),
     systemUser: text(undefined),
-    tables: { ...TABLES, fromText: names().fromText, fallback: undefined } as Field<
-      readonly TableTarget[],
-      readonly TableTarget[] | undefined
-    >,
+    tables,
     clock: oneOf('process', 'database'),
   }),
 };
