@@ -35,6 +35,9 @@ const USES = {
     'observing/observe/in-force.ts',
   ],
   'observing/slow-query': ['observing/logs/repeats.ts', 'observing/query-log/statement-text.ts'],
+  'statements/budget': ['observing/observe/in-force.ts'],
+  'statements/timeout': ['observing/observe/in-force.ts'],
+  'writes/write-limit': ['observing/observe/in-force.ts'],
   'reads/cache': ['reads/result-size/meter.ts'],
   'reads/result-size': ['reads/limit/limit.feature.ts'],
 };

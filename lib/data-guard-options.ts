@@ -15,14 +15,17 @@ import type { CacheConfig } from './features/reads/cache/cache.api';
 import type { LimitConfig } from './features/reads/limit/limit.api';
 import type { PaginationConfig } from './features/reads/pagination/pagination.api';
 import type { ResultSizeConfig } from './features/reads/result-size/result-size.api';
+import type { BudgetConfig } from './features/statements/budget/budget.api';
 import type { CatalogConfig } from './features/statements/catalog/catalog.api';
 import type { InterceptorClass, QueryInterceptor } from './features/statements/interceptors/interceptors.api';
 import type { LintConfig } from './features/statements/lint/lint.api';
 import type { PreparedStatementsConfig } from './features/statements/prepared-statements/prepared-statements.api';
 import type { TableNameResolvers } from './features/statements/table-names/table-names.api';
+import type { TimeoutConfig } from './features/statements/timeout/timeout.api';
 import type { AuditConfig } from './features/writes/audit/audit.api';
 import type { BlockFullTableWritesConfig } from './features/writes/full-table/full-table.api';
 import type { OptimisticLockConfig } from './features/writes/optimistic-lock/optimistic-lock.api';
+import type { WriteLimitConfig } from './features/writes/write-limit/write-limit.api';
 
 /**
  * Every option. A section takes `true`, `false` or an object, which switches it on. Code beats variables, and variables
@@ -104,6 +107,21 @@ export type DataGuardOptions = {
    * Default: `true`. Variable: `DATA_GUARD_OPTIMISTIC_LOCK_ENABLED`.
    */
   optimisticLock?: boolean | OptimisticLockConfig;
+  /**
+   * Undoes an UPDATE or DELETE that has reached too many rows.
+   * Default: `false`. Variable: `DATA_GUARD_WRITE_LIMIT_ENABLED`.
+   */
+  writeLimit?: boolean | WriteLimitConfig;
+  /**
+   * Ends a statement on the server when it takes too long, or when its client has gone.
+   * Default: `false`. Variable: `DATA_GUARD_TIMEOUT_ENABLED`.
+   */
+  timeout?: boolean | TimeoutConfig;
+  /**
+   * Limits on the statements of each request and each `runAs()`.
+   * Default: `false`. Variable: `DATA_GUARD_BUDGET_ENABLED`.
+   */
+  budget?: boolean | BudgetConfig;
   /** The lint for SQL that is likely to be slow. Default: `false`. Variable: `DATA_GUARD_LINT_ENABLED`. */
   lint?: boolean | LintConfig;
   /** The store behind `@CacheQuery()` and `guard.cached()`. Default: `true`. Variable: `DATA_GUARD_CACHE_ENABLED`. */

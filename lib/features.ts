@@ -19,14 +19,17 @@ import { cache } from './features/reads/cache/cache.feature';
 import { limit } from './features/reads/limit/limit.feature';
 import { pagination } from './features/reads/pagination/pagination.feature';
 import { resultSize } from './features/reads/result-size/result-size.feature';
+import { budget } from './features/statements/budget/budget.feature';
 import { catalog } from './features/statements/catalog/catalog.feature';
 import { interceptors } from './features/statements/interceptors/interceptors.feature';
 import { lint } from './features/statements/lint/lint.feature';
 import { preparedStatements } from './features/statements/prepared-statements/prepared-statements.feature';
 import { tableNames } from './features/statements/table-names/table-names.feature';
+import { timeout } from './features/statements/timeout/timeout.feature';
 import { audit } from './features/writes/audit/audit.feature';
 import { fullTableWrites } from './features/writes/full-table/full-table.feature';
 import { optimisticLock } from './features/writes/optimistic-lock/optimistic-lock.feature';
+import { writeLimit } from './features/writes/write-limit/write-limit.feature';
 import type { Feature } from './pipeline/feature';
 import { ERROR_STATUS } from './support/data-guard.error';
 
@@ -48,8 +51,11 @@ export const FEATURES: readonly Feature[] = [
   // In the plan, and around the sending.
   limit,
   cache,
+  budget,
   resultSize,
+  writeLimit,
   preparedStatements,
+  timeout,
   marking,
   // Listening.
   metrics,

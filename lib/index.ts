@@ -24,6 +24,8 @@ export type { AuditConfig } from './features/writes/audit/audit.api';
 export { AllowFullTableWrite } from './features/writes/full-table/allow-full-table-write.decorator';
 export type { BlockFullTableWritesConfig } from './features/writes/full-table/full-table.api';
 export type { OptimisticLockConfig } from './features/writes/optimistic-lock/optimistic-lock.api';
+export type { WriteLimitConfig, WriteLimitOptions } from './features/writes/write-limit/write-limit.api';
+export { WriteLimit } from './features/writes/write-limit/write-limit.decorator';
 
 export { CacheQuery } from './features/reads/cache/cache-query.decorator';
 export type { CacheConfig, CacheOptions } from './features/reads/cache/cache.api';
@@ -42,6 +44,8 @@ export type {
 export { ResultLimit } from './features/reads/result-size/result-limit.decorator';
 export type { ResultLimitOptions, ResultSizeConfig } from './features/reads/result-size/result-size.api';
 
+export type { BudgetConfig, QueryBudgetOptions } from './features/statements/budget/budget.api';
+export { QueryBudget } from './features/statements/budget/query-budget.decorator';
 export type { CatalogConfig } from './features/statements/catalog/catalog.api';
 export type {
   InterceptedQuery,
@@ -52,6 +56,8 @@ export type {
 export type { LintConfig } from './features/statements/lint/lint.api';
 export { SkipLint } from './features/statements/lint/skip-lint.decorator';
 export type { PreparedStatementsConfig } from './features/statements/prepared-statements/prepared-statements.api';
+export { QueryTimeout } from './features/statements/timeout/query-timeout.decorator';
+export type { TimeoutConfig } from './features/statements/timeout/timeout.api';
 
 export type { Finding } from './features/observing/findings/findings.api';
 export type { MarkingConfig, MarkingTags } from './features/observing/marking/marking.api';

@@ -30,6 +30,8 @@ export interface Index {
   readonly columns: string[];
   readonly unique: boolean;
   readonly primary: boolean;
+  /** It leaves some rows out, or is not known to hold for them. */
+  readonly isPartial?: boolean;
 }
 
 export interface ForeignKey {

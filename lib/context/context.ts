@@ -1,6 +1,19 @@
 import type { Trace } from '../support/trace';
 import type { Principal } from './principal';
 
+/** Of Node's own response. */
+export interface Response {
+  readonly headersSent: boolean;
+  readonly writableEnded: boolean;
+  readonly destroyed?: boolean;
+  /** Under HTTP/2. */
+  readonly stream?: { readonly destroyed: boolean };
+  setHeader(name: string, value: string): unknown;
+}
+
+/** One request, or one `runAs()`. A feature declares what it counts in it. */
+export interface Unit {}
+
 export interface RequestInfo {
   /** The same object for every resolver of one GraphQL request. */
   readonly token: object;
@@ -10,11 +23,12 @@ export interface RequestInfo {
   readonly requestId?: string;
   readonly traceparent?: string;
   readonly query?: Readonly<Record<string, unknown>>;
-  readonly response?: { readonly headersSent: boolean; setHeader(name: string, value: string): unknown };
+  readonly response?: Response;
+  readonly unit: Unit;
 }
 
 /** Stands for one HTTP request from before its first middleware. */
-export interface Arrival {
+export interface Arrival extends Unit {
   /** As `GET /orders/:id`, once it is routed. */
   route?: string;
 }
@@ -24,6 +38,7 @@ export interface Who {
   readonly principal?: Principal;
   readonly request?: RequestInfo;
   readonly arrival?: Arrival;
+  readonly unit?: Unit;
   /** The decorated methods that are running, outermost first. */
   readonly methods?: readonly string[];
   /** The instance of the innermost of them. */
@@ -57,6 +72,8 @@ export interface Purpose {
   readonly isBuiltWrite?: boolean;
   /** It is inside a save, and no query builder wrote the statement. */
   readonly mayBeUpkeep?: boolean;
+  /** The read is one page of several, or one of the ORM's own for a tree, and so no loop's mistake. */
+  readonly isPart?: boolean;
   /** Schema work, which is not even marked or measured. */
   readonly silent?: boolean;
   /** The time of the write, so that entity and row get the same one. */
@@ -82,6 +99,7 @@ export const APPLICATION: Purpose = {
   isBuiltWrite: false,
   mayBeUpkeep: false,
   entry: undefined,
+  isPart: false,
 };
 
 export function callerOf({ methods, request }: Who): string {

@@ -14,8 +14,6 @@ export interface Invocation {
   readonly name: string;
   readonly instance: unknown;
   readonly args: readonly unknown[];
-  /** The decorator is on the class, and another of this instance's decorated methods is the caller. */
-  readonly isInner: boolean;
   /** Calls the method under more rules. See `Frame.expires`. */
   readonly proceed: (rules: Rules, expires: boolean, more?: Omit<Patch, 'rules'>) => unknown;
 }
@@ -23,21 +21,23 @@ export interface Invocation {
 interface Decoration {
   readonly around: (invocation: Invocation) => unknown;
   /** Which of a decorated class's methods it is for. Default: all. */
-  readonly selects?: (method: Method, owner: object) => boolean;
+  readonly selects?: (method: Method, owner: { prototype: object }) => boolean;
+  /** Also when another of the instance's decorated methods calls an inherited one. */
+  readonly actsOnInherited?: boolean;
   readonly annotate?: (prototype: object, key: string | symbol, descriptor: PropertyDescriptor) => void;
 }
 
-function wrap(original: Method, name: string, { around }: Decoration, place: 'method' | 'class' | 'inherited'): Method {
+function wrap(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const { methods = [], instance } = currentContext().who;
     // A repository's method that calls its inherited find() keeps its own rules, not the class's.
-    if (place === 'inherited' && instance === this) return original.apply(this, args);
+    if (inherited && instance === this) return original.apply(this, args);
     const who = { methods: methods.at(-1) === name ? methods : [...methods.slice(-15), name], instance: this };
     const proceed: Invocation['proceed'] = (rules, expires, more) =>
       withRules(more ? { ...more, who: { ...who, ...more.who }, rules } : { who, rules }, expires, () =>
         original.apply(this, args),
       );
-    return around({ name, instance: this, args, isInner: place === 'class' && instance === this, proceed });
+    return around({ name, instance: this, args, proceed });
   }
   // Nest keeps routes, guards and pipes on the function itself.
   for (const key of Reflect.getOwnMetadataKeys(original)) {
@@ -46,19 +46,33 @@ function wrap(original: Method, name: string, { around }: Decoration, place: 'me
   return Object.defineProperties(wrapper, { name: { value: original.name }, length: { value: original.length } });
 }
 
-function decorateClass(target: { name: string; prototype: object }, decoration: Decoration): void {
+/** Those of a class, the inherited ones too. */
+export function methodsOf({
+  prototype,
+}: {
+  prototype: object;
+}): { key: string; method: Method; descriptor: PropertyDescriptor; isOwn: boolean }[] {
   const seen = new Set(['constructor']);
-  const { prototype } = target;
+  const methods: ReturnType<typeof methodsOf> = [];
   for (let owner = prototype; owner && owner !== Object.prototype; owner = Object.getPrototypeOf(owner) as object) {
     for (const [key, descriptor] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
-      if (seen.has(key)) continue;
-      seen.add(key);
       const method = descriptor.value as Method;
-      if (typeof method !== 'function' || decoration.selects?.(method, target) === false) continue;
-      descriptor.value = wrap(method, `${target.name}.${key}`, decoration, owner === prototype ? 'class' : 'inherited');
-      decoration.annotate?.(prototype, key, descriptor);
-      Object.defineProperty(prototype, key, descriptor);
+      if (!seen.has(key) && typeof method === 'function')
+        methods.push({ key, method, descriptor, isOwn: owner === prototype });
+      seen.add(key);
     }
+  }
+  return methods;
+}
+
+function decorateClass(target: { name: string; prototype: object }, decoration: Decoration): void {
+  const { prototype } = target;
+  for (const { key, method, descriptor, isOwn } of methodsOf(target).filter(
+    ({ method }) => decoration.selects?.(method, target) ?? true,
+  )) {
+    descriptor.value = wrap(method, `${target.name}.${key}`, decoration, !isOwn && !decoration.actsOnInherited);
+    decoration.annotate?.(prototype, key, descriptor);
+    Object.defineProperty(prototype, key, descriptor);
   }
 }
 
@@ -69,7 +83,7 @@ export function createDecorator(decoration: Decoration): GuardDecorator {
     if (typeof descriptor?.value !== 'function') {
       throw new DataGuardError('INVALID_OPTION', `${name} is not a method. Put the decorator on a method or a class.`);
     }
-    descriptor.value = wrap(descriptor.value as Method, name, decoration, 'method');
+    descriptor.value = wrap(descriptor.value as Method, name, decoration, false);
     decoration.annotate?.(target, key, descriptor);
   };
 }

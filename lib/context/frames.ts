@@ -68,6 +68,8 @@ export class RequestScope {
 export interface Deposit {
   readonly frame: Frame;
   readonly isOver: () => boolean;
+  /** The frame that the middleware has left. */
+  readonly outer?: Frame;
 }
 
 const frames = new AsyncLocalStorage<Frame | RequestScope>();
@@ -81,9 +83,11 @@ const noContext = new AsyncResource('nestjs-data-guard');
 export function currentFrame(): Frame {
   const held = frames.getStore();
   if (held instanceof RequestScope) return held.frame ?? held.outer;
-  if (held && !(held instanceof ArrivalFrame)) return held;
+  if (held && (held.who.request || !held.who.arrival)) return held;
   const deposit = cls.get()?.[REQUEST];
-  return deposit && !deposit.isOver() ? deposit.frame : (held ?? ROOT);
+  // The request's own principal has taken the place of its middleware's.
+  const isBehind = !held || held instanceof ArrivalFrame || held === deposit?.outer;
+  return isBehind && deposit && !deposit.isOver() ? deposit.frame : (held ?? ROOT);
 }
 
 function withoutEnded(frame: Frame | undefined): Frame {
@@ -120,11 +124,11 @@ export async function during<T>(patch: Patch, work: () => Promise<T>): Promise<T
 }
 
 export function arrive<T>(arrival: Arrival, work: () => T): T {
-  return frames.run(new ArrivalFrame(undefined, { who: { arrival } }, false), work);
+  return frames.run(new ArrivalFrame(undefined, { who: { arrival, unit: arrival } }, false), work);
 }
 
 /** The frame that a request's middleware has left it in. Another request's gets here only by a callback's mistake. */
-export function outerFrameOf(arrival: Arrival | undefined): Frame | undefined {
+export function outerFrameOf(arrival: Arrival): Frame | undefined {
   const held = frames.getStore();
   const frame = held instanceof RequestScope ? held.outer : held;
   return frame && !frame.who.request && frame.who.arrival === arrival ? frame : undefined;
@@ -154,7 +158,10 @@ export function enterRequest<T>(
   const earlier = store[REQUEST];
   const isShared = earlier && earlier.frame.who.request?.token !== frame.who.request?.token;
   // A store that several requests share can speak for none of them.
-  store[REQUEST] = isShared || !isOver ? SHARED : { frame, isOver };
+  store[REQUEST] =
+    isShared || !isOver
+      ? SHARED
+      : { frame, isOver, outer: earlier?.outer ?? (held instanceof Frame ? held : undefined) };
   return frames.run(frame, work);
 }
 

@@ -1,34 +1,50 @@
-import type { EventEmitter } from 'node:events';
+import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Arrival } from '../context/context';
-import { arrive, currentFrame, Frame, outerFrameOf } from '../context/frames';
+import { arrive, Frame, outerFrameOf } from '../context/frames';
+
+type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 const arrivals = new WeakMap<object, Arrival>();
-/** Those of a `runAs()` around an application's start, which every socket of its own servers inherits. */
-const startUpPrincipals = new WeakSet<object>();
+
+function wrap(target: unknown, name: string, around: (proceed: () => unknown, args: unknown[]) => unknown): boolean {
+  const methods = target as Record<string, Method | undefined> | undefined;
+  if (typeof methods?.[name] !== 'function') return false;
+  const own = Object.hasOwn(methods, name) ? methods[name] : undefined;
+  methods[name] = function (...args) {
+    // Tracing may patch the prototype later.
+    return around(() => (own ?? (Object.getPrototypeOf(methods) as Record<string, Method>)[name]).apply(this, args), args);
+  };
+  return true;
+}
+
+function arriving(proceed: () => unknown, [request]: unknown[]): unknown {
+  if (arrivals.has(request as object)) return proceed();
+  const arrival: Arrival = { route: undefined };
+  arrivals.set(request as object, arrival);
+  return arrive(arrival, proceed);
+}
 
 /** Marks each request's context, so that a `runAs()` in its middleware can be told from any other. */
-export function markArrivals(server: EventEmitter | undefined): void {
-  const { principal } = currentFrame().who;
-  if (principal) startUpPrincipals.add(principal);
-  if (typeof server?.emit !== 'function') return;
-  const own = Object.hasOwn(server, 'emit') ? server.emit.bind(server) : undefined;
-  // Tracing may patch the prototype later.
-  const emit: EventEmitter['emit'] = (...args) =>
-    own ? own(...args) : (Object.getPrototypeOf(server) as EventEmitter).emit.apply(server, args);
-  server.emit = (event, ...args: [request: object]) => {
-    if (event !== 'request') return emit(event, ...args);
-    const arrival: Arrival = { route: undefined };
-    arrivals.set(args[0], arrival);
-    return arrive(arrival, () => emit(event, ...args));
-  };
+export function markArrivals(adapter: AbstractHttpAdapter): void {
+  const instance = adapter.getInstance<unknown>();
+  // Express has one way in, whichever server has taken the request.
+  if (wrap(instance, 'handle', arriving)) return;
+  wrap(adapter.getHttpServer(), 'emit', (proceed, [event, request]) =>
+    event === 'request' ? arriving(proceed, [request]) : proceed(),
+  );
+  // Fastify's inject() gives a chain, which makes its request later.
+  wrap(instance, 'inject', (proceed) => {
+    const chain = proceed();
+    wrap(chain, 'dispatch', arriving);
+    return chain;
+  });
 }
 
 /** What the middleware of this request, and of no other, has set. It takes Node's own request. */
 export function outerOf(request: object): Frame {
   const arrival = arrivals.get(request);
-  const frame = outerFrameOf(arrival);
-  const isOwn = frame && !(frame.who.principal && startUpPrincipals.has(frame.who.principal));
-  // One that came by another server, or was injected, is marked only now.
-  if (isOwn && arrival) return frame;
-  return new Frame(isOwn ? frame : undefined, { who: { arrival: arrival ?? {} } }, false);
+  const own = arrival && outerFrameOf(arrival);
+  if (own) return own;
+  const marked = arrival ?? {};
+  return new Frame(undefined, { who: { arrival: marked, unit: marked } }, false);
 }

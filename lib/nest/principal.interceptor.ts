@@ -15,7 +15,7 @@ import { catchError, Observable } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
-import type { RequestInfo } from '../context/context';
+import type { RequestInfo, Unit } from '../context/context';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
 import { parameterNames } from '../features/reads/pagination/page-request';
@@ -25,6 +25,7 @@ import { logIfUnreported } from './exception.filter';
 import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
 import { PageParameters } from './page-parameters';
 import { rawOf, scopeOf } from './route-scope';
+import { Units } from './units';
 
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
@@ -55,6 +56,7 @@ export class PrincipalInterceptor implements NestInterceptor {
   /** The resolvers of one GraphQL request share a principal, and so ask for its departments once. */
   private readonly principals = new WeakMap<object, { given: unknown; principal?: Principal }>();
   private readonly pageParameters: PageParameters;
+  private readonly units = new Units();
 
   constructor(
     @Inject(DataGuard) private readonly guard: DataGuard,
@@ -74,7 +76,8 @@ export class PrincipalInterceptor implements NestInterceptor {
       const isHttp = context.getType() === 'http';
       const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
-      const who = { principal, arrival, request: this.describe(context, http, response) };
+      const unit = this.units.of(arrival, http, !isHttp);
+      const who = { principal, arrival, unit, request: this.describe(context, http, response, unit) };
       const frame = new Frame(undefined, { who }, false);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
       if (isHttp && http) this.pageParameters.hide(context, http, this.guard.runtime.settings.pagination);
@@ -86,7 +89,9 @@ export class PrincipalInterceptor implements NestInterceptor {
       };
       return new Observable((subscriber) =>
         enterRequest(frame, scope, endOf(request, response), () =>
-          next.handle().pipe(catchError(fail)).subscribe(subscriber),
+          this.units
+            .measured(this.guard.runtime, frame, response, next.handle().pipe(catchError(fail)))
+            .subscribe(subscriber),
         ),
       );
     };
@@ -106,6 +111,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     context: ExecutionContext,
     http: HttpRequest | undefined,
     response: ServerResponse | undefined,
+    unit: Unit,
   ): RequestInfo {
     const { marking, pagination, queryLog } = this.guard.runtime.settings;
     const traceparent = textOf(http?.headers?.traceparent);
@@ -116,6 +122,7 @@ export class PrincipalInterceptor implements NestInterceptor {
       handler: context.getHandler().name,
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
       response,
+      unit,
       requestId:
         (queryLog ?? marking?.requestId)
           ? (textOf(ClsServiceManager.getClsService().getId()) ??

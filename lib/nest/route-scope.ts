@@ -69,7 +69,7 @@ function scopeRoutes(adapter: AbstractHttpAdapter): void {
   if (pathsOfGets.has(adapter)) return;
   const gets: string[] = [];
   pathsOfGets.set(adapter, gets);
-  markArrivals(adapter.getHttpServer() as EventEmitter | undefined);
+  markArrivals(adapter);
   const methods = adapter as unknown as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   for (const verb of VERBS) {
     const add = methods[verb];

@@ -49,6 +49,15 @@ export function count(fallback: number): Field<number> {
   };
 }
 
+/** A count that may be 0, or have no bound. */
+export function ceiling(fallback: number): Field<number> {
+  const schema = z.custom<number>(
+    (value) => value === Infinity || (Number.isSafeInteger(value) && (value as number) >= 0),
+  );
+  const fromText = (text: string): number => (text.toLowerCase() === 'infinity' ? Infinity : wholeFrom(text));
+  return { schema, takes: 'a whole number, in digits alone, or Infinity', fallback, fromText };
+}
+
 export function duration(fallback: number): Field<number> {
   const fromText = (text: string): number => {
     const match = /^([\d_]+)\s*(ms|s|m|min)?$/i.exec(text);

@@ -37,7 +37,8 @@ export type Section<Name extends keyof Options> = NonNullable<Settings[Name]>;
 
 /** The order of options in the report and the docs. Any other comes last. */
 const LISTED = `principal sharedTables strict observe tableNames policies interceptors onEvent tenant env foreignKeys dataScope
-  audit limit resultSize pagination blockFullTableWrites optimisticLock lint cache marking metrics slowQuery
+  audit limit resultSize pagination blockFullTableWrites optimisticLock writeLimit timeout budget
+  lint cache marking metrics slowQuery
   queryLog preparedStatements catalog report`;
 
 export class Schema {

@@ -26,6 +26,8 @@ export interface Events {
     place: Place;
     /** As it is, no setting would refuse it yet. */
     isAdvice?: boolean;
+    /** Tells apart findings with one code, caller and table. */
+    topic?: string;
   };
 }
 
@@ -58,6 +60,8 @@ export function refused(occasion: Occasion, error: unknown): never {
     const place = troubleAt(occasion);
     error.locate(place.caller, place.text);
     emit(occasion, { type: 'refusal', error, place });
+    // From middleware and Nest's guards it goes straight to the filters, past the interceptor that would do this.
+    if (occasion.who.arrival && !occasion.who.request) throw error.withSafeMessage();
   }
   throw error;
 }
@@ -68,7 +72,8 @@ export function letPass(
   { code, message }: Pick<DataGuardError, 'code' | 'message'>,
   tables: readonly string[],
   place = troubleAt(occasion),
+  topic?: string,
 ): void {
   const table = tables.find((name) => message.toLowerCase().includes(`"${name.toLowerCase()}"`)) ?? tables[0] ?? '';
-  emit(occasion, { type: 'finding', code, table, message, place });
+  emit(occasion, { type: 'finding', code, table, message, place, topic });
 }

@@ -17,6 +17,8 @@ export interface WrittenTable {
 export interface Facts {
   readonly kind: StatementKind;
   readonly understood: boolean;
+  /** The text is one statement. */
+  readonly isSingle: boolean;
   readonly tables: readonly Path[];
   /** Undefined when it could write to any table. */
   readonly writes: readonly WrittenTable[] | undefined;
@@ -81,6 +83,7 @@ export function factsOf(script: Script): Facts {
   return {
     kind,
     understood,
+    isSingle: statements.length === 1,
     tables: script.tables.filter((ref) => !ref.isCte).map((ref) => ref.path),
     writes: mayWriteAnything ? undefined : writesOf(script),
     isRead,
@@ -99,4 +102,13 @@ export function tableNamesOf({ tables }: Facts): string[] {
 
 export function describeTables(script: Script): string {
   return [...new Set(script.tables.map((ref) => `"${tableName(ref).text}"`))].join(', ');
+}
+
+/** For the start of a message. */
+export function describeStatement(facts: Facts): string {
+  const tables = tableNamesOf(facts).map((name) => `"${name}"`);
+  return (
+    (facts.isRead ? 'A read' : 'A statement') +
+    (tables.length > 0 ? ` ${facts.isRead ? 'of' : 'on'} ${tables.join(', ')}` : '')
+  );
 }

@@ -1,10 +1,12 @@
 import type { Options, Settings } from '../options/schema';
 import type { ErrorStatuses } from '../support/data-guard.error';
+import type { Call } from './call';
 import type { EntryKind } from './entries';
 import type { Listener } from './events';
 import type { Guard } from './guard';
 import type { Result } from './result';
 import type { Sending, Statement } from './statement';
+import type { Watch } from './watch';
 
 export type Next<T> = (subject: T) => Promise<Result>;
 
@@ -20,6 +22,10 @@ export interface Hooks {
   readonly review?: (planned: Statement) => Promise<void> | undefined;
   /** Around the sending of the final text. */
   readonly send?: Around<Sending>;
+  /** Sees the transaction control that is a channel's first statement, and throws to refuse it. */
+  readonly begin?: (statement: Statement) => void;
+  /** Bounds the wait for a connection of transaction control and of the catalog, which no `send` hook is around. */
+  readonly connecting?: (call: Call) => Watch | undefined;
   /** Hears of every event. Whatever it throws is dropped. */
   readonly listen?: Listener;
   /** Unguarded work goes straight to the database, unless it has asked for a feature. */

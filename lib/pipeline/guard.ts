@@ -51,6 +51,8 @@ export interface Contribution {
   readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
   /** A result with more rows than this is past the default limit. */
   readonly limit?: number;
+  /** For an UPDATE or DELETE: the most rows that it can reach, as far as its text tells. */
+  readonly reach?: Value<number>;
   /** The text for the `MARK` among the edits, which may differ from call to call. */
   readonly comment?: (call: Call) => string;
   /** Some of what look like the caller's parameters may be a feature's. */

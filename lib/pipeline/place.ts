@@ -8,37 +8,42 @@ type Occasion = Pick<Context, 'who' | 'purpose'>;
 export interface Place {
   /** `Class.method` or `function`, as lists of callers match it. */
   readonly caller: string;
+  /** `file:line`, if the stack has told it. */
+  readonly location?: string;
   /** That with its file and line, and the route. */
   readonly text: string;
 }
 
-/** A callback goes by the function around it, or else by what is known without a stack. */
-function nameOf(sites: readonly Site[], who: Who): string {
+/** A callback goes by the function that gave it to `transaction()`, or the nearest in its file, or what needs no stack. */
+function nameOf(sites: readonly Site[], { who, purpose }: Occasion): string {
   const known = callerOf(who);
-  if (sites.length === 0) return known;
-  const named = sites.filter(({ name }) => name !== undefined);
+  if (sites.length === 0 || sites[0].name !== undefined) return sites.at(0)?.name ?? known;
+  const opener = purpose.transactions?.at(-1)?.entry?.trace?.sites.slice(0, 1) ?? [];
+  const isInner = ({ isAwaiting }: Site): boolean => !isAwaiting;
+  const named = [...sites.filter(isInner), ...opener, ...sites].filter(({ name }) => name !== undefined);
   const own = named.find(({ file }) => file === sites[0].file)?.name;
   return own ?? (known === 'unknown' ? (named.at(0)?.name ?? basename(sites[0].file)) : known);
 }
 
 function routeOf({ request, arrival }: Who): string | undefined {
   if (request?.route ?? arrival?.route) return arrival?.route ?? request?.route;
-  return request && callerOf({ request });
+  return request ? callerOf({ request }) : arrival && 'a request that has no route yet';
 }
 
 /** It may look at the stack, and so must be called while the statement's promise is still on its way to the caller. */
 export function placeOf({ who, purpose }: Occasion): Place {
   const traced = purpose.entry?.trace?.sites;
   const sites = traced?.length ? traced : new Trace().sites;
-  const caller = nameOf(sites, who);
-  const [first] = sites;
+  const caller = nameOf(sites, { who, purpose });
+  const first = sites.at(0);
+  const location = first?.location;
   const own = first?.isDependency ? sites.find(({ isDependency }) => !isDependency) : undefined;
   const route = routeOf(who);
   const text =
-    (first ? `${caller} (${first.location})` : caller) +
+    (location ? `${caller}${first?.name ? '' : ', through a callback'} (${location})` : caller) +
     (own ? `, called from ${own.name ?? 'a callback'} (${own.location})` : '') +
     (route && route !== caller ? `, in ${route}` : '');
-  return { caller, text };
+  return { caller, location, text };
 }
 
 /** Whom a message names: the decorated method or the handler, which `Place` then narrows down. */
@@ -49,7 +54,7 @@ export function declaredOr(occasion: Occasion, place?: Place): string {
 
 /** The name in `placeOf`, where it must not cost more. */
 export function callerAt({ who, purpose }: Occasion): string {
-  return nameOf(purpose.entry?.trace?.sites ?? [], who);
+  return nameOf(purpose.entry?.trace?.sites ?? [], { who, purpose });
 }
 
 /** Whether a list has one of the names. An entry may end in `*`. */

@@ -111,6 +111,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     fits: first('fits'),
     prepare: first('prepare'),
     limit: first('limit'),
+    reach: first('reach'),
     translate: first('translate'),
     comment: first('comment'),
     addsParameters: first('addsParameters'),

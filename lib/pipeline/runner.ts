@@ -1,5 +1,7 @@
 import type { CatalogAccess } from '../catalog/access';
 import type { Dialect } from '../sql/dialect';
+import { DataGuardError } from '../support/data-guard.error';
+import type { Call } from './call';
 import { emit, refused } from './events';
 import type { Facts } from './facts';
 import type { Around, Hooks, Next } from './feature';
@@ -7,6 +9,7 @@ import { bind, type Plan } from './plan';
 import { Planner } from './planner';
 import { type Result, sizeOfRows } from './result';
 import { finalText, type Sending, type Statement } from './statement';
+import type { Watch } from './watch';
 
 const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
@@ -46,6 +49,7 @@ export class Runner {
     if (unguarded || MAY_BE_TRANSACTION_CONTROL.test(sql)) {
       const facts = this.factsIfReadable(sql, channel.dialect);
       const isControl = facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;
+      if (isControl && !unguarded && !channel.isConnected) return this.begin(statement, facts);
       if (isControl || (unguarded && !this.hooks.some(({ isAskedFor }) => isAskedFor?.(statement))))
         return passThrough(statement, facts);
     }
@@ -75,6 +79,23 @@ export class Runner {
     } catch {
       // Too complex to read. Guarded, it is refused on the usual way; unguarded, it may have done anything.
       return undefined;
+    }
+  }
+
+  watchConnecting(call: Call): Watch | undefined {
+    for (const { connecting } of this.hooks) if (connecting) return connecting(call);
+    return undefined;
+  }
+
+  private async begin(statement: Statement, facts: Facts | undefined): Promise<Result> {
+    const { call, channel } = statement;
+    if (facts?.transaction === 'end') return passThrough(statement, facts);
+    try {
+      for (const { begin } of this.hooks) begin?.(statement);
+      return await passThrough(statement, facts, this.watchConnecting(call));
+    } catch (error) {
+      if (error instanceof DataGuardError) channel.refuseBegin();
+      return refused(call, error);
     }
   }
 
@@ -139,7 +160,18 @@ function bound([planned, plan]: Planned): Sending | Promise<Sending> {
   const { call, channel } = planned;
   return andThen(plan.prepare?.(call, channel), () => {
     const parameters = bind(plan, { call, parameters: planned.parameters });
-    return { sql: plan.sql, parameters, call, channel, plan, planned, counter: undefined, maxPrepared: undefined };
+    return {
+      sql: plan.sql,
+      parameters,
+      call,
+      channel,
+      plan,
+      planned,
+      counter: undefined,
+      maxPrepared: undefined,
+      watch: undefined,
+      verify: undefined,
+    };
   });
 }
 
@@ -148,10 +180,10 @@ function reportLifted(sending: Sending): Sending {
   return sending;
 }
 
-export async function passThrough(statement: Statement, facts: Facts | undefined): Promise<Result> {
+export async function passThrough(statement: Statement, facts: Facts | undefined, watch?: Watch): Promise<Result> {
   let succeeded = false;
   try {
-    const result = await statement.channel.send(statement);
+    const result = await statement.channel.send(watch ? { ...statement, watch } : statement);
     succeeded = true;
     return result;
   } finally {
@@ -162,7 +194,7 @@ export async function passThrough(statement: Statement, facts: Facts | undefined
 
 /** The end of the way: the driver gets the final text, and the listeners hear how it went. */
 function deliver(sending: Sending): Promise<Result> {
-  const { call, channel, plan, parameters, counter, maxPrepared } = sending;
+  const { call, channel, plan, parameters, counter, maxPrepared, watch, verify } = sending;
   const start = performance.now();
   const end = (result?: Result, error?: unknown): Result | Promise<Result> => {
     const milliseconds = performance.now() - start;
@@ -178,6 +210,14 @@ function deliver(sending: Sending): Promise<Result> {
       return result;
     });
   };
-  const delivery = { sql: finalText(sending), parameters, counter, repeated: plan.repeated, maxPrepared };
+  const delivery = {
+    sql: finalText(sending),
+    parameters,
+    counter,
+    repeated: plan.repeated,
+    maxPrepared,
+    watch,
+    verify,
+  };
   return channel.send(delivery).then(end, (error) => end(undefined, error));
 }

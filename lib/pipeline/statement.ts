@@ -1,5 +1,5 @@
 import type { Call } from './call';
-import type { Channel } from './channel';
+import type { Channel, Delivery } from './channel';
 import type { Plan } from './plan';
 import type { SqlAndParameters } from './result';
 
@@ -30,6 +30,8 @@ export interface Sending extends Statement {
   counter: RowCounter | undefined;
   /** The most statements that the connection may keep prepared, if this one is worth preparing. */
   maxPrepared: number | undefined;
+  watch: Delivery['watch'];
+  verify: Delivery['verify'];
 }
 
 /** The text as the database gets it. */

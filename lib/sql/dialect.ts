@@ -36,6 +36,8 @@ export interface Dialect {
   readonly readsWrittenTable: 'always' | 'unlessJoinedDelete' | 'never';
   /** After waiting for a row's lock, it tests the row's new version against the rows that the old one was joined to. */
   readonly keepsJoinedRows?: boolean;
+  /** A statement that fails spoils its transaction, and all of a text succeeds or fails together. */
+  readonly failsWhole?: boolean;
   /** Words that follow a table's name without being its alias. */
   readonly tableSuffixes: ReadonlySet<string>;
   /** A later assignment sees the result of an earlier one. */
@@ -115,6 +117,7 @@ export const POSTGRES: Dialect = {
   inList: { before: ' = ANY(', after: ')', json: false },
   boundRows: 'arrays',
   keepsJoinedRows: true,
+  failsWhole: true,
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   now: () => 'CURRENT_TIMESTAMP',

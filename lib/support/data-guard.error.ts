@@ -26,6 +26,8 @@ const SUMMARIES: Readonly<Record<number, string>> = {
   400: 'The request asks for too much data.',
   403: 'The request is not allowed on this data.',
   409: 'The request conflicts with stored data.',
+  499: 'The client has closed the request.',
+  504: 'The database did not answer in time.',
 };
 
 export const isForClients = (code: DataGuardErrorCode): boolean => FOR_CLIENTS.has(code);

@@ -16,6 +16,11 @@ export class Site {
     readonly isDependency: boolean,
   ) {}
 
+  /** It is not running, but waits for the one before it. */
+  get isAwaiting(): boolean {
+    return this.site.isAsync();
+  }
+
   /** `Class.method` or `function`. Undefined for one without a name. */
   get name(): string | undefined {
     const name = this.site.getFunctionName() ?? this.site.getMethodName();

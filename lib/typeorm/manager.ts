@@ -1,4 +1,4 @@
-import type { EntityManager } from 'typeorm';
+import type { EntityManager, QueryRunner } from 'typeorm';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
 import type { Persistence } from './entities/graph';
@@ -14,6 +14,22 @@ import { stateOf, withState } from './state';
 function subjectOf([first]: readonly unknown[]): string {
   const given: unknown = Array.isArray(first) ? first[0] : first;
   return isObject(given) ? String(given.constructor?.name) : typeof given === 'function' ? given.name : String(given);
+}
+
+type Work = (manager: EntityManager) => unknown;
+
+/** The work of a `transaction()`, in a context that tells which connection it should use. */
+function noted(source: Source, work: Work): Work {
+  const entry = source.runtime.entries.enter(currentContext(), 'list', 'transaction()');
+  return async (manager) => {
+    const own = { channel: source.channelOf(manager.queryRunner as QueryRunner), isOpen: true, entry };
+    const outer = currentContext().purpose.transactions?.filter(({ isOpen }) => isOpen) ?? [];
+    try {
+      return await withState({ transactions: [...outer, own] }, () => work(manager));
+    } finally {
+      own.isOpen = false;
+    }
+  };
 }
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
@@ -54,6 +70,11 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
   return subclasser((prototype) => {
     for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
       override<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
+    override<EntityManager>(prototype, 'transaction', (_self, proceed, args) => {
+      const at = args.findIndex((each) => typeof each === 'function');
+      if (at >= 0) args[at] = noted(source, args[at] as Work);
+      return proceed();
+    });
     override(prototype, 'createQueryBuilder', (_self, proceed) => {
       source.restoreHooks();
       return proceed();

@@ -1,5 +1,6 @@
 import type { QueryRunner } from 'typeorm';
 import type { Channel, Delivery } from '../pipeline/channel';
+import { refused } from '../pipeline/events';
 import type { Facts, WrittenTable } from '../pipeline/facts';
 import type { Result } from '../pipeline/result';
 import type { Statement } from '../pipeline/statement';
@@ -8,8 +9,8 @@ import { mayChangeSession } from '../sql/session-change';
 import { untraced } from '../support/tracing';
 import { type Line, RunnerCatalog } from './catalog/runner-catalog';
 import type { RunQuery } from './drivers/driver';
+import { Sender, type Wire } from './sender';
 import type { Source } from './source';
-import { withState } from './state';
 
 /** What an open transaction has done, that others must learn of when it ends. */
 interface Transaction {
@@ -21,14 +22,15 @@ interface Transaction {
 const MAX_NOTED = 1000;
 
 /** Holds the state of the runner's transaction, and nothing of any request. */
-export class RunnerChannel implements Channel, Line {
+export class RunnerChannel implements Channel, Line, Wire {
   /** The runner's methods from before it was guarded. */
   readonly run: RunQuery;
   readonly openStream: QueryRunner['stream'];
+  readonly letGo: QueryRunner['release'];
   readonly catalog: RunnerCatalog;
+  readonly sender: Sender;
   queue: Promise<unknown> | undefined = undefined;
   private transaction?: Transaction;
-  private sent = 0;
 
   constructor(
     readonly source: Source,
@@ -36,9 +38,11 @@ export class RunnerChannel implements Channel, Line {
     /** What the guard puts in the place of the runner's `query`. */
     private readonly guardedQuery: unknown,
   ) {
-    const methods: { query: unknown; stream: QueryRunner['stream'] } = runner;
+    const methods: { query: unknown; stream: QueryRunner['stream']; release: () => Promise<void> } = runner;
     this.run = methods.query as RunQuery;
     this.openStream = methods.stream;
+    this.letGo = methods.release;
+    this.sender = new Sender(this, source.driver);
     this.catalog = new RunnerCatalog(source.catalog, this);
     if (runner.isTransactionActive) this.transaction = { writes: undefined };
   }
@@ -53,6 +57,18 @@ export class RunnerChannel implements Channel, Line {
 
   get inTransaction(): boolean {
     return this.runner.isTransactionActive || this.transaction !== undefined;
+  }
+
+  get pool(): object {
+    return this.isReplica ? this : this.source;
+  }
+
+  get hasWritten(): boolean {
+    return this.transaction !== undefined && this.transaction.writes?.size !== 0;
+  }
+
+  get isDisplaced(): boolean {
+    return this.runner.query !== this.guardedQuery;
   }
 
   get isConnected(): boolean {
@@ -88,18 +104,23 @@ export class RunnerChannel implements Channel, Line {
   }
 
   send(delivery: Delivery): Promise<Result> {
-    const { runner, run, inTransaction } = this;
-    // A connection that was in use before may hold locks, variables or temporary tables.
-    const wasUnused = !this.isConnected;
-    const turn = ++this.sent;
-    const isDisposable = (): boolean => wasUnused && this.sent === turn && !this.inTransaction;
-    const connection = { runner, run, inTransaction, isDisposable };
-    const send = (): Promise<Result> => this.inTurn(delivery.sql, () => this.source.driver.send(connection, delivery));
-    return runner.query === this.guardedQuery ? send() : withState({ isCleared: true }, send);
+    return this.sender.send(delivery);
   }
 
   inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
-    return this.source.driver.inTurn?.(this.runner, sql, work) ?? work();
+    return this.sender.inTurn(sql, work);
+  }
+
+  refuseBegin(): void {
+    this.sender.isBeginRefused = true;
+  }
+
+  connect(): Promise<unknown> {
+    const { runner, source } = this;
+    if (source.driver.sharesConnection || ('databaseConnection' in runner && runner.databaseConnection))
+      return runner.connect();
+    const call = source.call();
+    return this.sender.connect(call.runner.watchConnecting(call)).catch((error) => refused(call, error));
   }
 
   /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */

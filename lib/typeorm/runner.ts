@@ -17,7 +17,12 @@ import { SILENT, stateOf, withState } from './state';
 function asListeners(proceed: () => unknown): unknown {
   const { origin, entry } = currentContext().purpose;
   if (!origin && !entry) return proceed();
-  const purpose = { origin: undefined, lookup: false, entry: entry && { ...entry, isInterrupted: true } };
+  const purpose = {
+    origin: undefined,
+    lookup: false,
+    isPart: false,
+    entry: entry && { ...entry, isInterrupted: true },
+  };
   return within({ rules: origin && { pager: undefined }, purpose }, proceed);
 }
 
@@ -47,6 +52,14 @@ const guardBroadcaster = subclasser((prototype) => {
       return isHeard ? asListeners(proceed) : proceed();
     },
   );
+  for (const name of ['broadcastBeforeQueryEvent', 'broadcastAfterQueryEvent']) {
+    override<{ queryRunner: QueryRunner }>(prototype, name, ({ queryRunner }, proceed) => {
+      const isHeard = channelOf(queryRunner).source.dataSource.subscribers.some(
+        (each) => 'beforeQuery' in each || 'afterQuery' in each,
+      );
+      return isHeard ? withState({ announcer: queryRunner }, proceed) : proceed();
+    });
+  }
   // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
   override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     if (queryRunner.query === query) return proceed();
@@ -140,6 +153,13 @@ async function stream(
   }
 }
 
+function release(this: GuardedRunner): Promise<void> {
+  const { sender, letGo, runner, queue } = channelOf(this);
+  // Without the guard, a statement that was made before this call would be on its way by now.
+  if (queue) return queue.then(() => release.call(this));
+  return sender.release(() => letGo.call(runner));
+}
+
 /**
  * A runner is made for each statement, so it gets shared functions. V8 puts a closure that is assigned to a property
  * in the old generation, from where it would keep the whole statement alive.
@@ -150,6 +170,7 @@ export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner 
   runner[CHANNEL] = new RunnerChannel(source, runner, query);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
+  runner.release = release;
   const schemaWork = runner as unknown as Record<string, unknown>;
   schemaWork.loadTables = loadTables;
   schemaWork.loadViews = loadViews;

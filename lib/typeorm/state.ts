@@ -1,3 +1,4 @@
+import type { QueryRunner } from 'typeorm';
 import type { Context, Patch, Purpose } from '../context/context';
 import { within } from '../context/frames';
 import type { InsertedValues } from './entities/inserted-values';
@@ -11,6 +12,8 @@ export interface OrmState extends Purpose {
   readonly inserted?: InsertedValues;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
+  /** The runner that is telling subscribers of a statement, and waits for them. */
+  readonly announcer?: QueryRunner;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;

@@ -154,6 +154,19 @@ export function useWorld(database, schema = ownColumns) {
   }
 
   /**
+   * In a later row of an INSERT's VALUES, MariaDB's subquery sees the earlier rows, unless it is answered from an index
+   * beforehand. Any condition prevents that, so such a difference goes away when the plain statement has one too.
+   */
+  async function variesByPlan(statement, start) {
+    const sql = statement.sql.replace(/(\(SELECT MAX\(o\.id\) FROM \w+ o)\)/g, '$1 WHERE COALESCE(o.x, 0) <> -99)');
+    return (
+      sql.startsWith('INSERT') &&
+      sql !== statement.sql &&
+      RIGHT.test((await judge({ ...statement, sql }, start)).verdict)
+    );
+  }
+
+  /**
    * MariaDB's merging of derived tables gives wrong results of its own on some outer joins. A difference that goes
    * away without it is the server's, and is counted by the side whose result the merging had changed.
    */
@@ -165,7 +178,7 @@ export function useWorld(database, schema = ownColumns) {
     await merge('off');
     const [unmerged, { verdict }] = [await attempt(copy, statement), await judge(statement, start)];
     await merge('on');
-    if (!RIGHT.test(verdict)) return verdict;
+    if (!RIGHT.test(verdict)) return (await variesByPlan(statement, start)) ? 'serverErrsOnOwnRows' : verdict;
     return same(merged, unmerged) ? 'serverErrsOnGuarded' : 'serverErrsOnPlain';
   }
 

@@ -1,4 +1,4 @@
-import { Controller, Get, Inject, Injectable, Query, ValidationPipe } from '@nestjs/common';
+import { Controller, Get, Inject, Injectable, Param, Query, ValidationPipe } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { Test } from '@nestjs/testing';
 import { getRepositoryToken, InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
@@ -16,6 +16,17 @@ class Filter {
 
 class PagedFilter extends Filter {
   @IsString() pageSize: string;
+}
+
+class Envelope {
+  #unit = 'posts';
+  total: number;
+  constructor(public data) {
+    this.total = data.length;
+  }
+  toJSON() {
+    return `${this.total} ${this.#unit}`;
+  }
 }
 
 @Injectable()
@@ -49,6 +60,22 @@ class PostsController {
   @Get('measured') @Paginate() async measured() {
     const items = ids(await this.posts.find());
     return { items, total: items.length, currency: 'EUR' };
+  }
+  @Get('envelope/:form') @Paginate() async envelope(@Param('form') form) {
+    const data = ids(await this.posts.find());
+    const { length } = data;
+    return {
+      nested: { data, meta: { total: length } },
+      count: { data, count: length, warnings: [] },
+      both: { data, count: length, totalItems: length },
+      bare: { data },
+      instance: new Envelope(data),
+      unclear: { warnings: [], posts: data, total: length },
+    }[form];
+  }
+  @Get('guessed') @Paginate({ total: () => 1000 }) async guessed() {
+    const [items, total] = await this.posts.findAndCount();
+    return { items: ids(items), total };
   }
   @Get('cursor') @Paginate({ mode: 'cursor' }) async cursor() {
     return { items: ids(await this.posts.find()) };
@@ -97,6 +124,15 @@ describe.each(PLATFORMS)('@Paginate() in an existing API on $platform', ({ adapt
     const { request } = await start({}, adapter());
     expect((await request('/counted?pageNo=2&pageSize=2')).body).toEqual({ items: [3, 4], total: 5 });
     expect((await request('/measured?pageSize=2')).body).toEqual({ items: [1, 2], total: 5, currency: 'EUR' });
+    const forms = ['nested', 'count', 'both', 'bare', 'instance', 'unclear'];
+    expect(await Promise.all(forms.map(async (form) => (await request(`/envelope/${form}?pageSize=1`)).body))).toEqual([
+      { data: [1], meta: { total: 5 } },
+      { data: [1], count: 5, warnings: [] },
+      { data: [1], count: 1, totalItems: 5 },
+      { data: [1], total: 5 },
+      '5 posts',
+      expect.objectContaining({ code: 'NOT_PAGEABLE' }),
+    ]);
     const { body } = await request('/cursor?pageSize=3');
     expect((await request(`/cursor?cursor=${body.nextCursor}`)).body).toEqual({
       items: [4, 5],
@@ -106,11 +142,13 @@ describe.each(PLATFORMS)('@Paginate() in an existing API on $platform', ({ adapt
   });
 
   it('sorts by several fields, and takes an estimate', async () => {
-    const { request } = await start({}, adapter());
+    const { request, guard } = await start({}, adapter());
     for (const query of ['sortBy=title,-id', 'sortBy=title&sortBy=id:desc', 'sortBy=title,id&isAsc=true,false'])
       expect(ids((await request(`/filtered?${query}`)).body.list)).toEqual([4, 2, 5, 3, 1]);
     expect((await request('/own?pageSize=3')).body).toEqual([4, 2, 5]);
     expect((await request('/estimated?pageSize=2')).body).toMatchObject({ total: 1000, pages: 500 });
+    const { result, statements } = await guard.record(() => request('/guessed?pageSize=2'));
+    expect([result.body, statements.length]).toEqual([{ items: [1, 2], total: 1000 }, 1]);
   });
 });
 
@@ -123,6 +161,8 @@ it('gives pages the shape of the API, once, and says so in OpenAPI', async () =>
       meta: { count: 5 },
     });
   expect((await guard.paginate({}, () => dataSource.manager.find(Post))).list).toHaveLength(5);
+
+  expect((await guard.paginate({}, () => app.get(PostsService).list())).list).toHaveLength(5);
 
   const { paths } = SwaggerModule.createDocument(app, new DocumentBuilder().build());
   const schemaOf = (path) => paths[path].get.responses[200].content['application/json'].schema;

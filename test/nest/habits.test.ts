@@ -80,6 +80,7 @@ describe.each(PLATFORMS)("Nest's habits on $platform", ({ adapter }) => {
     );
     const { body } = await request('/list');
     expect([body.message, /post|titlesIn/i.test(JSON.stringify(body))]).toEqual([SAFE.message, false]);
+    expect((await request('/guarded')).body.message).toBe(SAFE.message);
     expect(errors[0]).toBeInstanceOf(DataGuardError);
     expect([errors[0].caller, errors[0].cause.message, errors[0].stack]).toEqual([
       'titlesIn',

@@ -100,3 +100,25 @@ it("runs an event's handler as the event's principal, whoever emits it", async (
   expect(outcomes).toEqual([['two'], 'TENANT_MISSING']);
   expect(() => RunAs({ tenantId: 1 })).toThrow(/@RunAs\(\) takes a function/);
 });
+
+it('runs an event as its own principal, when a handler of the same class has emitted it', async () => {
+  const events = new EventEmitter();
+  const seen = [];
+
+  @Injectable()
+  @RunAs(({ tenantId }) => ({ tenantId }))
+  class Handlers {
+    constructor(@Inject(DataSource) private dataSource) {}
+    ordered() {
+      events.emit('notify', { tenantId: 2 });
+    }
+    async notify() {
+      seen.push(await titlesIn(this.dataSource));
+    }
+  }
+
+  const handlers = (await start([], [Handlers])).app.get(Handlers);
+  events.on('notify', (event) => handlers.notify(event));
+  handlers.ordered({ tenantId: 1 });
+  await expect.poll(() => seen).toEqual([['two']]);
+});

@@ -1,7 +1,9 @@
 import { Controller, Get, Inject, Injectable, Module, Post as HttpPost, UseGuards } from '@nestjs/common';
 import { DataGuard, DataGuardModule } from 'nestjs-data-guard';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { DataSource } from 'typeorm';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { range } from '../support/harness';
 import { PLATFORMS, titlesIn, typeorm, useApps } from '../support/nest';
 
@@ -101,6 +103,20 @@ describe.each(PLATFORMS)('a principal from middleware on $platform', ({ adapter 
     await expect.poll(() => waiting.length).toBe(1);
     expect((await request('/posts', undefined, { headers: { 'x-leads': 'yes' } })).body).toEqual(['two']);
     expect((await anonymous).body.code).toBe('TENANT_MISSING');
+  });
+
+  it('is told apart on a server of the host, or under inject(), too', async () => {
+    const { app, guard } = await start();
+    const instance = app.getHttpAdapter().getInstance();
+    const server = createServer(instance.routing ?? instance).listen(0, '127.0.0.1');
+    onTestFinished(() => server.close().closeAllConnections());
+    await once(server, 'listening');
+    const ask = async (headers) =>
+      instance.inject
+        ? (await app.inject({ url: '/posts', headers })).json()
+        : (await fetch(`http://127.0.0.1:${server.address().port}/posts`, { headers })).json();
+    expect(await ask({ 'x-tenant': '2' })).toEqual(['two']);
+    expect((await guard.runAs({ tenantId: 1 }, () => ask({}))).code).toBe('TENANT_MISSING');
   });
 
   it('is read by guard.principal, as a copy', async () => {

@@ -13,11 +13,11 @@ import { Post } from '../support/entities';
 import { expectRefusal } from '../support/harness';
 import { principal, startApp, titlesIn, typeorm } from '../support/nest';
 
-async function start({ imports = [], ...rest } = {}, options = {}) {
+async function start({ imports = [], ...rest } = {}, options = {}, prepare?) {
   const started = await startApp({
     imports: [typeorm(), DataGuardModule.forRoot({ tenant: true, ...options }), ...imports],
     ...rest,
-  });
+  }, undefined, prepare);
   onTestFinished(() => started.app.close());
   await started.seed();
   return { ...started, guard: started.app.get(DataGuard), dataSource: started.app.get(DataSource) };
@@ -101,6 +101,30 @@ describe('recipes', () => {
       { titles: ['two'], again: ['two'] },
     ]);
     expect(none.body.errors).toMatchObject([{ extensions: { code: 'TENANT_MISSING' } }]);
+  });
+
+  it("GraphQL: a field resolver has the user's principal, not the middleware's", async () => {
+    @Resolver('Blog')
+    class Blogs {
+      constructor(@Inject(DataSource) private dataSource) {}
+      @Query('blog') blog() {
+        return {};
+      }
+      @ResolveField('titles') titles() {
+        return titlesIn(this.dataSource);
+      }
+    }
+    const typeDefs = 'type Blog { titles: [String] } type Query { blog: Blog }';
+    const imports = [
+      ClsModule.forRoot({ middleware: { mount: true } }),
+      GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, playground: false }),
+    ];
+    const { request } = await start({ imports, providers: [Blogs] }, { principal }, (app) =>
+      app.use((_request, _response, next) => app.get(DataGuard).runAs({ tenantId: 1 }, next)),
+    );
+    const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"query":"{ blog { titles } }"}' };
+    const answers = await Promise.all([2, undefined].map((tenant) => request('/graphql', tenant, init)));
+    expect(answers.map(({ body }) => body.data.blog.titles)).toEqual([['two'], ['one']]);
   });
 
   it('@nestjs-cls/transactional: isolates inside its transaction, and rolls back on a refusal', async () => {

@@ -1,6 +1,7 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
-import type { Purpose } from '../../context/context';
+import type { Context, Purpose } from '../../context/context';
 import { currentContext } from '../../context/frames';
+import type { Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import { sightOf } from '../entities/provenance';
@@ -70,6 +71,16 @@ function afterReading(
   };
 }
 
+/** The builders whose page has the application's total, which `getManyAndCount()` must not count again. */
+const estimatesFor = new WeakMap<Builder, Pager>();
+
+function isPart(builder: GuardedBuilder, { purpose, rules }: Context): boolean | undefined {
+  const { skip, offset } = builder.expressionMap;
+  return skip || offset || (builder.isPartial && rules.pager) || ownOrigin(builder) === 'relation'
+    ? true
+    : purpose.isPart;
+}
+
 function enteredCall(source: Source, builder: Builder): Call {
   const context = currentContext();
   const { take, limit } = builder.expressionMap;
@@ -83,19 +94,24 @@ export function extendSelect(source: Source, prototype: object): void {
     const origin = call.purpose.origin ?? ownOrigin(builder);
     builder.isPartial = false;
     const supplier = origin ? undefined : supplierFor(source, builder, runner, call, () => (builder.isPartial = true));
+    if (builder.isPartial && call.rules.pager?.options.total) estimatesFor.set(builder, call.rules.pager);
+    else if (call.rules.pager) estimatesFor.delete(builder);
     const checkLength = origin || supplier ? undefined : lengthCheckFor(source, builder, runner, call);
     // Without metadata there are no entities, and the rows are limited as raw ones.
     const inner = origin ?? (builder.expressionMap.mainAlias?.hasMetadata ? 'entity' : undefined);
     const after = afterReading(source, builder, runner, call);
-    const reading = withState({ origin: inner, mayBeUpkeep: false, entry: call.purpose.entry }, () => {
-      if (!supplier) return proceed();
-      builder.rowSupplier = supplier;
-      try {
-        return temporarily(builder, { skip: undefined, take: undefined }, proceed);
-      } finally {
-        builder.rowSupplier = undefined;
-      }
-    }) as Promise<Loaded>;
+    const reading = withState(
+      { origin: inner, isPart: isPart(builder, call), mayBeUpkeep: false, entry: call.purpose.entry },
+      () => {
+        if (!supplier) return proceed();
+        builder.rowSupplier = supplier;
+        try {
+          return temporarily(builder, { skip: undefined, take: undefined }, proceed);
+        } finally {
+          builder.rowSupplier = undefined;
+        }
+      },
+    ) as Promise<Loaded>;
     const checked = checkLength ? reading.then((loaded) => (checkLength(loaded.entities), loaded)) : reading;
     return after ? checked.then(after) : checked;
   });
@@ -117,8 +133,14 @@ export function extendSelect(source: Source, prototype: object): void {
   }
 
   for (const name of ['executeCountQuery', 'executeExistsQuery']) {
-    override(prototype, name, (_builder, proceed) =>
-      withState({ origin: currentContext().purpose.origin ?? 'entity', mayBeUpkeep: false }, proceed),
-    );
+    override<GuardedBuilder>(prototype, name, (builder, proceed) => {
+      const context = currentContext();
+      const estimate = name === 'executeCountQuery' ? estimatesFor.get(builder)?.summary?.total : undefined;
+      if (estimate !== undefined && builder.isPartial) return Promise.resolve(estimate);
+      return withState(
+        { origin: context.purpose.origin ?? 'entity', isPart: isPart(builder, context), mayBeUpkeep: false },
+        proceed,
+      );
+    });
   }
 }

@@ -18,6 +18,8 @@ export interface Line {
   /** Its open transaction has changed the schema. */
   readonly changedSchema: boolean;
   readonly isReplica: boolean;
+  /** Connects the runner for the current caller, whose time may run out. */
+  connect(): Promise<unknown>;
   /** The runner must be connected. */
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]>;
 }
@@ -131,12 +133,12 @@ export class RunnerCatalog implements CatalogAccess, Witness {
 
   private async connect(): Promise<void> {
     // A released runner would take a connection and never give it back. Asking it gives TypeORM's own error.
-    if (!this.line.runner.isReleased) await this.line.runner.connect();
+    if (!this.line.runner.isReleased) await this.line.connect();
   }
 
   /** Lets the shared catalog use this runner's connection. */
   async lend<T>(work: Errand<T>): Promise<T> {
-    await this.connect();
+    await this.line.runner.connect();
     return work(this.ask, this.hasUsualSession);
   }
 

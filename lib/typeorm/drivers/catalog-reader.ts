@@ -28,10 +28,11 @@ export function addIndexColumn(
   column: string | null,
   unique: boolean,
   primary: boolean,
+  isPartial = false,
 ): void {
   const index = table.indexes.find((each) => each.name === name);
   if (index) index.columns.push(column ?? '');
-  else table.indexes.push({ name, columns: [column ?? ''], unique, primary });
+  else table.indexes.push({ name, columns: [column ?? ''], unique, primary, isPartial });
 }
 
 /**

@@ -1,6 +1,7 @@
 import type { DataSource, QueryRunner } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
+import type { Watch } from '../../pipeline/watch';
 import type { Dialect } from '../../sql/dialect';
 import type { CatalogReader } from './catalog-reader';
 
@@ -27,6 +28,8 @@ export interface Driver {
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   /** Runs work that sends a statement, when the connection can take it. Every statement must come through here. */
   inTurn?<T>(runner: QueryRunner, sql: string, work: () => Promise<T>): Promise<T>;
+  /** Whether the answer to a statement shows an open transaction, where one can be open without a BEGIN. */
+  readonly showsTransaction?: (answer: Result) => boolean;
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;
@@ -48,16 +51,25 @@ const NO_BROADCASTS = new Proxy({}, { get: () => (): void => undefined });
 export const askThrough: Driver['ask'] = async ({ runner, run }, sql, parameters) =>
   (await run.call(overlay(runner, { broadcaster: NO_BROADCASTS }), sql, parameters, true)).records;
 
+/** One that was stopped while it waited for its connection is not even logged. */
+function unlessStopped<Client>(watch: Watch, standIn: (client: Client) => object): (client: Client) => object {
+  return (client) => {
+    if (watch.reason) throw watch.reason;
+    return standIn(client);
+  };
+}
+
 /** Runs the statement with a stand-in for the connection. TypeORM asks for it before its first await. */
 export function runThrough<Client>(
   { runner, run }: Connection,
-  { sql, parameters }: Delivery,
+  { sql, parameters, watch }: Delivery,
   standIn: (client: Client) => object,
 ): Promise<Result> {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back, and called on the runner
   const { connect } = runner;
   // Not assigned directly: see guardRunner.
-  const connectStandIn = (): Promise<object> => connect.call(runner).then(standIn);
+  const connectStandIn = (): Promise<object> =>
+    connect.call(runner).then(watch ? unlessStopped(watch, standIn) : standIn);
   runner.connect = connectStandIn;
   try {
     return run.call(runner, sql, parameters, true);

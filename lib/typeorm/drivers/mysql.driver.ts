@@ -4,8 +4,10 @@ import type { RowCounter } from '../../pipeline/statement';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
 import { type Connection, type Driver, type DriverFactory, runThrough } from './driver';
+import { type HelperClass, type KillableClient, killQuery } from './mysql.cancel';
 import { mysqlCatalog } from './mysql.catalog';
 import { expandPlaceholders } from './mysql.placeholders';
+import { stoppably, type Stopper } from './stopping';
 
 type Done = (error: Error | null, rows?: unknown) => void;
 
@@ -17,7 +19,10 @@ interface MysqlQuery extends EventEmitter {
   _rowParser: unknown;
 }
 
-interface MysqlClient {
+interface MysqlClient extends KillableClient {
+  /** The running query, and those that wait behind it. */
+  _command?: { sql?: string };
+  _commands: { length: number };
   query(payload: unknown, values: unknown, done: Done): MysqlQuery;
   destroy(): void;
   stream: { destroy(): void };
@@ -54,16 +59,17 @@ function meteredQuery(
   client: MysqlClient,
   payload: unknown,
   values: unknown,
-  counter: RowCounter,
+  counter: RowCounter | undefined,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     let rows: unknown[] = [];
     const query = client.query(payload, values, (error, result) => {
       Reflect.deleteProperty(rows, 'push');
-      const failure = counter.refusal ?? error;
+      const failure = counter?.refusal ?? error;
       if (failure) reject(failure);
       else resolve(result);
     });
+    if (!counter?.caps) return;
     const push = (row: unknown): void => {
       if (counter.refusal) return;
       const refusal = counter.count(row, rows);
@@ -79,6 +85,21 @@ function meteredQuery(
       if (fields) rows = Object.defineProperty(query._rows[0], 'push', { value: push, configurable: true });
     });
   });
+}
+
+const INTERRUPTED = [1317, 1028];
+const [IN_TRANSACTION, AUTOCOMMIT] = [1, 2];
+
+function stopperOf(connection: Connection, client: MysqlClient, Helper: HelperClass): Stopper {
+  return {
+    // It is the last that the client was given.
+    isRunning: () => client._commands.length === 0 && client._command?.sql !== undefined,
+    cancel: () => killQuery(client, client._command?.sql ?? '', Helper),
+    isCancellation: (error) => INTERRUPTED.includes((error as { errno: number }).errno),
+    // SLEEP() and GET_LOCK() return early.
+    mayCutShort: true,
+    close: () => (connection.isDisposable() ? dropConnection(connection, client) : client.destroy()),
+  };
 }
 
 /** Values as text, in flat objects, whatever the pool's options say. */
@@ -104,7 +125,9 @@ function askOn(dataSource: DataSource): Driver['ask'] {
 const PLACEHOLDER_PROBE = "'?' /* ? */ ?";
 
 export const mysqlDriver: DriverFactory = (dataSource) => {
-  const { mysql } = dataSource.driver as unknown as { mysql: { format?: (sql: string, values: unknown[]) => string } };
+  const { mysql } = dataSource.driver as unknown as {
+    mysql: { Connection: HelperClass; format?: (sql: string, values: unknown[]) => string };
+  };
   const extra = (dataSource.options.extra ?? {}) as { stringifyObjects?: boolean; queryFormat?: unknown };
   if (mysql.format?.(PLACEHOLDER_PROBE, [1, 2, 3]) !== "'?' /* ? */ 1" || extra.queryFormat) {
     throw new DataGuardError(
@@ -119,15 +142,19 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     catalog: mysqlCatalog,
     ask: askOn(dataSource),
     timeParameter: (time) => time,
+    showsTransaction: ({ raw }) =>
+      ((raw as { serverStatus: number }).serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT,
     minutesAhead: 'SELECT TIMESTAMPDIFF(MINUTE, NOW(), ?) AS minutes',
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 
     send(connection, delivery) {
-      const { sql, parameters, counter } = delivery;
-      if (!counter?.caps) return connection.run.call(connection.runner, sql, parameters, true);
+      const { sql, parameters, counter, watch } = delivery;
+      if (!counter?.caps && !watch) return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
-        const query = (payload: unknown, values: unknown): Promise<unknown> =>
-          meteredQuery(connection, client, payload, values, counter);
+        const query = (payload: unknown, values: unknown): Promise<unknown> => {
+          const start = (): Promise<unknown> => meteredQuery(connection, client, payload, values, counter);
+          return watch ? stoppably(watch, start, () => stopperOf(connection, client, mysql.Connection)) : start();
+        };
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.
           promise: () => ({ query: async (payload: unknown, values: unknown) => [await query(payload, values)] }),

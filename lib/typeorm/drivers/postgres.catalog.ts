@@ -115,7 +115,8 @@ const COLUMNS = `ARRAY(
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
 
 const INDEXES = `ARRAY(
-  SELECT json_build_array(i.indexrelid, i.indisunique, i.indisprimary, (i.indkey::int2[])[0:i.indnkeyatts - 1])
+  SELECT json_build_array(i.indexrelid, i.indisunique, i.indisprimary, (i.indkey::int2[])[0:i.indnkeyatts - 1],
+    i.indpred IS NOT NULL OR NOT i.indisvalid)
   FROM pg_catalog.pg_index i WHERE i.indrelid = c.oid ORDER BY i.indexrelid)`;
 
 const VIEW_SOURCES = `ARRAY(
@@ -171,7 +172,7 @@ interface Described {
     definition: string | null,
   ][];
   latestColumns: string[] | null;
-  indexes: [id: string, unique: boolean, primary: boolean, columns: number[]][];
+  indexes: [id: string, unique: boolean, primary: boolean, columns: number[], isPartial: boolean][];
   sources: Named[] | null;
   ancestors: [name: string, keys: Key[]][];
   family: Member[];
@@ -234,11 +235,12 @@ function tableOf(name: TableName, described: Described): Table {
     isSequence: kind === 'S',
     columns,
     hiddenColumns: described.latestColumns?.filter(isNew) ?? [],
-    indexes: described.indexes.map(([name, unique, primary, at]) => ({
+    indexes: described.indexes.map(([name, unique, primary, at, isPartial]) => ({
       name,
       unique,
       primary,
       columns: at.map(columnAt),
+      isPartial,
     })),
     mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
     shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),

@@ -3,9 +3,11 @@ import type { Delivery } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
+import { type CancellableClient, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
 import { Openings, type WatchedClient } from './postgres.openings';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
+import { stoppably, type Stopper } from './stopping';
 
 type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
 
@@ -17,7 +19,10 @@ interface PgQuery {
   on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
-interface PgClient extends Omit<WatchedClient, 'connection'> {
+interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient {
+  /** The queries that wait behind the running one, by the names that pg has had for them. */
+  _queryQueue?: unknown[];
+  queryQueue?: unknown[];
   constructor: {
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
@@ -32,12 +37,19 @@ interface PgRunner {
   releasePostgresConnection(error: Error): Promise<void>;
 }
 
-/** Closes the connection, and leaves the runner as it was before it had one. */
-function dropConnection({ runner }: Connection, client: PgClient, reason: Error): void {
-  const pgRunner = runner as unknown as PgRunner;
-  void pgRunner.releasePostgresConnection(reason);
+function closeConnection({ runner }: Connection, client: PgClient, reason: Error): void {
+  void (runner as unknown as PgRunner).releasePostgresConnection(reason);
   client.connection.stream.destroy();
-  Object.assign(pgRunner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
+}
+
+/** Closes the connection, and leaves the runner as it was before it had one. */
+function dropConnection(connection: Connection, client: PgClient, reason: Error): void {
+  closeConnection(connection, client, reason);
+  Object.assign(connection.runner, {
+    isReleased: false,
+    databaseConnection: undefined,
+    databaseConnectionPromise: undefined,
+  });
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
@@ -109,6 +121,24 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   /** Made with the first statement that is worth preparing. */
   let openings: Openings | undefined;
 
+  const poolsOf = (): PgPool[] => {
+    const { master, slaves } = dataSource.driver as unknown as { master?: PgPool; slaves: PgPool[] };
+    return master ? [master, ...slaves] : [];
+  };
+
+  const stopperOf = (connection: Connection, client: PgClient): Stopper => ({
+    // It is the last that the client was given. pg-native has no socket to copy.
+    isRunning: () => client.connection !== undefined && (client._queryQueue ?? client.queryQueue ?? []).length === 0,
+    cancel: () =>
+      requestCancel(
+        client,
+        poolsOf().find(({ _clients }) => _clients.includes(client)),
+      ),
+    isCancellation: (error) => (error as { code?: string }).code === '57014',
+    mayCutShort: false,
+    close: (reason) => (connection.isDisposable() ? dropConnection : closeConnection)(connection, client, reason),
+  });
+
   function sendPrepared(
     connection: Connection,
     client: PgClient,
@@ -133,16 +163,19 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   }
 
   const send: Driver['send'] = (connection, delivery) => {
-    const { sql, parameters, counter, maxPrepared } = delivery;
+    const { sql, parameters, counter, maxPrepared, watch } = delivery;
     const prepares = maxPrepared && Array.isArray(parameters) && parameters.length > 0;
-    if (!counter?.caps && !prepares) return connection.run.call(connection.runner, sql, parameters, true);
+    if (!counter?.caps && !prepares && !watch) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
       query(text: string, values: unknown) {
-        // pg-native hands over whole results.
-        if (!client.connection) return client.query(text, values);
-        return prepares
-          ? sendPrepared(connection, client, text, values, delivery)
-          : meteredQuery(connection, client, text, values, counter);
+        const start = (): Promise<unknown> => {
+          // pg-native hands over whole results.
+          if (!client.connection) return client.query(text, values) as Promise<unknown>;
+          return prepares
+            ? sendPrepared(connection, client, text, values, delivery)
+            : meteredQuery(connection, client, text, values, counter);
+        };
+        return watch ? stoppably(watch, start, () => stopperOf(connection, client)) : start();
       },
     }));
   };
@@ -158,10 +191,10 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',
 
     beforeConnect() {
-      const { master, slaves } = dataSource.driver as unknown as { master?: EventEmitter; slaves: EventEmitter[] };
+      const { master } = dataSource.driver as unknown as { master?: EventEmitter };
       if (!master || watched.has(master)) return;
       watched.add(master);
-      for (const pool of [master, ...slaves]) pool.on('acquire', keepListening);
+      for (const pool of poolsOf()) pool.on('acquire', keepListening);
     },
   };
 };

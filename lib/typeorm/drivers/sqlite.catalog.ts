@@ -81,12 +81,13 @@ const IS_LISTED = "type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_'
 
 async function readIndexes(ask: Ask, table: Table): Promise<void> {
   const { name: tableName, schema } = table;
-  const rows = await ask<{ name: string; col: string | null; unique: number }>(
-    'SELECT i.name, c.name AS col, i."unique" FROM pragma_index_list(?, ?) i, pragma_index_info(i.name, ?) c ' +
+  const rows = await ask<{ name: string; col: string | null; unique: number; partial: number }>(
+    'SELECT i.name, c.name AS col, i."unique", i.partial FROM pragma_index_list(?, ?) i, pragma_index_info(i.name, ?) c ' +
       "WHERE i.origin <> 'pk' ORDER BY 1, c.seqno",
     [tableName, schema, schema],
   );
-  for (const { name, col, unique } of rows) addIndexColumn(table, name, col, Boolean(unique), false);
+  for (const { name, col, unique, partial } of rows)
+    addIndexColumn(table, name, col, Boolean(unique), false, Boolean(partial));
 }
 
 async function readKeys(ask: Ask, { schema, name }: Table): Promise<ForeignKey[]> {

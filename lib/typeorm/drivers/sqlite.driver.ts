@@ -1,6 +1,5 @@
 import type { QueryRunner } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
-import type { RowCounter } from '../../pipeline/statement';
 import { SQLITE } from '../../sql/dialect';
 import { askThrough, type Driver, type DriverFactory, overlay } from './driver';
 import { sqliteCatalog } from './sqlite.catalog';
@@ -13,17 +12,22 @@ const SQLITE_DRIVER: Omit<Driver, 'send'> = {
   timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
 };
 
-function keep(row: unknown, kept: unknown[], counter: RowCounter): unknown {
-  const refusal = counter.count(row, kept);
+/** SQLite runs in this thread, so a read can be stopped only between its rows. */
+const seesRows = ({ counter, watch }: Delivery): boolean => Boolean(counter?.caps || watch?.isRead);
+
+function keep(row: unknown, kept: unknown[], { counter, watch }: Delivery): unknown {
+  const reason = watch?.isRead ? watch.poll() : undefined;
+  if (watch && reason) watch.wasStopped = true;
+  const refusal = reason ?? (counter?.caps ? counter.count(row, kept) : undefined);
   if (refusal) throw refusal;
   kept.push(row);
   return row;
 }
 
-function collect(rows: Iterable<unknown>, counter: RowCounter): unknown[] {
+function collect(rows: Iterable<unknown>, delivery: Delivery): unknown[] {
   const kept: unknown[] = [];
   for (const row of rows) {
-    keep(row, kept, counter);
+    keep(row, kept, delivery);
   }
   return kept;
 }
@@ -45,13 +49,13 @@ function withRepeatsNamed({ parameters, repeated }: Delivery): unknown {
 export const betterSqliteDriver: DriverFactory = () => ({
   ...SQLITE_DRIVER,
   send({ runner, run }, delivery) {
-    const { sql, counter } = delivery;
-    if (!counter?.caps) return run.call(runner, sql, withRepeatsNamed(delivery), true);
+    const { sql } = delivery;
+    if (!seesRows(delivery)) return run.call(runner, sql, withRepeatsNamed(delivery), true);
     const native = runner as QueryRunner & { getStmt(text: string): Promise<NativeStatement> };
     const getStmt = async (text: string): Promise<object> => {
       const statement = await native.getStmt(text);
       return statement.reader
-        ? { reader: true, all: (...values: unknown[]) => collect(statement.iterate(...values), counter) }
+        ? { reader: true, all: (...values: unknown[]) => collect(statement.iterate(...values), delivery) }
         : statement;
     };
     return run.call(overlay(runner, { getStmt }), sql, withRepeatsNamed(delivery), true);
@@ -65,8 +69,9 @@ interface SqljsDatabase {
 
 export const sqljsDriver: DriverFactory = (dataSource) => ({
   ...SQLITE_DRIVER,
-  send({ runner, run }, { sql, parameters, counter }) {
-    if (!counter?.caps) return run.call(runner, sql, parameters, true);
+  send({ runner, run }, delivery) {
+    const { sql, parameters } = delivery;
+    if (!seesRows(delivery)) return run.call(runner, sql, parameters, true);
     const database = (dataSource.driver as unknown as { databaseConnection: SqljsDatabase }).databaseConnection;
     const databaseConnection: SqljsDatabase = {
       getRowsModified: () => database.getRowsModified(),
@@ -76,7 +81,7 @@ export const sqljsDriver: DriverFactory = (dataSource) => ({
         const kept: unknown[] = [];
         statement.getAsObject = () => {
           const row = read();
-          return keep(row, kept, counter);
+          return keep(row, kept, delivery);
         };
         return statement;
       },

@@ -126,6 +126,21 @@ describe.each(databases)('observe on $name', (database) => {
     expect(await t.column('SELECT id FROM note WHERE post_id = 104')).toHaveLength(1);
   });
 
+  it('leaves a write its own error, and its runner until it is sent', async () => {
+    await start();
+    const badKey = () =>
+      t.dataSource
+        .transaction((manager) => manager.insert(Note, { tenantId: 1, postId: 'abc' }))
+        .catch(({ message }) => message);
+    expect(await t.as(1, badKey)).toBe(await t.guard.unguarded('test', badKey));
+    const runner = t.dataSource.createQueryRunner();
+    await Promise.all([
+      t.as(1, () => runner.query('INSERT INTO note (tenant_id, post_id) VALUES (1, 101)')),
+      runner.release(),
+    ]);
+    expect(await t.column('SELECT post_id FROM note')).toEqual([101]);
+  });
+
   it('finds a stale save, and makes it', async () => {
     await start();
     const [first, second] = [await t.repo(Memo).findOneBy({ id: 1 }), await t.repo(Memo).findOneBy({ id: 1 })];

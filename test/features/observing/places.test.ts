@@ -39,10 +39,8 @@ class Reports {
   updated() {
     return this.dataSource.manager.update(Post, 1, { title: 'new' }); // updated
   }
-  async inTransaction() {
-    await this.dataSource.transaction(async (manager) => {
-      await manager.find(Post); // inTransaction
-    });
+  inTransaction() {
+    return this.dataSource.transaction((manager) => manager.find(Post)); // inTransaction
   }
 }
 
@@ -62,7 +60,8 @@ describe.each(databases)('the place of trouble on $name', (database) => {
     'is in a refusal of %s(), with no decorator and no request',
     async (method) => {
       const error = await expectRefusal((await start())[method](), 'TENANT_MISSING');
-      expect([error.caller, error.place]).toEqual([`Reports.${method}`, `Reports.${method} (${at(method)})`]);
+      const place = `Reports.${method}${method === 'inTransaction' ? ', through a callback' : ''} (${at(method)})`;
+      expect([error.caller, error.place]).toEqual([`Reports.${method}`, place]);
       expect(logged(/TENANT_MISSING/)).toEqual([`TENANT_MISSING: ${error.message} At ${error.place}.`]);
     },
   );
@@ -98,19 +97,22 @@ describe.each(databases)('the place of trouble on $name', (database) => {
     );
   });
 
-  it.each(['awaited', 'returned', 'raw'])('is what the allow lists match, for %s() too', async (method) => {
-    const allow = [`Reports.${method}`];
-    const reports = await start({ limit: { rows: 2, allow }, resultSize: { maxRows: 2, allow } });
-    for (let n = 0; n < 101; n++) await t.as(2, () => reports[method]());
-    expect(await t.as(1, () => reports[method]())).toHaveLength(3);
-    const other = method === 'raw' ? 'returned' : 'raw';
-    expect(await t.as(1, () => reports[other]())).toHaveLength(2);
-    t.guard.configure({ limit: { allow: ['Reports.*'] } });
-    await expectRefusal(
-      t.as(1, () => reports[other]()),
-      'RESULT_TOO_LARGE',
-    );
-  });
+  it.each(['awaited', 'returned', 'raw', 'inTransaction'])(
+    'is what the allow lists match, for %s() too',
+    async (method) => {
+      const allow = [`Reports.${method}`];
+      const reports = await start({ limit: { rows: 2, allow }, resultSize: { maxRows: 2, allow } });
+      for (let n = 0; n < 101; n++) await t.as(2, () => reports[method]());
+      expect(await t.as(1, () => reports[method]())).toHaveLength(3);
+      const other = method === 'raw' ? 'returned' : 'raw';
+      expect(await t.as(1, () => reports[other]())).toHaveLength(2);
+      t.guard.configure({ limit: { allow: ['Reports.*'] } });
+      await expectRefusal(
+        t.as(1, () => reports[other]()),
+        'RESULT_TOO_LARGE',
+      );
+    },
+  );
 
   it('names a function inside a dependency, and who called it', async () => {
     const folder = mkdtempSync(join(tmpdir(), 'data-guard-'));

@@ -33,6 +33,7 @@ describe.each(databases)('the query log on $name', (database) => {
   ])('redacts by column in %s', async (sql, parameters) => expect(await lineFor(sql, parameters)).toContain('ann'));
 
   it.each([
+    ['SELECT * FROM (SELECT p AS q FROM (SELECT password_hash AS p FROM account) x) y WHERE y.q = ?', ['hunter']],
     ["INSERT INTO account VALUES ('ann', ?, 1)", ['hunter']],
     ["INSERT INTO account (name, password_hash) SELECT 'ann', 'hunter'", undefined],
     ["SELECT 1 FROM account JOIN (SELECT 'hunter' AS tried) x ON password_hash = tried", undefined],

@@ -1,6 +1,11 @@
 import type { Patch, Rules } from '../../../context/context';
-import { createDecorator, type GuardDecorator, isLifecycleHook } from '../../../context/decorator';
-import { currentContext } from '../../../context/frames';
+import {
+  createDecorator,
+  type GuardDecorator,
+  isLifecycleHook,
+  type Method,
+  methodsOf,
+} from '../../../context/decorator';
 import { warnIfUnguarded } from '../../../context/presence';
 import { type PrincipalInput, snapshot } from '../../../context/principal';
 import { isThenable } from '../../../context/with-rules';
@@ -9,22 +14,31 @@ import { DataGuardError } from '../../../support/data-guard.error';
 /** A principal, or none. */
 type Given = PrincipalInput | null | undefined;
 
-declare module '../../../context/context' {
-  interface Rules {
-    /** The instance whose `@RunAs()` gave the principal. */
-    readonly runsAs?: unknown;
-  }
-}
-
 const HAS_OWN = 'nestjs-data-guard:run-as';
 /** @nestjs/bullmq calls these with other arguments than the job. */
 const WORKER_EVENT = 'bullmq:worker_events_metadata';
 
+/** The one method that a BullMQ worker, or a handler of @nestjs/cqrs, is called by. */
+const ENTRY_POINTS = ['process', 'handle', 'execute'];
+
+const isCandidate = (method: Method): boolean => !isLifecycleHook(method) && !Reflect.hasMetadata(WORKER_EVENT, method);
+
+/** Nest's decorators, such as `@OnEvent()` and `@Cron()`, leave metadata on their method. */
+const isHandler = (method: Method): boolean =>
+  isCandidate(method) &&
+  (ENTRY_POINTS.includes(method.name) || Reflect.getOwnMetadataKeys(method).some((key) => key !== HAS_OWN));
+
+/** A handler's helpers have other arguments, and run as their caller. */
+function selects(method: Method, owner: { prototype: object }): boolean {
+  const hasHandlers = methodsOf(owner).some((each) => isHandler(each.method));
+  return (hasHandlers ? isHandler(method) : isCandidate(method)) && !Reflect.hasMetadata(HAS_OWN, method);
+}
+
 /** Isolation holds again for a new principal, whatever its caller had lifted. */
-export function actingAs(principal: Given, runsAs?: unknown): Patch & { rules: Rules } {
+export function actingAs(principal: Given): Patch & { rules: Rules } {
   return {
-    who: { principal: snapshot(principal) },
-    rules: { skipTenant: undefined, unguarded: undefined, runsAs },
+    who: { principal: snapshot(principal), unit: {} },
+    rules: { skipTenant: undefined, unguarded: undefined },
     purpose: { silent: undefined },
   };
 }
@@ -48,15 +62,13 @@ export function RunAs<Args extends unknown[] = any[]>(
   if (typeof resolve !== 'function')
     throw new DataGuardError('INVALID_OPTION', "@RunAs() takes a function from the method's arguments to a principal.");
   return createDecorator({
-    selects: (method) =>
-      !isLifecycleHook(method) && ![HAS_OWN, WORKER_EVENT].some((key) => Reflect.hasMetadata(key, method)),
+    selects,
+    actsOnInherited: true,
     annotate: (_prototype, _key, { value }) => Reflect.defineMetadata(HAS_OWN, true, value as object),
-    around({ name, instance, args, isInner, proceed }) {
-      // A class's helper methods have other arguments than its handlers.
-      if (isInner && currentContext().rules.runsAs === instance) return proceed({}, false);
+    around({ name, instance, args, proceed }) {
       warnIfUnguarded('@RunAs()', name);
       const run = (principal: Given): unknown => {
-        const { rules, ...more } = actingAs(principal, instance);
+        const { rules, ...more } = actingAs(principal);
         return proceed(rules, false, more);
       };
       const given = resolve.apply(instance, args as Args);

@@ -11,10 +11,10 @@ export class Findings {
   readonly listen: Listener = (event) => {
     if (event.type !== 'finding' || event.isAdvice) return;
     const { code, place } = event;
+    const own = [code, place.caller, event.table, event.topic].join('\n');
     // Past the bound they are still counted, for each code.
-    const fits = this.groups.size < MAX_GROUPS || this.groups.has([code, place.caller, event.table].join('\n'));
-    const [caller, table] = fits ? [place.caller, event.table] : ['other', ''];
-    const key = [code, caller, table].join('\n');
+    const fits = this.groups.size < MAX_GROUPS || this.groups.has(own);
+    const [key, caller, table] = fits ? [own, place.caller, event.table] : [code, 'other', ''];
     const group = this.groups.get(key) ?? {
       code,
       caller,

@@ -33,6 +33,12 @@ const STATS = {
   labelNames: ['dao_method', 'row_level', 'byte_level'],
   buckets: [10, 50, 100, 500, 1000, 5000],
 };
+const REQUESTS = {
+  name: 'data_guard_request_statements',
+  help: 'Statements sent for one request, by handler.',
+  labelNames: ['handler'],
+  buckets: [1, 2, 5, 10, 20, 50, 100, 200, 500, 1000],
+};
 const COUNTERS = {
   refusals: { name: 'data_guard_refusals_total', help: 'Statements refused, by error code.', labelNames: ['code'] },
   cuts: { name: 'data_guard_cuts_total', help: 'Reads cut by the default limit.', labelNames: ['dao_method'] },
@@ -70,12 +76,14 @@ function metric<T>(name: string, provider: () => unknown): T {
 }
 
 const stats = (): Histogram => metric(STATS.name, () => makeHistogramProvider(STATS));
+const requests = (): Histogram => metric(REQUESTS.name, () => makeHistogramProvider(REQUESTS));
 const counter = (key: keyof typeof COUNTERS): Counter =>
   metric(COUNTERS[key].name, () => makeCounterProvider(COUNTERS[key]));
 
 const listen: Listener = (event, occasion) => {
   if (event.type === 'statement')
     seriesOf(callerLabel(occasion), event.rows, event.bytes).add(stats(), event.milliseconds);
+  else if (event.type === 'request') requests().labels(callerLabel(occasion)).observe(event.statements);
   else if (event.type === 'refusal') counter('refusals').labels(event.error.code).inc();
   else if (event.type === 'cut') counter('cuts').labels(callerLabel(occasion, event.place)).inc();
   else if (event.type === 'finding' && !event.isAdvice) counter('findings').labels(event.code).inc();
@@ -87,7 +95,7 @@ export const metrics: Feature = {
   options,
   hooks(settings) {
     if (!settings.metrics) return undefined;
-    quietly(() => [stats(), ...(Object.keys(COUNTERS) as (keyof typeof COUNTERS)[]).map(counter)]);
+    quietly(() => [stats(), requests(), ...(Object.keys(COUNTERS) as (keyof typeof COUNTERS)[]).map(counter)]);
     return { listen };
   },
 };

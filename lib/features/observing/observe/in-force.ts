@@ -1,18 +1,23 @@
 import type { Settings } from '../../../options/schema';
 import { OBSERVABLE, type ObservableGuard } from './observe.api';
 
+export const isObserved = ({ observe }: Settings, name: ObservableGuard): boolean =>
+  observe === true || (observe && observe.includes(name));
+
 /** Those guards that are on, and that `observe` covers. */
 export function observedIn(settings: Settings): ObservableGuard[] {
-  const { observe, policies } = settings;
+  const { policies } = settings;
   const isOn = (name: ObservableGuard): boolean =>
     name === 'policies' ? policies.length > 0 : Boolean(settings[name]);
-  return OBSERVABLE.filter((name) => (observe === true || (observe && observe.includes(name))) && isOn(name));
+  return OBSERVABLE.filter((name) => isObserved(settings, name) && isOn(name));
 }
 
 /** A guard that goes by the result has a mode in which it only reports. Any other is off, and is asked apart. */
 function relaxed(name: ObservableGuard, { limit, resultSize }: Settings): Partial<Settings> {
   if (name === 'limit') return { limit: limit && { ...limit, onExceed: 'warn' } };
   if (name === 'resultSize') return { resultSize: resultSize && { ...resultSize, reportOnly: true, breaker: false } };
+  // These ask `isObserved`, for their decorators' sake.
+  if (['timeout', 'budget', 'writeLimit'].includes(name)) return {};
   return { [name]: name === 'policies' ? [] : name === 'strict' ? false : undefined };
 }
 

@@ -9,7 +9,10 @@ export const OBSERVABLE = [
   'resultSize',
   'blockFullTableWrites',
   'optimisticLock',
+  'writeLimit',
   'lint',
+  'timeout',
+  'budget',
   'strict',
 ] as const;
 

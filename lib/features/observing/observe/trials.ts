@@ -1,10 +1,11 @@
 import type { Settings } from '../../../options/schema';
+import type { Channel } from '../../../pipeline/channel';
 import { letPass } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
 import type { Hooks } from '../../../pipeline/feature';
 import type { Value } from '../../../pipeline/guard';
 import { bind, readSql } from '../../../pipeline/plan';
-import type { Row } from '../../../pipeline/result';
+import type { Result, Row, SqlAndParameters } from '../../../pipeline/result';
 import { Runner } from '../../../pipeline/runner';
 import type { Sending, Statement } from '../../../pipeline/statement';
 import { Editor } from '../../../sql/edits';
@@ -31,8 +32,22 @@ function trialSettingsOf({ observed = {}, ...settings }: Settings): Settings[] {
     .filter(([name]) => name in observed)
     .map(([name, needs]) => {
       const own = intended.filter(([each]) => [name, ...needs].includes(each));
-      return { ...settings, ...off, dataScope: undefined, ...Object.fromEntries(own) };
+      return { ...settings, ...off, dataScope: undefined, writeLimit: undefined, ...Object.fromEntries(own) };
     });
+}
+
+/** A value that does not fit its column must spoil the transaction in the write, with that error, and not here. */
+async function harmlessly(channel: Channel, question: SqlAndParameters): Promise<Result> {
+  if (!channel.inTransaction || !channel.dialect.failsWhole) return channel.send(question);
+  const control = (verb: string): Promise<Result> =>
+    channel.send({ sql: `${verb} data_guard_trial`, parameters: undefined });
+  await control('SAVEPOINT');
+  try {
+    return await channel.send(question);
+  } finally {
+    await control('ROLLBACK TO SAVEPOINT');
+    await control('RELEASE SAVEPOINT');
+  }
 }
 
 /** Asks the database what the write itself would have been made to ask. */
@@ -43,7 +58,7 @@ async function probe({ plan, planned, call, channel }: Sending): Promise<void> {
     editor.replace(only(1), 'CASE WHEN ', ...condition, ' THEN 1 ELSE 0 END AS holds');
     const { sql, slots = [] } = render(script, editor.edits);
     const parameters = bind({ ...plan, slots, checks: [] }, { call, parameters: planned.parameters });
-    const { records } = await channel.send({ sql, parameters });
+    const { records } = await harmlessly(channel, { sql, parameters });
     if (Number(Object.values(records[0] as Row)[0]) === 0) throw error();
   }
 }
@@ -63,6 +78,7 @@ export class Trials {
     if (call.rules.unguarded) return undefined;
     const runners = this.runners.get(call.runner) ?? this.trials.map(({ hooks }) => new Runner(hooks));
     this.runners.set(call.runner, runners);
+    const rules = { ...call.rules, writeLimit: undefined };
     const seen = new Set<string>();
     const note = (error: unknown): void => {
       // Whatever else went wrong is no reason to fail a statement that the guard is only watching.
@@ -75,7 +91,7 @@ export class Trials {
       if (at === runners.length) return undefined;
       const [runner, { settings }] = [runners[at], this.trials[at]];
       try {
-        const prepared = runner.prepare({ ...statement, call: { ...call, settings, runner } });
+        const prepared = runner.prepare({ ...statement, call: { ...call, rules, settings, runner } });
         if (prepared instanceof Promise || prepared.plan.probes.length > 0)
           return Promise.resolve(prepared)
             .then(probe)

@@ -35,7 +35,7 @@ const afterTheCaller: Around<Statement> = (statement, next) =>
 
 function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefined {
   const context = { ...contextOf(occasion), principal: snapshot(occasion.who.principal) };
-  if (event.type === 'cache') return undefined;
+  if (event.type === 'cache' || event.type === 'request') return undefined;
   if (event.type === 'bypass') return { ...event, context };
   if (event.type !== 'statement') {
     const where = { caller: event.place.caller, place: event.place.text, context };

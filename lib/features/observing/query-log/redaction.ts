@@ -6,6 +6,9 @@ import type { Span } from '../../../sql/token';
 
 const plain = (name: string): string => name.toLowerCase().replace(/[_-]/g, '');
 
+export const isSecretName = (name: string, words: readonly string[]): boolean =>
+  words.some((word) => plain(name).includes(plain(word)));
+
 /** Some of a text, with the column that its values are for or are compared with. */
 interface Use {
   readonly span: Span;
@@ -50,9 +53,19 @@ function usesIn(script: Script, block: Select | Write): Use[] {
 export function redactedTokens(script: Script, words: readonly string[]): (at: number) => boolean {
   const { tokens, blocks, obstacle } = script;
   if (words.length === 0) return () => false;
+  const aliases = new Set<string>();
   const isSecret = (name: string | undefined): boolean =>
-    name === undefined || words.some((word) => plain(name).includes(plain(word)));
-  const mentions = tokens.flatMap((_token, at) => (isSecret(nameAt(script, at)?.text ?? '') ? at : []));
+    name === undefined || aliases.has(plain(name)) || isSecretName(name, words);
+  const isMention = (at: number): boolean => isSecret(nameAt(script, at)?.text ?? '');
+  const items = blocks.flatMap((block) => (block.type === 'select' ? block.items : []));
+  // An alias stands for its column, and may get another.
+  for (let known = -1; known < aliases.size;) {
+    known = aliases.size;
+    for (const { alias, value } of items)
+      if (alias && tokens.slice(value.from, value.to).some((_token, at) => isMention(value.from + at)))
+        aliases.add(plain(alias.text));
+  }
+  const mentions = tokens.flatMap((_token, at) => (isMention(at) ? at : []));
   const hasUnnamedCells = blocks.some((block) => block.type === 'insert' && !block.columns);
   if (mentions.length === 0 && !hasUnnamedCells && !obstacle) return () => false;
 

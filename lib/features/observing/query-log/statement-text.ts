@@ -3,7 +3,7 @@ import type { Sending } from '../../../pipeline/statement';
 import { namedValues } from '../../../sql/operands';
 import { parse } from '../../../sql/parse';
 import type { Script } from '../../../sql/structure';
-import { redactedTokens } from './redaction';
+import { isSecretName, redactedTokens } from './redaction';
 
 const MAX_LENGTH = 4000;
 const REDACTED = '[redacted]';
@@ -28,6 +28,18 @@ function valuesOf({ sql, tokens }: Script, { parameters = [] }: Sending, isHidde
   return named ? Object.fromEntries(pairs) : pairs.map(([, value]) => value);
 }
 
+/** As deep as `inspect()` shows. */
+function withoutSecretKeys(value: unknown, words: readonly string[], depth = 0): unknown {
+  if (depth > 3 || words.length === 0) return value;
+  if (Array.isArray(value)) return value.map((item) => withoutSecretKeys(item, words, depth + 1));
+  if (Object.prototype.toString.call(value) !== '[object Object]') return value;
+  const inner = ([key, item]: [string, unknown]): [string, unknown] => [
+    key,
+    isSecretName(key, words) ? REDACTED : withoutSecretKeys(item, words, depth + 1),
+  ];
+  return Object.fromEntries(Object.entries(value as object).map(inner));
+}
+
 /** The final text for a log, on one line. With `redact` it has its values, but for those columns'. */
 export function statementText(sending: Sending, redact: readonly string[] | undefined): string {
   const script = parse(sending.sql, sending.channel.dialect);
@@ -37,6 +49,10 @@ export function statementText(sending: Sending, redact: readonly string[] | unde
   const text = redact?.length === 0 ? sending.sql.slice(0, MAX_LENGTH) : masked(script, isHidden);
   const values =
     isShown &&
-    inspect(valuesOf(script, sending, isHidden), { breakLength: Infinity, compact: true, maxStringLength: 200 });
+    inspect(withoutSecretKeys(valuesOf(script, sending, isHidden), redact), {
+      breakLength: Infinity,
+      compact: true,
+      maxStringLength: 200,
+    });
   return (values ? `${text} -- ${values}` : text).replace(/\p{Cc}+/gu, ' ');
 }

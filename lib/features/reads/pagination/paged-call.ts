@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { log } from '../../../support/log';
+import { completed, listInEnvelope } from './envelope';
 import type { PageRequest } from './page-request';
 import type { Pager } from './pager';
 import type { PageShape, PaginateOptions } from './pagination.api';
@@ -21,7 +22,8 @@ export interface PagedCall {
 
 /** The pages that have been made, each with its guard's `pagination.shape`. */
 const pages = new WeakMap<object, PageShape | undefined>();
-const responses = new WeakSet<object>();
+/** The page behind each response that has another form. */
+const responses = new WeakMap<object, AnyPage>();
 
 const warned = new LRUCache<string, true>({ max: 1000 });
 
@@ -35,40 +37,27 @@ function warnOfLongList(name: string): void {
   );
 }
 
-/** The rows in a list, in what `findAndCount()` gives, or in an object such as `{ items, total }`. */
+/** The rows in a list, or in what `findAndCount()` gives. Undefined for anything else. */
 function listIn(result: unknown): unknown[] | undefined {
-  if (!Array.isArray(result)) {
-    const lists =
-      typeof result === 'object' ? Object.entries(result ?? {}).filter(([, each]) => Array.isArray(each)) : [];
-    return (lists.find(([key]) => ['items', 'list', 'data'].includes(key)) ?? lists.at(0))?.[1] as
-      unknown[] | undefined;
-  }
+  if (!Array.isArray(result)) return undefined;
   const isListAndCount = result.length === 2 && Array.isArray(result[0]) && typeof result[1] === 'number';
   return (isListAndCount ? result[0] : result) as unknown[];
 }
 
-/** The method's own object, with what a client could not otherwise learn of the other pages. */
-function completed(own: { total?: unknown }, { list, total, hasNext, nextCursor }: AnyPage): object {
-  const copy = Object.assign(Object.create(Object.getPrototypeOf(own) as object | null) as object, own);
-  // The length of the list was the total before it was paged.
-  if (total !== undefined) return own.total === list.length ? Object.assign(copy, { total }) : copy;
-  return Object.assign(copy, { hasNext }, nextCursor === undefined ? {} : { nextCursor });
-}
-
 function responseOf(result: unknown, page: AnyPage, { options }: PagedCall): unknown {
   const shape = options.shape ?? pages.get(page);
-  const isOwn = result !== page && !Array.isArray(result);
+  const isOwn = !responses.has(result as object) && result !== page && !Array.isArray(result);
   const response = isOwn ? completed(result as object, page) : shape ? shape(page) : page;
-  if (response !== page && typeof response === 'object' && response !== null) responses.add(response);
+  if (response !== page && typeof response === 'object' && response !== null) responses.set(response, page);
   return response;
 }
 
 function pageOf(result: unknown, { summary, settings }: Pager, { name }: PagedCall): AnyPage {
-  const list = listIn(result);
+  const list = listIn(result) ?? listInEnvelope(result);
   if (!list) {
     throw new DataGuardError(
       'NOT_PAGEABLE',
-      `${name} is paginated, so it must return its rows as an array, or in an object such as { items, total }.`,
+      `${name} is paginated, so it must return its rows as an array, or as the one list of an object such as { items, total }.`,
     );
   }
   const whole = {
@@ -93,7 +82,8 @@ export async function runPaged(call: PagedCall, work: (pager: Pager) => unknown)
   const pager: Pager = { request, options, taken: false };
   const returned = await work(pager);
   const result = isObservable(returned) ? await lastValueFrom(returned) : returned;
-  if (responses.has(result as object)) return result;
+  const inner = responses.get(result as object);
+  if (inner) return !isResponse ? inner : options.shape ? responseOf(result, inner, call) : result;
   const isPage = pages.has(result as object);
   if (!isPage && !pager.summary && (mustPage || pager.settings?.pagination)) {
     throw new DataGuardError(

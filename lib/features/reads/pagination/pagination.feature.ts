@@ -35,7 +35,11 @@ async function paged(given: Statement, next: Next<Statement>): Promise<Result> {
   // The checks judge the caller's statement, not those derived from it.
   const checking = call.runner.prepare(statement);
   const { plan, planned } = checking instanceof Promise ? await checking : checking;
-  const derived: Call = { ...planned.call, rules: { ...call.rules, skipLint: true, noDefaultLimit: true } };
+  const derived: Call = {
+    ...planned.call,
+    rules: { ...call.rules, skipLint: true, noDefaultLimit: true },
+    purpose: { ...call.purpose, isPart: true },
+  };
   const run: RunRaw = async ({ sql, parameters }) =>
     (await next({ sql, parameters, call: derived, channel })).records as Row[];
   const pager = openPager(call);

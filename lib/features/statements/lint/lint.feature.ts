@@ -12,6 +12,7 @@ import { type Condition, conditionOf } from '../../../sql/condition';
 import { nameAt } from '../../../sql/operands';
 import { joinsOf, tablesOf } from '../../../sql/sources';
 import type { Block, Script, TableRef } from '../../../sql/structure';
+import { withoutValues } from '../../../sql/without-values';
 import { isolationNamesOf } from '../../isolation/rows/isolation-columns';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { lintCondition } from './condition-rules';
@@ -60,13 +61,7 @@ function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boo
   return [...findings, ...lintIndexes(input, block, filters, on, isolationColumns)];
 }
 
-/** The same for statements that differ only in their values, or in the length of a list. */
-function shapeOf({ sql, tokens }: Script): string {
-  const words = tokens.map(({ type, start, end }) =>
-    ['number', 'string', 'parameter'].includes(type) ? '?' : sql.slice(start, end),
-  );
-  return createHash('sha1').update(words.join(' ').replaceAll(' , ?', '')).digest('base64');
-}
+const shapeOf = (script: Script): string => createHash('sha1').update(withoutValues(script)).digest('base64');
 
 class Warned {
   readonly warned = new LRUCache<string, true>({ max: 10_000 });

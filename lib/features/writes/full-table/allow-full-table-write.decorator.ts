@@ -7,7 +7,7 @@ declare module '../../../context/context' {
 }
 
 /**
- * Permits UPDATE and DELETE without a condition, for all that the method calls. Isolation still holds.
+ * Permits UPDATE and DELETE without a condition and of any number of rows, for all that the method calls. Isolation still holds.
  *
  * @example
  * class Cleanup {
@@ -18,5 +18,5 @@ declare module '../../../context/context' {
  * }
  */
 export function AllowFullTableWrite(): GuardDecorator {
-  return ruleDecorator({ allowFullTableWrite: true }, true);
+  return ruleDecorator({ allowFullTableWrite: true, writeLimit: Infinity }, true);
 }

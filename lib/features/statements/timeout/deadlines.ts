@@ -1,0 +1,94 @@
+import { detached } from '../../../context/frames';
+import type { Watch } from '../../../pipeline/watch';
+import { DataGuardError } from '../../../support/data-guard.error';
+
+/** Looking costs a statement that is quicker than this nothing, where a listener would cost each request. */
+const DISCONNECT_LOOK_MS = 25;
+
+export interface Terms {
+  /** 0 is no limit. */
+  readonly ms: number;
+  readonly isRead: boolean;
+  readonly mayCancel: boolean;
+  /** For one that is cancelled when its client has gone. */
+  readonly isUnwanted: (() => boolean) | undefined;
+  /** What the message calls it. */
+  readonly describe: () => string;
+}
+
+export const cancelled = (what: string): DataGuardError =>
+  new DataGuardError('QUERY_CANCELLED', `${what} was cancelled, as its client has gone (timeout.cancelOnDisconnect).`);
+
+class Deadline implements Watch {
+  reason: Error | undefined = undefined;
+  isSent = false;
+  wasStopped = false;
+  onStop: Watch['onStop'] = undefined;
+  cancel: Watch['cancel'] = undefined;
+  readonly isRead: boolean;
+  readonly mayCancel: boolean;
+  private readonly at: number;
+
+  constructor(
+    private readonly terms: Terms,
+    private readonly running: Set<Deadline>,
+    now: number,
+  ) {
+    this.isRead = terms.isRead;
+    this.mayCancel = terms.mayCancel;
+    this.at = now + (terms.ms || Infinity);
+  }
+
+  nextLookAfter(now: number): number {
+    return this.terms.isUnwanted ? Math.min(this.at, now + DISCONNECT_LOOK_MS) : this.at;
+  }
+
+  poll(): Error | undefined {
+    const { ms, isUnwanted, describe } = this.terms;
+    const isLate = performance.now() >= this.at;
+    if (this.reason || !(isLate || isUnwanted?.())) return this.reason;
+    const [what, remedy] = this.isSent
+      ? [`took more than ${ms} ms, and was ended`, 'Make it faster, or give it longer with @QueryTimeout()']
+      : [`waited ${ms} ms for a connection, and was not sent`, 'Find what holds the connections, or enlarge the pool'];
+    this.reason = isLate
+      ? new DataGuardError('QUERY_TIMEOUT', `${describe()} ${what} (timeout.ms). ${remedy}.`)
+      : cancelled(describe());
+    this.end();
+    this.onStop?.();
+    return this.reason;
+  }
+
+  end(): void {
+    this.running.delete(this);
+  }
+}
+
+/** One timer for all statements, which is cheaper than one for each. */
+export class Deadlines {
+  private readonly running = new Set<Deadline>();
+  private timer?: NodeJS.Timeout;
+  private wakesAt = Infinity;
+
+  start(terms: Terms): Watch {
+    const now = performance.now();
+    const deadline = new Deadline(terms, this.running, now);
+    this.running.add(deadline);
+    this.wakeBy(deadline.nextLookAfter(now), now);
+    return deadline;
+  }
+
+  private wakeBy(at: number, now: number): void {
+    if (at >= this.wakesAt) return;
+    clearTimeout(this.timer);
+    this.wakesAt = at;
+    this.timer = detached(() => setTimeout(this.look, Math.ceil(at - now)).unref());
+  }
+
+  private readonly look = (): void => {
+    const now = performance.now();
+    let next = Infinity;
+    for (const deadline of this.running) if (!deadline.poll()) next = Math.min(next, deadline.nextLookAfter(now));
+    this.wakesAt = Infinity;
+    this.wakeBy(next, now);
+  };
+}

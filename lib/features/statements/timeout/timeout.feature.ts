@@ -1,0 +1,79 @@
+import { duration, flag } from '../../../options/field';
+import { section } from '../../../options/schema';
+import type { Call } from '../../../pipeline/call';
+import { letPass, type Listener } from '../../../pipeline/events';
+import { describeStatement, tableNamesOf } from '../../../pipeline/facts';
+import type { Feature, Hooks } from '../../../pipeline/feature';
+import type { Sending } from '../../../pipeline/statement';
+import { isObserved } from '../../observing/observe/in-force';
+import { cancelled, Deadlines } from './deadlines';
+import { errors } from './timeout.api';
+
+const options = { timeout: section('off', { ms: duration(30_000), cancelOnDisconnect: flag(false) }) };
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+const limitOf = ({ rules, settings }: Call): number =>
+  rules.unguarded ? 0 : (rules.timeoutMs ?? settings.timeout?.ms ?? 0);
+
+/** These may commit as they go, so that an end would leave them half done. */
+const COMMITS_ON_THE_WAY = /^\s*CALL\b|\bCONCURRENTLY\b/i;
+
+function isAtomic({ plan: { facts }, sql, channel }: Sending): boolean {
+  if (facts.isSingle && ['select', 'insert', 'update', 'delete'].includes(facts.kind)) return true;
+  return channel.dialect.failsWhole === true && !facts.transaction && !COMMITS_ON_THE_WAY.test(sql);
+}
+
+/** The reads of a save, and of a transaction that has written, are part of a write. */
+function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sending): (() => boolean) | undefined {
+  const { response } = who.request ?? {};
+  if (!response || !settings.timeout?.cancelOnDisconnect || rules.timeoutMs === 0 || rules.unguarded) return undefined;
+  if (purpose.origin === 'persistence' || purpose.isBuiltWrite || purpose.mayBeUpkeep) return undefined;
+  return () =>
+    Boolean(response.destroyed ?? response.stream?.destroyed) && !response.writableEnded && !channel.hasWritten;
+}
+
+function enforcing(deadlines: Deadlines): Hooks {
+  return {
+    send(sending, next) {
+      const {
+        call,
+        plan: { facts },
+      } = sending;
+      const ms = limitOf(call);
+      const isRead = facts.isRead && facts.writes?.length === 0;
+      const isUnwanted = isRead ? isUnwantedFor(sending) : undefined;
+      if (!ms && !isUnwanted) return next(sending);
+      if (isUnwanted?.()) throw cancelled(describeStatement(facts));
+      const describe = (): string => describeStatement(facts);
+      sending.watch = deadlines.start({ ms, isRead, mayCancel: isAtomic(sending), isUnwanted, describe });
+      return next(sending);
+    },
+    connecting(call) {
+      const ms = limitOf(call);
+      const describe = (): string => 'A statement';
+      return ms ? deadlines.start({ ms, isRead: false, mayCancel: false, isUnwanted: undefined, describe }) : undefined;
+    },
+  };
+}
+
+const observing: Listener = (event) => {
+  if (event.type !== 'statement') return;
+  const {
+    call,
+    plan: { facts },
+  } = event.sending;
+  const ms = limitOf(call);
+  if (!ms || event.milliseconds <= ms) return;
+  const message = `${describeStatement(facts)} took more than ${ms} ms (timeout.ms). Make it faster, or give it longer with @QueryTimeout().`;
+  letPass(call, { code: 'QUERY_TIMEOUT', message }, tableNamesOf(facts));
+};
+
+/** It has hooks while it is off too, for the decorator. */
+export const timeout: Feature = {
+  options,
+  errors,
+  hooks: (settings, keep) => (isObserved(settings, 'timeout') ? { listen: observing } : enforcing(keep(Deadlines))),
+};

@@ -1,0 +1,91 @@
+import { ceiling } from '../../../options/field';
+import { section } from '../../../options/schema';
+import type { Call } from '../../../pipeline/call';
+import { letPass } from '../../../pipeline/events';
+import { type Facts, tableNamesOf } from '../../../pipeline/facts';
+import type { Around, Feature } from '../../../pipeline/feature';
+import type { Check, Guard, Value } from '../../../pipeline/guard';
+import type { Result } from '../../../pipeline/result';
+import type { Sending } from '../../../pipeline/statement';
+import { tableName } from '../../../sql/sources';
+import { DataGuardError } from '../../../support/data-guard.error';
+import { isObserved } from '../../observing/observe/in-force';
+import { reachOf } from './reach';
+import { errors } from './write-limit.api';
+
+const options = { writeLimit: section('off', { rows: ceiling(1000) }) };
+
+declare module '../../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+const REMEDY = 'or use @WriteLimit() or @AllowFullTableWrite()';
+
+const limitOf = ({ rules, settings }: Call): number => rules.writeLimit ?? settings.writeLimit?.rows ?? Infinity;
+
+/** The database counts the rows of a text's last, outermost statement alone. */
+function refuseUncounted(table: string, reach: Value<number>): Check {
+  return (binding) => {
+    if (reach(binding) <= limitOf(binding.call)) return;
+    const error = new DataGuardError(
+      'UNSAFE_STATEMENT',
+      `The rows that a write reaches in "${table}" cannot be counted, as it is inside a WITH or one of several ` +
+        `statements (writeLimit.rows). Send it on its own, or use @AllowFullTableWrite().`,
+    );
+    if (!isObserved(binding.call.settings, 'writeLimit')) throw error;
+    letPass(binding.call, error, [table]);
+  };
+}
+
+const guard: Guard = {
+  shape: (call) => (limitOf(call) === Infinity ? '' : call.rules.skipTenant ? 'Ws' : 'W'),
+
+  plan(input) {
+    const { statements, blocks, ctes } = input.script;
+    const writes = blocks.filter((block) => block.type === 'update' || block.type === 'delete');
+    const isOwn = statements.length === 1 && ['update', 'delete'].includes(statements[0].kind);
+    const own = isOwn ? writes.find((write) => !ctes.some(({ body }) => body === write)) : undefined;
+    const checks = writes
+      .filter((write) => write !== own)
+      .map((write) => refuseUncounted(tableName(write.targets[0]).text, reachOf(input, write)));
+    // One that is not understood is counted all the same.
+    const reach = own ? reachOf(input, own) : isOwn && writes.length === 0 ? () => Infinity : undefined;
+    return reach || checks.length > 0 ? { acted: ['writeLimit'], reach, checks } : undefined;
+  },
+};
+
+function excess({ affected, records }: Result, limit: number, facts: Facts, verb: string): DataGuardError | undefined {
+  // With RETURNING, some drivers give the rows in place of their count.
+  const rows = Math.max(affected ?? 0, records?.length ?? 0);
+  const table = facts.writes?.at(-1)?.path.at(-1)?.text;
+  if (rows <= limit) return undefined;
+  return new DataGuardError(
+    'WRITE_LIMIT_EXCEEDED',
+    `The ${facts.kind.toUpperCase()} reached ${rows} rows${table ? ` of "${table}"` : ''}, which is more than ${limit} ` +
+      `(writeLimit.rows), and ${verb}. Narrow its condition, ${REMEDY}.`,
+  );
+}
+
+const limiting: Around<Sending> = (sending, next) => {
+  const {
+    call,
+    plan: { reach, facts },
+    planned,
+  } = sending;
+  if (!reach) return next(sending);
+  const [limit, most] = [limitOf(call), reach({ call, parameters: planned.parameters })];
+  // A save lists its rows by their keys, but for the upkeep of a tree.
+  if (most <= limit || (most === Infinity && call.purpose.origin === 'persistence')) return next(sending);
+  if (!isObserved(call.settings, 'writeLimit')) {
+    sending.verify = (result) => excess(result, limit, facts, 'was undone');
+    return next(sending);
+  }
+  return next(sending).then((result) => {
+    const error = excess(result, limit, facts, 'would be undone');
+    if (error) letPass(call, error, tableNamesOf(facts));
+    return result;
+  });
+};
+
+/** It has hooks while it is off too, for the decorator. */
+export const writeLimit: Feature = { options, errors, hooks: () => ({ plan: guard, send: limiting }) };

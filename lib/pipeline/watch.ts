@@ -1,0 +1,19 @@
+/** Lets a feature stop a statement, wherever on its way that is. */
+export interface Watch {
+  /** Set by the feature, once. */
+  readonly reason?: Error;
+  /** It changes nothing, so its caller need not learn how it ends. */
+  readonly isRead: boolean;
+  /** Ending it on the server leaves nothing half done. */
+  readonly mayCancel: boolean;
+  /** The rest is the channel's and the driver's. The connection has been given the statement. */
+  isSent: boolean;
+  /** It has failed for the reason, whatever error the server gave. */
+  wasStopped: boolean;
+  /** Called when the reason is set. */
+  onStop: (() => void) | undefined;
+  cancel: (() => void) | undefined;
+  /** Gives the reason, if there is one by now. For work that blocks every timer. */
+  poll(): Error | undefined;
+  end(): void;
+}
