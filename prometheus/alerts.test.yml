@@ -8,6 +8,14 @@ tests:
         values: '0+0x10 1+1x20'
       - series: 'data_guard_refusals_total{code="RESULT_TOO_LARGE"}'
         values: '0+0x10 1+1x20'
+      - series: 'data_guard_refusals_total{code="QUERY_TIMEOUT"}'
+        values: '0+0x10 1+1x20'
+      - series: 'data_guard_refusals_total{code="WRITE_LIMIT_EXCEEDED"}'
+        values: '0+0x10 1+1x20'
+      - series: 'data_guard_findings_total{code="QUERY_BUDGET_EXCEEDED"}'
+        values: '0+0x10 1+1x20'
+      - series: 'data_guard_refusals_total{code="QUERY_CANCELLED"}'
+        values: '0+1x30'
       - series: 'data_guard_cuts_total{dao_method="Orders.list"}'
         values: '0+0x10 1+1x20'
       - series: 'data_guard_cache_total{result="error"}'
@@ -65,3 +73,21 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning }
             exp_annotations: { summary: 'Cached reads go to the database, as Redis does not answer.' }
+      - { eval_time: 9m, alertname: DataGuardTimeouts, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: DataGuardTimeouts
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: 'Statements run out of time, on the server or waiting for a connection.' }
+      - { eval_time: 9m, alertname: DataGuardBudgetExceeded, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: DataGuardBudgetExceeded
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations: { summary: 'Requests repeat a read, send too many statements, or escape a transaction.' }
+      - { eval_time: 9m, alertname: DataGuardWriteLimitExceeded, exp_alerts: [] }
+      - eval_time: 25m
+        alertname: DataGuardWriteLimitExceeded
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations: { summary: 'A write reached too many rows, and was undone.' }

@@ -27,3 +27,15 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations: { summary: 'Cached reads go to the database, as Redis does not answer.' }
+      - alert: DataGuardTimeouts
+        expr: sum(increase(data_guard_refusals_total{code="QUERY_TIMEOUT"}[10m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'Statements run out of time, on the server or waiting for a connection.' }
+      - alert: DataGuardBudgetExceeded
+        expr: sum(increase(data_guard_refusals_total{code="QUERY_BUDGET_EXCEEDED"}[10m])) > 0 or sum(increase(data_guard_findings_total{code="QUERY_BUDGET_EXCEEDED"}[10m])) > 0
+        labels: { severity: warning }
+        annotations: { summary: 'Requests repeat a read, send too many statements, or escape a transaction.' }
+      - alert: DataGuardWriteLimitExceeded
+        expr: sum(increase(data_guard_refusals_total{code="WRITE_LIMIT_EXCEEDED"}[10m])) > 0
+        labels: { severity: critical }
+        annotations: { summary: 'A write reached too many rows, and was undone.' }

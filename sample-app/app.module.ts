@@ -27,6 +27,9 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     audit: { createdBy: 'create_id' },
     lint: { noWhere: false },
     slowQuery: {},
+    timeout: { cancelOnDisconnect: true },
+    budget: true,
+    writeLimit: true,
     tableNames: { activity: ({ principal }) => `activity_${String(principal?.tenantId)}` },
     interceptors: [SqlRecorder],
   };

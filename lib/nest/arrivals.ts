@@ -12,7 +12,10 @@ function wrap(target: unknown, name: string, around: (proceed: () => unknown, ar
   const own = Object.hasOwn(methods, name) ? methods[name] : undefined;
   methods[name] = function (...args) {
     // Tracing may patch the prototype later.
-    return around(() => (own ?? (Object.getPrototypeOf(methods) as Record<string, Method>)[name]).apply(this, args), args);
+    return around(
+      () => (own ?? (Object.getPrototypeOf(methods) as Record<string, Method>)[name]).apply(this, args),
+      args,
+    );
   };
   return true;
 }

@@ -7,6 +7,7 @@ import type { Builder } from './builders/internals';
 import { isObject } from './entities/properties';
 import { sightOf } from './entities/provenance';
 import { GuardSubscriber } from './entities/subscriber';
+import { safeToFail } from './lazy-loads';
 import { managerGuard } from './manager';
 import { guardProperty, PinnedHooks } from './pinned-hooks';
 import { guardResultCache } from './result-cache';
@@ -90,10 +91,11 @@ function hookDataSource(source: Source): void {
   // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);
-  hooks.pin(dataSource.relationLoader, 'load', (proceed, [, owners]) => {
+  hooks.pin(dataSource.relationLoader, 'load', (proceed, [relation, owners]) => {
     const sight = sightOf(source.call());
     if (sight) for (const owner of [owners].flat().filter(isObject)) source.provenance.addSight(owner, sight);
-    return withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed);
+    const loading = withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed) as Promise<unknown>;
+    return (relation as { isLazy: boolean }).isLazy ? safeToFail(loading) : loading;
   });
   exempt(source, dataSource, SCHEMA_WORK);
   exempt(source, dataSource, ['initialize'], () => enforceOrDestroy(source).then(() => warnOfClock(source)));

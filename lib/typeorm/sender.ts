@@ -118,7 +118,7 @@ export class Sender {
     const { wire, driver } = this;
     let wasUnused = false;
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject(watch.reason as Error);
+      const giveUp = (): void => reject(watch.reason);
       watch.onStop = () => {
         watch.cancel?.();
         if (!watch.isSent) giveUp();

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { DataGuard, NoDefaultLimit, type Principal } from 'nestjs-data-guard';
+import { DataGuard, NoDefaultLimit, type Principal, QueryBudget, QueryTimeout, WriteLimit } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
-import { Order, Shipment } from '../entities/sales';
+import { Item, Order, Shipment } from '../entities/sales';
 import { BRIEF, BY_ID, OrdersService } from '../orders/orders.service';
 import type { Find } from './sql-recorder';
 
@@ -64,6 +64,21 @@ export class ScenariosService {
         about: 'A join without its condition, with the default limit lifted.',
         run: () => this.everyPair(),
       },
+      slow: {
+        title: 'Slow read',
+        about: 'A search through billions of combinations of items, under @QueryTimeout(300).',
+        run: () => this.searchCombinations(),
+      },
+      'n-plus-one': {
+        title: 'N+1',
+        about: 'A loop that looks up one item at a time, under @QueryBudget({ repeats: 3 }).',
+        run: () => this.lookUpOneByOne(),
+      },
+      'wide-write': {
+        title: 'Wide write',
+        about: 'An UPDATE whose condition leaves out no item, under @WriteLimit({ rows: 100 }). It is undone.',
+        run: () => this.renameItems(),
+      },
       cached: {
         title: 'Cached read',
         about: 'A sum under @CacheQuery(), asked for twice.',
@@ -76,5 +91,25 @@ export class ScenariosService {
   @NoDefaultLimit()
   private everyPair(): Promise<unknown> {
     return this.dataSource.query('SELECT a.product, b.id FROM item a, item b');
+  }
+
+  /** Rows keep coming, though slowly, as SQLite can be stopped only between two of them. */
+  @QueryTimeout(300)
+  private searchCombinations(): Promise<unknown> {
+    return this.dataSource.query(
+      'SELECT a.id FROM item a, item b, item c, item d WHERE (a.id + 400 * b.id + 160000 * c.id + 7 * d.id) % 499979 = 0',
+    );
+  }
+
+  @QueryBudget({ repeats: 3, mode: 'throw' })
+  private async lookUpOneByOne(): Promise<unknown> {
+    const items = [];
+    for (let id = 1; id <= 20; id++) items.push(await this.dataSource.manager.findOneBy(Item, { id }));
+    return items;
+  }
+
+  @WriteLimit({ rows: 100 })
+  private renameItems(): Promise<unknown> {
+    return this.dataSource.query("UPDATE item SET product = 'Oops' WHERE id > 0");
   }
 }

@@ -33,6 +33,18 @@ async function expectCleanRun(load) {
   await expectSound(load);
 }
 
+const BUDGETS = { timeout: { ms: 120_000, cancelOnDisconnect: true }, budget: { mode: 'throw' }, writeLimit: true };
+
+async function expectHangUpsHarmless(load) {
+  const requests = REQUESTS / (isLong ? 5 : 2);
+  await load.send(requests, true);
+  if (isLong) console.log(load.tally);
+  expect(load.tally).toMatchObject({ answered: requests * 0.9, unexpected: 0 });
+  expect(load.tally.slowReadsSent).toBeGreaterThan(0);
+  await expectSound(load);
+  expect(await load.slowReadsRunning()).toBe(0);
+}
+
 /** Causes faults until requests have failed for them, and then expects none to fail. */
 async function expectRecovery(load, fault) {
   for (let round = 0; round < 10 && (round < 2 || load.tally.unexpected === 0); round++) {
@@ -48,6 +60,9 @@ async function expectRecovery(load, fault) {
 
 describeOn(servers)('load on $name', { timeout }, (database) => {
   it('shows no foreign row', async () => expectCleanRun(await traffic(await connectionTo(database))));
+
+  it('frees the connections of clients that hang up on slow reads', async () =>
+    expectHangUpsHarmless(await traffic(await connectionTo(database), BUDGETS)));
 
   it('survives connections that are killed mid-query', async () => {
     const options = await connectionTo(database);
@@ -73,6 +88,12 @@ describeOn(named('postgres'))('load on PostgreSQL', { timeout }, (database) => {
     const bouncer = await ownPgBouncer((await connectionTo(database)).url);
     onTestFinished(bouncer.remove);
     await expectCleanRun(await traffic({ type: 'postgres', url: bouncer.url }));
+  });
+
+  it.runIf(pgbouncer)('with clients that hang up, through PgBouncer', async () => {
+    const bouncer = await ownPgBouncer((await connectionTo(database)).url);
+    onTestFinished(bouncer.remove);
+    await expectHangUpsHarmless(await traffic({ type: 'postgres', url: bouncer.url }, BUDGETS));
   });
 
   it("with TypeORM's replication", async () => {

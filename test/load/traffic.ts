@@ -1,10 +1,13 @@
-import { Controller, createParamDecorator, Get, Inject, Logger } from '@nestjs/common';
+import { Controller, createParamDecorator, Get, Inject, Logger, Param } from '@nestjs/common';
 import { DataGuard, DataGuardModule, SkipTenant } from 'nestjs-data-guard';
+import { EventEmitter, once } from 'node:events';
 import { Agent, get } from 'node:http';
 import { json } from 'node:stream/consumers';
+import { setTimeout as pause } from 'node:timers/promises';
 import { Column, DataSource, Entity, Index, PrimaryGeneratedColumn } from 'typeorm';
 import { range } from '../support/harness';
 import { principal, startApp, typeorm } from '../support/nest';
+import { runningCount, sleep } from '../support/slow';
 
 const TENANTS = 100;
 const CONCURRENCY = 200;
@@ -66,6 +69,10 @@ function controller() {
     @Get('trespass') trespass(@Tenant() owner) {
       return this.dataSource.manager.insert(Entry, { tenantId: owner + 1, owner, writer: owner });
     }
+    @Get('slow/:n') slow(@Param('n') n) {
+      const { type: dialect } = this.dataSource.options;
+      return this.dataSource.query(`SELECT ${sleep({ dialect }, 600)} AS slow_${n} FROM entry LIMIT 1`);
+    }
     @SkipTenant() everyone() {
       return this.dataSource.query(`SELECT id FROM entry WHERE id <= ${TENANTS}`);
     }
@@ -90,9 +97,14 @@ export async function startTraffic(connection, guardOptions = {}) {
       range(TENANTS, (n) => ({ tenantId: n, owner: n, writer: n })),
     ),
   );
-  const tally = { answered: 0, unexpected: 0, foreignRows: 0, unguardedStatements: 0 };
+  const tally = { answered: 0, unexpected: 0, foreignRows: 0, unguardedStatements: 0, slowReadsSent: 0 };
+  const sending = new EventEmitter();
   const beforeQuery = ({ query }) => {
     if (/\bentry\b/.test(query) && !/tenant_id|Entries\.everyone/.test(query)) tally.unguardedStatements++;
+    const [slowRead] = /slow_\d+/.exec(query) ?? [];
+    if (!slowRead) return;
+    tally.slowReadsSent++;
+    sending.emit(slowRead);
   };
   dataSource.subscribers.push({ beforeQuery });
   const agent = new Agent({ keepAlive: true });
@@ -108,17 +120,26 @@ export async function startTraffic(connection, guardOptions = {}) {
       tally.foreignRows += body.filter(({ owner, writer }) => owner !== tenant || writer !== tenant).length;
   }
 
+  /** Half leave once the read is on the server; the others at any time, as when it waits for a connection. */
+  async function hangUp(n) {
+    const request = get(`${url}/slow/${n}`, { agent: false, headers: { 'x-tenant': 1 } }).on('error', () => {});
+    await (n % 20 === 0 ? once(sending, `slow_${n}`) : pause(n % 700));
+    request.destroy();
+  }
+
   return {
     dataSource,
     tally,
-    async send(count) {
+    /** With `hangsUp`, every tenth client asks for a slow read and leaves. */
+    async send(count, hangsUp = false) {
       let next = 0;
       await Promise.all(
         range(CONCURRENCY, async () => {
-          while (next < count) await one(next++);
+          while (next < count) await (hangsUp && next % 10 === 0 ? hangUp : one)(next++);
         }),
       );
     },
+    slowReadsRunning: () => runningCount({ dialect: connection.type }, (sql) => dataSource.query(sql)),
     misplacedRows: () =>
       guard.unguarded('test', () =>
         dataSource.query('SELECT id FROM entry WHERE owner <> tenant_id OR writer <> tenant_id'),

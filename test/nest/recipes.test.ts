@@ -14,10 +14,14 @@ import { expectRefusal } from '../support/harness';
 import { principal, startApp, titlesIn, typeorm } from '../support/nest';
 
 async function start({ imports = [], ...rest } = {}, options = {}, prepare?) {
-  const started = await startApp({
-    imports: [typeorm(), DataGuardModule.forRoot({ tenant: true, ...options }), ...imports],
-    ...rest,
-  }, undefined, prepare);
+  const started = await startApp(
+    {
+      imports: [typeorm(), DataGuardModule.forRoot({ tenant: true, ...options }), ...imports],
+      ...rest,
+    },
+    undefined,
+    prepare,
+  );
   onTestFinished(() => started.app.close());
   await started.seed();
   return { ...started, guard: started.app.get(DataGuard), dataSource: started.app.get(DataSource) };
@@ -122,7 +126,11 @@ describe('recipes', () => {
     const { request } = await start({ imports, providers: [Blogs] }, { principal }, (app) =>
       app.use((_request, _response, next) => app.get(DataGuard).runAs({ tenantId: 1 }, next)),
     );
-    const init = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"query":"{ blog { titles } }"}' };
+    const init = {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: '{"query":"{ blog { titles } }"}',
+    };
     const answers = await Promise.all([2, undefined].map((tenant) => request('/graphql', tenant, init)));
     expect(answers.map(({ body }) => body.data.blog.titles)).toEqual([['two'], ['one']]);
   });

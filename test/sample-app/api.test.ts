@@ -118,6 +118,9 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     ['cross-tenant', 'TENANT_VIOLATION'],
     ['full-table', 'FULL_TABLE_WRITE'],
     ['oversized', 'RESULT_TOO_LARGE'],
+    ['slow', 'QUERY_TIMEOUT'],
+    ['n-plus-one', 'QUERY_BUDGET_EXCEEDED'],
+    ['wide-write', 'WRITE_LIMIT_EXCEEDED'],
   ])('refuses the %s scenario', async (name, code) =>
     expect(await get(`POST /demo/${name}`)).toMatchObject({ refusal: { code } }),
   );

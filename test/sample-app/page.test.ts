@@ -98,6 +98,9 @@ describe.runIf(executablePath)('the demo page', () => {
     ['Cross-tenant write', 'TENANT_VIOLATION'],
     ['Full-table delete', 'would reach every row'],
     ['Oversized read', 'Largest columns'],
+    ['Slow read', 'took more than 300 ms'],
+    ['N+1', 'with a join or In()'],
+    ['Wide write', 'and was undone'],
     ['Cached read', 'the cache answered'],
   ])('explains the scenario %s', async (scenario, text) => {
     await run('acme-admin', scenario);

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chownSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort, start } from './processes';
@@ -17,16 +17,30 @@ function scratchFolder() {
 export const initdb = program('initdb');
 export const pgbouncer = program('pgbouncer');
 
+export const openssl = program('openssl');
+
+/** Makes the server take TLS connections alone, and gives its certificate. */
+function requireTls(folder) {
+  const request = 'req -x509 -newkey rsa:2048 -nodes -keyout server.key -out server.crt -subj /CN=localhost';
+  execFileSync(openssl, request.split(' '), { ...asUser, cwd: folder, stdio: 'ignore' });
+  appendFileSync(join(folder, 'postgresql.conf'), 'ssl = on\n');
+  writeFileSync(join(folder, 'pg_hba.conf'), 'hostssl all all all trust\nlocal all all trust\n');
+  return readFileSync(join(folder, 'server.crt'), 'utf8');
+}
+
 /** A PostgreSQL that a test may restart. */
-export async function ownPostgres() {
+export async function ownPostgres({ tls = false } = {}) {
   const [folder, port] = [scratchFolder(), await freePort()];
   execFileSync(initdb, ['-D', folder, '-U', 'postgres', '-A', 'trust', '--no-sync'], { ...asUser, cwd: folder });
+  const certificate = tls ? requireTls(folder) : undefined;
   const args = ['-D', folder, '-p', String(port), '-h', '127.0.0.1', '-k', folder, '-F'];
   const launch = () =>
     start(join(initdb, '../postgres'), args, /ready to accept/, { LC_ALL: 'C' }, { ...asUser, cwd: folder });
   let server = await launch();
   return {
     url: `postgres://postgres@127.0.0.1:${port}/postgres`,
+    socket: { host: folder, port },
+    certificate,
     async restart() {
       await server.stop('SIGQUIT');
       server = await launch();

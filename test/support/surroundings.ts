@@ -12,7 +12,8 @@ const VARIABLES = {
 };
 const PROGRAMS = {
   'redis-server': 'two processes that share a cache, and faults of Redis',
-  pgbouncer: 'load through PgBouncer',
+  pgbouncer: 'load and timeouts through PgBouncer',
+  openssl: 'timeouts over TLS',
   initdb: 'a restart of PostgreSQL',
   promtool: 'the alert rules',
   chromium: 'the demo page',

@@ -1,0 +1,187 @@
+import { ApolloDriver } from '@nestjs/apollo';
+import { Controller, Get, Inject, Param } from '@nestjs/common';
+import { GraphQLModule, Parent, Query, ResolveField, Resolver } from '@nestjs/graphql';
+import { ClsModule } from 'nestjs-cls';
+import { DataGuardModule, QueryBudget, QueryTimeout } from 'nestjs-data-guard';
+import { get } from 'node:http';
+import { setTimeout as pause } from 'node:timers/promises';
+import { DataSource } from 'typeorm';
+import { describe, expect, it } from 'vitest';
+import { describeOn, servers } from '../support/databases';
+import { Post } from '../support/entities';
+import { metric, range } from '../support/harness';
+import { PLATFORMS, principal, typeorm, useApps, useFreshDatabases } from '../support/nest';
+import { sleep, untilRunning } from '../support/slow';
+
+describeOn(servers)('a client that hangs up, on $name', (database) => {
+  const [startApp, fresh] = [useApps(), useFreshDatabases(database)];
+  const SLOW = sleep(database, 0.5);
+
+  /** Hangs up while the work's slow statement runs, and gives how the work ended and the titles that it left. */
+  async function hangUpDuring(work, adapter?, timeout = { cancelOnDisconnect: true }) {
+    let working;
+    @Controller()
+    class Work {
+      constructor(@Inject(DataSource) private dataSource) {}
+      @Get() run() {
+        return (working = work(this.dataSource));
+      }
+    }
+    const imports = [typeorm(await fresh()), DataGuardModule.forRoot({ timeout })];
+    const { app, dataSource, seed } = await startApp({ imports, controllers: [Work] }, adapter);
+    await seed();
+    const query = (sql) => dataSource.query(sql);
+    const request = get(await app.getUrl()).on('error', () => {});
+    await untilRunning(1, database, query);
+    request.destroy();
+    const ending = await working.then(
+      () => 'done',
+      ({ code }) => code,
+    );
+    await untilRunning(0, database, query);
+    return [ending, ...(await query('SELECT title FROM post ORDER BY id')).map(({ title }) => title)];
+  }
+
+  it.each(PLATFORMS)('has its read cancelled on $platform', async ({ adapter }) => {
+    const read = (dataSource) => dataSource.query(`SELECT ${sleep(database)}`);
+    expect(await hangUpDuring(read, adapter())).toEqual(['QUERY_CANCELLED', 'one', 'two']);
+  });
+
+  it('has its write finished, and its later reads refused', async () => {
+    async function work(dataSource) {
+      await dataSource.query(`UPDATE post SET title = 'written' WHERE id = 1 AND NOT ${SLOW}`);
+      await dataSource.manager.save(Post, { id: 2, title: 'saved' });
+      await dataSource.manager.find(Post);
+    }
+    expect(await hangUpDuring(work)).toEqual(['QUERY_CANCELLED', 'written', 'saved']);
+  });
+
+  it('keeps the reads of a transaction that has written', async () => {
+    const work = (dataSource) =>
+      dataSource.transaction(async (manager) => {
+        await manager.update(Post, 1, { title: 'written' });
+        await manager.query(`SELECT ${SLOW}`);
+        await manager.find(Post);
+      });
+    expect(await hangUpDuring(work)).toEqual(['done', 'written', 'two']);
+  });
+
+  it('keeps its reads under @QueryTimeout(0), and without the option', async () => {
+    class Reports {
+      @QueryTimeout(0) read(dataSource) {
+        return dataSource.query(`SELECT ${SLOW}`);
+      }
+    }
+    expect((await hangUpDuring((dataSource) => new Reports().read(dataSource)))[0]).toBe('done');
+    expect((await hangUpDuring((dataSource) => dataSource.query(`SELECT ${SLOW}`), undefined, true))[0]).toBe('done');
+  });
+});
+
+describe.each(PLATFORMS)('budgets of a request on $platform', ({ adapter }) => {
+  const startApp = useApps();
+  let later;
+
+  @Controller()
+  class Feed {
+    constructor(@Inject(DataSource) private dataSource) {}
+    @Get('loop/:count') async loop(@Param('count') count) {
+      for (const id of range(Number(count))) await this.dataSource.manager.findOneBy(Post, { id });
+    }
+    @Get('import') @QueryBudget({ repeats: 50 }) import() {
+      return this.loop(20);
+    }
+    @Get('later') later() {
+      later = pause(200).then(() => this.loop(5));
+    }
+    @Get('slow') @QueryTimeout(1) slow() {
+      return this.dataSource.query(
+        'WITH RECURSIVE c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c) SELECT n FROM c WHERE n % 100000 = 0',
+      );
+    }
+  }
+  const start = (options) =>
+    startApp({ imports: [typeorm(), DataGuardModule.forRoot(options)], controllers: [Feed] }, adapter());
+
+  it('counts each request apart, and tells the client nothing of the cause', async () => {
+    const { request } = await start({ budget: { repeats: 3, mode: 'throw' } });
+    const answers = await Promise.all(['/loop/3', '/loop/4', '/loop/3', '/import'].map((path) => request(path)));
+    expect(answers.map(({ status }) => status)).toEqual([200, 500, 200, 200]);
+    expect(answers[1].body).toEqual({
+      statusCode: 500,
+      code: 'QUERY_BUDGET_EXCEEDED',
+      message: 'Internal server error',
+    });
+  });
+
+  it('names the route and the line in its finding', async () => {
+    const { request, guard } = await start({ budget: true });
+    expect((await request('/loop/11')).status).toBe(200);
+    expect(guard.findings()).toMatchObject([
+      { caller: 'Feed.loop', message: expect.stringMatching(/budgets\.test\.ts:\d+.*\/loop\/:count/) },
+    ]);
+  });
+
+  it('gives the statements of each request, by handler', async () => {
+    const labels = { handler: 'Feed.loop' };
+    const counts = () =>
+      Promise.all([2, 5, '+Inf'].map((le) => metric('data_guard_request_statements_bucket', { ...labels, le })));
+    const { request } = await start({ budget: true });
+    const before = await counts();
+    for (const count of [0, 2, 3, 6]) await request(`/loop/${count}`);
+    await expect.poll(async () => (await counts()).map((count, at) => count - before[at])).toEqual([2, 3, 4]);
+  });
+
+  it('neither counts nor cancels what goes on after the response', async () => {
+    const { request } = await start({ budget: { repeats: 3, mode: 'throw' }, timeout: { cancelOnDisconnect: true } });
+    await request('/later', undefined, { headers: { connection: 'close' } });
+    await expect(later).resolves.toBeUndefined();
+  });
+
+  it('answers a timeout with 504', async () => {
+    const { request } = await start({});
+    expect((await request('/slow')).body).toEqual({
+      statusCode: 504,
+      code: 'QUERY_TIMEOUT',
+      message: 'The database did not answer in time.',
+    });
+  });
+});
+
+describe('the budget of a GraphQL request', () => {
+  const startApp = useApps();
+
+  it.each([
+    ['field resolver interceptors', { fieldResolverEnhancers: ['interceptors'] }, []],
+    ["the host's CLS middleware", {}, [ClsModule.forRoot({ middleware: { mount: true } })]],
+  ])('finds the N+1 of a field resolver, with %s', async (_name, options, others) => {
+    @Resolver('Entry')
+    class Entries {
+      constructor(@Inject(DataSource) private dataSource) {}
+      @Query('few') few() {
+        return range(3, (id) => ({ id }));
+      }
+      @Query('many') many() {
+        return range(9, (id) => ({ id }));
+      }
+      @ResolveField('title') async title(@Parent() { id }) {
+        return (await this.dataSource.manager.findOneBy(Post, { id }))?.title;
+      }
+    }
+    const typeDefs = 'type Entry { title: String } type Query { few: [Entry], many: [Entry] }';
+    const graphql = GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, playground: false, ...options });
+    const imports = [typeorm(), DataGuardModule.forRoot({ principal, budget: { repeats: 3 } }), ...others, graphql];
+    const { request, guard } = await startApp({ imports, providers: [Entries] });
+    const ask = (query) =>
+      request('/graphql', 1, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify({ query }),
+      });
+    await Promise.all(range(3, () => ask('{ few { title } }')));
+    expect(guard.findings()).toEqual([]);
+    await ask('{ many { title } }');
+    expect(guard.findings()).toMatchObject([
+      { code: 'QUERY_BUDGET_EXCEEDED', count: 1, message: expect.stringContaining('Entries.title') },
+    ]);
+  });
+});
