@@ -75,6 +75,8 @@ export interface Table extends TableName {
   mayHaveTriggers: boolean;
   /** SQLite's `ON CONFLICT REPLACE` in the table's definition. */
   replacesOnConflict: boolean;
+  /** Its engine has no transactions, as MyISAM has not. */
+  lacksRollback?: boolean;
   /** It can be read like a table, but changes without a write. */
   isSequence: boolean;
   /** The reading was disturbed, or holds for its connection alone, so no later statement may rely on it. */

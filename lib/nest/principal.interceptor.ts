@@ -39,6 +39,10 @@ function endOf(request: RawRequest | undefined, response: ServerResponse | undef
   return () => Boolean(response?.writableEnded) || (request.socket?.parser?.incoming ?? request) !== request;
 }
 
+/** One object for each run of a GraphQL operation. A socket has one request for all, and a subscription runs for each event. */
+const executionOf = (context: ExecutionContext): object | undefined =>
+  context.getArgByIndex<{ variableValues?: object } | undefined>(3)?.variableValues;
+
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
 /**
@@ -76,7 +80,7 @@ export class PrincipalInterceptor implements NestInterceptor {
       const isHttp = context.getType() === 'http';
       const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
-      const unit = this.units.of(arrival, http, !isHttp);
+      const unit = this.units.of(arrival, response || !http ? http : executionOf(context), !isHttp);
       const who = { principal, arrival, unit, request: this.describe(context, http, response, unit) };
       const frame = new Frame(undefined, { who }, false);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);

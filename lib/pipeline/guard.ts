@@ -53,6 +53,8 @@ export interface Contribution {
   readonly limit?: number;
   /** For an UPDATE or DELETE: the most rows that it can reach, as far as its text tells. */
   readonly reach?: Value<number>;
+  /** It writes to a table that would keep part of a failed statement. */
+  readonly lacksRollback?: boolean;
   /** The text for the `MARK` among the edits, which may differ from call to call. */
   readonly comment?: (call: Call) => string;
   /** Some of what look like the caller's parameters may be a feature's. */

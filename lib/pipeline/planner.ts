@@ -112,6 +112,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     prepare: first('prepare'),
     limit: first('limit'),
     reach: first('reach'),
+    lacksRollback: first('lacksRollback'),
     translate: first('translate'),
     comment: first('comment'),
     addsParameters: first('addsParameters'),

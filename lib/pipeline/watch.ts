@@ -11,7 +11,7 @@ export interface Watch {
   /** It has failed for the reason, whatever error the server gave. */
   wasStopped: boolean;
   /** Called when the reason is set. */
-  onStop: (() => void) | undefined;
+  onStop: ((reason: Error) => void) | undefined;
   cancel: (() => void) | undefined;
   /** Gives the reason, if there is one by now. For work that blocks every timer. */
   poll(): Error | undefined;

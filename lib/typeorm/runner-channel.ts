@@ -26,6 +26,7 @@ export class RunnerChannel implements Channel, Line, Wire {
   /** The runner's methods from before it was guarded. */
   readonly run: RunQuery;
   readonly openStream: QueryRunner['stream'];
+  readonly takeConnection: QueryRunner['connect'];
   readonly letGo: QueryRunner['release'];
   readonly catalog: RunnerCatalog;
   readonly sender: Sender;
@@ -38,9 +39,10 @@ export class RunnerChannel implements Channel, Line, Wire {
     /** What the guard puts in the place of the runner's `query`. */
     private readonly guardedQuery: unknown,
   ) {
-    const methods: { query: unknown; stream: QueryRunner['stream']; release: () => Promise<void> } = runner;
+    const methods: { [Name in 'stream' | 'connect' | 'release']: QueryRunner[Name] } & { query: unknown } = runner;
     this.run = methods.query as RunQuery;
     this.openStream = methods.stream;
+    this.takeConnection = methods.connect;
     this.letGo = methods.release;
     this.sender = new Sender(this, source.driver);
     this.catalog = new RunnerCatalog(source.catalog, this);
@@ -71,6 +73,10 @@ export class RunnerChannel implements Channel, Line, Wire {
     return this.runner.query !== this.guardedQuery;
   }
 
+  get isHeard(): boolean {
+    return this.source.dataSource.subscribers.some((each) => 'beforeQuery' in each || 'afterQuery' in each);
+  }
+
   get isConnected(): boolean {
     return (
       !this.runner.isReleased &&
@@ -95,7 +101,7 @@ export class RunnerChannel implements Channel, Line, Wire {
   }
 
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
-    return untraced(() => this.inTurn(sql, () => this.source.driver.ask(this, sql, parameters)));
+    return untraced(() => this.sender.ask(sql, parameters));
   }
 
   normalise(statement: Statement): Statement {
@@ -115,10 +121,10 @@ export class RunnerChannel implements Channel, Line, Wire {
     this.sender.isBeginRefused = true;
   }
 
-  connect(): Promise<unknown> {
+  connect(isTimed = true): Promise<unknown> {
     const { runner, source } = this;
-    if (source.driver.sharesConnection || ('databaseConnection' in runner && runner.databaseConnection))
-      return runner.connect();
+    if (!isTimed || source.driver.sharesConnection || ('databaseConnection' in runner && runner.databaseConnection))
+      return this.takeConnection.call(runner);
     const call = source.call();
     return this.sender.connect(call.runner.watchConnecting(call)).catch((error) => refused(call, error));
   }

@@ -7,6 +7,7 @@ import type { Call } from '../pipeline/call';
 import { type Result, resultOf } from '../pipeline/result';
 import { finalText } from '../pipeline/statement';
 import type { Parameters } from '../sql/operands';
+import type { QueryEvent } from './announcements';
 import { override, subclasser } from './hooks';
 import { hookDisplaced } from './pinned-hooks';
 import { RunnerChannel } from './runner-channel';
@@ -52,14 +53,25 @@ const guardBroadcaster = subclasser((prototype) => {
       return isHeard ? asListeners(proceed) : proceed();
     },
   );
-  for (const name of ['broadcastBeforeQueryEvent', 'broadcastAfterQueryEvent']) {
-    override<{ queryRunner: QueryRunner }>(prototype, name, ({ queryRunner }, proceed) => {
-      const isHeard = channelOf(queryRunner).source.dataSource.subscribers.some(
-        (each) => 'beforeQuery' in each || 'afterQuery' in each,
-      );
-      return isHeard ? withState({ announcer: queryRunner }, proceed) : proceed();
-    });
+  for (const when of ['Before', 'After']) {
+    override<{ queryRunner: QueryRunner }, QueryEvent>(
+      prototype,
+      `broadcast${when}QueryEvent`,
+      ({ queryRunner }, proceed, event) => {
+        const { isHeard, sender } = channelOf(queryRunner);
+        return isHeard ? sender.announce(when === 'After', event, proceed) : proceed();
+      },
+    );
   }
+  // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
+  override<{ queryRunner: { transactionDepth: number } }>(
+    prototype,
+    'broadcastBeforeTransactionStartEvent',
+    ({ queryRunner }, proceed) => {
+      queryRunner.transactionDepth = Math.max(queryRunner.transactionDepth, 0);
+      return proceed();
+    },
+  );
   // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
   override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     if (queryRunner.query === query) return proceed();
@@ -153,6 +165,11 @@ async function stream(
   }
 }
 
+function connect(this: GuardedRunner): Promise<unknown> {
+  const own = channelOf(this);
+  return own.connect(own.sender.isIdle);
+}
+
 function release(this: GuardedRunner): Promise<void> {
   const { sender, letGo, runner, queue } = channelOf(this);
   // Without the guard, a statement that was made before this call would be on its way by now.
@@ -170,6 +187,7 @@ export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner 
   runner[CHANNEL] = new RunnerChannel(source, runner, query);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
+  runner.connect = connect;
   runner.release = release;
   const schemaWork = runner as unknown as Record<string, unknown>;
   schemaWork.loadTables = loadTables;

@@ -1,20 +1,25 @@
 import type { QueryRunner } from 'typeorm';
-import { currentContext } from '../context/frames';
 import type { Delivery } from '../pipeline/channel';
 import { type Result, resultOf } from '../pipeline/result';
 import type { Watch } from '../pipeline/watch';
+import { Announcements, type QueryEvent } from './announcements';
 import type { Driver, RunQuery } from './drivers/driver';
-import { stateOf, withState } from './state';
+import { withState } from './state';
 import { Turns } from './turns';
 import { undoably } from './undoable';
 
 /** How long the caller of a read that was stopped waits for the server to end it. */
 const GRACE_MS = 500;
 const COMMITS = /^\s*(COMMIT|END)\b/i;
+const LOCKS_TABLES = /^\s*(UN)?LOCK\s+TABLES?\b/i;
 
 export interface Wire {
   readonly runner: QueryRunner;
   readonly run: RunQuery;
+  /** The runner's own `connect`. */
+  readonly takeConnection: QueryRunner['connect'];
+  /** The data source has query subscribers. */
+  readonly isHeard: boolean;
   readonly inTransaction: boolean;
   readonly isConnected: boolean;
   /** Other code has put its own `query` on the runner. */
@@ -25,7 +30,10 @@ export interface Wire {
 export class Sender {
   isBeginRefused = false;
   private readonly turns = new Turns();
+  private announcements?: Announcements;
   private sent = 0;
+  private locksTables = false;
+  private releasing?: Promise<void>;
   /** Why the server will answer a COMMIT by rolling back. */
   private spoiltBy?: Error;
 
@@ -43,35 +51,64 @@ export class Sender {
     const wasUnused = !this.wire.isConnected;
     const turn = ++this.sent;
     const isDisposable = (): boolean => wasUnused && this.sent === turn && !this.wire.inTransaction;
+    this.noteLocks(sql);
     const work = (): Promise<Result> =>
-      verify
-        ? this.sendUndoably(delivery, verify, wasUnused)
-        : this.transmit(delivery, isDisposable, this.wire.inTransaction);
-    return watch ? this.watched(watch, verify !== undefined, work) : this.take(verify !== undefined, work);
+      verify ? this.sendUndoably(delivery, verify) : this.transmit(delivery, isDisposable, this.wire.inTransaction);
+    return watch ? this.watched(watch, verify !== undefined, work) : this.turnsNow.take(verify !== undefined, work);
   }
 
   /** For a statement that is sent in another way. */
   inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
-    return this.take(false, () => this.inDriversTurn(sql, work));
+    return this.turnsNow.take(false, () => this.inDriversTurn(sql, work));
+  }
+
+  /** For a read of the catalog. */
+  ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
+    const { turnsNow } = this;
+    const read = (): Promise<unknown[]> => this.unheard(sql, parameters);
+    return turnsNow.isContended ? this.announcer.inTurnOrSooner(turnsNow, read) : turnsNow.take(false, read);
+  }
+
+  announce(isAfter: boolean, event: QueryEvent, proceed: () => unknown): void {
+    this.announcer.make(isAfter, event, this.turnsNow.isContended, proceed);
+  }
+
+  /** A statement that is on its way does its own waiting. */
+  get isIdle(): boolean {
+    return this.turns.isIdle;
   }
 
   connect(watch: Watch | undefined): Promise<unknown> {
-    const connect = (): Promise<unknown> => this.wire.runner.connect();
+    const connect = (): Promise<unknown> => this.wire.takeConnection.call(this.wire.runner);
     return watch ? this.watched(watch, false, connect) : connect();
   }
 
-  /** The pool must not get a connection that is still busy, though its caller has been answered. */
+  /**
+   * The pool must not get a connection that is still busy, though its caller has been answered. A second call waits,
+   * as `destroy()` calls until the connection is back.
+   */
   release(proceed: () => Promise<void>): Promise<void> {
-    if (!this.turns.isContended) return proceed();
-    this.turns.take(true, proceed).catch(() => undefined);
+    if (this.releasing || !this.turns.isContended) return this.releasing ?? proceed();
+    const end = (): undefined => (this.releasing = undefined);
+    this.releasing = this.turns.take(true, proceed).then(end, end);
     return Promise.resolve();
   }
 
-  private take<T>(isExclusive: boolean, work: () => Promise<T>): Promise<T> {
-    // The statement whose subscriber sends this one has the turn, and waits for it.
-    const isNested =
-      (isExclusive || this.turns.isContended) && stateOf(currentContext()).announcer === this.wire.runner;
-    return isNested ? work() : this.turns.take(isExclusive, work);
+  private get announcer(): Announcements {
+    return (this.announcements ??= new Announcements(this.wire.runner));
+  }
+
+  private get turnsNow(): Turns {
+    return this.announcements?.turns ?? this.turns;
+  }
+
+  private noteLocks(sql: string): void {
+    const locking = LOCKS_TABLES.exec(sql);
+    if (locking) this.locksTables = !locking[1];
+  }
+
+  private unheard(sql: string, parameters?: unknown[]): Promise<unknown[]> {
+    return this.inDriversTurn(sql, () => this.driver.ask(this.wire, sql, parameters));
   }
 
   private inDriversTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
@@ -93,24 +130,21 @@ export class Sender {
     });
   }
 
-  private async sendUndoably(
-    delivery: Delivery,
-    verify: NonNullable<Delivery['verify']>,
-    wasUnused: boolean,
-  ): Promise<Result> {
+  private async sendUndoably(delivery: Delivery, verify: NonNullable<Delivery['verify']>): Promise<Result> {
     const { driver, wire } = this;
-    if (!wire.runner.isReleased) await wire.runner.connect();
-    if (delivery.watch?.reason) throw delivery.watch.reason;
-    const transmit = (each: Delivery): Promise<Result> => this.transmit(each, () => false, true);
-    // On SQLite a savepoint begins a transaction if there is none.
-    const isKnown = driver.sharesConnection || wire.inTransaction;
-    const undoing = {
-      isOpen: isKnown ? true : wasUnused || !driver.showsTransaction ? false : undefined,
-      showsOpen: driver.showsTransaction ?? (() => false),
-      failsWhole: driver.dialect.failsWhole === true,
-      send: (sql: string) => transmit({ sql, parameters: undefined }),
+    if (wire.runner.isReleased) return this.transmit(delivery, () => false, false);
+    const client: unknown = await wire.runner.connect();
+    const work = (): Promise<Result> => {
+      if (delivery.watch?.reason) return Promise.reject(delivery.watch.reason);
+      const undoing = {
+        isOpen: driver.isInTransaction(client, wire.inTransaction),
+        failsWhole: driver.dialect.failsWhole === true,
+        locksTables: this.locksTables,
+        send: (sql: string) => this.unheard(sql),
+      };
+      return undoably(undoing, () => this.transmit(delivery, () => false, true), verify);
     };
-    return undoably(undoing, () => transmit(delivery), verify);
+    return wire.isHeard ? this.announcer.around(delivery, work) : work();
   }
 
   /** Answers as soon as the outcome is certain. The turn lasts until the connection is free. */
@@ -118,11 +152,10 @@ export class Sender {
     const { wire, driver } = this;
     let wasUnused = false;
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject(watch.reason);
-      watch.onStop = () => {
+      watch.onStop = (reason) => {
         watch.cancel?.();
-        if (!watch.isSent) giveUp();
-        else if (watch.isRead && watch.cancel) setTimeout(giveUp, GRACE_MS).unref();
+        if (!watch.isSent) reject(reason);
+        else if (watch.isRead && watch.cancel) setTimeout(reject, GRACE_MS, reason).unref();
       };
       const pass = (value: T): void => {
         watch.end();
@@ -141,7 +174,7 @@ export class Sender {
         wasUnused = !wire.isConnected;
         return work().then(pass, fail);
       };
-      this.take(needsTurn || !driver.sharesConnection, start).catch(fail);
+      this.turnsNow.take(needsTurn || !driver.sharesConnection, start).catch(fail);
     });
   }
 

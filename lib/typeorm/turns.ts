@@ -9,6 +9,10 @@ export class Turns {
     return this.isTaken || this.waiting !== undefined;
   }
 
+  get isIdle(): boolean {
+    return this.running === 0;
+  }
+
   /** They start in the order of the calls. */
   take<T>(isExclusive: boolean, work: () => Promise<T>): Promise<T> {
     if (!this.waiting && this.admits(isExclusive)) return this.run(work);

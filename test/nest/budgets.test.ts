@@ -3,10 +3,12 @@ import { Controller, Get, Inject, Param } from '@nestjs/common';
 import { GraphQLModule, Parent, Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { ClsModule } from 'nestjs-cls';
 import { DataGuardModule, QueryBudget, QueryTimeout } from 'nestjs-data-guard';
+import { once } from 'node:events';
 import { get } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
 import { DataSource } from 'typeorm';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocket } from 'ws';
 import { describeOn, servers } from '../support/databases';
 import { Post } from '../support/entities';
 import { metric, range } from '../support/harness';
@@ -64,6 +66,21 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
         await manager.find(Post);
       });
     expect(await hangUpDuring(work)).toEqual(['done', 'written', 'two']);
+  });
+
+  it('still gives back its advisory lock', async () => {
+    const [take, giveBack] =
+      database.dialect === 'postgres'
+        ? ['pg_advisory_lock(1)', 'pg_advisory_unlock(1)']
+        : ['GET_LOCK(DATABASE(), 0)', 'RELEASE_LOCK(DATABASE())'];
+    async function work(dataSource) {
+      const runner = dataSource.createQueryRunner();
+      await runner.query(`SELECT ${take}`);
+      await expect(runner.query(`SELECT ${sleep(database)}`)).rejects.toMatchObject({ code: 'QUERY_CANCELLED' });
+      expect(Number((await runner.query(`SELECT ${giveBack} AS held`))[0].held)).toBe(1);
+      await runner.release();
+    }
+    expect((await hangUpDuring(work))[0]).toBe('done');
   });
 
   it('keeps its reads under @QueryTimeout(0), and without the option', async () => {
@@ -149,6 +166,37 @@ describe.each(PLATFORMS)('budgets of a request on $platform', ({ adapter }) => {
 
 describe('the budget of a GraphQL request', () => {
   const startApp = useApps();
+
+  it('is one for each operation on a socket', async () => {
+    @Resolver()
+    class Counts {
+      constructor(@Inject(DataSource) private dataSource) {}
+      @Query('count') count() {
+        return this.dataSource.manager.count(Post);
+      }
+    }
+    const subscriptions = { 'graphql-ws': true };
+    const graphql = GraphQLModule.forRoot({
+      driver: ApolloDriver,
+      typeDefs: 'type Query { count: Int }',
+      playground: false,
+      subscriptions,
+    });
+    const imports = [typeorm(), DataGuardModule.forRoot({ budget: { repeats: 1, mode: 'throw' } }), graphql];
+    const { app } = await startApp({ imports, providers: [Counts] });
+    const socket = new WebSocket(`${await app.getUrl()}/graphql`.replace('http', 'ws'), 'graphql-transport-ws');
+    onTestFinished(() => socket.terminate());
+    const answers = [];
+    socket.on('message', (text) => answers.push(JSON.parse(text)));
+    await once(socket, 'open');
+    socket.send(JSON.stringify({ type: 'connection_init' }));
+    await once(socket, 'message');
+    for (const id of ['a', 'b', 'c'])
+      socket.send(JSON.stringify({ id, type: 'subscribe', payload: { query: '{ count }' } }));
+    await expect
+      .poll(() => answers.filter(({ type }) => type === 'next').map(({ payload }) => payload), { timeout: 20_000 })
+      .toEqual(range(3, () => ({ data: { count: 0 } })));
+  });
 
   it.each([
     ['field resolver interceptors', { fieldResolverEnhancers: ['interceptors'] }, []],

@@ -138,7 +138,11 @@ export function extendSelect(source: Source, prototype: object): void {
       const estimate = name === 'executeCountQuery' ? estimatesFor.get(builder)?.summary?.total : undefined;
       if (estimate !== undefined && builder.isPartial) return Promise.resolve(estimate);
       return withState(
-        { origin: context.purpose.origin ?? 'entity', isPart: isPart(builder, context), mayBeUpkeep: false },
+        {
+          origin: context.purpose.origin ?? 'entity',
+          isPart: Boolean(builder.expressionMap.take) || isPart(builder, context),
+          mayBeUpkeep: false,
+        },
         proceed,
       );
     });

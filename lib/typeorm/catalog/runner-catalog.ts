@@ -18,8 +18,8 @@ export interface Line {
   /** Its open transaction has changed the schema. */
   readonly changedSchema: boolean;
   readonly isReplica: boolean;
-  /** Connects the runner for the current caller, whose time may run out. */
-  connect(): Promise<unknown>;
+  /** Connects the runner for the current caller, whose time may run out, or else for all. */
+  connect(isTimed?: boolean): Promise<unknown>;
   /** The runner must be connected. */
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]>;
 }
@@ -138,7 +138,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
 
   /** Lets the shared catalog use this runner's connection. */
   async lend<T>(work: Errand<T>): Promise<T> {
-    await this.line.runner.connect();
+    await this.line.connect(false);
     return work(this.ask, this.hasUsualSession);
   }
 

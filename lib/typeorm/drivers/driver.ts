@@ -14,6 +14,8 @@ export interface Connection {
   readonly inTransaction: boolean;
   /** Whether closing the connection now would lose nothing: no transaction, session state or other statement. */
   readonly isDisposable: () => boolean;
+  /** The server's error, where a refusal of the rows has taken its place. */
+  eclipsedError?: unknown;
 }
 
 /** All that differs between TypeORM's drivers. */
@@ -28,8 +30,11 @@ export interface Driver {
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   /** Runs work that sends a statement, when the connection can take it. Every statement must come through here. */
   inTurn?<T>(runner: QueryRunner, sql: string, work: () => Promise<T>): Promise<T>;
-  /** Whether the answer to a statement shows an open transaction, where one can be open without a BEGIN. */
-  readonly showsTransaction?: (answer: Result) => boolean;
+  /**
+   * Whether a savepoint can undo a write on the runner's client, or how to tell that from the answer to one. A
+   * transaction may have begun or ended without the runner's knowing.
+   */
+  isInTransaction(client: unknown, isKnownToBe: boolean): boolean | ((answer: unknown) => boolean);
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;

@@ -13,8 +13,9 @@ interface Helper {
 
 /** The parts of a mysql2 connection that say where its server is, and which session it has there. */
 export interface KillableClient {
-  readonly config: object;
+  readonly config: { readonly socketPath?: string };
   readonly threadId: number;
+  readonly stream: { readonly localPort?: number };
 }
 
 export type HelperClass = new (options: { config: object }) => Helper;
@@ -26,10 +27,11 @@ const openingOf = (sql: string): string => /^[\s;]*([ -~]{0,60})/.exec(sql)?.[1]
 
 /**
  * Sends KILL QUERY on a connection of its own, outside the pool. Behind a balancer that may reach another server,
- * where the id is another session's, so the session must be seen to run this statement.
+ * where the id is another session's, so the session must be seen to run this statement. Inside a trigger or a function
+ * it shows another text, and is then known by the port that it comes from, or by a socket that has one server.
  */
 export async function killQuery(
-  { config, threadId }: KillableClient,
+  { config, threadId, stream }: KillableClient,
   sql: string,
   Connection: HelperClass,
 ): Promise<boolean> {
@@ -46,7 +48,10 @@ export async function killQuery(
       CANCEL_PATIENCE_MS,
     );
   const opening = Buffer.from(openingOf(sql)).toString('hex');
-  const finding = `SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${threadId} AND LOCATE(X'${opening}', CAST(INFO AS BINARY)) > 0`;
+  const isOurs = config.socketPath
+    ? 'TRUE'
+    : `LOCATE(X'${opening}', CAST(INFO AS BINARY)) > 0 OR HOST LIKE '%:${Number(stream.localPort)}'`;
+  const finding = `SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${threadId} AND (${isOurs})`;
   try {
     if ((await ask(finding).catch(() => [])).length === 0) return false;
     await ask(`KILL QUERY ${threadId}`);

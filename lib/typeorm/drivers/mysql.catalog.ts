@@ -13,6 +13,7 @@ const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/^enum$/, 'enum'],
   [/^(date|time)/, 'time'],
 ];
+const WITHOUT_TRANSACTIONS = /^((MRG_)?MyISAM|Aria|MEMORY|CSV|ARCHIVE)$/i;
 
 /** A SELECT without a limit of its own gets the connection's `sql_select_limit`. */
 const ALL = 'LIMIT 2147483647';
@@ -30,7 +31,7 @@ type Rows<T> = (T & { tbl: string })[];
 
 /** What information_schema says of some tables. It leaves out what the user has no grant on. */
 interface Listing {
-  types: Rows<{ type: string }>;
+  types: Rows<{ type: string; engine: string | null }>;
   columns: Rows<{
     name: string;
     type: string;
@@ -60,7 +61,7 @@ async function readListing(ask: Ask, schema: string, names: readonly string[]): 
     isComplete &&= Number(warnings) === 0;
     return rows;
   };
-  const types: Listing['types'] = await read('TABLES', 'TABLE_TYPE AS type');
+  const types: Listing['types'] = await read('TABLES', 'TABLE_TYPE AS type, ENGINE AS engine');
   return {
     types,
     columns: await read(
@@ -117,13 +118,14 @@ function columnOf(row: Listing['columns'][number]): Column {
 
 function tableOf(schema: string, name: string, listing: Listing, definition: Definition, dialect: Dialect): Table {
   const own = <T>(rows: Rows<T>): Rows<T> => rows.filter(({ tbl }) => isSame(tbl, name, dialect));
-  const type = own(listing.types).at(0)?.type;
+  const { type, engine } = own(listing.types).at(0) ?? {};
   // What is not known to be a table may be a view.
   const isView = definition.kind === 'view' || (definition.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
   const table = emptyTable({ schema, name }, isView);
   table.columns.push(...own(listing.columns).map(columnOf));
   for (const row of own(listing.indexes))
     addIndexColumn(table, row.name, row.col, !Number(row.repeats), row.name === 'PRIMARY');
+  if (WITHOUT_TRANSACTIONS.test(engine ?? '')) table.lacksRollback = true;
   table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
   // A table that was renamed meanwhile is missing from the listing without a warning.
   table.isProvisional = !listing.isComplete || !type || table.columns.length === 0 || definition.kind === 'temporary';

@@ -25,7 +25,7 @@ interface MysqlClient extends KillableClient {
   _commands: { length: number };
   query(payload: unknown, values: unknown, done: Done): MysqlQuery;
   destroy(): void;
-  stream: { destroy(): void };
+  stream: { destroy(): void; localPort?: number };
 }
 
 const FILLER_LENGTH = 8192;
@@ -142,8 +142,8 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     catalog: mysqlCatalog,
     ask: askOn(dataSource),
     timeParameter: (time) => time,
-    showsTransaction: ({ raw }) =>
-      ((raw as { serverStatus: number }).serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT,
+    isInTransaction: () => (answer) =>
+      ((answer as { serverStatus: number }).serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT,
     minutesAhead: 'SELECT TIMESTAMPDIFF(MINUTE, NOW(), ?) AS minutes',
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 

@@ -84,6 +84,7 @@ function meteredQuery(
   return new Promise((resolve, reject) => {
     const query = new client.constructor.Query(text, values, (error, result) => {
       const failure = counter?.refusal ?? error;
+      if (failure !== error) connection.eclipsedError = error;
       if (failure) reject(failure);
       else resolve(result);
     });
@@ -107,12 +108,17 @@ function meteredQuery(
 
 const ignore = (): void => undefined;
 
+/** What the server last said of each client's transaction. `I` is none. */
+const statuses = new WeakMap<object, string>();
+
 /**
  * The pool stops listening to a client as it hands it over, and TypeORM starts a moment later. An error between the
  * two would end the process; with a listener, it fails the statement instead.
  */
-function keepListening(client: EventEmitter): void {
-  if (client.listenerCount('error', ignore) === 0) client.on('error', ignore);
+function keepListening(client: EventEmitter & Partial<Pick<PgClient, 'connection'>>): void {
+  if (client.listenerCount('error', ignore) > 0) return;
+  client.on('error', ignore);
+  client.connection?.on('readyForQuery', ({ status }: { status: string }) => statuses.set(client, status));
 }
 
 export const postgresDriver: DriverFactory = (dataSource) => {
@@ -134,7 +140,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
         client,
         poolsOf().find(({ _clients }) => _clients.includes(client)),
       ),
-    isCancellation: (error) => (error as { code?: string }).code === '57014',
+    isCancellation: (error) => ((connection.eclipsedError ?? error) as { code?: string }).code === '57014',
     mayCutShort: false,
     close: (reason) => (connection.isDisposable() ? dropConnection : closeConnection)(connection, client, reason),
   });
@@ -186,6 +192,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     catalog: postgresCatalog,
     ask: askThrough,
     send,
+    isInTransaction: (client, isKnownToBe) => isKnownToBe || (statuses.get(client as object) ?? 'I') !== 'I',
     inTurn: (runner, sql, work) => (openings ? openings.inTurn(runner, sql, work) : work()),
     timeParameter: (time) => time,
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',

@@ -9,6 +9,8 @@ const SQLITE_DRIVER: Omit<Driver, 'send'> = {
   sharesConnection: true,
   catalog: sqliteCatalog,
   ask: askThrough,
+  // A savepoint begins one if there is none.
+  isInTransaction: () => true,
   timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
 };
 

@@ -1,9 +1,9 @@
 import { QueryBudget } from 'nestjs-data-guard';
-import { In, MoreThan } from 'typeorm';
+import { Between, In, MoreThan } from 'typeorm';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { connect, connectGuarded } from '../../support/connections';
 import { databases, describeOn, servers } from '../../support/databases';
-import { blog, Note, Post, trees } from '../../support/entities';
+import { blog, Note, Post, Tag, trees } from '../../support/entities';
 import { expectRefusal, range, under, useDatabase } from '../../support/harness';
 import { logged } from '../../support/logs';
 
@@ -39,6 +39,23 @@ describe.each(databases)('the statement budget on $name', (database) => {
     ['the latest of each parent', (postId) => t.repo(Note).find({ where: { postId }, order: { id: 'DESC' }, take: 2 })],
     ['lists of one', (id) => posts().findBy({ id: In([id]) })],
     ['a list that stays the same', (id) => posts().findBy({ id, title: In(['a', 'b']) })],
+    ["each parent's own list", (n) => posts().findBy({ id: In(range(n + 1, (at) => n + at)) })],
+    [
+      'the best of each parent',
+      (postId) => t.repo(Note).find({ where: { postId, stars: MoreThan(0) }, order: { stars: 'DESC' }, take: 2 }),
+    ],
+    [
+      'a first page for each parent',
+      (id) => t.query('SELECT id FROM note WHERE post_id = ? LIMIT ? OFFSET ?', [id, 5, 0]),
+    ],
+    ['a count for each range', (n) => posts().countBy({ id: Between(n, n + 1) })],
+    [
+      'a read and a write of each row',
+      (id) =>
+        posts()
+          .findOneBy({ id })
+          .then(() => posts().update(id, { score: 0 })),
+    ],
     ['bound values', (id) => t.query('SELECT id FROM post WHERE id = ?', [id])],
     ['inlined values', (id) => t.query(`SELECT id FROM post WHERE id = ${id - 2} OR title = 't${id}'`)],
   ])('finds the N+1 of %s', async (_name, read) => {
@@ -77,6 +94,26 @@ describe.each(databases)('the statement budget on $name', (database) => {
       (page) => t.guard.paginate({ page, size: 2 }, () => t.query('SELECT id FROM post ORDER BY id')),
     ],
     ['chunks', (n) => posts().findBy({ id: In([2 * n - 1, 2 * n]) })],
+    ['chunks by range', (n) => posts().findBy({ id: Between(2 * n - 1, 2 * n) })],
+    ['chunks of alternatives', (n) => posts().findBy([{ id: 2 * n - 1 }, { id: 2 * n }])],
+    ['counts of chunks', (n) => posts().countBy({ id: In([2 * n - 1, 2 * n]) })],
+    [
+      'pages by key, with a count',
+      (n) => posts().findAndCount({ where: { id: MoreThan(n) }, order: { id: 'ASC' }, take: 2 }),
+    ],
+    [
+      'pages by two keys',
+      (n) =>
+        t.query('SELECT id FROM post WHERE score > ? OR (score = ? AND id > ?) ORDER BY score, id LIMIT 2', [n, n, n]),
+    ],
+    [
+      'batches that are read and written off',
+      (id) =>
+        t
+          .repo(Note)
+          .find({ where: { stars: 0 }, take: 1 })
+          .then(() => t.repo(Note).update(id, { stars: 1 })),
+    ],
     ['saves', (id) => posts().save({ id, score: id })],
     ['writes', (id) => posts().update(id, { score: 0 })],
     ['reads of no table', (n) => t.query(`SELECT ${n}`)],
@@ -152,6 +189,24 @@ describe.each(databases)('the statement budget on $name', (database) => {
     expect(logged(/repeated more than/)).toHaveLength(2);
   });
 
+  it('finds two loops of one shape', async () => {
+    await t.use({ budget: { repeats: 3 } });
+    async function first() {
+      for (const id of range(6)) await posts().findOneBy({ id });
+    }
+    async function second() {
+      for (const id of range(6)) await posts().findOneBy({ id });
+    }
+    await t.as(1, () => first().then(second));
+    expect(t.guard.findings().map(({ caller }) => caller)).toEqual(['first', 'second']);
+  });
+
+  it('does not fail an insert for the read that follows it', async () => {
+    await t.use({ tenant: true, budget: { statements: 1, mode: 'throw' } });
+    const { identifiers } = await t.as(1, () => t.repo(Tag).insert({ name: 'kept' }));
+    expect(await t.raw('SELECT id FROM tag')).toEqual(identifiers);
+  });
+
   it('only reports while it is observed', async () => {
     await t.use({ ...THROWS, observe: ['budget'] });
     await t.as(1, () => lookUp(5));
@@ -175,6 +230,11 @@ describe.each(databases)('the statement budget on $name', (database) => {
     await expectRefusal(
       under(QueryBudget({ statements: 2, mode: 'throw' }), () => lookUp(3)),
       CODE,
+    );
+    await expectRefusal(
+      under(QueryBudget({ mode: 'throw' }), () => lookUp(11)),
+      CODE,
+      /more than 10 times/,
     );
     await under(QueryBudget({ repeats: 2 }), () => lookUp(3));
     expect(t.guard.findings()).toMatchObject([{ code: CODE }]);

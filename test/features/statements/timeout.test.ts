@@ -108,6 +108,7 @@ describeOn(servers)('timeouts on $name', (database) => {
       'a serializable transaction',
       (dataSource) => dataSource.transaction('SERIALIZABLE', (manager) => manager.delete(Post, 1)),
     ],
+    ['what follows connect()', (dataSource) => dataSource.createQueryRunner().connect()],
     ['a limited write', (dataSource) => dataSource.query('DELETE FROM post WHERE id > 0')],
     ['a table that is new to the catalog', (dataSource) => dataSource.query('SELECT * FROM unheard_of')],
   ])('counts the wait for a connection, and never sends %s', async (_name, work) => {
@@ -124,6 +125,97 @@ describeOn(servers)('timeouts on $name', (database) => {
     });
     expect(await t.scores()).toEqual([0, 0]);
   });
+
+  it('lets a runner try its transaction again after such a wait', async () => {
+    const { dataSource } = await poolOfOne();
+    const [holder, runner] = [dataSource.createQueryRunner(), dataSource.createQueryRunner()];
+    const work = () => runner.manager.transaction((manager) => manager.update(Post, 1, { score: 1 }));
+    await holder.connect();
+    await expectRefusal(hurried(work), CODE).finally(() => holder.release());
+    await work().finally(() => runner.release());
+    expect(await t.scores()).toEqual([1, 0]);
+  });
+
+  it('fails a lazy relation without ending the process', async () => {
+    const { dataSource } = await poolOfOne();
+    const [post, holder] = [await dataSource.manager.findOneBy(Post, { id: 1 }), dataSource.createQueryRunner()];
+    await holder.connect();
+    await expectRefusal(
+      hurried(() => post.lazyNotes),
+      CODE,
+    ).finally(() => holder.release());
+  });
+
+  it('lets destroy() finish while a statement runs', async () => {
+    const { dataSource, query } = await poolOfOne();
+    const running = query(`SELECT ${sleep(database, 0.5)}`).catch(() => {});
+    await untilRunning(1, database, t.raw);
+    await Promise.all([dataSource.destroy(), running]);
+    expect(dataSource.isInitialized).toBe(false);
+  });
+
+  it('ends a function that writes, and reports it only when it is undone', async () => {
+    const write = 'UPDATE post SET score = 1 WHERE id > 0';
+    await t.raw(
+      database.dialect === 'postgres'
+        ? `CREATE FUNCTION pay() RETURNS int LANGUAGE sql AS '${write}; SELECT 1'`
+        : `CREATE FUNCTION pay() RETURNS INT BEGIN ${write}; RETURN 1; END`,
+    );
+    const unlock = await lockSecond();
+    await expectRefusal(
+      hurried(() => t.query('SELECT pay()')),
+      CODE,
+    ).finally(unlock);
+    expect(await t.scores()).toEqual([0, 0]);
+  });
+
+  it('lets a write finish that an end would leave half done', async () => {
+    const pause = sleep(database, 0.3);
+    const steps = `UPDATE steps SET done = 1 WHERE id = 1; COMMIT; UPDATE steps SET done = 1 WHERE NOT ${pause}`;
+    await t.raw(
+      `CREATE TABLE steps ${database.dialect === 'postgres' ? 'AS' : 'ENGINE = MyISAM'} SELECT id, score AS done FROM post`,
+    );
+    await t.query('SELECT * FROM steps');
+    const sql =
+      database.dialect === 'postgres' ? `DO $$ BEGIN ${steps}; END $$` : `UPDATE steps SET done = 1 WHERE NOT ${pause}`;
+    await hurried(() => t.query(sql), 400);
+    expect(await t.column('SELECT done FROM steps')).toEqual([1, 1]);
+  });
+
+  it.runIf(database.dialect === 'postgres')(
+    'does not report such a commit after a result that was refused first',
+    async () => {
+      await t.use({ ...OPTIONS, limit: false, resultSize: { warnRows: 1, maxRows: 2 } });
+      const large =
+        "SELECT repeat('x', 20000), pg_sleep(CASE WHEN n > 5 THEN 60 ELSE 0 END) FROM generate_series(1, 9) n";
+      const work = t.dataSource.transaction(async (manager) => {
+        await manager.update(Post, 1, { score: 1 });
+        await expect(hurried(() => manager.query(large), 500)).rejects.toThrow();
+      });
+      await expectRefusal(work, CODE);
+    },
+  );
+
+  it.each(['beforeQuery', 'afterQuery'])(
+    'lets a %s subscriber query while another statement waits for the catalog',
+    async (name) => {
+      const { dataSource, guard, query } = await poolOfOne({ ...OPTIONS, tenant: true });
+      await t.raw(`CREATE TABLE unread_${name.length} (id INT)`);
+      await guard.runAs({ tenantId: 1 }, async () => {
+        await query('SELECT id FROM post');
+        dataSource.subscribers.push({
+          [name]: ({ query: sql, queryRunner }) => (/^UPDATE/.test(sql) ? queryRunner.query('SELECT 1') : undefined),
+        });
+        await dataSource.transaction((manager) =>
+          Promise.all([
+            manager.query('UPDATE post SET score = 1 WHERE id = 1'),
+            manager.query(`SELECT id FROM unread_${name.length}`),
+          ]),
+        );
+      });
+      expect(await t.scores()).toEqual([1, 0]);
+    },
+  );
 
   it('ends a write that waits for a lock, and leaves nothing of it', async () => {
     const unlock = await lockSecond();

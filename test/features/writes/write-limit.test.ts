@@ -1,9 +1,9 @@
 import { AllowFullTableWrite, SkipTenant, WriteLimit } from 'nestjs-data-guard';
 import { In, MoreThan, QueryFailedError } from 'typeorm';
-import { beforeEach, describe, expect, it } from 'vitest';
+import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { connect, connectGuarded } from '../../support/connections';
 import { databases, describeOn, named, servers } from '../../support/databases';
-import { blog, Note, Post, trees } from '../../support/entities';
+import { blog, Note, Post, Tag, trees } from '../../support/entities';
 import { expectRefusal, metric, range, under, useDatabase } from '../../support/harness';
 
 const CODE = 'WRITE_LIMIT_EXCEEDED';
@@ -156,6 +156,31 @@ describe.each(databases)('the write limit on $name', (database) => {
     expect(await scores()).toEqual(range(10, () => 2));
   });
 
+  it.each(['beforeQuery', 'afterQuery'])(
+    'keeps what a %s subscriber saves, and still undoes the write',
+    async (name) => {
+      const outcomes = [];
+      const note = async ({ query, manager, success }) => {
+        if (!query.startsWith('UPDATE post')) return;
+        outcomes.push(success);
+        await Promise.all([manager.update(Tag, many, { name: 'old' }), manager.update(Tag, many, { name: 'older' })]);
+        await manager.save(Tag, { name: 'heard' });
+      };
+      await t.empty('tag');
+      t.dataSource.subscribers.push({ [name]: note });
+      onTestFinished(() => void t.dataSource.subscribers.pop());
+      const write = (manager) => expectRefusal(manager.query('UPDATE post SET score = 9 WHERE id > 0'), CODE);
+      await t.as(1, () => write(t.dataSource));
+      await transaction(write);
+      await send('UPDATE post SET score = 1 WHERE id > 9');
+      expect([await scores(), await t.column('SELECT name FROM tag')]).toEqual([
+        [...UNTOUCHED.slice(1), 1],
+        expect.objectContaining({ length: 3 }),
+      ]);
+      expect(outcomes).toEqual(name === 'afterQuery' ? [false, false, true] : [undefined, undefined, undefined]);
+    },
+  );
+
   it('names its caller, and is counted', async () => {
     const before = await metric('data_guard_refusals_total', { code: CODE });
     class Cleanup {
@@ -225,7 +250,66 @@ describeOn(servers)('the write limit with other connections on $name', (database
     expect(await other.query('SELECT id FROM post WHERE score > 0 FOR UPDATE NOWAIT')).toEqual([{ id: 10 }]);
   });
 
-  it.runIf(database.dialect === 'mariadb')('commits nothing of a session without autocommit', async () => {
+  it('commits nothing of a transaction that was begun through the pool', async () => {
+    const one = await connectGuarded({ ...t.options, poolSize: 1 }, { tenant: true, writeLimit: { rows: 3 } });
+    for (const sql of ['BEGIN', 'UPDATE post SET score = 1 WHERE id > 9', 'ROLLBACK']) await one.as(1, sql);
+    expect(await t.scores()).toEqual(UNTOUCHED);
+  });
+
+  it('refuses a streamed write, which it could not count', async () => {
+    const runner = t.dataSource.createQueryRunner();
+    onTestFinished(() => runner.release());
+    await expectRefusal(
+      t.as(1, () => runner.stream('DELETE FROM post WHERE id > 0 RETURNING id')),
+      'UNSAFE_STATEMENT',
+      /streamed/,
+    );
+    expect(await t.scores()).toEqual(UNTOUCHED);
+  });
+});
+
+describeOn(named('mariadb'))('the write limit on $name, with its own ways', (database) => {
+  const t = usePosts(database);
+
+  it('holds after the server has ended the transaction by itself', async () => {
+    await t.transaction(async (manager) => {
+      await manager.query('CREATE TABLE commits_implicitly (id INT)');
+      await expectRefusal(manager.query('UPDATE post SET score = 9 WHERE id > 0'), CODE);
+      await manager.query('UPDATE post SET score = 1 WHERE id > 9');
+    });
+    expect(await t.scores()).toEqual([...UNTOUCHED.slice(1), 1]);
+  });
+
+  it('leaves ROW_COUNT() to a transaction', async () => {
+    const [{ n }] = await t.transaction(async (manager) => {
+      await manager.query('UPDATE post SET score = 1 WHERE id > 8');
+      return manager.query('SELECT ROW_COUNT() AS n');
+    });
+    expect(Number(n)).toBe(2);
+  });
+
+  it('keeps the locks of LOCK TABLES', async () => {
+    const runner = t.dataSource.createQueryRunner();
+    await t.send('SELECT id FROM post');
+    await t.guard.unguarded('test', () => runner.query('LOCK TABLES post WRITE'));
+    await t.as(1, async () => {
+      await expectRefusal(runner.query('UPDATE post SET score = 9 WHERE id > 0'), CODE);
+      await runner.query('UPDATE post SET score = 1 WHERE id > 9');
+    });
+    await expect(t.raw('SET STATEMENT lock_wait_timeout = 0 FOR SELECT id FROM post')).rejects.toThrow(/Lock wait/);
+    expect(Number((await runner.query('SELECT @@autocommit AS n'))[0].n)).toBe(1);
+    await t.guard.unguarded('test', () => runner.query('UNLOCK TABLES')).finally(() => runner.release());
+    expect(await t.scores()).toEqual([...UNTOUCHED.slice(1), 1]);
+  });
+
+  it('refuses what a table without transactions could not undo', async () => {
+    await t.raw('CREATE TABLE legacy (id INT PRIMARY KEY) ENGINE = MyISAM SELECT id FROM post');
+    await expectRefusal(t.send('DELETE FROM legacy WHERE id > 0'), 'UNSAFE_STATEMENT', /no transactions/);
+    await t.send('DELETE FROM legacy WHERE id = 1');
+    expect(await t.column('SELECT id FROM legacy')).toHaveLength(19);
+  });
+
+  it('commits nothing of a session without autocommit', async () => {
     const runner = t.dataSource.createQueryRunner();
     for (const sql of [
       'SET autocommit = 0',

@@ -12,10 +12,12 @@ import { errors } from './budget.api';
 import { shapeOf } from './shape';
 import { Tally } from './tally';
 
+const DEFAULTS = { statements: 200, repeats: 10 };
+
 const options = {
   budget: section('off', {
-    statements: ceiling(200),
-    repeats: ceiling(10),
+    statements: ceiling(DEFAULTS.statements),
+    repeats: ceiling(DEFAULTS.repeats),
     allowOtherConnections: flag(false),
     mode: oneOf('warn', 'throw'),
   }),
@@ -74,13 +76,14 @@ function countRepeat(sending: Sending, tally: Tally, most: number): void {
     planned,
   } = sending;
   const { origin, isPart, isBuiltWrite } = call.purpose;
-  if (!facts.isRead || facts.tables.length === 0 || isPart || isBuiltWrite || origin === 'persistence') return;
-  const shape = shapeOf(sending);
-  if (shape.isPage) return;
-  const count = tally.repeat(shape.text, shape.lists(planned.parameters));
+  if (!facts.isRead) return tally.noteWrite(tableNamesOf(facts));
+  if (facts.tables.length === 0 || isPart || isBuiltWrite || origin === 'persistence' || most === Infinity) return;
+  const seen = tally.repeat({ shape: shapeOf(sending), parameters: planned.parameters }, facts);
   // The next one will have to be named, whether or not it is awaited.
-  if (count === most && most > 1) noteTrouble(call.purpose);
-  if (count <= most || (count > most + 1 && !throws(call))) return;
+  if (seen?.count === most && most > 1) noteTrouble(call.purpose);
+  if (!seen || seen.count <= most) return;
+  // Another loop may come to the same shape.
+  if (!throws(call)) seen.count = 0;
   const problem = (caller: string): string =>
     `${describeStatement(facts)} by ${caller} is repeated more than ${most} times (budget.repeats), as in ` +
     'a loop, a lazy relation or a resolver. Read the rows at once, with a join or In(), or use @QueryBudget().';
@@ -96,17 +99,20 @@ function count(sending: Sending): void {
   } = call;
   // What goes on after the response is no part of the request.
   const isCounted = unit && settings.budget && !(unit === request?.unit && request.response?.writableEnded);
-  const own = isCounted ? (unit.tally ??= new Tally()) : undefined;
+  const own = isCounted ? (unit.tally ??= new Tally()) : settings.budget ? undefined : rules.budget?.fallback;
   const whole = request?.unit;
   if (whole) whole.statements = (whole.statements ?? 0) + 1;
   const [total, repeats] = [rules.budget?.statementsIn ?? own, rules.budget?.repeatsIn ?? own];
-  const most = rules.budget?.statements ?? settings.budget?.statements ?? Infinity;
-  if (total && ++total.statements > most && (total.statements === most + 1 || throws(call))) {
+  const limits = settings.budget ?? DEFAULTS;
+  const most = rules.budget?.statements ?? limits.statements;
+  // A refusal of the read that follows an insert would report a write that is done as failed.
+  const isReadBack = call.purpose.isBuiltWrite && plan.facts.isRead;
+  if (total && !isReadBack && ++total.statements > most && (total.statements === most + 1 || throws(call))) {
     const problem = (caller: string): string =>
       `With one by ${caller}, the work has sent more than ${most} statements (budget.statements). Batch them, or use @QueryBudget().`;
     breach(call, 'statements', problem, plan.facts, total);
   }
-  if (repeats) countRepeat(sending, repeats, rules.budget?.repeats ?? settings.budget?.repeats ?? Infinity);
+  if (repeats) countRepeat(sending, repeats, rules.budget?.repeats ?? limits.repeats);
 }
 
 /** They are there while it is off too, for the decorator. */

@@ -9,6 +9,8 @@ export interface BudgetRule extends QueryBudgetOptions {
   /** Where each of the two is counted, if a decorator gives it. */
   readonly statementsIn?: Tally;
   readonly repeatsIn?: Tally;
+  /** Where the defaults are counted while the option is off, for a decorator that gives no more than a mode. */
+  readonly fallback?: Tally;
   readonly givenBy: QueryBudgetOptions;
 }
 
@@ -38,6 +40,7 @@ const FIELDS = {
  */
 export function QueryBudget(options: QueryBudgetOptions = {}): GuardDecorator {
   const givenBy = checkedOptions('@QueryBudget()', options, FIELDS);
+  const isBare = Object.keys(givenBy).every((key) => key === 'mode');
   return createDecorator({
     around({ proceed }) {
       const outer = currentContext().rules.budget;
@@ -46,7 +49,8 @@ export function QueryBudget(options: QueryBudgetOptions = {}): GuardDecorator {
       const tally = new Tally();
       const statementsIn = givenBy.statements === undefined ? outer?.statementsIn : tally;
       const repeatsIn = givenBy.repeats === undefined ? outer?.repeatsIn : tally;
-      return proceed({ budget: { ...outer, ...givenBy, statementsIn, repeatsIn, givenBy } }, true);
+      const fallback = outer?.fallback ?? (isBare ? tally : undefined);
+      return proceed({ budget: { ...outer, ...givenBy, statementsIn, repeatsIn, fallback, givenBy } }, true);
     },
   });
 }

@@ -1,3 +1,6 @@
+import { type Facts, tableNamesOf } from '../../../pipeline/facts';
+import { type Read, stepBetween } from './shape';
+
 declare module '../../../context/context' {
   interface Unit {
     tally?: Tally;
@@ -8,23 +11,42 @@ declare module '../../../context/context' {
 
 const MAX_SHAPES = 1000;
 
+interface Seen {
+  count: number;
+  last: Read;
+  writes: number;
+}
+
 /** What one request, `runAs()` or decorated call has sent. */
 export class Tally {
   statements = 0;
-  private shapes?: Map<string, { count: number; lists: string }>;
+  private shapes?: Map<string, Seen>;
   private reported?: Set<string>;
+  /** How many writes each table has had. */
+  private writes?: Map<string, number>;
 
-  /** How often the shape has come by now. A read whose list has other values than the last time is a chunk. */
-  repeat(shape: string, lists: string): number {
-    const shapes = (this.shapes ??= new Map<string, { count: number; lists: string }>());
-    const seen = shapes.get(shape);
+  noteWrite(tables: readonly string[]): void {
+    const writes = (this.writes ??= new Map<string, number>());
+    for (const table of tables) if (writes.size < MAX_SHAPES) writes.set(table, (writes.get(table) ?? 0) + 1);
+  }
+
+  /** Counts a read, unless it is a further part of a list, or looks again after a write. Gives its shape's record if it does. */
+  repeat(read: Read, facts: Facts): { count: number } | undefined {
+    const shapes = (this.shapes ??= new Map<string, Seen>());
+    const writes = this.writes
+      ? tableNamesOf(facts).reduce((sum, table) => sum + (this.writes?.get(table) ?? 0), 0)
+      : 0;
+    const seen = shapes.get(read.shape.text);
     if (!seen) {
-      if (shapes.size < MAX_SHAPES) shapes.set(shape, { count: 1, lists });
-      return 1;
+      const first = { count: 1, last: read, writes };
+      if (shapes.size < MAX_SHAPES) shapes.set(read.shape.text, first);
+      return first;
     }
-    if (lists === '' || lists === seen.lists) return ++seen.count;
-    seen.lists = lists;
-    return 1;
+    const step = stepBetween(seen.last, read);
+    const isRepeat =
+      step === 'same' ? writes === seen.writes : step === 'another' || (step === 'page' && !facts.isList);
+    Object.assign(seen, { last: read, writes, count: seen.count + Number(isRepeat) });
+    return isRepeat ? seen : undefined;
   }
 
   isNew(subject: string): boolean {

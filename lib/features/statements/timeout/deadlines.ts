@@ -54,7 +54,7 @@ class Deadline implements Watch {
       ? new DataGuardError('QUERY_TIMEOUT', `${describe()} ${what} (timeout.ms). ${remedy}.`)
       : cancelled(describe());
     this.end();
-    this.onStop?.();
+    this.onStop?.(this.reason);
     return this.reason;
   }
 

@@ -4,6 +4,7 @@ import type { Call } from '../../../pipeline/call';
 import { letPass, type Listener } from '../../../pipeline/events';
 import { describeStatement, tableNamesOf } from '../../../pipeline/facts';
 import type { Feature, Hooks } from '../../../pipeline/feature';
+import type { Guard } from '../../../pipeline/guard';
 import type { Sending } from '../../../pipeline/statement';
 import { isObserved } from '../../observing/observe/in-force';
 import { cancelled, Deadlines } from './deadlines';
@@ -19,12 +20,26 @@ const limitOf = ({ rules, settings }: Call): number =>
   rules.unguarded ? 0 : (rules.timeoutMs ?? settings.timeout?.ms ?? 0);
 
 /** These may commit as they go, so that an end would leave them half done. */
-const COMMITS_ON_THE_WAY = /^\s*CALL\b|\bCONCURRENTLY\b/i;
+const COMMITS_ON_THE_WAY = /\b(CALL|COMMIT|CONCURRENTLY)\b/i;
 
-function isAtomic({ plan: { facts }, sql, channel }: Sending): boolean {
-  if (facts.isSingle && ['select', 'insert', 'update', 'delete'].includes(facts.kind)) return true;
+function isAtomic({ plan: { facts, lacksRollback }, sql, channel }: Sending): boolean {
+  if (facts.isSingle && ['select', 'insert', 'update', 'delete'].includes(facts.kind)) return !lacksRollback;
   return channel.dialect.failsWhole === true && !facts.transaction && !COMMITS_ON_THE_WAY.test(sql);
 }
+
+const engines: Guard = {
+  shape: (call) => (limitOf(call) ? 'T' : ''),
+  plan({ script: { blocks }, catalog }) {
+    const written = blocks.flatMap((block) =>
+      block.type === 'select' ? [] : block.type === 'insert' ? block.from : block.targets,
+    );
+    return written.some(({ path }) => catalog.find(path)?.lacksRollback) ? { lacksRollback: true } : undefined;
+  },
+};
+
+/** TypeORM reads back what it has just written. If that failed, a write that is committed would be reported as failed. */
+const isReadBack = ({ call: { purpose }, plan, channel }: Sending): boolean =>
+  purpose.isBuiltWrite === true && purpose.origin === 'persistence' && plan.facts.isRead && !channel.inTransaction;
 
 /** The reads of a save, and of a transaction that has written, are part of a write. */
 function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sending): (() => boolean) | undefined {
@@ -37,15 +52,16 @@ function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sen
 
 function enforcing(deadlines: Deadlines): Hooks {
   return {
+    plan: engines,
     send(sending, next) {
       const {
         call,
         plan: { facts },
       } = sending;
       const ms = limitOf(call);
-      const isRead = facts.isRead && facts.writes?.length === 0;
+      const isRead = facts.isRead && facts.writes?.length === 0 && !facts.isForEffect;
       const isUnwanted = isRead ? isUnwantedFor(sending) : undefined;
-      if (!ms && !isUnwanted) return next(sending);
+      if ((!ms && !isUnwanted) || isReadBack(sending)) return next(sending);
       if (isUnwanted?.()) throw cancelled(describeStatement(facts));
       const describe = (): string => describeStatement(facts);
       sending.watch = deadlines.start({ ms, isRead, mayCancel: isAtomic(sending), isUnwanted, describe });

@@ -24,13 +24,17 @@ const REMEDY = 'or use @WriteLimit() or @AllowFullTableWrite()';
 const limitOf = ({ rules, settings }: Call): number => rules.writeLimit ?? settings.writeLimit?.rows ?? Infinity;
 
 /** The database counts the rows of a text's last, outermost statement alone. */
-function refuseUncounted(table: string, reach: Value<number>): Check {
+const NOT_OUTERMOST =
+  'cannot be counted, as it is inside a WITH or one of several statements (writeLimit.rows). Send it on its own';
+const STREAMED = 'cannot be counted, as it is streamed (writeLimit.rows). Send it with query()';
+const NO_ROLLBACK = 'could not be undone, as the table has no transactions (writeLimit.rows). Go by a unique key';
+
+function refusal(table: string, reach: Value<number>, problem: string): Check {
   return (binding) => {
-    if (reach(binding) <= limitOf(binding.call)) return;
+    if ((problem === STREAMED && !binding.call.isStream) || reach(binding) <= limitOf(binding.call)) return;
     const error = new DataGuardError(
       'UNSAFE_STATEMENT',
-      `The rows that a write reaches in "${table}" cannot be counted, as it is inside a WITH or one of several ` +
-        `statements (writeLimit.rows). Send it on its own, or use @AllowFullTableWrite().`,
+      `The rows that a write reaches in "${table}" ${problem}, or use @AllowFullTableWrite().`,
     );
     if (!isObserved(binding.call.settings, 'writeLimit')) throw error;
     letPass(binding.call, error, [table]);
@@ -45,9 +49,11 @@ const guard: Guard = {
     const writes = blocks.filter((block) => block.type === 'update' || block.type === 'delete');
     const isOwn = statements.length === 1 && ['update', 'delete'].includes(statements[0].kind);
     const own = isOwn ? writes.find((write) => !ctes.some(({ body }) => body === write)) : undefined;
-    const checks = writes
-      .filter((write) => write !== own)
-      .map((write) => refuseUncounted(tableName(write.targets[0]).text, reachOf(input, write)));
+    const checks = writes.map((write) => {
+      const lacksRollback = write.targets.some(({ path }) => input.catalog.find(path)?.lacksRollback);
+      const problem = write !== own ? NOT_OUTERMOST : lacksRollback ? NO_ROLLBACK : STREAMED;
+      return refusal(tableName(write.targets[0]).text, reachOf(input, write), problem);
+    });
     // One that is not understood is counted all the same.
     const reach = own ? reachOf(input, own) : isOwn && writes.length === 0 ? () => Infinity : undefined;
     return reach || checks.length > 0 ? { acted: ['writeLimit'], reach, checks } : undefined;
