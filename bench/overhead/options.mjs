@@ -5,13 +5,14 @@ import { accountOf, createAccounts, ROWS, TENANTS } from './accounts.mjs';
 import { inTurns } from './children.mjs';
 
 const { EntitySchema } = fromProject('typeorm');
-const [WARM_UP, ROUNDS, BATCH] = [1000, 3001, 20];
+const [WARM_UP, ROUNDS, BATCH] = [1000, 2001, 20];
 const BASELINE = 'defaults';
 const OPTIONS = {
   [BASELINE]: {},
   'defaults again': {},
   'timeout, budget and writeLimit': { timeout: { cancelOnDisconnect: true }, budget: true, writeLimit: true },
-  'every call traced': { resultSize: { allow: ['Nothing.*'] } },
+  'a trace taken': { resultSize: { allow: ['Nothing.*'] } },
+  'a trace taken and read': { marking: { stack: true } },
 };
 
 async function contender(connection, options) {

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -49,11 +50,21 @@ export class Site {
 
 const pathOf = (file: string): string => (file.startsWith('file:') ? fileURLToPath(file) : file);
 
-function siteOf(site: NodeJS.CallSite): Site[] {
-  const file = pathOf(site.getFileName() ?? 'node:');
+/** For each file that has been on a stack: where it is, or false for one that only carries calls. */
+const files = new LRUCache<string, { file: string; isDependency: boolean } | false>({ max: 5000 });
+
+function describeFile(given: string): { file: string; isDependency: boolean } | false {
+  const file = pathOf(given);
   const name = PACKAGE.exec(file)?.[1];
-  if (file.startsWith('node:') || file.startsWith(LIBRARY) || CARRIERS.test(name ?? '')) return [];
-  return [new Site(site, file, name !== undefined)];
+  const isCarrier = file.startsWith('node:') || file.startsWith(LIBRARY) || CARRIERS.test(name ?? '');
+  return !isCarrier && { file, isDependency: name !== undefined };
+}
+
+function siteOf(site: NodeJS.CallSite): Site[] {
+  const given = site.getFileName() ?? 'node:';
+  let known = files.get(given);
+  if (known === undefined) files.set(given, (known = describeFile(given)));
+  return known ? [new Site(site, known.file, known.isDependency)] : [];
 }
 
 /** The stack as it is now, with the functions that await it. V8 makes objects of the frames only when they are read. */

@@ -20,7 +20,7 @@ export class Breaker {
     const key = createHash('sha256').update(sql).update(identity).digest('base64');
     const state = this.refusals.get(key);
     const wait = state ? state.lastAt + limits.breakerCooldownMs - Date.now() : 0;
-    if (state && state.count >= limits.breakerThreshold && wait > 0) {
+    if (state && state.count >= limits.breakerThreshold && wait > 0 && !meter.isAllowed) {
       throw new DataGuardError(
         'CIRCUIT_OPEN',
         `A statement of ${declaredOr(call)} was refused ${state.count} times for its size, and is not sent for ` +
@@ -28,8 +28,9 @@ export class Breaker {
       );
     }
     return () => {
-      if (!meter.refusal) this.refusals.delete(key);
-      else this.refusals.set(key, { count: (this.refusals.get(key)?.count ?? 0) + 1, lastAt: Date.now() });
+      if (meter.refusal)
+        this.refusals.set(key, { count: (this.refusals.get(key)?.count ?? 0) + 1, lastAt: Date.now() });
+      else if (this.refusals.has(key) && !meter.isAllowed) this.refusals.delete(key);
     };
   }
 }

@@ -23,7 +23,8 @@ const UNLIMITED: Thresholds = {
   refuses: false,
 };
 
-export function thresholdsOf(call: Call): Thresholds {
+/** Without `asksAllowList`, they are those of a caller that is not on it. */
+export function thresholdsOf(call: Call, asksAllowList = true): Thresholds {
   const { resultSize: limits } = call.settings;
   const { resultLimit, unguarded } = call.rules;
   // What save() reads back is no more than the caller already holds.
@@ -41,7 +42,7 @@ export function thresholdsOf(call: Call): Thresholds {
       refuses: !call.settings.observed?.resultSize,
     };
   }
-  return isAllowed(limits.allow, call)
+  return asksAllowList && isAllowed(limits.allow, call)
     ? UNLIMITED
     : { warnRows, warnBytes, maxRows, maxBytes, refuses: !limits.reportOnly };
 }
@@ -53,8 +54,8 @@ export class Meter implements RowCounter {
   refusal?: DataGuardError;
   readonly thresholds: Thresholds;
   private readonly measure: Measure;
-  private readonly rowCap: number;
-  private readonly byteCap: number;
+  private rowCap: number;
+  private byteCap: number;
 
   /** A write is never capped: it commits whether or not its RETURNING is read. */
   constructor(
@@ -65,7 +66,7 @@ export class Meter implements RowCounter {
     private readonly warnings: SizeWarnings,
   ) {
     const limits = call.settings.resultSize;
-    this.thresholds = facts.isRead ? thresholdsOf(call) : UNLIMITED;
+    this.thresholds = facts.isRead ? thresholdsOf(call, false) : UNLIMITED;
     const { refuses, maxRows, maxBytes } = this.thresholds;
     this.rowCap = refuses ? maxRows + (defaultLimit === maxRows ? 1 : 0) : Infinity;
     this.byteCap = refuses ? maxBytes : Infinity;
@@ -77,9 +78,18 @@ export class Meter implements RowCounter {
     return this.thresholds.refuses;
   }
 
+  /** Reading a stack trace is slow, so this is asked only once there is something to object to. */
+  get isAllowed(): boolean {
+    return thresholdsOf(this.call) === UNLIMITED;
+  }
+
   count(row: unknown, kept: readonly unknown[]): DataGuardError | undefined {
     this.bytes += this.measure(row);
     if (++this.rows <= this.rowCap && this.bytes <= this.byteCap) return undefined;
+    if (this.isAllowed) {
+      this.rowCap = this.byteCap = Infinity;
+      return undefined;
+    }
     const { maxRows, maxBytes } = this.thresholds;
     const passed =
       this.rows > this.rowCap ? `${maxRows} rows (resultSize.maxRows)` : `${maxBytes} bytes (resultSize.maxBytes)`;

@@ -16,13 +16,14 @@ const SMALL = { rows: 100, bytes: 100 * 1024 };
 export class SizeWarnings {
   private readonly history = new LRUCache<string, { samples: number; rows: number; bytes: number }>({ max: 1000 });
 
-  review(call: Call, { rows, bytes, thresholds }: Meter, records: readonly unknown[], facts: Facts): void {
+  review(call: Call, meter: Meter, records: readonly unknown[], facts: Facts): void {
+    const { rows, bytes, thresholds } = meter;
     const limits = call.settings.resultSize;
     if (!limits || thresholds.warnBytes === Infinity) return;
     const isUnusual = limits.adaptive && this.isUnusual(callerOf(call.who), rows, bytes, limits.adaptiveFactor);
     const isOverCap = !thresholds.refuses && (rows > thresholds.maxRows || bytes > thresholds.maxBytes);
     const isLarge = rows > thresholds.warnRows || bytes > thresholds.warnBytes;
-    if (!isOverCap && !isLarge && !isUnusual) return;
+    if ((!isOverCap && !isLarge && !isUnusual) || meter.isAllowed) return;
     const verdict = isOverCap
       ? `would be refused but for ${call.settings.observed?.resultSize ? 'observe' : 'resultSize.reportOnly'}`
       : isLarge
