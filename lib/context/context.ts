@@ -6,6 +6,8 @@ export interface Response {
   readonly headersSent: boolean;
   readonly writableEnded: boolean;
   readonly destroyed?: boolean;
+  /** Until it has been sent whole. */
+  readonly socket?: { readonly destroyed: boolean } | null;
   /** Under HTTP/2. */
   readonly stream?: { readonly destroyed: boolean };
   setHeader(name: string, value: string): unknown;
@@ -24,6 +26,8 @@ export interface RequestInfo {
   readonly traceparent?: string;
   readonly query?: Readonly<Record<string, unknown>>;
   readonly response?: Response;
+  /** The handler is an `@Sse()`, whose response lasts until one side ends it. */
+  readonly sendsEvents?: boolean;
   readonly unit: Unit;
 }
 
@@ -74,6 +78,8 @@ export interface Purpose {
   readonly mayBeUpkeep?: boolean;
   /** The read is one page of several, or one of the ORM's own for a tree, and so no loop's mistake. */
   readonly isPart?: boolean;
+  /** A query subscriber sends it, though the rest of this tells of the statement that it heard. */
+  readonly isSubscriber?: boolean;
   /** Schema work, which is not even marked or measured. */
   readonly silent?: boolean;
   /** The time of the write, so that entity and row get the same one. */

@@ -27,6 +27,7 @@ import { PageParameters } from './page-parameters';
 import { rawOf, scopeOf } from './route-scope';
 import { Units } from './units';
 
+const SSE_METADATA = '__sse__';
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 interface RawRequest extends EventEmitter {
@@ -117,7 +118,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     response: ServerResponse | undefined,
     unit: Unit,
   ): RequestInfo {
-    const { marking, pagination, queryLog } = this.guard.runtime.settings;
+    const { budget, marking, pagination, queryLog, timeout } = this.guard.runtime.settings;
     const traceparent = textOf(http?.headers?.traceparent);
     const isGraphql = context.getType<string>() === 'graphql';
     return {
@@ -126,6 +127,8 @@ export class PrincipalInterceptor implements NestInterceptor {
       handler: context.getHandler().name,
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
       response,
+      sendsEvents:
+        (timeout ?? budget) && (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined),
       unit,
       requestId:
         (queryLog ?? marking?.requestId)

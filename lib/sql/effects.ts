@@ -1,7 +1,7 @@
 import type { Script } from './structure';
 
 const ACTS =
-  /\b(pg_(try_)?advisory_\w+|get_lock|release_(all_)?locks?|nextval|setval|set_config|pg_notify|lo_\w+)["`]?\s*\(/i;
+  /\b(pg_(try_)?advisory_\w+|get_lock|release_(all_)?locks?|nextval|setval|set_config|pg_notify|lo_\w+)["`]?\s*\(|\bnext\s+value\s+for\b/i;
 
 /** Keywords that a bracket may follow, and the commonest functions that only compute or wait. */
 const HARMLESS = new Set(
@@ -17,10 +17,10 @@ const HARMLESS = new Set(
  */
 export function isSentForEffect({ sql, tokens, tables }: Script): boolean {
   if (ACTS.test(sql)) return true;
-  if (tables.length > 0) return false;
+  if (tables.some(({ isCte }) => !isCte)) return false;
   return tokens.some(({ type, key }, at) => {
     const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(';
     // An alias may list its columns.
-    return isCall && !HARMLESS.has(key) && ![')', 'AS'].includes(tokens[at - 1]?.key);
+    return isCall && !HARMLESS.has(key) && ![')', 'AS', 'WITH', 'RECURSIVE'].includes(tokens[at - 1]?.key);
   });
 }

@@ -53,6 +53,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
             origin: 'persistence',
             save,
             isBuiltWrite: false,
+            isSubscriber: false,
             mayBeUpkeep: true,
             now: new Date(),
             entry,

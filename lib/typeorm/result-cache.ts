@@ -48,12 +48,15 @@ export function guardResultCache(source: Source): void {
     // An identifier would give every page the rows of the first.
     if (call.rules.pager) return Promise.resolve(undefined);
     const key = { ...options, ...scoped(options, visibilityOf(call)) };
-    return during(SILENT, async () => {
+    const lookUp = async (): Promise<Entry | undefined> => {
       const entry = await get(key, runner);
       if (!entry || !options.identifier) return entry;
       const marker = await markerOf(options.identifier, runner);
       return marker && entry.query?.endsWith(marker) ? entry : { ...entry, time: 0, duration: 0 };
-    });
+    };
+    // The wait for a connection counts against the caller's time.
+    const connecting = 'queryResultCacheTable' in cache && runner?.isReleased === false ? runner.connect() : undefined;
+    return connecting ? connecting.then(() => during(SILENT, lookUp)) : during(SILENT, lookUp);
   };
 
   cache.storeInCache = (options, saved, runner) => {

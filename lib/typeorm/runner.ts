@@ -53,13 +53,17 @@ const guardBroadcaster = subclasser((prototype) => {
       return isHeard ? asListeners(proceed) : proceed();
     },
   );
+  override<{ queryRunner: QueryRunner }, [string]>(prototype, 'broadcast', ({ queryRunner }, proceed, [event]) => {
+    const own = channelOf(queryRunner);
+    return event === 'BeforeQuery' && own.isHeard ? own.sender.announcer.awaited(proceed) : proceed();
+  });
   for (const when of ['Before', 'After']) {
     override<{ queryRunner: QueryRunner }, QueryEvent>(
       prototype,
       `broadcast${when}QueryEvent`,
       ({ queryRunner }, proceed, event) => {
         const { isHeard, sender } = channelOf(queryRunner);
-        return isHeard ? sender.announce(when === 'After', event, proceed) : proceed();
+        return isHeard ? sender.announcer.make(when === 'After', event, proceed) : proceed();
       },
     );
   }

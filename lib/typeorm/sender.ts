@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { Delivery } from '../pipeline/channel';
 import { type Result, resultOf } from '../pipeline/result';
 import type { Watch } from '../pipeline/watch';
-import { Announcements, type QueryEvent } from './announcements';
+import { Announcements } from './announcements';
 import type { Driver, RunQuery } from './drivers/driver';
 import { withState } from './state';
 import { Turns } from './turns';
@@ -54,23 +54,21 @@ export class Sender {
     this.noteLocks(sql);
     const work = (): Promise<Result> =>
       verify ? this.sendUndoably(delivery, verify) : this.transmit(delivery, isDisposable, this.wire.inTransaction);
-    return watch ? this.watched(watch, verify !== undefined, work) : this.turnsNow.take(verify !== undefined, work);
+    return watch ? this.watched(watch, verify !== undefined, work) : this.take(verify !== undefined, work);
+  }
+
+  get announcer(): Announcements {
+    return (this.announcements ??= new Announcements(this.wire.runner, this.turns));
   }
 
   /** For a statement that is sent in another way. */
   inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
-    return this.turnsNow.take(false, () => this.inDriversTurn(sql, work));
+    return this.take(false, () => this.inDriversTurn(sql, work));
   }
 
   /** For a read of the catalog. */
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
-    const { turnsNow } = this;
-    const read = (): Promise<unknown[]> => this.unheard(sql, parameters);
-    return turnsNow.isContended ? this.announcer.inTurnOrSooner(turnsNow, read) : turnsNow.take(false, read);
-  }
-
-  announce(isAfter: boolean, event: QueryEvent, proceed: () => unknown): void {
-    this.announcer.make(isAfter, event, this.turnsNow.isContended, proceed);
+    return this.take(false, () => this.unheard(sql, parameters));
   }
 
   /** A statement that is on its way does its own waiting. */
@@ -90,16 +88,12 @@ export class Sender {
   release(proceed: () => Promise<void>): Promise<void> {
     if (this.releasing || !this.turns.isContended) return this.releasing ?? proceed();
     const end = (): undefined => (this.releasing = undefined);
-    this.releasing = this.turns.take(true, proceed).then(end, end);
+    this.releasing = this.turns.takeLast(proceed).then(end, end);
     return Promise.resolve();
   }
 
-  private get announcer(): Announcements {
-    return (this.announcements ??= new Announcements(this.wire.runner));
-  }
-
-  private get turnsNow(): Turns {
-    return this.announcements?.turns ?? this.turns;
+  private take<T>(isExclusive: boolean, work: () => Promise<T>): Promise<T> {
+    return this.turns.take(isExclusive, this.wire.isHeard ? (turn) => withState({ turn }, work) : work);
   }
 
   private noteLocks(sql: string): void {
@@ -137,7 +131,7 @@ export class Sender {
     const work = (): Promise<Result> => {
       if (delivery.watch?.reason) return Promise.reject(delivery.watch.reason);
       const undoing = {
-        isOpen: driver.isInTransaction(client, wire.inTransaction),
+        isOpen: driver.isInTransaction(client) ?? wire.inTransaction,
         failsWhole: driver.dialect.failsWhole === true,
         locksTables: this.locksTables,
         send: (sql: string) => this.unheard(sql),
@@ -174,7 +168,7 @@ export class Sender {
         wasUnused = !wire.isConnected;
         return work().then(pass, fail);
       };
-      this.turnsNow.take(needsTurn || !driver.sharesConnection, start).catch(fail);
+      this.take(needsTurn || !driver.sharesConnection, start).catch(fail);
     });
   }
 

@@ -1,17 +1,8 @@
-import type { QueryRunner } from 'typeorm';
 import type { Context, Patch, Purpose } from '../context/context';
 import { within } from '../context/frames';
 import type { InsertedValues } from './entities/inserted-values';
 import type { Saving } from './entities/saving';
-import type { Turns } from './turns';
-
-/** A runner is telling subscribers of a statement, which has the connection's turn and waits for them. */
-export interface Announcement {
-  readonly runner: QueryRunner;
-  /** Those of the statements that the subscribers send. */
-  readonly turns: Turns;
-  isOver: boolean;
-}
+import type { Turn } from './turns';
 
 /** TypeORM's own state. It travels with the purpose, and no other layer can name it. */
 export interface OrmState extends Purpose {
@@ -21,7 +12,8 @@ export interface OrmState extends Purpose {
   readonly inserted?: InsertedValues;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
-  readonly announcement?: Announcement;
+  /** That of the statement that is being sent, where there are query subscribers. */
+  readonly turn?: Turn;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;

@@ -1,11 +1,12 @@
 import { ApolloDriver } from '@nestjs/apollo';
-import { Controller, Get, Inject, Param } from '@nestjs/common';
+import { Controller, Get, Inject, Param, Sse } from '@nestjs/common';
 import { GraphQLModule, Parent, Query, ResolveField, Resolver } from '@nestjs/graphql';
 import { ClsModule } from 'nestjs-cls';
 import { DataGuardModule, QueryBudget, QueryTimeout } from 'nestjs-data-guard';
 import { once } from 'node:events';
 import { get } from 'node:http';
 import { setTimeout as pause } from 'node:timers/promises';
+import { concatMap, defer, from } from 'rxjs';
 import { DataSource } from 'typeorm';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
@@ -20,7 +21,7 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
   const SLOW = sleep(database, 0.5);
 
   /** Hangs up while the work's slow statement runs, and gives how the work ended and the titles that it left. */
-  async function hangUpDuring(work, adapter?, timeout = { cancelOnDisconnect: true }) {
+  async function hangUpDuring(work, adapter?, timeout = { cancelOnDisconnect: true }, path = '/') {
     let working;
     @Controller()
     class Work {
@@ -28,12 +29,18 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
       @Get() run() {
         return (working = work(this.dataSource));
       }
+      @Sse('events') events() {
+        return defer(() => this.run());
+      }
     }
     const imports = [typeorm(await fresh()), DataGuardModule.forRoot({ timeout })];
     const { app, dataSource, seed } = await startApp({ imports, controllers: [Work] }, adapter);
     await seed();
     const query = (sql) => dataSource.query(sql);
-    const request = get(await app.getUrl()).on('error', () => {});
+    const request = get((await app.getUrl()) + path, (response) => response.on('error', () => {})).on(
+      'error',
+      () => {},
+    );
     await untilRunning(1, database, query);
     request.destroy();
     const ending = await working.then(
@@ -47,6 +54,7 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
   it.each(PLATFORMS)('has its read cancelled on $platform', async ({ adapter }) => {
     const read = (dataSource) => dataSource.query(`SELECT ${sleep(database)}`);
     expect(await hangUpDuring(read, adapter())).toEqual(['QUERY_CANCELLED', 'one', 'two']);
+    expect((await hangUpDuring(read, adapter(), undefined, '/events'))[0]).toBe('QUERY_CANCELLED');
   });
 
   it('has its write finished, and its later reads refused', async () => {
@@ -107,6 +115,9 @@ describe.each(PLATFORMS)('budgets of a request on $platform', ({ adapter }) => {
     @Get('import') @QueryBudget({ repeats: 50 }) import() {
       return this.loop(20);
     }
+    @Sse('events') events() {
+      return from(range(9)).pipe(concatMap(async () => ({ data: `${await this.dataSource.manager.count(Post)}` })));
+    }
     @Get('later') later() {
       later = pause(200).then(() => this.loop(5));
     }
@@ -152,6 +163,11 @@ describe.each(PLATFORMS)('budgets of a request on $platform', ({ adapter }) => {
     const { request } = await start({ budget: { repeats: 3, mode: 'throw' }, timeout: { cancelOnDisconnect: true } });
     await request('/later', undefined, { headers: { connection: 'close' } });
     await expect(later).resolves.toBeUndefined();
+  });
+
+  it('has no budget for a stream of events', async () => {
+    const { request } = await start({ budget: { repeats: 3, mode: 'throw' } });
+    expect((await request('/events')).body.match(/^data: .*/gm)).toEqual(range(9, () => 'data: 0'));
   });
 
   it('answers a timeout with 504', async () => {

@@ -32,9 +32,9 @@ export interface Driver {
   inTurn?<T>(runner: QueryRunner, sql: string, work: () => Promise<T>): Promise<T>;
   /**
    * Whether a savepoint can undo a write on the runner's client, or how to tell that from the answer to one. A
-   * transaction may have begun or ended without the runner's knowing.
+   * transaction may have begun or ended without the runner's knowing. Undefined if the client cannot tell.
    */
-  isInTransaction(client: unknown, isKnownToBe: boolean): boolean | ((answer: unknown) => boolean);
+  isInTransaction(client: unknown): boolean | ((answer: unknown) => boolean) | undefined;
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;

@@ -108,17 +108,18 @@ function meteredQuery(
 
 const ignore = (): void => undefined;
 
-/** What the server last said of each client's transaction. `I` is none. */
-const statuses = new WeakMap<object, string>();
+/** Whether each client has a transaction, as the server last said. */
+const openOnServer = new WeakMap<object, boolean>();
 
 /**
  * The pool stops listening to a client as it hands it over, and TypeORM starts a moment later. An error between the
- * two would end the process; with a listener, it fails the statement instead.
+ * two would end the process; with a listener, it fails the statement instead. Its transactions are followed from here too.
  */
 function keepListening(client: EventEmitter & Partial<Pick<PgClient, 'connection'>>): void {
   if (client.listenerCount('error', ignore) > 0) return;
   client.on('error', ignore);
-  client.connection?.on('readyForQuery', ({ status }: { status: string }) => statuses.set(client, status));
+  if (client.connection) openOnServer.set(client, false);
+  client.connection?.on('readyForQuery', ({ status }: { status: string }) => openOnServer.set(client, status !== 'I'));
 }
 
 export const postgresDriver: DriverFactory = (dataSource) => {
@@ -192,7 +193,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     catalog: postgresCatalog,
     ask: askThrough,
     send,
-    isInTransaction: (client, isKnownToBe) => isKnownToBe || (statuses.get(client as object) ?? 'I') !== 'I',
+    isInTransaction: (client) => openOnServer.get(client as object),
     inTurn: (runner, sql, work) => (openings ? openings.inTurn(runner, sql, work) : work()),
     timeParameter: (time) => time,
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',

@@ -126,6 +126,24 @@ describeOn(servers)('timeouts on $name', (database) => {
     expect(await t.scores()).toEqual([0, 0]);
   });
 
+  it("counts that wait for TypeORM's cache, and the wait for another caller's cached read", async () => {
+    const { dataSource, cached } = await poolOfOne(OPTIONS, { ...t.options, cache: true, synchronize: true });
+    const holder = dataSource.createQueryRunner();
+    await holder.connect();
+    await expectRefusal(
+      hurried(() => dataSource.manager.find(Post, { cache: true })),
+      CODE,
+    ).finally(() => holder.release());
+    const slow = `SELECT id FROM post WHERE id = 1 AND NOT ${sleep(database, 2)}`;
+    const patient = cached(slow);
+    await untilRunning(1, database, t.raw);
+    await expectRefusal(
+      hurried(() => cached(slow)),
+      CODE,
+    );
+    expect(await patient).toEqual([{ id: 1 }]);
+  });
+
   it('lets a runner try its transaction again after such a wait', async () => {
     const { dataSource } = await poolOfOne();
     const [holder, runner] = [dataSource.createQueryRunner(), dataSource.createQueryRunner()];

@@ -181,6 +181,54 @@ describe.each(databases)('the write limit on $name', (database) => {
     },
   );
 
+  /** Has a subscriber, for this test, that does the work when it hears of such a statement. */
+  function whenHeard(name, pattern, work) {
+    t.dataSource.subscribers.push({
+      [name]: (event) => (pattern.test(event.query ?? '') ? work(event.manager) : undefined),
+    });
+    onTestFinished(() => void t.dataSource.subscribers.pop());
+  }
+  const wide = (manager) =>
+    manager.query('UPDATE post SET score = 9 WHERE id > 0').then(
+      () => 'kept',
+      ({ code }) => code,
+    );
+
+  it.each(['beforeQuery', 'afterQuery'])('holds a write that a %s subscriber does not wait for', async (name) => {
+    const writes = [];
+    await t.empty('tag');
+    whenHeard(name, /^INSERT INTO tag/, (manager) => void writes.push(wide(manager)));
+    const insert = (manager) => manager.query("INSERT INTO tag (name) VALUES ('kept')");
+    await transaction(insert);
+    await t.as(1, () => insert(t.dataSource));
+    expect(await Promise.all(writes)).toEqual([CODE, CODE]);
+    expect([await scores(), await t.column('SELECT name FROM tag')]).toEqual([UNTOUCHED, ['kept', 'kept']]);
+  });
+
+  it.each([
+    ['afterQuery', /^INSERT/],
+    ['afterQuery', /^COMMIT/],
+    ['beforeQuery', /^(START|BEGIN)/],
+    ['beforeTransactionStart', /^/],
+  ])('holds the write of a subscriber to %s for %s, during a save', async (name, pattern) => {
+    const outcomes = [];
+    whenHeard(name, pattern, async (manager) => void outcomes.push(await wide(manager)));
+    await t.as(1, () => t.repo(Tag).save({ name: 'saved' }));
+    expect([outcomes, await scores()]).toEqual([[CODE], UNTOUCHED]);
+  });
+
+  it("does not hang when a subscriber's save waits for another caller's", async () => {
+    const others = [];
+    whenHeard('afterQuery', /^UPDATE post/, async (manager) => {
+      others.push(t.repo(Tag).save({ name: 'other' }));
+      await others[0];
+      await manager.save(Tag, { name: 'heard' });
+    });
+    await t.empty('tag');
+    await send('UPDATE post SET score = 1 WHERE id > 9');
+    expect(await t.column('SELECT name FROM tag ORDER BY id')).toEqual(['other', 'heard']);
+  });
+
   it('names its caller, and is counted', async () => {
     const before = await metric('data_guard_refusals_total', { code: CODE });
     class Cleanup {
@@ -278,6 +326,18 @@ describeOn(named('mariadb'))('the write limit on $name, with its own ways', (dat
       await manager.query('UPDATE post SET score = 1 WHERE id > 9');
     });
     expect(await t.scores()).toEqual([...UNTOUCHED.slice(1), 1]);
+  });
+
+  it.each([
+    'UPDATE post SET score = 1 WHERE id > 0; -- note',
+    'DELETE FROM post WHERE id > 0 RETURNING id; /* note */',
+  ])('counts the rows of %s', async (sql) => {
+    const { as } = await connectGuarded(
+      { ...t.options, multipleStatements: true },
+      { tenant: true, writeLimit: { rows: 3 } },
+    );
+    await expectRefusal(as(1, sql), CODE, /10 rows/);
+    expect(await t.scores()).toEqual(UNTOUCHED);
   });
 
   it('leaves ROW_COUNT() to a transaction', async () => {

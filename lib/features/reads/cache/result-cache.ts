@@ -35,6 +35,14 @@ function keyOf({ sql, parameters, identity }: CachedRead, tags: readonly string[
   return `${FORMAT}:${createHash('sha256').update(text).digest('base64url')}`;
 }
 
+/** Another's read may have been given longer than this caller has. */
+function inTime<T>(flight: Promise<T>, call: Call): Promise<T> {
+  const watch = call.runner.watchConnecting(call);
+  if (!watch) return flight;
+  const stopped = new Promise<never>((_resolve, reject) => (watch.onStop = reject));
+  return Promise.race([flight, stopped]).finally(() => watch.end());
+}
+
 /** Caches the rows of final statements, so that no entry can cross a tenant, an environment or a scope. */
 export class ResultCache {
   private readonly store: CacheStore;
@@ -63,7 +71,7 @@ export class ResultCache {
     }
     const { stamp } = lookup;
     const flight = read.holdsConnection ? undefined : this.flights.get(key + stamp);
-    const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await flight));
+    const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await inTime(flight, read.call)));
     emit(read.call, { type: 'cache', result: hit ? 'hit' : 'miss' });
     return hit ?? this.fill(read, key, stamp, rule.ttl);
   }

@@ -97,8 +97,9 @@ function count(sending: Sending): void {
     rules,
     settings,
   } = call;
-  // What goes on after the response is no part of the request.
-  const isCounted = unit && settings.budget && !(unit === request?.unit && request.response?.writableEnded);
+  // What goes on after the response is no part of the request, and a stream of events has no end.
+  const isCounted =
+    unit && settings.budget && !(unit === request?.unit && (request.sendsEvents ?? request.response?.writableEnded));
   const own = isCounted ? (unit.tally ??= new Tally()) : settings.budget ? undefined : rules.budget?.fallback;
   const whole = request?.unit;
   if (whole) whole.statements = (whole.statements ?? 0) + 1;

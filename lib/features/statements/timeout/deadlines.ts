@@ -49,7 +49,10 @@ class Deadline implements Watch {
     if (this.reason || !(isLate || isUnwanted?.())) return this.reason;
     const [what, remedy] = this.isSent
       ? [`took more than ${ms} ms, and was ended`, 'Make it faster, or give it longer with @QueryTimeout()']
-      : [`waited ${ms} ms for a connection, and was not sent`, 'Find what holds the connections, or enlarge the pool'];
+      : [
+          `waited ${ms} ms for a connection or another statement, and was not sent`,
+          'Find what holds the connections, or enlarge the pool',
+        ];
     this.reason = isLate
       ? new DataGuardError('QUERY_TIMEOUT', `${describe()} ${what} (timeout.ms). ${remedy}.`)
       : cancelled(describe());

@@ -39,15 +39,23 @@ const engines: Guard = {
 
 /** TypeORM reads back what it has just written. If that failed, a write that is committed would be reported as failed. */
 const isReadBack = ({ call: { purpose }, plan, channel }: Sending): boolean =>
-  purpose.isBuiltWrite === true && purpose.origin === 'persistence' && plan.facts.isRead && !channel.inTransaction;
+  purpose.isBuiltWrite === true &&
+  !purpose.isSubscriber &&
+  purpose.origin === 'persistence' &&
+  plan.facts.isRead &&
+  !channel.inTransaction;
 
 /** The reads of a save, and of a transaction that has written, are part of a write. */
 function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sending): (() => boolean) | undefined {
-  const { response } = who.request ?? {};
+  const { response, sendsEvents } = who.request ?? {};
   if (!response || !settings.timeout?.cancelOnDisconnect || rules.timeoutMs === 0 || rules.unguarded) return undefined;
   if (purpose.origin === 'persistence' || purpose.isBuiltWrite || purpose.mayBeUpkeep) return undefined;
-  return () =>
-    Boolean(response.destroyed ?? response.stream?.destroyed) && !response.writableEnded && !channel.hasWritten;
+  // Nest ends a stream of events when its client has gone.
+  const hasGone = (): boolean =>
+    sendsEvents && response.socket
+      ? response.socket.destroyed
+      : Boolean(response.destroyed ?? response.stream?.destroyed) && !response.writableEnded;
+  return () => hasGone() && !channel.hasWritten;
 }
 
 function enforcing(deadlines: Deadlines): Hooks {

@@ -60,9 +60,17 @@ const guard: Guard = {
   },
 };
 
-function excess({ affected, records }: Result, limit: number, facts: Facts, verb: string): DataGuardError | undefined {
+function rowsReached({ affected, records = [] }: Result): number {
+  // MySQL answers a comment behind the semicolon with a result of its own.
+  const [first, second] = records as unknown as { affectedRows?: number; serverStatus?: number; length?: number }[];
+  if (affected === undefined && second?.serverStatus !== undefined)
+    return first.affectedRows ?? first.length ?? records.length;
   // With RETURNING, some drivers give the rows in place of their count.
-  const rows = Math.max(affected ?? 0, records?.length ?? 0);
+  return Math.max(affected ?? 0, records.length);
+}
+
+function excess(result: Result, limit: number, facts: Facts, verb: string): DataGuardError | undefined {
+  const rows = rowsReached(result);
   const table = facts.writes?.at(-1)?.path.at(-1)?.text;
   if (rows <= limit) return undefined;
   return new DataGuardError(
@@ -80,8 +88,9 @@ const limiting: Around<Sending> = (sending, next) => {
   } = sending;
   if (!reach) return next(sending);
   const [limit, most] = [limitOf(call), reach({ call, parameters: planned.parameters })];
+  const { origin, isSubscriber } = call.purpose;
   // A save lists its rows by their keys, but for the upkeep of a tree.
-  if (most <= limit || (most === Infinity && call.purpose.origin === 'persistence')) return next(sending);
+  if (most <= limit || (most === Infinity && origin === 'persistence' && !isSubscriber)) return next(sending);
   if (!isObserved(call.settings, 'writeLimit')) {
     sending.verify = (result) => excess(result, limit, facts, 'was undone');
     return next(sending);
