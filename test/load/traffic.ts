@@ -98,7 +98,7 @@ export async function startTraffic(connection, guardOptions = {}) {
     ),
   );
   const tally = { answered: 0, unexpected: 0, foreignRows: 0, unguardedStatements: 0, slowReadsSent: 0 };
-  const sending = new EventEmitter();
+  const sending = new EventEmitter().setMaxListeners(CONCURRENCY);
   const beforeQuery = ({ query }) => {
     if (/\bentry\b/.test(query) && !/tenant_id|Entries\.everyone/.test(query)) tally.unguardedStatements++;
     const [slowRead] = /slow_\d+/.exec(query) ?? [];

@@ -7,6 +7,7 @@ import { blog, Note, Post, Tag, trees } from '../../support/entities';
 import { expectRefusal, metric, range, under, useDatabase } from '../../support/harness';
 
 const CODE = 'WRITE_LIMIT_EXCEEDED';
+const many = { id: MoreThan(0) };
 const UNTOUCHED = range(10, () => 0);
 
 /** Ten posts of tenant 1 and ten of tenant 2, and a limit of three rows. */
@@ -33,7 +34,6 @@ function usePosts(database) {
 describe.each(databases)('the write limit on $name', (database) => {
   const t = usePosts(database);
   const { scores, send, transaction } = t;
-  const many = { id: MoreThan(0) };
 
   it.each([
     ['raw UPDATE', () => t.query('UPDATE post SET score = 1 WHERE id > ?', [0])],
@@ -156,6 +156,52 @@ describe.each(databases)('the write limit on $name', (database) => {
     expect(await scores()).toEqual(range(10, () => 2));
   });
 
+  it('names its caller, and is counted', async () => {
+    const before = await metric('data_guard_refusals_total', { code: CODE });
+    class Cleanup {
+      async run() {
+        await t.repo(Post).delete(many);
+      }
+    }
+    const error = await expectRefusal(
+      t.as(1, () => new Cleanup().run()),
+      CODE,
+    );
+    expect([error.caller, error.getStatus()]).toEqual(['Cleanup.run', 403]);
+    expect(await metric('data_guard_refusals_total', { code: CODE })).toBe(before + 1);
+  });
+
+  it('only reports while it is observed', async () => {
+    await t.use({ tenant: true, writeLimit: { rows: 3 }, observe: ['writeLimit'] });
+    await send('UPDATE post SET score = 1 WHERE id > 0');
+    expect(t.guard.findings()).toMatchObject([{ code: CODE, table: 'post', count: 1 }]);
+    expect(await scores()).toEqual(range(10, () => 1));
+  });
+
+  it('counts the rows of a DELETE with RETURNING', async () => {
+    await expectRefusal(send('DELETE FROM post WHERE id > 0 RETURNING id'), CODE, /10 rows/);
+    await send('DELETE FROM post WHERE id > 8 RETURNING id');
+    expect(await scores()).toHaveLength(8);
+  });
+
+  it.skipIf(database.dialect === 'mariadb')('does not take a partial index for a key', async () => {
+    await t.raw('CREATE UNIQUE INDEX one_best ON post (score) WHERE score > 100');
+    await expectRefusal(send('DELETE FROM post WHERE score = 0'), CODE).finally(() => t.raw('DROP INDEX one_best'));
+    expect(await scores()).toEqual(UNTOUCHED);
+  });
+
+  it.runIf(database.dialect === 'mariadb')('does not take a number for one value of a text key', async () => {
+    await expectRefusal(send('DELETE FROM post WHERE slug = ?', [0]), CODE);
+    await expectRefusal(send('DELETE FROM post WHERE id IN (?)', [range(10)]), CODE);
+    expect(await scores()).toEqual(UNTOUCHED);
+  });
+});
+
+// Older versions of TypeORM have no query events on better-sqlite3.
+describeOn(named('sqljs', 'pglite', 'postgres', 'mariadb'))('the write limit and subscribers on $name', (database) => {
+  const t = usePosts(database);
+  const { scores, send, transaction } = t;
+
   it.each(['beforeQuery', 'afterQuery'])(
     'keeps what a %s subscriber saves, and still undoes the write',
     async (name) => {
@@ -227,46 +273,6 @@ describe.each(databases)('the write limit on $name', (database) => {
     await t.empty('tag');
     await send('UPDATE post SET score = 1 WHERE id > 9');
     expect(await t.column('SELECT name FROM tag ORDER BY id')).toEqual(['other', 'heard']);
-  });
-
-  it('names its caller, and is counted', async () => {
-    const before = await metric('data_guard_refusals_total', { code: CODE });
-    class Cleanup {
-      async run() {
-        await t.repo(Post).delete(many);
-      }
-    }
-    const error = await expectRefusal(
-      t.as(1, () => new Cleanup().run()),
-      CODE,
-    );
-    expect([error.caller, error.getStatus()]).toEqual(['Cleanup.run', 403]);
-    expect(await metric('data_guard_refusals_total', { code: CODE })).toBe(before + 1);
-  });
-
-  it('only reports while it is observed', async () => {
-    await t.use({ tenant: true, writeLimit: { rows: 3 }, observe: ['writeLimit'] });
-    await send('UPDATE post SET score = 1 WHERE id > 0');
-    expect(t.guard.findings()).toMatchObject([{ code: CODE, table: 'post', count: 1 }]);
-    expect(await scores()).toEqual(range(10, () => 1));
-  });
-
-  it('counts the rows of a DELETE with RETURNING', async () => {
-    await expectRefusal(send('DELETE FROM post WHERE id > 0 RETURNING id'), CODE, /10 rows/);
-    await send('DELETE FROM post WHERE id > 8 RETURNING id');
-    expect(await scores()).toHaveLength(8);
-  });
-
-  it.skipIf(database.dialect === 'mariadb')('does not take a partial index for a key', async () => {
-    await t.raw('CREATE UNIQUE INDEX one_best ON post (score) WHERE score > 100');
-    await expectRefusal(send('DELETE FROM post WHERE score = 0'), CODE).finally(() => t.raw('DROP INDEX one_best'));
-    expect(await scores()).toEqual(UNTOUCHED);
-  });
-
-  it.runIf(database.dialect === 'mariadb')('does not take a number for one value of a text key', async () => {
-    await expectRefusal(send('DELETE FROM post WHERE slug = ?', [0]), CODE);
-    await expectRefusal(send('DELETE FROM post WHERE id IN (?)', [range(10)]), CODE);
-    expect(await scores()).toEqual(UNTOUCHED);
   });
 });
 
