@@ -110,8 +110,8 @@ export class Sender {
   }
 
   private transmit(delivery: Delivery, isDisposable: () => boolean, inTransaction: boolean): Promise<Result> {
-    const { runner, run, isDisplaced } = this.wire;
-    const connection = { runner, run, inTransaction, isDisposable };
+    const { runner, run, isDisplaced, isHeard } = this.wire;
+    const connection = { runner, run, inTransaction, isHeard, isDisposable };
     if (delivery.watch && this.driver.sharesConnection) delivery.watch.isSent = true;
     const send = (): Promise<Result> => this.inDriversTurn(delivery.sql, () => this.driver.send(connection, delivery));
     const sending = isDisplaced ? withState({ isCleared: true }, send) : send();

@@ -12,6 +12,8 @@ export interface Connection {
   readonly runner: QueryRunner;
   readonly run: RunQuery;
   readonly inTransaction: boolean;
+  /** The data source has query subscribers. */
+  readonly isHeard: boolean;
   /** Whether closing the connection now would lose nothing: no transaction, session state or other statement. */
   readonly isDisposable: () => boolean;
   /** The server's error, where a refusal of the rows has taken its place. */

@@ -149,7 +149,9 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
 
     send(connection, delivery) {
       const { sql, parameters, counter, watch } = delivery;
-      if (!counter?.caps && !watch) return connection.run.call(connection.runner, sql, parameters, true);
+      // TypeORM 0.3 would call its subscribers from the client's callback, outside the caller's context.
+      if (!counter?.caps && !watch && !connection.isHeard)
+        return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
         const query = (payload: unknown, values: unknown): Promise<unknown> => {
           const start = (): Promise<unknown> => meteredQuery(connection, client, payload, values, counter);

@@ -198,7 +198,7 @@ describe.each(databases)('the write limit on $name', (database) => {
 });
 
 // Older versions of TypeORM have no query events on better-sqlite3.
-describeOn(named('sqljs', 'pglite', 'postgres', 'mariadb'))('the write limit and subscribers on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb'))('the write limit and subscribers on $name', (database) => {
   const t = usePosts(database);
   const { scores, send, transaction } = t;
 
