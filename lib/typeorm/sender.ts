@@ -5,7 +5,7 @@ import type { Watch } from '../pipeline/watch';
 import { Announcements } from './announcements';
 import type { Driver, RunQuery } from './drivers/driver';
 import { withState } from './state';
-import { Turns } from './turns';
+import { type Turn, Turns } from './turns';
 import { undoably } from './undoable';
 
 /** How long the caller of a read that was stopped waits for the server to end it. */
@@ -93,7 +93,11 @@ export class Sender {
   }
 
   private take<T>(isExclusive: boolean, work: () => Promise<T>): Promise<T> {
-    return this.turns.take(isExclusive, this.wire.isHeard ? (turn) => withState({ turn }, work) : work);
+    return this.turns.take(isExclusive, (turn) => this.inItsTurn(turn, work));
+  }
+
+  private inItsTurn<T>(turn: Turn, work: () => T): T {
+    return this.wire.isHeard ? withState({ turn }, work) : work();
   }
 
   private noteLocks(sql: string): void {
@@ -143,32 +147,33 @@ export class Sender {
 
   /** Answers as soon as the outcome is certain. The turn lasts until the connection is free. */
   private watched<T>(watch: Watch, needsTurn: boolean, work: () => Promise<T>): Promise<T> {
-    const { wire, driver } = this;
-    let wasUnused = false;
+    const { wire, driver, turns } = this;
     return new Promise((resolve, reject) => {
       watch.onStop = (reason) => {
         watch.cancel?.();
         if (!watch.isSent) reject(reason);
         else if (watch.isRead && watch.cancel) setTimeout(reject, GRACE_MS, reason).unref();
       };
-      const pass = (value: T): void => {
-        watch.end();
-        if (watch.reason && !watch.isSent && wasUnused) this.giveBack();
-        resolve(value);
-      };
-      const fail = (error: Error): void => {
-        watch.end();
-        if (watch.reason && !watch.isSent && wasUnused) this.giveBack();
-        const isStopped = watch.wasStopped || (watch.reason && !watch.isSent);
-        if (watch.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = watch.reason;
-        reject(isStopped ? (watch.reason as Error) : error);
-      };
-      const start = (): Promise<void> => {
-        if (watch.reason) return Promise.resolve(fail(watch.reason));
-        wasUnused = !wire.isConnected;
-        return work().then(pass, fail);
-      };
-      this.take(needsTurn || !driver.sharesConnection, start).catch(fail);
+      turns.begin(needsTurn || !driver.sharesConnection, (turn) => {
+        const wasUnused = !watch.reason && !wire.isConnected;
+        const end = (): void => {
+          watch.end();
+          if (watch.reason && !watch.isSent && wasUnused) this.giveBack();
+          turns.end(turn);
+        };
+        const fail = (error: Error): void => {
+          const isStopped = watch.wasStopped || (watch.reason && !watch.isSent);
+          if (watch.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = watch.reason;
+          end();
+          reject(isStopped ? (watch.reason as Error) : error);
+        };
+        if (watch.reason) return fail(watch.reason);
+        try {
+          this.inItsTurn(turn, work).then((value) => (end(), resolve(value)), fail);
+        } catch (error) {
+          fail(error as Error);
+        }
+      });
     });
   }
 

@@ -30,10 +30,23 @@ export class Turns {
     return waiting ? waiting.then(() => this.run(turn, work)) : this.run(turn, work);
   }
 
+  /** Like `take`, without a promise of its own. `start` must not throw, and must see to it that `end` is called. */
+  begin(isExclusive: boolean, start: (turn: Turn) => void): void {
+    const turn = { isExclusive, isHeld: false, isOver: false };
+    const waiting = this.enter(turn);
+    if (waiting) void waiting.then(() => start(turn));
+    else start(turn);
+  }
+
+  end(turn: Turn): void {
+    turn.isOver = true;
+    this.leave(turn);
+  }
+
   /** Takes a turn after all the others, those that have stepped aside too. */
   async takeLast(work: () => Promise<void>): Promise<void> {
     const isDone = (): Promise<boolean> => (this.absent?.size ? Promise.resolve(false) : work().then(() => true));
-    while (!(await this.take(true, isDone))) await Promise.all(this.absent?.values() ?? []);
+    while (!(await this.take(true, isDone))) await Promise.all([...(this.absent?.values() ?? [])]);
   }
 
   /** Lets the others go on until `pause` has ended, and then gets the turn again, unless it is over by then. */
@@ -73,8 +86,7 @@ export class Turns {
 
   private run<T>(turn: Turn, work: (turn: Turn) => Promise<T>): Promise<T> {
     const pass = <V>(value: V): V => {
-      turn.isOver = true;
-      this.leave(turn);
+      this.end(turn);
       return value;
     };
     const fail = (error: unknown): never => {
