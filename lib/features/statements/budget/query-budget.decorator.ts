@@ -5,21 +5,6 @@ import { checkedOptions } from '../../../options/layer';
 import type { QueryBudgetOptions } from './budget.api';
 import { Tally } from './tally';
 
-export interface BudgetRule extends QueryBudgetOptions {
-  /** Where each of the two is counted, if a decorator gives it. */
-  readonly statementsIn?: Tally;
-  readonly repeatsIn?: Tally;
-  /** Where the defaults are counted while the option is off, for a decorator that gives no more than a mode. */
-  readonly fallback?: Tally;
-  readonly givenBy: QueryBudgetOptions;
-}
-
-declare module '../../../context/context' {
-  interface Rules {
-    readonly budget?: BudgetRule;
-  }
-}
-
 const FIELDS = {
   statements: ceiling(0),
   repeats: ceiling(0),

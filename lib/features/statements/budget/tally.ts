@@ -1,7 +1,22 @@
 import { type Facts, tableNamesOf } from '../../../pipeline/facts';
+import type { QueryBudgetOptions } from './budget.api';
 import { type Read, stepBetween } from './shape';
 
+/** Not beside its decorator, whose declarations are public and must not lead to the pipeline's. */
+export interface BudgetRule extends QueryBudgetOptions {
+  /** Where each of the two is counted, if a decorator gives it. */
+  readonly statementsIn?: Tally;
+  readonly repeatsIn?: Tally;
+  /** Where the defaults are counted while the option is off, for a decorator that gives no more than a mode. */
+  readonly fallback?: Tally;
+  readonly givenBy: QueryBudgetOptions;
+}
+
 declare module '../../../context/context' {
+  interface Rules {
+    readonly budget?: BudgetRule;
+  }
+
   interface Unit {
     tally?: Tally;
     /** With those that a decorator has taken out of the tally. */
