@@ -3,7 +3,7 @@ import type { Delivery } from '../pipeline/channel';
 import { type Result, resultOf } from '../pipeline/result';
 import type { Watch } from '../pipeline/watch';
 import { Announcements } from './announcements';
-import type { Driver, RunQuery } from './drivers/driver';
+import { type Driver, resetRunner, type RunQuery } from './drivers/driver';
 import { withState } from './state';
 import { type Turn, Turns } from './turns';
 import { undoably } from './undoable';
@@ -182,6 +182,6 @@ export class Sender {
     const runner = this.wire.runner as QueryRunner & { databaseConnection?: unknown };
     if (this.driver.sharesConnection || !runner.databaseConnection || runner.isReleased) return;
     void (Object.getPrototypeOf(runner) as QueryRunner).release.call(runner);
-    Object.assign(runner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
+    resetRunner(runner);
   }
 }

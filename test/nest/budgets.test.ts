@@ -1,7 +1,6 @@
 import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, Get, Inject, Param, Sse } from '@nestjs/common';
 import { GraphQLModule, Parent, Query, ResolveField, Resolver } from '@nestjs/graphql';
-import { ClsModule } from 'nestjs-cls';
 import { DataGuardModule, QueryBudget, QueryTimeout } from 'nestjs-data-guard';
 import { once } from 'node:events';
 import { get } from 'node:http';
@@ -13,7 +12,7 @@ import { WebSocket } from 'ws';
 import { describeOn, servers } from '../support/databases';
 import { Post } from '../support/entities';
 import { metric, range } from '../support/harness';
-import { PLATFORMS, principal, typeorm, useApps, useFreshDatabases } from '../support/nest';
+import { FIELD_RESOLVER_SETUPS, PLATFORMS, principal, typeorm, useApps, useFreshDatabases } from '../support/nest';
 import { sleep, untilRunning } from '../support/slow';
 
 describeOn(servers)('a client that hangs up, on $name', (database) => {
@@ -214,10 +213,7 @@ describe('the budget of a GraphQL request', () => {
       .toEqual(range(3, () => ({ data: { count: 0 } })));
   });
 
-  it.each([
-    ['field resolver interceptors', { fieldResolverEnhancers: ['interceptors'] }, []],
-    ["the host's CLS middleware", {}, [ClsModule.forRoot({ middleware: { mount: true } })]],
-  ])('finds the N+1 of a field resolver, with %s', async (_name, options, others) => {
+  it.each(FIELD_RESOLVER_SETUPS)('finds the N+1 of a field resolver, with %s', async (_name, options, others) => {
     @Resolver('Entry')
     class Entries {
       constructor(@Inject(DataSource) private dataSource) {}

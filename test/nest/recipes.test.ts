@@ -11,7 +11,7 @@ import { DataSource } from 'typeorm';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Post } from '../support/entities';
 import { expectRefusal } from '../support/harness';
-import { principal, startApp, titlesIn, typeorm } from '../support/nest';
+import { FIELD_RESOLVER_SETUPS, principal, startApp, titlesIn, typeorm } from '../support/nest';
 
 async function start({ imports = [], ...rest } = {}, options = {}, prepare?) {
   const started = await startApp(
@@ -77,10 +77,7 @@ describe('recipes', () => {
     }
   });
 
-  it.each([
-    ['field resolver interceptors', { fieldResolverEnhancers: ['interceptors'] }, []],
-    ["the host's CLS middleware", {}, [ClsModule.forRoot({ middleware: { mount: true } })]],
-  ])('GraphQL: resolvers and their fields, with %s', async (_name, options, imports) => {
+  it.each(FIELD_RESOLVER_SETUPS)('GraphQL: resolvers and their fields, with %s', async (_name, options, imports) => {
     @Resolver('Blog')
     class Blogs {
       constructor(@Inject(DataSource) private dataSource) {}

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { TypeOrmModule } from '@nestjs/typeorm';
+import { ClsModule } from 'nestjs-cls';
 import { DataGuard } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
 import { afterAll, afterEach } from 'vitest';
@@ -55,6 +56,12 @@ export const titlesIn = async (dataSource) =>
 export const PLATFORMS = [
   { platform: 'Express', adapter: () => undefined },
   { platform: 'Fastify', adapter: () => new FastifyAdapter() },
+];
+
+/** The ways in which field resolvers get their request's context: a name, GraphQL's options, and further modules. */
+export const FIELD_RESOLVER_SETUPS = [
+  ['field resolver interceptors', { fieldResolverEnhancers: ['interceptors'] }, []],
+  ["the host's CLS middleware", {}, [ClsModule.forRoot({ middleware: { mount: true } })]],
 ];
 
 /** Gives a `startApp` whose applications are closed after each test. */

@@ -52,6 +52,11 @@ export function overlay<T extends object>(target: T, members: object): T {
   return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
 }
 
+/** Leaves a runner that has given up its connection as it was before it had one. */
+export function resetRunner(runner: QueryRunner): void {
+  Object.assign(runner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
+}
+
 /** A subscriber may answer a statement with one of its own, which would wait for the reading that called it. */
 const NO_BROADCASTS = new Proxy({}, { get: () => (): void => undefined });
 

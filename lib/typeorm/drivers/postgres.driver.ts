@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events';
 import type { Delivery } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
-import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
+import { askThrough, type Connection, type Driver, type DriverFactory, resetRunner, runThrough } from './driver';
 import { type CancellableClient, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
 import { Openings, type WatchedClient } from './postgres.openings';
@@ -31,9 +31,6 @@ interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient 
 }
 
 interface PgRunner {
-  isReleased: boolean;
-  databaseConnection?: unknown;
-  databaseConnectionPromise?: unknown;
   releasePostgresConnection(error: Error): Promise<void>;
 }
 
@@ -45,11 +42,7 @@ function closeConnection({ runner }: Connection, client: PgClient, reason: Error
 /** Closes the connection, and leaves the runner as it was before it had one. */
 function dropConnection(connection: Connection, client: PgClient, reason: Error): void {
   closeConnection(connection, client, reason);
-  Object.assign(connection.runner, {
-    isReleased: false,
-    databaseConnection: undefined,
-    databaseConnectionPromise: undefined,
-  });
+  resetRunner(connection.runner);
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();

@@ -49,13 +49,14 @@ const guard: Guard = {
     const writes = blocks.filter((block) => block.type === 'update' || block.type === 'delete');
     const isOwn = statements.length === 1 && ['update', 'delete'].includes(statements[0].kind);
     const own = isOwn ? writes.find((write) => !ctes.some(({ body }) => body === write)) : undefined;
-    const checks = writes.map((write) => {
+    const reaches = new Map(writes.map((write) => [write, reachOf(input, write)]));
+    const checks = [...reaches].map(([write, most]) => {
       const lacksRollback = write.targets.some(({ path }) => input.catalog.find(path)?.lacksRollback);
       const problem = write !== own ? NOT_OUTERMOST : lacksRollback ? NO_ROLLBACK : STREAMED;
-      return refusal(tableName(write.targets[0]).text, reachOf(input, write), problem);
+      return refusal(tableName(write.targets[0]).text, most, problem);
     });
     // One that is not understood is counted all the same.
-    const reach = own ? reachOf(input, own) : isOwn && writes.length === 0 ? () => Infinity : undefined;
+    const reach = own ? reaches.get(own) : isOwn && writes.length === 0 ? () => Infinity : undefined;
     return reach || checks.length > 0 ? { acted: ['writeLimit'], reach, checks } : undefined;
   },
 };
