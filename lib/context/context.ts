@@ -14,7 +14,10 @@ export interface Response {
 }
 
 /** One request, or one `runAs()`. A feature declares what it counts in it. */
-export interface Unit {}
+export interface Unit {
+  /** Set on a request, once it has sent a statement that may change data. */
+  hasWritten?: boolean;
+}
 
 export interface RequestInfo {
   /** The same object for every resolver of one GraphQL request. */
@@ -106,6 +109,8 @@ export const APPLICATION: Purpose = {
   mayBeUpkeep: false,
   entry: undefined,
   isPart: false,
+  isSubscriber: false,
+  now: undefined,
 };
 
 export function callerOf({ methods, request }: Who): string {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import type { Arrival, Context, Patch, Purpose, Rules, Who } from './context';
+import { APPLICATION, type Arrival, type Context, type Patch, type Purpose, type Rules, type Who } from './context';
 
 const NOTHING = {};
 
@@ -76,6 +76,7 @@ const frames = new AsyncLocalStorage<Frame | RequestScope>();
 const cls = ClsServiceManager.getClsService<Record<symbol, Deposit | undefined>>();
 const REQUEST = Symbol('nestjs-data-guard');
 const ROOT = new Frame(undefined, {}, false);
+const AS_APPLICATION: Patch = { purpose: APPLICATION };
 const NEVER = (): boolean => false;
 const SHARED: Deposit = { frame: ROOT, isOver: NEVER };
 const noContext = new AsyncResource('nestjs-data-guard');
@@ -108,19 +109,28 @@ export function enter<T>(frame: Frame, work: () => T): T {
   return frames.run(frame, work);
 }
 
-/** For TypeORM's own work, which starts nothing that outlives it. */
+/** For TypeORM's own work. What it calls of the application's must get a `callbackFrame`. */
 export function within<T>(patch: Patch, work: () => T): T {
   return frames.run(new Frame(currentFrame(), patch, false), work);
 }
 
-/** For the library's own async work, whose rules end with it. */
-export async function during<T>(patch: Patch, work: () => Promise<T>): Promise<T> {
-  const frame = new Frame(currentFrame(), patch, true);
+/** For a callback of the application's. The patch ends with it, and work that it leaves for later is no part of the ORM's. */
+export function callbackFrame(patch: Patch, beyond: Patch = AS_APPLICATION): Frame {
+  return new Frame(new Frame(currentFrame(), beyond, false), patch, true);
+}
+
+/** Runs async work in a frame that ends with it. */
+export async function lasting<T>(frame: Frame, work: () => Promise<T>): Promise<T> {
   try {
     return await frames.run(frame, work);
   } finally {
     frame.end();
   }
+}
+
+/** For the library's own async work, whose rules end with it. */
+export function during<T>(patch: Patch, work: () => Promise<T>): Promise<T> {
+  return lasting(new Frame(currentFrame(), patch, true), work);
 }
 
 export function arrive<T>(arrival: Arrival, work: () => T): T {

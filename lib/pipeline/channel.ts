@@ -1,11 +1,15 @@
 import type { CatalogAccess } from '../catalog/access';
+import type { Context, Entry } from '../context/context';
 import type { RowCounter, Statement } from './statement';
 import type { Facts } from './facts';
 import type { Result, SqlAndParameters } from './result';
+import type { Turn } from './turn';
 import type { Watch } from './watch';
 import type { Dialect } from '../sql/dialect';
 
 export interface Delivery extends SqlAndParameters {
+  /** That of its statement. */
+  readonly turn: Turn | undefined;
   readonly counter?: RowCounter;
   /** See `Rendered.repeated`. */
   readonly repeated?: readonly number[];
@@ -15,12 +19,28 @@ export interface Delivery extends SqlAndParameters {
   readonly verify?: (result: Result) => Error | undefined;
 }
 
+/** Gets the result, or else the error, and gives what the caller is to get. */
+export type Conclude = (result: Result | undefined, error?: unknown) => Result | Promise<Result>;
+
+/** One call of `transaction()`. */
+export interface TransactionCall {
+  readonly channel: Channel;
+  readonly entry?: Entry;
+  /** Its callback is running. */
+  isOpen: boolean;
+  hasFailed: boolean;
+}
+
 declare module '../context/context' {
   interface Purpose {
+    /** The turn that has called the code back, inside which the code's own statements run. */
+    readonly turn?: Turn;
+    /** Nothing waits for the code. Where all share one connection, its statements let the caller's go first. */
+    readonly isAside?: boolean;
     /** A connection that the caller holds while it waits, on which its helpers' reads must run. */
     readonly lender?: Channel;
     /** The connections of the `transaction()` calls that the code is inside, innermost last. */
-    readonly transactions?: readonly { readonly channel: Channel; readonly isOpen: boolean; readonly entry?: Entry }[];
+    readonly transactions?: readonly TransactionCall[];
   }
 }
 
@@ -39,11 +59,14 @@ export interface Channel {
   readonly catalog: CatalogAccess;
   /** A statement has given its connection another search path than the rest have. */
   readonly hasOwnSearchPath: boolean;
-  /** Set while a statement waits for the catalog. Later ones wait behind it, so that none overtakes another. */
-  queue: Promise<unknown> | undefined;
+  /** Throws if the statement comes too late for its runner or its transaction. */
+  takeTurn(context: Context, sql: string | undefined): Turn;
   /** Turns what the client would expand into SQL into plain placeholders. */
   normalise(statement: Statement): Statement;
-  send(delivery: Delivery): Promise<Result>;
+  /** `conclude` is called ahead of the query subscribers, so that their statements find this one noted. */
+  send(delivery: Delivery, conclude: Conclude): Promise<Result>;
+  /** Sends a read of the guard's own. No subscriber hears of it, and its failure spoils no transaction. */
+  probe(question: SqlAndParameters, turn: Turn | undefined): Promise<Result>;
   /** The statement that was to begin a transaction is not sent, so its rollback need not be. */
   refuseBegin(): void;
   /** Notes what a statement did. Undefined facts stand for one that may have done anything. */

@@ -1,4 +1,4 @@
-import { isSentForEffect } from '../sql/effects';
+import { type Effect, effectOf } from '../sql/effects';
 import type { Path } from '../sql/names';
 import { possiblePaths } from '../sql/quoting';
 import { type SessionChange, sessionChangeOf } from '../sql/session-change';
@@ -25,8 +25,8 @@ export interface Facts {
   readonly writes: readonly WrittenTable[] | undefined;
   /** One query, that neither writes nor stores its result. */
   readonly isRead: boolean;
-  /** A read that seems to be sent for what its functions do. */
-  readonly isForEffect: boolean;
+  /** For a read that seems to be sent for what its functions do. */
+  readonly effect: Effect | undefined;
   /** A read that can return more than one row. */
   readonly isList: boolean;
   readonly locksRows: boolean;
@@ -90,7 +90,7 @@ export function factsOf(script: Script): Facts {
     tables: script.tables.filter((ref) => !ref.isCte).map((ref) => ref.path),
     writes: mayWriteAnything ? undefined : writesOf(script),
     isRead,
-    isForEffect: isRead && isSentForEffect(script),
+    effect: isRead ? effectOf(script) : undefined,
     isList: isList(script),
     locksRows: script.locksRows,
     reshapes,

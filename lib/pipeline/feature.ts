@@ -1,8 +1,10 @@
 import type { Options, Settings } from '../options/schema';
 import type { ErrorStatuses } from '../support/data-guard.error';
 import type { Call } from './call';
+import type { Channel } from './channel';
 import type { EntryKind } from './entries';
 import type { Listener } from './events';
+import type { Facts } from './facts';
 import type { Guard } from './guard';
 import type { Result } from './result';
 import type { Sending, Statement } from './statement';
@@ -24,8 +26,8 @@ export interface Hooks {
   readonly send?: Around<Sending>;
   /** Sees the transaction control that is a channel's first statement, and throws to refuse it. */
   readonly begin?: (statement: Statement) => void;
-  /** Bounds the wait for a connection of transaction control and of the catalog, which no `send` hook is around. */
-  readonly connecting?: (call: Call) => Watch | undefined;
+  /** Bounds a wait that no `send` hook is around: for a connection, or that of a statement for its turn. */
+  readonly connecting?: (call: Call, statement?: { facts: Facts; channel: Channel }) => Watch | undefined;
   /** Hears of every event. Whatever it throws is dropped. */
   readonly listen?: Listener;
   /** Unguarded work goes straight to the database, unless it has asked for a feature. */

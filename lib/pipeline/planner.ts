@@ -79,7 +79,7 @@ export class Planner {
 
 function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: Call, catalog: Catalog): Plan {
   if (guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
-  const planning = { ...call };
+  const planning = { ...call, turn: undefined };
   const contributions = guards.flatMap((guard) => guard.plan?.({ script, catalog, call: planning }) ?? []);
   // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
   planning.who = planning.rules = planning.purpose = {};

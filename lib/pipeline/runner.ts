@@ -2,9 +2,11 @@ import type { CatalogAccess } from '../catalog/access';
 import type { Dialect } from '../sql/dialect';
 import { DataGuardError } from '../support/data-guard.error';
 import type { Call } from './call';
-import { emit, refused } from './events';
+import type { Channel, Conclude } from './channel';
+import { emit } from './events';
 import type { Facts } from './facts';
 import type { Around, Hooks, Next } from './feature';
+import { inTurn } from './in-turn';
 import { bind, type Plan } from './plan';
 import { Planner } from './planner';
 import { type Result, sizeOfRows } from './result';
@@ -15,6 +17,11 @@ const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
 
 type Planned = readonly [Statement, Plan];
+
+export const mayBeControl = (sql: string): boolean => MAY_BE_TRANSACTION_CONTROL.test(sql);
+
+const isControl = (facts: Facts | undefined): boolean =>
+  facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;
 
 function compose<T>(hooks: readonly (Around<T> | undefined)[], last: Next<T>): Next<T> {
   return hooks.reduceRight<Next<T>>((next, hook) => (hook ? (subject) => hook(subject, next) : next), last);
@@ -43,17 +50,7 @@ export class Runner {
   }
 
   query(statement: Statement): Promise<Result> {
-    const { sql, call, channel } = statement;
-    if (channel.queue) return channel.queue.then(() => this.query(statement));
-    const { unguarded } = call.rules;
-    if (unguarded || MAY_BE_TRANSACTION_CONTROL.test(sql)) {
-      const facts = this.factsIfReadable(sql, channel.dialect);
-      const isControl = facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;
-      if (isControl && !unguarded && !channel.isConnected) return this.begin(statement, facts);
-      if (isControl || (unguarded && !this.hooks.some(({ isAskedFor }) => isAskedFor?.(statement))))
-        return passThrough(statement, facts);
-    }
-    return reportingRefusal(this.enter, statement);
+    return inTurn(statement.call, statement.channel, statement.sql, () => this.route(statement));
   }
 
   /** Like `query`, with `open` in the place of the `send` hooks and the database. */
@@ -61,7 +58,7 @@ export class Runner {
     const enter = this.throughStatementHooks(async (each) =>
       open(reportLifted(await bound(await this.planAndReview(each)))),
     );
-    return reportingRefusal(enter, statement);
+    return inTurn(statement.call, statement.channel, statement.sql, () => enter(statement));
   }
 
   /** Checks a statement and gives its final form, without sending it. It waits only for the catalog or a plan's values. */
@@ -82,9 +79,27 @@ export class Runner {
     }
   }
 
-  watchConnecting(call: Call): Watch | undefined {
-    for (const { connecting } of this.hooks) if (connecting) return connecting(call);
+  watchConnecting(call: Call, statement?: { facts: Facts; channel: Channel }): Watch | undefined {
+    for (const { connecting } of this.hooks) if (connecting) return connecting(call, statement);
     return undefined;
+  }
+
+  /** Transaction control must be sent however long it has waited. */
+  watchWaiting(call: Call, sql: string | undefined, channel: Channel): Watch | undefined {
+    const facts = sql === undefined ? undefined : this.factsIfReadable(sql, channel.dialect);
+    return call.isStream || isControl(facts) ? undefined : this.watchConnecting(call, facts && { facts, channel });
+  }
+
+  private route(statement: Statement): Promise<Result> {
+    const { sql, call, channel } = statement;
+    const { unguarded } = call.rules;
+    if (unguarded || mayBeControl(sql)) {
+      const facts = this.factsIfReadable(sql, channel.dialect);
+      if (isControl(facts) && !unguarded && !channel.isConnected) return this.begin(statement, facts);
+      if (isControl(facts) || (unguarded && !this.hooks.some(({ isAskedFor }) => isAskedFor?.(statement))))
+        return passThrough(statement, facts);
+    }
+    return this.enter(statement);
   }
 
   private async begin(statement: Statement, facts: Facts | undefined): Promise<Result> {
@@ -95,7 +110,7 @@ export class Runner {
       return await passThrough(statement, facts, this.watchConnecting(call));
     } catch (error) {
       if (error instanceof DataGuardError) channel.refuseBegin();
-      return refused(call, error);
+      throw error;
     }
   }
 
@@ -127,32 +142,13 @@ export class Runner {
 
   private planAndSend(statement: Statement): Promise<Result> {
     const planning = this.planAndReview(statement);
-    if (!(planning instanceof Promise)) return this.bindAndSend(planning);
-    // Later statements wait until this one, which waits for the catalog, is on its way.
-    const { channel } = statement;
-    let release = (): void => undefined;
-    const turn = (channel.queue = new Promise<void>((resolve) => (release = resolve)));
-    return (async () => {
-      try {
-        return this.bindAndSend(await planning);
-      } finally {
-        if (channel.queue === turn) channel.queue = undefined;
-        release();
-      }
-    })();
+    return planning instanceof Promise
+      ? planning.then((planned) => this.bindAndSend(planned))
+      : this.bindAndSend(planning);
   }
 
   private bindAndSend(planned: Planned): Promise<Result> {
     return andThen(bound(planned), (sending) => this.send(reportLifted(sending))) as Promise<Result>;
-  }
-}
-
-function reportingRefusal(enter: Next<Statement>, statement: Statement): Promise<Result> {
-  const report = (error: unknown): never => refused(statement.call, error);
-  try {
-    return enter(statement).catch(report);
-  } catch (error) {
-    return Promise.resolve(error).then(report);
   }
 }
 
@@ -180,23 +176,27 @@ function reportLifted(sending: Sending): Sending {
   return sending;
 }
 
-export async function passThrough(statement: Statement, facts: Facts | undefined, watch?: Watch): Promise<Result> {
-  let succeeded = false;
-  try {
-    const result = await statement.channel.send(watch ? { ...statement, watch } : statement);
-    succeeded = true;
-    return result;
-  } finally {
-    const settling = statement.channel.settle(facts, succeeded);
-    if (settling) await settling;
-  }
+function noteWrite({ who: { request, arrival } }: Call, facts: Facts | undefined): void {
+  const unit = request?.unit ?? arrival;
+  if (unit && (facts?.writes?.length !== 0 || facts.effect === 'data')) unit.hasWritten = true;
+}
+
+export function passThrough(statement: Statement, facts: Facts | undefined, watch?: Watch): Promise<Result> {
+  const { sql, parameters, call, channel } = statement;
+  noteWrite(call, facts);
+  return channel.send({ sql, parameters, turn: call.turn, watch }, (result, error) =>
+    andThen(channel.settle(facts, result !== undefined), () => {
+      if (!result) throw error;
+      return result;
+    }),
+  );
 }
 
 /** The end of the way: the driver gets the final text, and the listeners hear how it went. */
 function deliver(sending: Sending): Promise<Result> {
   const { call, channel, plan, parameters, counter, maxPrepared, watch, verify } = sending;
   const start = performance.now();
-  const end = (result?: Result, error?: unknown): Result | Promise<Result> => {
+  const conclude: Conclude = (result, error) => {
     const milliseconds = performance.now() - start;
     const settling = channel.settle(plan.facts, result !== undefined);
     const records = result?.records ?? [];
@@ -213,11 +213,13 @@ function deliver(sending: Sending): Promise<Result> {
   const delivery = {
     sql: finalText(sending),
     parameters,
+    turn: call.turn,
     counter,
     repeated: plan.repeated,
     maxPrepared,
     watch,
     verify,
   };
-  return channel.send(delivery).then(end, (error) => end(undefined, error));
+  noteWrite(call, plan.facts);
+  return channel.send(delivery, conclude);
 }

@@ -1,7 +1,10 @@
 import type { Script } from './structure';
 
-const ACTS =
-  /\b(pg_(try_)?advisory_\w+|get_lock|release_(all_)?locks?|nextval|setval|set_config|pg_notify|lo_\w+)["`]?\s*\(|\bnext\s+value\s+for\b/i;
+/** What a query's functions seem to change: only its session's locks and settings, or data. */
+export type Effect = 'session' | 'data';
+
+const ON_SESSION = /\b(pg_(try_)?advisory_\w+|get_lock|release_(all_)?locks?|set_config)["`]?\s*\(/i;
+const ON_DATA = /\b(nextval|setval|pg_notify|lo_\w+)["`]?\s*\(|\bnext\s+value\s+for\b/i;
 
 /** Keywords that a bracket may follow, and the commonest functions that only compute or wait. */
 const HARMLESS = new Set(
@@ -11,16 +14,15 @@ const HARMLESS = new Set(
   ).split(' '),
 );
 
-/**
- * Whether a query seems to be sent for what its functions do: it takes a lock or draws from a sequence, or it reads no
- * table and calls a function that may be the application's.
- */
-export function isSentForEffect({ sql, tokens, tables }: Script): boolean {
-  if (ACTS.test(sql)) return true;
-  if (tables.some(({ isCte }) => !isCte)) return false;
-  return tokens.some(({ type, key }, at) => {
+/** A query has one if it takes a lock or draws from a sequence, or reads no table and calls what may be the application's function. */
+export function effectOf({ sql, tokens, tables }: Script): Effect | undefined {
+  if (ON_DATA.test(sql)) return 'data';
+  if (ON_SESSION.test(sql)) return 'session';
+  if (tables.some(({ isCte }) => !isCte)) return undefined;
+  const callsOwn = tokens.some(({ type, key }, at) => {
     const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(';
     // An alias may list its columns.
     return isCall && !HARMLESS.has(key) && ![')', 'AS', 'WITH', 'RECURSIVE'].includes(tokens[at - 1]?.key);
   });
+  return callsOwn ? 'data' : undefined;
 }

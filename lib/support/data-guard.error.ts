@@ -9,6 +9,7 @@ const GENERAL = {
   TABLE_NOT_KNOWN: 500,
   HOOK_DISPLACED: 500,
   INVALID_PARAMETERS: 500,
+  TRANSACTION_ENDED: 500,
 } as const;
 
 /** Every error code, with the HTTP status that it becomes. Each feature declares its own. */

@@ -24,8 +24,8 @@ export async function warnOfClock(source: Source): Promise<void> {
   );
   if (column === undefined) return;
   checked.add(source);
-  const delivery = { sql: driver.minutesAhead, parameters: [driver.timeParameter(new Date())] };
-  const { records } = await source.withChannel((channel) => untraced(() => channel.send(delivery)));
+  const question = { sql: driver.minutesAhead, parameters: [driver.timeParameter(new Date())] };
+  const { records } = await source.withChannel((channel) => untraced(() => channel.probe(question, undefined)));
   const minutes = Number(Object.values(records[0] as object)[0]);
   if (Math.abs(minutes) < TOLERANCE_MINUTES) return;
   const hours = Math.round(Math.abs(minutes) / 15) / 4;

@@ -67,6 +67,10 @@ function hookDriver(source: Source): void {
       source.driver.beforeConnect?.();
       return anonymously(proceed);
     });
+  others.pin(driver, 'disconnect', (proceed) => {
+    source.isClosing = true;
+    return Promise.resolve(proceed()).finally(() => (source.isClosing = false));
+  });
   others.pin(driver, 'createSchemaBuilder', (proceed) => {
     const builder = proceed() as object;
     exempt(source, builder, ['build', 'log']);

@@ -7,6 +7,7 @@ import { isObject } from './entities/properties';
 import { Saving } from './entities/saving';
 import { override, subclasser } from './hooks';
 import { metadataOf } from './mapping';
+import type { RunnerChannel } from './runner-channel';
 import type { Source } from './source';
 import { stateOf, withState } from './state';
 
@@ -22,10 +23,18 @@ type Work = (manager: EntityManager) => unknown;
 function noted(source: Source, work: Work): Work {
   const entry = source.runtime.entries.enter(currentContext(), 'list', 'transaction()');
   return async (manager) => {
-    const own = { channel: source.channelOf(manager.queryRunner as QueryRunner), isOpen: true, entry };
+    const own = {
+      channel: source.channelOf(manager.queryRunner as QueryRunner),
+      isOpen: true,
+      hasFailed: false,
+      entry,
+    };
     const outer = currentContext().purpose.transactions?.filter(({ isOpen }) => isOpen) ?? [];
     try {
       return await withState({ transactions: [...outer, own] }, () => work(manager));
+    } catch (error) {
+      own.hasFailed = true;
+      throw error;
     } finally {
       own.isOpen = false;
     }
@@ -34,7 +43,16 @@ function noted(source: Source, work: Work): Work {
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
-  let lastSave: Promise<unknown> = Promise.resolve();
+  /** By the turn that they are made inside, which must not wait for a save that is behind it. */
+  const lastSaves = new WeakMap<object, Promise<unknown>>();
+  const running = new WeakSet<Saving>();
+  const shared = (): RunnerChannel =>
+    source.channelOf(source.dataSource.driver.createQueryRunner('master')) as RunnerChannel;
+
+  const owning = (manager: EntityManager, work: () => unknown): unknown =>
+    source.driver.sharesConnection
+      ? shared().admission.own(currentContext(), manager.queryRunner !== undefined, work)
+      : work();
 
   // On one shared connection, concurrent saves would share a transaction, and a loser's rollback would undo the winner.
   const takesTurns = (): boolean =>
@@ -46,9 +64,12 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     source.restoreHooks();
     const context = currentContext();
     const entry = source.runtime.entries.enter(context, 'write', subjectOf(args));
+    let saving: Saving | undefined;
     const run = (): unknown =>
-      Saving.run(source, manager, name, args, (save) =>
-        withState(
+      Saving.run(source, manager, name, args, (save) => {
+        saving = save;
+        if (takesTurns()) running.add(save);
+        return withState(
           {
             origin: 'persistence',
             save,
@@ -60,21 +81,30 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
             savedRows: save.newRows?.rows,
           },
           proceed,
-        ),
+        );
+      });
+    const outer = stateOf(context).save;
+    if (!takesTurns()) return owning(manager, run);
+    const alone = (): Promise<unknown> => Promise.resolve(run()).finally(() => saving && running.delete(saving));
+    if (outer && running.has(outer)) return owning(manager, alone);
+    return owning(manager, () => {
+      const scope = shared().queue.enclosing(context.purpose.turn) ?? source;
+      const outcome = (lastSaves.get(scope) ?? Promise.resolve()).then(alone);
+      lastSaves.set(
+        scope,
+        outcome.catch(() => undefined),
       );
-    if (stateOf(context).save || !takesTurns()) return run();
-    const saving = lastSave.then(run);
-    lastSave = saving.catch(() => undefined);
-    return saving;
+      return outcome;
+    });
   };
 
   return subclasser((prototype) => {
     for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
       override<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
-    override<EntityManager>(prototype, 'transaction', (_self, proceed, args) => {
+    override<EntityManager>(prototype, 'transaction', (manager, proceed, args) => {
       const at = args.findIndex((each) => typeof each === 'function');
       if (at >= 0) args[at] = noted(source, args[at] as Work);
-      return proceed();
+      return owning(manager, proceed);
     });
     override(prototype, 'createQueryBuilder', (_self, proceed) => {
       source.restoreHooks();

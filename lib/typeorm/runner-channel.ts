@@ -1,15 +1,19 @@
 import type { QueryRunner } from 'typeorm';
-import type { Channel, Delivery } from '../pipeline/channel';
+import type { Context } from '../context/context';
+import type { Channel, Conclude, Delivery } from '../pipeline/channel';
 import { refused } from '../pipeline/events';
 import type { Facts, WrittenTable } from '../pipeline/facts';
-import type { Result } from '../pipeline/result';
+import { Queue } from '../pipeline/queue';
+import type { Result, SqlAndParameters } from '../pipeline/result';
 import type { Statement } from '../pipeline/statement';
+import type { Turn } from '../pipeline/turn';
 import type { Dialect } from '../sql/dialect';
-import { mayChangeSession } from '../sql/session-change';
 import { untraced } from '../support/tracing';
 import { type Line, RunnerCatalog } from './catalog/runner-catalog';
+import { Admission, type Entrance } from './connection/admission';
+import { Lease } from './connection/lease';
+import { Sender, type Wire } from './connection/sender';
 import type { RunQuery } from './drivers/driver';
-import { Sender, type Wire } from './sender';
 import type { Source } from './source';
 
 /** What an open transaction has done, that others must learn of when it ends. */
@@ -17,21 +21,25 @@ interface Transaction {
   /** Undefined once it may have written anywhere. */
   writes: Set<WrittenTable> | undefined;
   reshaped?: Facts['reshapes'];
+  /** MySQL and SQLite end one by themselves at some errors, and MySQL at DDL. Each write is then committed at once. */
+  mayBeOver?: boolean;
 }
 
 const MAX_NOTED = 1000;
 
 /** Holds the state of the runner's transaction, and nothing of any request. */
-export class RunnerChannel implements Channel, Line, Wire {
+export class RunnerChannel implements Channel, Entrance, Line, Wire {
   /** The runner's methods from before it was guarded. */
   readonly run: RunQuery;
   readonly openStream: QueryRunner['stream'];
-  readonly takeConnection: QueryRunner['connect'];
-  readonly letGo: QueryRunner['release'];
   readonly catalog: RunnerCatalog;
+  readonly queue = new Queue(this);
+  readonly admission = new Admission(this);
+  readonly lease: Lease;
   readonly sender: Sender;
-  queue: Promise<unknown> | undefined = undefined;
-  private transaction?: Transaction;
+  transaction: Transaction | undefined = undefined;
+  /** The statement that was to begin a transaction is not sent, so its rollback need not be. */
+  isBeginRefused = false;
 
   constructor(
     readonly source: Source,
@@ -39,11 +47,10 @@ export class RunnerChannel implements Channel, Line, Wire {
     /** What the guard puts in the place of the runner's `query`. */
     private readonly guardedQuery: unknown,
   ) {
-    const methods: { [Name in 'stream' | 'connect' | 'release']: QueryRunner[Name] } & { query: unknown } = runner;
+    const methods: { stream: QueryRunner['stream']; query: unknown } = runner;
     this.run = methods.query as RunQuery;
     this.openStream = methods.stream;
-    this.takeConnection = methods.connect;
-    this.letGo = methods.release;
+    this.lease = new Lease(this);
     this.sender = new Sender(this, source.driver);
     this.catalog = new RunnerCatalog(source.catalog, this);
     if (runner.isTransactionActive) this.transaction = { writes: undefined };
@@ -67,6 +74,10 @@ export class RunnerChannel implements Channel, Line, Wire {
 
   get hasWritten(): boolean {
     return this.transaction !== undefined && this.transaction.writes?.size !== 0;
+  }
+
+  get isShared(): boolean {
+    return this.source.driver.sharesConnection;
   }
 
   get isDisplaced(): boolean {
@@ -93,7 +104,7 @@ export class RunnerChannel implements Channel, Line, Wire {
   }
 
   get isIsolated(): boolean {
-    return this.source.driver.sharesConnection ? this.changedSchema : this.inTransaction;
+    return this.isShared ? this.changedSchema : this.inTransaction;
   }
 
   get isReplica(): boolean {
@@ -109,44 +120,48 @@ export class RunnerChannel implements Channel, Line, Wire {
     return plain === statement ? statement : { ...statement, ...plain };
   }
 
-  send(delivery: Delivery): Promise<Result> {
-    return this.sender.send(delivery);
+  factsOf(sql: string): Facts | undefined {
+    return this.source.runner.factsIfReadable(sql, this.dialect);
   }
 
-  inTurn<T>(sql: string, work: () => Promise<T>): Promise<T> {
-    return this.sender.inTurn(sql, work);
+  takeTurn(context: Context, sql: string | undefined): Turn {
+    return this.admission.take(context, sql);
+  }
+
+  send(delivery: Delivery, conclude: Conclude): Promise<Result> {
+    return this.sender.send(delivery, conclude);
+  }
+
+  probe(question: SqlAndParameters, turn: Turn | undefined): Promise<Result> {
+    return this.sender.probe(question, turn);
   }
 
   refuseBegin(): void {
-    this.sender.isBeginRefused = true;
+    this.isBeginRefused = true;
   }
 
   connect(isTimed = true): Promise<unknown> {
-    const { runner, source } = this;
-    if (!isTimed || source.driver.sharesConnection || ('databaseConnection' in runner && runner.databaseConnection))
-      return this.takeConnection.call(runner);
-    const call = source.call();
+    if (!isTimed || !this.lease.mustConnect) return this.lease.connect();
+    const call = this.source.call();
     return this.sender.connect(call.runner.watchConnecting(call)).catch((error) => refused(call, error));
   }
 
-  /** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */
-  runSilently(sql: string, parameters: unknown, structured?: boolean): Promise<unknown> {
-    const running = this.inTurn(sql, () => this.run.call(this.runner, sql, parameters, structured as true));
-    const change = mayChangeSession(sql)
-      ? this.source.runner.factsIfReadable(sql, this.dialect)?.sessionChange
-      : undefined;
-    return change === 'lasting' ? running.finally(() => this.catalog.forget(change)) : running;
-  }
-
   settle(facts: Facts | undefined, succeeded: boolean): Promise<void> | undefined {
+    const { failsWhole } = this.dialect;
+    if (this.transaction && !failsWhole && (!succeeded || (!facts?.writes && !this.isShared)))
+      this.transaction.mayBeOver = true;
     if (facts?.isRead && facts.writes && !facts.sessionChange) return undefined;
     if (facts?.transaction === 'begin' && succeeded) this.transaction ??= { writes: new Set() };
     const { transaction } = this;
+    // PostgreSQL has rolled back when a COMMIT fails. SQLite keeps the transaction open.
+    const isOver =
+      facts?.transaction === 'end' &&
+      (succeeded || (!this.isShared && (failsWhole || !this.runner.isTransactionActive)));
     const reshapes = facts ? facts.reshapes : 'any';
     // A write that failed may still have been applied, if only its answer was lost.
     const writes = facts?.sessionChange && facts.writes?.length ? undefined : this.located(facts?.writes);
     if (reshapes || facts?.sessionChange || facts?.kind === 'transaction')
-      this.catalog.forget(facts?.sessionChange, !transaction || (facts?.transaction === 'end' && succeeded));
+      this.catalog.forget(facts?.sessionChange, !transaction || isOver);
     if (!transaction) return this.publish(writes, reshapes);
 
     if (!writes || (transaction.writes?.size ?? 0) > MAX_NOTED) transaction.writes = undefined;
@@ -158,8 +173,8 @@ export class RunnerChannel implements Channel, Line, Wire {
       // MySQL commits at DDL, so others hear of it now as well.
       this.source.catalog.invalidate();
     }
-    if (facts?.transaction !== 'end') return undefined;
-    if (succeeded || !this.runner.isTransactionActive) this.transaction = undefined;
+    if (facts?.transaction !== 'end') return transaction.mayBeOver ? this.publish(writes, undefined) : undefined;
+    if (isOver) this.transaction = undefined;
     return this.publish(transaction.writes && [...transaction.writes], transaction.reshaped);
   }
 

@@ -1,21 +1,27 @@
 import { AsyncResource } from 'node:async_hooks';
+import { errorMonitor } from 'node:events';
 import { Readable } from 'node:stream';
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Context } from '../context/context';
-import { currentContext, during, within } from '../context/frames';
+import { currentContext, during } from '../context/frames';
 import type { Call } from '../pipeline/call';
+import type { Conclude } from '../pipeline/channel';
+import { inTurn } from '../pipeline/in-turn';
 import { type Result, resultOf } from '../pipeline/result';
 import { finalText } from '../pipeline/statement';
 import type { Parameters } from '../sql/operands';
-import type { QueryEvent } from './announcements';
+import { mayChangeSession } from '../sql/session-change';
+import { callingBack, type Hearing } from './callbacks';
+import type { QueryEvent } from './connection/announcer';
+import { exchange } from './connection/sender';
 import { override, subclasser } from './hooks';
 import { hookDisplaced } from './pinned-hooks';
 import { RunnerChannel } from './runner-channel';
 import { CHANNEL, type GuardedRunner, type Source } from './source';
-import { SILENT, stateOf, withState } from './state';
+import { SILENT, stateOf } from './state';
 
 /** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
-function asListeners(proceed: () => unknown): unknown {
+function asListeners(hearing: Hearing, proceed: () => unknown): unknown {
   const { origin, entry } = currentContext().purpose;
   if (!origin && !entry) return proceed();
   const purpose = {
@@ -24,7 +30,7 @@ function asListeners(proceed: () => unknown): unknown {
     isPart: false,
     entry: entry && { ...entry, isInterrupted: true },
   };
-  return within({ rules: origin && { pager: undefined }, purpose }, proceed);
+  return callingBack(hearing, { rules: origin && { pager: undefined }, purpose }, {}, proceed);
 }
 
 const ENTITY_EVENTS = [
@@ -40,33 +46,37 @@ const ENTITY_EVENTS = [
 
 const guardBroadcaster = subclasser((prototype) => {
   for (const event of ENTITY_EVENTS) {
-    override(prototype, `broadcast${event}Event`, (_self, proceed) => asListeners(proceed));
+    override<unknown, [Hearing]>(prototype, `broadcast${event}Event`, (_self, proceed, [hearing]) =>
+      asListeners(hearing, proceed),
+    );
   }
   // This one comes with every read, and again for each relation.
-  override<{ queryRunner: QueryRunner }, [unknown, EntityMetadata]>(
+  override<{ queryRunner: QueryRunner }, [Hearing, EntityMetadata]>(
     prototype,
     'broadcastLoadEvent',
-    ({ queryRunner }, proceed, [, metadata]) => {
+    ({ queryRunner }, proceed, [hearing, metadata]) => {
       const isHeard =
         metadata.afterLoadListeners.length > 0 ||
         channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
-      return isHeard ? asListeners(proceed) : proceed();
+      return isHeard ? asListeners(hearing, proceed) : proceed();
     },
   );
-  override<{ queryRunner: QueryRunner }, [string]>(prototype, 'broadcast', ({ queryRunner }, proceed, [event]) => {
-    const own = channelOf(queryRunner);
-    return event === 'BeforeQuery' && own.isHeard ? own.sender.announcer.awaited(proceed) : proceed();
+  override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
+    const { sender, queue, isDisplaced } = channelOf(queryRunner);
+    if (sender.isAnnouncing()) return proceed();
+    // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
+    const { isCleared, silent } = isDisplaced ? stateOf(currentContext()) : { isCleared: true, silent: false };
+    if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
+    return queue.isInExchange ? undefined : proceed();
   });
-  for (const when of ['Before', 'After']) {
-    override<{ queryRunner: QueryRunner }, QueryEvent>(
-      prototype,
-      `broadcast${when}QueryEvent`,
-      ({ queryRunner }, proceed, event) => {
-        const { isHeard, sender } = channelOf(queryRunner);
-        return isHeard ? sender.announcer.make(when === 'After', event, proceed) : proceed();
-      },
-    );
-  }
+  override<{ queryRunner: GuardedRunner }, QueryEvent>(
+    prototype,
+    'broadcastAfterQueryEvent',
+    ({ queryRunner }, proceed, event) => {
+      const { sender, queue } = channelOf(queryRunner);
+      return sender.isAnnouncing() || !queue.isInExchange ? proceed() : sender.keepOutcome(event);
+    },
+  );
   // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
   override<{ queryRunner: { transactionDepth: number } }>(
     prototype,
@@ -76,13 +86,6 @@ const guardBroadcaster = subclasser((prototype) => {
       return proceed();
     },
   );
-  // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
-  override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
-    if (queryRunner.query === query) return proceed();
-    const { isCleared, silent } = stateOf(currentContext());
-    if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
-    return withState({ isCleared: false }, proceed);
-  });
 });
 
 type SchemaWork = (this: object, ...args: unknown[]) => Promise<unknown>;
@@ -116,15 +119,18 @@ function callFor(source: Source, context: Context, sql: string): Call {
   return source.enter(context, lookup || origin ? 'read' : 'list', sql);
 }
 
-function query(this: GuardedRunner, sql: string, parameters: Parameters, structured?: boolean): Promise<unknown> {
-  const own = channelOf(this);
-  const { source, runner } = own;
-  const context = currentContext();
-  if (runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
-  if (stateOf(context).silent) return own.runSilently(sql, parameters, structured);
-  // A builder or a save that began without its hook is past saving. Raw statements need none of those.
-  const displaced = source.restoreHooks();
-  if (displaced && structured) return Promise.reject(hookDisplaced(displaced));
+/** Schema work is not looked at, but a migration that sets the search path leaves it on a pooled connection. */
+function runSilently(own: RunnerChannel, call: Call, sql: string, parameters: Parameters): Promise<Result> {
+  const conclude: Conclude = (result, error) => {
+    if (mayChangeSession(sql) && own.factsOf(sql)?.sessionChange === 'lasting') own.catalog.forget('lasting');
+    if (!result) throw error;
+    return result;
+  };
+  return inTurn(call, own, sql, () => own.send({ sql, parameters, turn: call.turn }, conclude));
+}
+
+function runGuarded(own: RunnerChannel, context: Context, sql: string, parameters: Parameters): Promise<Result> {
+  const { source } = own;
   const { lender } = context.purpose;
   const borrows =
     lender instanceof RunnerChannel &&
@@ -133,7 +139,23 @@ function query(this: GuardedRunner, sql: string, parameters: Parameters, structu
     !own.isConnected &&
     !own.inTransaction;
   const call = callFor(source, context, sql);
-  const result = call.runner.query({ sql, parameters, call, channel: borrows ? lender : own });
+  return call.runner.query({ sql, parameters, call, channel: borrows ? lender : own });
+}
+
+function query(this: GuardedRunner, sql: string, parameters: Parameters, structured?: boolean): Promise<unknown> {
+  const own = channelOf(this);
+  const { source, runner, isBeginRefused } = own;
+  const context = currentContext();
+  if (runner.isReleased) return own.run.call(runner, sql, parameters, structured as true);
+  own.isBeginRefused = false;
+  if (isBeginRefused && sql === 'ROLLBACK') return Promise.resolve([]);
+  const { silent } = stateOf(context);
+  // A builder or a save that began without its hook is past saving. Raw statements need none of those.
+  const displaced = !silent && source.restoreHooks();
+  if (displaced && structured) return Promise.reject(hookDisplaced(displaced));
+  const result = silent
+    ? runSilently(own, source.call(context), sql, parameters)
+    : runGuarded(own, context, sql, parameters);
   return structured ? result : result.then(rawOf);
 }
 
@@ -152,7 +174,10 @@ async function stream(
     const { records } = await call.runner.stream({ sql, parameters, call, channel: own }, async (sending) => {
       const { facts } = sending.plan;
       const [text, values] = [finalText(sending), sending.parameters as unknown[]];
-      opened = await own.inTurn(text, () => own.openStream.call(runner, text, values, onEnd, onError));
+      // Once it is open, the driver keeps later statements behind it.
+      const open = (): Promise<Readable> => own.openStream.call(runner, text, values, onEnd, onError);
+      opened = await exchange(own.queue.take('exchange', call.turn), open);
+      opened.on(errorMonitor, (error) => own.lease.noteFailure(error));
       if (!facts.isRead) opened.once('close', () => void own.settle(facts, true));
       return resultOf([]);
     });
@@ -171,14 +196,17 @@ async function stream(
 
 function connect(this: GuardedRunner): Promise<unknown> {
   const own = channelOf(this);
-  return own.connect(own.sender.isIdle);
+  return own.connect(!own.queue.isInExchange);
 }
 
 function release(this: GuardedRunner): Promise<void> {
-  const { sender, letGo, runner, queue } = channelOf(this);
-  // Without the guard, a statement that was made before this call would be on its way by now.
-  if (queue) return queue.then(() => release.call(this));
-  return sender.release(() => letGo.call(runner));
+  return channelOf(this).lease.release();
+}
+
+/** Where all share one runner, TypeORM must not count the level of a transaction whose BEGIN waits behind another's. */
+function startTransaction(this: GuardedRunner, ...args: unknown[]): Promise<unknown> {
+  const inherited = (Object.getPrototypeOf(this) as Record<string, SchemaWork>).startTransaction;
+  return channelOf(this).admission.own(currentContext(), false, () => inherited.apply(this, args));
 }
 
 /**
@@ -193,6 +221,7 @@ export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner 
   runner.stream = stream as QueryRunner['stream'];
   runner.connect = connect;
   runner.release = release;
+  if (source.driver.sharesConnection) runner.startTransaction = startTransaction as QueryRunner['startTransaction'];
   const schemaWork = runner as unknown as Record<string, unknown>;
   schemaWork.loadTables = loadTables;
   schemaWork.loadViews = loadViews;

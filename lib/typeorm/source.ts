@@ -51,6 +51,8 @@ export class Source {
   caching!: Caching;
   databaseId!: string;
   name = 'default';
+  /** The driver is closing its pools, and waits for every runner's release. */
+  isClosing = false;
   private current?: Runner;
   siblings = new Set<Source>();
 
@@ -106,7 +108,18 @@ export class Source {
   call({ who, rules, purpose } = currentContext()): Call {
     const { settings, listeners } = this.runtime;
     const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
-    return { who, rules, purpose, settings, listeners, runner: this.runner, mapping: this.mapping, traceparent };
+    return {
+      who,
+      rules,
+      purpose,
+      settings,
+      listeners,
+      runner: this.runner,
+      mapping: this.mapping,
+      traceparent,
+      turn: undefined,
+      waitedMs: 0,
+    };
   }
 
   /** The call, with the place where the application has entered the ORM. */

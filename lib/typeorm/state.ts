@@ -2,7 +2,6 @@ import type { Context, Patch, Purpose } from '../context/context';
 import { within } from '../context/frames';
 import type { InsertedValues } from './entities/inserted-values';
 import type { Saving } from './entities/saving';
-import type { Turn } from './turns';
 
 /** TypeORM's own state. It travels with the purpose, and no other layer can name it. */
 export interface OrmState extends Purpose {
@@ -12,8 +11,10 @@ export interface OrmState extends Purpose {
   readonly inserted?: InsertedValues;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
-  /** That of the statement that is being sent, where there are query subscribers. */
-  readonly turn?: Turn;
+  /** On a shared connection, the outermost `transaction()` or `save()` that the code is inside. */
+  readonly owner?: { readonly isRunning: boolean };
+  /** The time of the write that listeners are being told of. */
+  readonly heardAt?: Date;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;

@@ -5,7 +5,7 @@ import { cutToLimit } from '../../features/reads/limit/cut';
 import { defaultLimitOf, thresholdOf } from '../../features/reads/limit/limit.feature';
 import { openPager, type Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
-import { refused } from '../../pipeline/events';
+import { inOneTurn } from '../../pipeline/in-turn';
 import type { Row } from '../../pipeline/result';
 import { namesSetFunction } from '../../sql/aggregates';
 import type { Dialect } from '../../sql/dialect';
@@ -49,22 +49,20 @@ function isFor({ options: { entity } }: Pager, metadata: EntityMetadata, { dataS
   return !entity || metadataOf(dataSource, entity)?.tablePath === metadata.tablePath;
 }
 
-function paged(source: Source, builder: Builder, runner: QueryRunner, call: Call, pager: Pager): RowSupplier {
+function paged(source: Source, builder: Builder, runner: QueryRunner, given: Call, pager: Pager): RowSupplier {
   const { skip, offset, limit } = builder.expressionMap;
   const own = { skip, take: takeOf(builder), offset, limit };
   pager.taken = true;
-  return async () => {
-    const query = await queryOf(source, baseOf(builder), runner);
-    const channel = source.channelOf(runner);
-    try {
+  return () => {
+    const [base, channel] = [baseOf(builder), source.channelOf(runner)];
+    return inOneTurn(given, channel, async (call) => {
+      const query = await queryOf(source, base, runner);
       if (call.settings.lint) {
         const [sql, parameters] = query.base.getQueryAndParameters();
         await call.runner.prepare({ sql, parameters, call, channel });
       }
-      return await within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel, query, own));
-    } catch (error) {
-      return refused(call, error);
-    }
+      return within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel, query, own));
+    });
   };
 }
 
@@ -118,16 +116,18 @@ function limited(
     const first =
       isMultiplied && skip ? undefined : await temporarily(builder, { limit: limit + 1, offset: start }, load);
     if (first && first.length <= limit) return first;
-    const { dialect } = source.channelOf(runner);
+    const channel = source.channelOf(runner);
+    const { dialect } = channel;
     const isListed = listsItsEntities(base, metadata, dialect, call);
     if (first && !isMultiplied && !isListed) return cut(first);
-    return within({ rules: { skipLint: true } }, async () => {
+    const readWhole = async (): Promise<Row[]> => {
       if (isListed && !(isMultiplied && skip))
         return loadRows(start ? base.offset(start).limit(Number.MAX_SAFE_INTEGER) : base, runner);
       const count = isListed ? Number.MAX_SAFE_INTEGER : limit + 1;
       const entities = await firstEntities(await queryOf(source, base, runner), dialect, skip ?? 0, count);
       return (isListed ? entities : cut(entities)).flat();
-    });
+    };
+    return inOneTurn(call, channel, () => within({ rules: { skipLint: true } }, readWhole));
   };
 }
 

@@ -2,12 +2,16 @@ import type { EntityMetadata, ObjectLiteral, QueryRunner, RelationQueryBuilder }
 import { within } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
+import { inOneTurn } from '../../pipeline/in-turn';
 import { notFound } from '../entities/named-rows';
 import { isObject, keyOf, rowKey } from '../entities/properties';
 import { override } from '../hooks';
 import type { Source } from '../source';
 
 type RelationBuilder = RelationQueryBuilder<ObjectLiteral>;
+
+const runnerOf = (builder: RelationBuilder): QueryRunner | undefined =>
+  (builder as unknown as { queryRunner?: QueryRunner }).queryRunner;
 
 const keyOfGiven = (metadata: EntityMetadata, given: unknown): string =>
   isObject(given) ? keyOf(metadata, given) : rowKey(metadata, [given]);
@@ -31,7 +35,7 @@ async function requireOwn(
   // A builder of the same runner, and so of the same transaction.
   const read = builder.createQueryBuilder().select('data_guard_member').from(metadata.target, 'data_guard_member');
   read
-    .setQueryRunner((builder as unknown as { queryRunner: QueryRunner }).queryRunner)
+    .setQueryRunner(runnerOf(builder) as QueryRunner)
     .withDeleted()
     .whereInIds(ids)
     .cache(false);
@@ -51,7 +55,9 @@ export function extendRelation(source: Source, prototype: object): void {
       // TypeORM removes first, and a row that has lost its owner cannot be added.
       const added = new Set([args[0]].flat().map((id) => keyOfGiven(metadata, id)));
       if (name === 'addAndRemove') args[1] = [args[1]].flat().filter((id) => !added.has(keyOfGiven(metadata, id)));
-      return requireOwn(builder, metadata, args[0], call).then(proceed);
+      const [link, runner] = [() => requireOwn(builder, metadata, args[0], call).then(proceed), runnerOf(builder)];
+      // TypeORM's builders come to their statement one promise later, and this must not pass one that was called first.
+      return runner ? Promise.resolve().then(() => inOneTurn(call, source.channelOf(runner), link)) : link();
     });
   }
 }

@@ -12,12 +12,29 @@ export interface Connection {
   readonly runner: QueryRunner;
   readonly run: RunQuery;
   readonly inTransaction: boolean;
-  /** The data source has query subscribers. */
-  readonly isHeard: boolean;
   /** Whether closing the connection now would lose nothing: no transaction, session state or other statement. */
   readonly isDisposable: () => boolean;
+  readonly lease: {
+    close(reason: unknown, mayReconnect: boolean): unknown;
+    discard(reason: unknown, mayReconnect: boolean): void;
+    noteFailure(error: unknown): void;
+  };
   /** The server's error, where a refusal of the rows has taken its place. */
   eclipsedError?: unknown;
+}
+
+/** How a driver tells the state of a connection's transaction. Errors may be its own, or TypeORM's around them. */
+export interface Transactions {
+  /** As the server has it, once it has answered all that it was sent. Undefined if this client cannot tell. */
+  standingOf?(client: unknown): Promise<'none' | 'open' | 'failed' | undefined>;
+  /** Tells it from the answer to a SAVEPOINT, where one outside a transaction is no error and begins none. */
+  isOpenBy?(answer: unknown): boolean;
+  /** The statement may still be running, or the session is being ended. */
+  isInDoubtAfter(error: unknown): boolean;
+  /** The server has no such savepoint, or no transaction. */
+  lacksSavepoint(error: unknown): boolean;
+  /** Gets rid of whatever the connection has not committed, without an answer from the server. */
+  abandon(runner: QueryRunner, client: object | undefined, reason: unknown): void;
 }
 
 /** All that differs between TypeORM's drivers. */
@@ -30,13 +47,7 @@ export interface Driver {
   ask(connection: Pick<Connection, 'runner' | 'run'>, sql: string, parameters?: unknown[]): Promise<unknown[]>;
   /** Sends a statement and gives each arriving row to the counter. It goes through `run`, so logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
-  /** Runs work that sends a statement, when the connection can take it. Every statement must come through here. */
-  inTurn?<T>(runner: QueryRunner, sql: string, work: () => Promise<T>): Promise<T>;
-  /**
-   * Whether a savepoint can undo a write on the runner's client, or how to tell that from the answer to one. A
-   * transaction may have begun or ended without the runner's knowing. Undefined if the client cannot tell.
-   */
-  isInTransaction(client: unknown): boolean | ((answer: unknown) => boolean) | undefined;
+  readonly transactions: Transactions;
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;
@@ -50,11 +61,6 @@ export type DriverFactory = (dataSource: DataSource) => Driver;
 /** An object that only inherits from the target, for a change that other users of the target must not see. */
 export function overlay<T extends object>(target: T, members: object): T {
   return Object.create(target, Object.getOwnPropertyDescriptors(members)) as T;
-}
-
-/** Leaves a runner that has given up its connection as it was before it had one. */
-export function resetRunner(runner: QueryRunner): void {
-  Object.assign(runner, { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined });
 }
 
 /** A subscriber may answer a statement with one of its own, which would wait for the reading that called it. */

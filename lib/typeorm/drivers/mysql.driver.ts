@@ -3,7 +3,7 @@ import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } fr
 import type { RowCounter } from '../../pipeline/statement';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
-import { type Connection, type Driver, type DriverFactory, runThrough } from './driver';
+import { type Connection, type Driver, type DriverFactory, runThrough, type Transactions } from './driver';
 import { type HelperClass, type KillableClient, killQuery } from './mysql.cancel';
 import { mysqlCatalog } from './mysql.catalog';
 import { expandPlaceholders } from './mysql.placeholders';
@@ -43,13 +43,6 @@ const DISCARDING_PARSER = {
   },
 };
 
-function dropConnection({ runner }: Connection, client: MysqlClient): void {
-  client.destroy();
-  // destroy() only half-closes the socket, and the server would go on sending.
-  client.stream.destroy();
-  Object.assign(runner, { databaseConnection: undefined, databaseConnectionPromise: undefined });
-}
-
 /**
  * mysql2 emits rows only to a caller without a callback. But such a caller is not told of a dead connection, and
  * tracing never sees its end. So the callback stays, and the rows are counted as mysql2 pushes them on its list.
@@ -66,6 +59,7 @@ function meteredQuery(
     const query = client.query(payload, values, (error, result) => {
       Reflect.deleteProperty(rows, 'push');
       const failure = counter?.refusal ?? error;
+      if (failure !== error) connection.lease.noteFailure(error);
       if (failure) reject(failure);
       else resolve(result);
     });
@@ -78,7 +72,7 @@ function meteredQuery(
       rows.length = 0;
       query._rowParser = DISCARDING_PARSER;
       if (!connection.isDisposable()) return;
-      dropConnection(connection, client);
+      connection.lease.close(refusal, true);
       query.onResult(refusal);
     };
     query.once('fields', (fields) => {
@@ -90,7 +84,25 @@ function meteredQuery(
 const INTERRUPTED = [1317, 1028];
 const [IN_TRANSACTION, AUTOCOMMIT] = [1, 2];
 
-function stopperOf(connection: Connection, client: MysqlClient, Helper: HelperClass): Stopper {
+const [NO_SUCH_SAVEPOINT, CONNECTION_KILLED] = [1305, 1927];
+
+const mysqlTransactions: Transactions = {
+  // An error carries no status, and a deadlock ends the transaction, so what the client last heard is no guide.
+  isOpenBy: (answer) =>
+    ((answer as { serverStatus: number }).serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT,
+  isInDoubtAfter(error) {
+    const { code, errno } = (error ?? {}) as { code?: string; errno?: number };
+    return code === 'PROTOCOL_SEQUENCE_TIMEOUT' || errno === CONNECTION_KILLED;
+  },
+  lacksSavepoint: (error) => (error as { errno?: number } | undefined)?.errno === NO_SUCH_SAVEPOINT,
+  abandon(_runner, client) {
+    (client as MysqlClient).destroy();
+    // destroy() only half-closes the socket, and the server would go on sending.
+    (client as MysqlClient).stream.destroy();
+  },
+};
+
+function stopperOf(client: MysqlClient, Helper: HelperClass): Stopper {
   return {
     // It is the last that the client was given.
     isRunning: () => client._commands.length === 0 && client._command?.sql !== undefined,
@@ -98,7 +110,6 @@ function stopperOf(connection: Connection, client: MysqlClient, Helper: HelperCl
     isCancellation: (error) => INTERRUPTED.includes((error as { errno: number }).errno),
     // SLEEP() and GET_LOCK() return early.
     mayCutShort: true,
-    close: () => (connection.isDisposable() ? dropConnection(connection, client) : client.destroy()),
   };
 }
 
@@ -142,20 +153,17 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     catalog: mysqlCatalog,
     ask: askOn(dataSource),
     timeParameter: (time) => time,
-    isInTransaction: () => (answer) =>
-      ((answer as { serverStatus: number }).serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) !== AUTOCOMMIT,
+    transactions: mysqlTransactions,
     minutesAhead: 'SELECT TIMESTAMPDIFF(MINUTE, NOW(), ?) AS minutes',
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 
     send(connection, delivery) {
       const { sql, parameters, counter, watch } = delivery;
-      // TypeORM 0.3 would call its subscribers from the client's callback, outside the caller's context.
-      if (!counter?.caps && !watch && !connection.isHeard)
-        return connection.run.call(connection.runner, sql, parameters, true);
+      if (!counter?.caps && !watch) return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
         const query = (payload: unknown, values: unknown): Promise<unknown> => {
           const start = (): Promise<unknown> => meteredQuery(connection, client, payload, values, counter);
-          return watch ? stoppably(watch, start, () => stopperOf(connection, client, mysql.Connection)) : start();
+          return watch ? stoppably(connection, watch, start, () => stopperOf(client, mysql.Connection)) : start();
         };
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.

@@ -2,11 +2,12 @@ import type { EventEmitter } from 'node:events';
 import type { Delivery } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
-import { askThrough, type Connection, type Driver, type DriverFactory, resetRunner, runThrough } from './driver';
+import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
 import { type CancellableClient, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
 import { Openings, type WatchedClient } from './postgres.openings';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
+import { followTransactions, postgresTransactions } from './postgres.transactions';
 import { stoppably, type Stopper } from './stopping';
 
 type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
@@ -27,22 +28,7 @@ interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient 
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
   query(query: PgQuery | string, values?: unknown): unknown;
-  connection: PreparingClient['connection'] & WatchedClient['connection'] & { stream: { destroy(): void } };
-}
-
-interface PgRunner {
-  releasePostgresConnection(error: Error): Promise<void>;
-}
-
-function closeConnection({ runner }: Connection, client: PgClient, reason: Error): void {
-  void (runner as unknown as PgRunner).releasePostgresConnection(reason);
-  client.connection.stream.destroy();
-}
-
-/** Closes the connection, and leaves the runner as it was before it had one. */
-function dropConnection(connection: Connection, client: PgClient, reason: Error): void {
-  closeConnection(connection, client, reason);
-  resetRunner(connection.runner);
+  connection: PreparingClient['connection'] & WatchedClient['connection'];
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
@@ -77,7 +63,7 @@ function meteredQuery(
   return new Promise((resolve, reject) => {
     const query = new client.constructor.Query(text, values, (error, result) => {
       const failure = counter?.refusal ?? error;
-      if (failure !== error) connection.eclipsedError = error;
+      if (failure !== error) connection.lease.noteFailure((connection.eclipsedError = error));
       if (failure) reject(failure);
       else resolve(result);
     });
@@ -91,7 +77,7 @@ function meteredQuery(
         result.rows = [];
         this.handleDataRow = () => undefined;
         if (!connection.isDisposable()) return;
-        dropConnection(connection, client, refusal);
+        connection.lease.close(refusal, true);
         reject(refusal);
       });
     }
@@ -101,18 +87,14 @@ function meteredQuery(
 
 const ignore = (): void => undefined;
 
-/** Whether each client has a transaction, as the server last said. */
-const openOnServer = new WeakMap<object, boolean>();
-
 /**
  * The pool stops listening to a client as it hands it over, and TypeORM starts a moment later. An error between the
  * two would end the process; with a listener, it fails the statement instead. Its transactions are followed from here too.
  */
-function keepListening(client: EventEmitter & Partial<Pick<PgClient, 'connection'>>): void {
+function keepListening(client: EventEmitter): void {
   if (client.listenerCount('error', ignore) > 0) return;
   client.on('error', ignore);
-  if (client.connection) openOnServer.set(client, false);
-  client.connection?.on('readyForQuery', ({ status }: { status: string }) => openOnServer.set(client, status !== 'I'));
+  followTransactions(client);
 }
 
 export const postgresDriver: DriverFactory = (dataSource) => {
@@ -136,7 +118,6 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       ),
     isCancellation: (error) => ((connection.eclipsedError ?? error) as { code?: string }).code === '57014',
     mayCutShort: false,
-    close: (reason) => (connection.isDisposable() ? dropConnection : closeConnection)(connection, client, reason),
   });
 
   function sendPrepared(
@@ -145,25 +126,24 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     text: string,
     values: unknown,
     { counter, maxPrepared }: Delivery,
+    opening: readonly string[] | undefined,
   ): Promise<unknown> {
-    const { inTransaction, runner } = connection;
-    const opening = inTransaction ? (openings ??= new Openings()).of(runner) : undefined;
-    const isSafe = !inTransaction || openings?.isFirst(client, opening);
+    const { inTransaction } = connection;
+    const isSafe = !inTransaction || (openings ??= new Openings()).isFirst(client, opening);
     const name = isSafe ? prepared.nameFor(client, text, maxPrepared as number) : undefined;
     const sending = meteredQuery(connection, client, text, values, counter, name);
     if (!name) return sending;
-    const attempt = sending.catch(async (error: unknown) => {
+    return sending.catch(async (error: unknown) => {
       if (!mayBeStale(error) || counter?.rows) throw error;
       prepared.forget(client, text);
-      if (opening) await client.query(['ROLLBACK', ...opening.statements].join('; '));
+      if (inTransaction && opening) await client.query(['ROLLBACK', ...opening].join('; '));
       return meteredQuery(connection, client, text, values, counter);
     });
-    if (opening) opening.attempt = attempt.catch(ignore).then(() => (opening.attempt = undefined));
-    return attempt;
   }
 
   const send: Driver['send'] = (connection, delivery) => {
     const { sql, parameters, counter, maxPrepared, watch } = delivery;
+    const opening = openings?.note(connection.runner, sql);
     const prepares = maxPrepared && Array.isArray(parameters) && parameters.length > 0;
     if (!counter?.caps && !prepares && !watch) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
@@ -172,10 +152,10 @@ export const postgresDriver: DriverFactory = (dataSource) => {
           // pg-native hands over whole results.
           if (!client.connection) return client.query(text, values) as Promise<unknown>;
           return prepares
-            ? sendPrepared(connection, client, text, values, delivery)
+            ? sendPrepared(connection, client, text, values, delivery, opening)
             : meteredQuery(connection, client, text, values, counter);
         };
-        return watch ? stoppably(watch, start, () => stopperOf(connection, client)) : start();
+        return watch ? stoppably(connection, watch, start, () => stopperOf(connection, client)) : start();
       },
     }));
   };
@@ -186,8 +166,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     catalog: postgresCatalog,
     ask: askThrough,
     send,
-    isInTransaction: (client) => openOnServer.get(client as object),
-    inTurn: (runner, sql, work) => (openings ? openings.inTurn(runner, sql, work) : work()),
+    transactions: postgresTransactions,
     timeParameter: (time) => time,
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',
 

@@ -1,16 +1,31 @@
 import type { QueryRunner } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
 import { SQLITE } from '../../sql/dialect';
-import { askThrough, type Driver, type DriverFactory, overlay } from './driver';
+import { messageOf } from '../../support/log';
+import { askThrough, type Driver, type DriverFactory, overlay, type Transactions } from './driver';
 import { sqliteCatalog } from './sqlite.catalog';
+
+/** A savepoint begins a transaction if there is none, so nothing needs to know whether one is open. */
+const sqliteTransactions: Transactions = {
+  isInDoubtAfter: () => false,
+  lacksSavepoint: (error) => /no such savepoint|no transaction is active/.test(messageOf(error)),
+  // The one connection cannot be closed: the database may live in it.
+  abandon(runner) {
+    const { driver } = runner as unknown as { driver: { databaseConnection: { exec(sql: string): unknown } } };
+    try {
+      driver.databaseConnection.exec('ROLLBACK');
+    } catch {
+      // There was no transaction left.
+    }
+  },
+};
 
 const SQLITE_DRIVER: Omit<Driver, 'send'> = {
   dialect: SQLITE,
   sharesConnection: true,
   catalog: sqliteCatalog,
   ask: askThrough,
-  // A savepoint begins one if there is none.
-  isInTransaction: () => true,
+  transactions: sqliteTransactions,
   timeParameter: (time) => time.toISOString().replace('T', ' ').slice(0, -1),
 };
 

@@ -1,5 +1,6 @@
 import { detached } from '../../context/frames';
 import type { Watch } from '../../pipeline/watch';
+import type { Connection } from './driver';
 
 /** How a driver ends the statement that one of its connections is running. */
 export interface Stopper {
@@ -10,8 +11,6 @@ export interface Stopper {
   isCancellation(error: unknown): boolean;
   /** A read that is ended may give a short result in place of an error. */
   readonly mayCutShort: boolean;
-  /** Closes the connection, for which a request to cancel may still be on its way. */
-  close(reason: Error): void;
 }
 
 export const CANCEL_PATIENCE_MS = 5000;
@@ -41,7 +40,12 @@ async function keepCancelling(stopper: Stopper, over: Promise<unknown>): Promise
  * Sends a statement that its watch may stop. A server cancels whatever the connection is running, so the promise
  * settles only when no request is on its way any more, and the next statement is safe.
  */
-export function stoppably<T>(watch: Watch, send: () => Promise<T>, stopperOf: () => Stopper): Promise<T> {
+export function stoppably<T>(
+  connection: Connection,
+  watch: Watch,
+  send: () => Promise<T>,
+  stopperOf: () => Stopper,
+): Promise<T> {
   if (watch.reason) return Promise.reject(watch.reason);
   watch.isSent = true;
   const running = send();
@@ -52,7 +56,7 @@ export function stoppably<T>(watch: Watch, send: () => Promise<T>, stopperOf: ()
     const settled = Promise.allSettled([running]);
     const { wasAsked, mayArriveLate } = await keepCancelling(stopper, settled);
     const [outcome] = await settled;
-    if (mayArriveLate) stopper.close(watch.reason as Error);
+    if (mayArriveLate) connection.lease.discard(watch.reason, connection.isDisposable());
     const isDoubtful = outcome.status === 'fulfilled' && watch.isRead && stopper.mayCutShort;
     watch.wasStopped =
       wasAsked && (outcome.status === 'rejected' ? stopper.isCancellation(outcome.reason) : isDoubtful);

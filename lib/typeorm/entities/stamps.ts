@@ -1,4 +1,5 @@
 import type { EntityMetadata } from 'typeorm';
+import type { CatalogAccess } from '../../catalog/access';
 import type { Catalog } from '../../catalog/catalog';
 import type { Table } from '../../catalog/table';
 import { contextOf } from '../../features/guard-context';
@@ -13,6 +14,8 @@ import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
 import { refused } from '../../pipeline/events';
 import { exactPath } from '../../sql/names';
+import type { RunnerCatalog } from '../catalog/runner-catalog';
+import type { RunnerChannel } from '../runner-channel';
 import type { Source } from '../source';
 import type { ColumnMetadata } from './properties';
 
@@ -30,6 +33,13 @@ function physicalNameOf({ tableName }: EntityMetadata, call: Call): string {
     : tableName;
 }
 
+/** A save that waits for the catalog keeps a place meanwhile, or its transaction could end unnoticed. */
+function holdingTurn<T>(channel: Channel, call: Call, answer: T | Promise<T>): T | Promise<T> {
+  if (!(answer instanceof Promise)) return answer;
+  const turn = (channel as RunnerChannel).queue.take('work', call.purpose.turn);
+  return answer.finally(() => turn.end());
+}
+
 /** What the policies demand of the tables of entities. The last answer for each entity's stamps is kept. */
 export class EntityStamps {
   private readonly last = new WeakMap<
@@ -41,12 +51,27 @@ export class EntityStamps {
 
   /** The properties of an entity that the policies write. */
   of(metadata: EntityMetadata, channel: Channel, call: Call): StampedColumn[] | Promise<StampedColumn[]> {
+    return holdingTurn(channel, call, this.from(channel.catalog, metadata, call));
+  }
+
+  /** The same without a wait, if the table has been read before, however long ago, and had any. */
+  asLastRead(metadata: EntityMetadata, channel: Channel, call: Call): StampedColumn[] | undefined {
+    const isUsual = (channel.catalog as RunnerCatalog).hasUsualSession;
+    const stamped = isUsual ? (this.from(this.source.catalog.asLastRead, metadata, call) as StampedColumn[]) : [];
+    return stamped.length > 0 ? stamped : undefined;
+  }
+
+  private from(
+    access: CatalogAccess,
+    metadata: EntityMetadata,
+    call: Call,
+  ): StampedColumn[] | Promise<StampedColumn[]> {
     const { settings } = call;
     const key = `${tenantPolicy.shape(call)} ${envPolicy.shape(call)} ${physicalNameOf(metadata, call)}`;
     const last = this.last.get(metadata);
-    if (last?.key === key && last.settings === settings && channel.catalog.holds(last.catalog)) return last.stamped;
+    if (last?.key === key && last.settings === settings && access.holds(last.catalog)) return last.stamped;
 
-    return channel.catalog.consult((catalog) => {
+    return access.consult((catalog) => {
       const found = this.protectionOf(metadata, STAMPING, catalog, call);
       if (!found) return [];
       const stamps = found.protection.rulesFor(found.table).flatMap((rule) => rule.stamps ?? []);
@@ -79,10 +104,11 @@ export class EntityStamps {
   /** Whether any of the entity's rows can be hidden from the call. */
   isFiltered(metadata: EntityMetadata, channel: Channel, call: Call): boolean | Promise<boolean> {
     const policies = policiesFor(call);
-    return channel.catalog.consult((catalog) => {
+    const answer = channel.catalog.consult((catalog) => {
       const found = this.protectionOf(metadata, policies, catalog, call);
       return found !== undefined && found.protection.filtersOf(found.table).length > 0;
     });
+    return holdingTurn(channel, call, answer);
   }
 
   private protectionOf(

@@ -6,6 +6,7 @@ import type {
   QueryRunner,
   UpdateEvent,
 } from 'typeorm';
+import { currentContext } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
 import { letPass, refused } from '../../pipeline/events';
 import type { Source } from '../source';
@@ -26,12 +27,15 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
   constructor(private readonly source: Source) {}
 
   beforeInsert(event: InsertEvent<ObjectLiteral>): Promise<void> | undefined {
-    const call = this.source.call();
+    const call = this.call();
     const { entity } = event;
     // A builder announces the values of insert() and upsert(). They are the caller's, and may be used again.
     if (call.purpose.isBuiltWrite) {
       const values = stateOf(call).inserted;
-      return values && this.withStamps(event, call, (stamped) => values.complete(entity, stamped, call));
+      if (!values) return undefined;
+      // A wait here would let later statements pass the INSERT, which is itself checked against a current catalog.
+      const known = this.source.stamps.asLastRead(event.metadata, this.source.channelOf(event.queryRunner), call);
+      return this.withStamps(event, call, (stamped) => values.complete(entity, stamped, call), known);
     }
     return this.show(event, call, ({ column, stamp }) => {
       const given: unknown = column.getEntityValue(entity) ?? null;
@@ -40,13 +44,13 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
   }
 
   afterInsert(event: InsertEvent<ObjectLiteral>): Promise<void> | undefined {
-    const call = this.source.call();
+    const call = this.call();
     return call.purpose.isBuiltWrite ? undefined : this.readBack(event, call, () => true);
   }
 
   beforeUpdate({ entity, databaseEntity, metadata }: UpdateEvent<ObjectLiteral>): void {
     if (!entity || !databaseEntity || !metadata.versionColumn) return;
-    const call = this.source.call();
+    const call = this.call();
     const { optimisticLock, observed } = call.settings;
     if (!(optimisticLock ?? observed?.optimisticLock) || call.rules.unguarded) return;
     if (stateOf(call).save?.versions.claim(metadata, entity, databaseEntity) !== false) return;
@@ -57,7 +61,7 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
   afterUpdate(event: EntityEvent & { databaseEntity?: ObjectLiteral }): Promise<void> | undefined {
     // Without a loaded entity it is update(), whose argument is the caller's list of changes.
     if (!event.databaseEntity) return undefined;
-    const call = this.source.call();
+    const call = this.call();
     const isWritten = ({ stamp }: StampedColumn): boolean => stamp.onUpdate === 'overwrite';
     const [showing, reading] = [this.show(event, call, isWritten), this.readBack(event, call, isWritten)];
     return showing && reading ? Promise.all([showing, reading]).then(() => undefined) : (showing ?? reading);
@@ -77,6 +81,14 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
 
   afterTransactionRollback({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
     this.source.uncommitted.end(queryRunner, true);
+  }
+
+  /** Listeners have a time of their own, but the entity must get that of its row. */
+  private call(): Call {
+    const context = currentContext();
+    const { who, rules, purpose } = context;
+    const now = stateOf(context).heardAt;
+    return this.source.call(now ? { who, rules, purpose: Object.assign({}, purpose, { now }) } : context);
   }
 
   private show(
@@ -119,10 +131,11 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     { metadata, queryRunner }: EntityEvent,
     call: Call,
     apply: (stamped: readonly StampedColumn[]) => Promise<void> | void,
+    known?: StampedColumn[],
   ): Promise<void> | undefined {
     const { tenant, env, audit } = call.settings;
     if (call.rules.unguarded || !(tenant ?? env ?? audit)) return undefined;
-    const stamped = this.source.stamps.of(metadata, this.source.channelOf(queryRunner), call);
+    const stamped = known ?? this.source.stamps.of(metadata, this.source.channelOf(queryRunner), call);
     return stamped instanceof Promise ? stamped.then(apply) : (apply(stamped) ?? undefined);
   }
 }

@@ -1,5 +1,5 @@
-import { APPLICATION, type Rules } from '../../../context/context';
-import { currentFrame, enter, Frame } from '../../../context/frames';
+import type { Rules } from '../../../context/context';
+import { callbackFrame, enter } from '../../../context/frames';
 import type { Id, Principal } from '../../../context/principal';
 import { isThenable } from '../../../context/with-rules';
 import type { Call } from '../../../pipeline/call';
@@ -47,8 +47,8 @@ export class Departments {
     if (!principal || this.known.has(principal)) return undefined;
     const lender = channel.isConnected ? channel : call.purpose.lender;
     const pending = this.pending.get(principal);
-    // A caller that holds a connection must not wait for one that may be waiting for that connection.
-    if (pending && (pending.lender || !lender)) return pending.loading;
+    // A caller that holds a connection, or is inside a turn, must not wait for one that may be waiting for that.
+    if (pending && (pending.lender || !lender) && !call.purpose.turn?.isOpen) return pending.loading;
     const store = (descendants: unknown): undefined => {
       if (!Array.isArray(descendants)) throw misconfigured('which must return an array of department ids');
       this.known.set(principal, listed(principal, descendants as Id[]));
@@ -59,7 +59,7 @@ export class Departments {
     const descendantsOf = call.settings.dataScope?.descendantsOf;
     if (!descendantsOf) throw misconfigured('which is not set. Add it to the options');
 
-    const frame = new Frame(currentFrame(), { rules: HELPER_RULES, purpose: { ...APPLICATION, lender } }, true);
+    const frame = callbackFrame({ rules: HELPER_RULES, purpose: { lender, turn: call.turn } });
     let answer: ReturnType<typeof descendantsOf> | undefined;
     try {
       answer = enter(frame, () => descendantsOf(deptId));

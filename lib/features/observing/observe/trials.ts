@@ -1,11 +1,10 @@
 import type { Settings } from '../../../options/schema';
-import type { Channel } from '../../../pipeline/channel';
 import { letPass } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
 import type { Hooks } from '../../../pipeline/feature';
 import type { Value } from '../../../pipeline/guard';
 import { bind, readSql } from '../../../pipeline/plan';
-import type { Result, Row, SqlAndParameters } from '../../../pipeline/result';
+import type { Row } from '../../../pipeline/result';
 import { Runner } from '../../../pipeline/runner';
 import type { Sending, Statement } from '../../../pipeline/statement';
 import { Editor } from '../../../sql/edits';
@@ -36,20 +35,6 @@ function trialSettingsOf({ observed = {}, ...settings }: Settings): Settings[] {
     });
 }
 
-/** A value that does not fit its column must spoil the transaction in the write, with that error, and not here. */
-async function harmlessly(channel: Channel, question: SqlAndParameters): Promise<Result> {
-  if (!channel.inTransaction || !channel.dialect.failsWhole) return channel.send(question);
-  const control = (verb: string): Promise<Result> =>
-    channel.send({ sql: `${verb} data_guard_trial`, parameters: undefined });
-  await control('SAVEPOINT');
-  try {
-    return await channel.send(question);
-  } finally {
-    await control('ROLLBACK TO SAVEPOINT');
-    await control('RELEASE SAVEPOINT');
-  }
-}
-
 /** Asks the database what the write itself would have been made to ask. */
 async function probe({ plan, planned, call, channel }: Sending): Promise<void> {
   for (const { condition, error } of plan.probes) {
@@ -58,7 +43,7 @@ async function probe({ plan, planned, call, channel }: Sending): Promise<void> {
     editor.replace(only(1), 'CASE WHEN ', ...condition, ' THEN 1 ELSE 0 END AS holds');
     const { sql, slots = [] } = render(script, editor.edits);
     const parameters = bind({ ...plan, slots, checks: [] }, { call, parameters: planned.parameters });
-    const { records } = await harmlessly(channel, { sql, parameters });
+    const { records } = await channel.probe({ sql, parameters }, call.turn);
     if (Number(Object.values(records[0] as Row)[0]) === 0) throw error();
   }
 }

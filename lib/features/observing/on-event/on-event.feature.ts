@@ -1,12 +1,10 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { currentContext, enter, Frame } from '../../../context/frames';
 import { snapshot } from '../../../context/principal';
 import { isThenable } from '../../../context/with-rules';
 import { callback } from '../../../options/field';
 import type { GuardEvent, Listener, Occasion } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
-import type { Around, Feature } from '../../../pipeline/feature';
-import type { Statement } from '../../../pipeline/statement';
+import type { Feature } from '../../../pipeline/feature';
 import { log, messageOf } from '../../../support/log';
 import { contextOf } from '../../guard-context';
 import type { DataGuardEvent } from './on-event.api';
@@ -24,14 +22,8 @@ declare module '../../../context/context' {
 }
 
 /** The callback's own queries are not told to it, and have nothing of the caller's but who that is. */
-const frameFor = ({ who }: Occasion): Frame => new Frame(undefined, { who, rules: { insideOnEvent: true } }, false);
-
-/** On sql.js, TypeORM asks the one connection for a new row's id just after the INSERT. No other may come between. */
-const mustWait = ({ call, channel }: Statement): boolean =>
-  call.rules.insideOnEvent === true && channel.dialect.name === 'sqlite';
-
-const afterTheCaller: Around<Statement> = (statement, next) =>
-  mustWait(statement) ? nextTurn(statement).then(next) : next(statement);
+const frameFor = ({ who }: Occasion): Frame =>
+  new Frame(undefined, { who, rules: { insideOnEvent: true }, purpose: { isAside: true } }, false);
 
 function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefined {
   const context = { ...contextOf(occasion), principal: snapshot(occasion.who.principal) };
@@ -76,6 +68,5 @@ function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {
 
 export const onEvent: Feature = {
   options,
-  hooks: ({ onEvent: subscriber }) =>
-    subscriber && { listen: telling(subscriber), statement: afterTheCaller, isAskedFor: mustWait },
+  hooks: ({ onEvent: subscriber }) => subscriber && { listen: telling(subscriber) },
 };

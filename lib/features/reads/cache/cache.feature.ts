@@ -66,7 +66,7 @@ function cached(cache: ResultCache, sending: Sending, next: Next<Sending>): Prom
       call,
       identity,
       tags,
-      holdsConnection: channel.isConnected,
+      holdsConnection: channel.isConnected || call.purpose.turn?.isOpen === true,
       load: () => next(sending),
     });
   };

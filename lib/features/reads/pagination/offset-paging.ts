@@ -1,6 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { APPLICATION } from '../../../context/context';
-import { during } from '../../../context/frames';
+import { callbackFrame, lasting } from '../../../context/frames';
 import type { Call } from '../../../pipeline/call';
 import type { Channel } from '../../../pipeline/channel';
 import { DataGuardError } from '../../../support/data-guard.error';
@@ -16,9 +15,9 @@ export interface OffsetSource<T> {
 async function totalOf({ options }: Pager, call: Call, lender: Channel, count: () => Promise<number>): Promise<number> {
   const { total: estimate } = options;
   if (!estimate) return count();
-  const patch = { rules: { pager: undefined }, purpose: { ...APPLICATION, lender } };
+  const frame = callbackFrame({ rules: { pager: undefined }, purpose: { lender, turn: call.turn } });
   const context = { ...contextOf(call), count: AsyncResource.bind(count) };
-  const given = await during(patch, async () => estimate(context));
+  const given = await lasting(frame, async () => estimate(context));
   const total = ['number', 'bigint', 'string'].includes(typeof given) && given !== '' ? Number(given) : NaN;
   if (Number.isFinite(total)) return Math.round(total);
   throw new DataGuardError('INVALID_OPTION', 'The total option of a paginated method must give a number.');

@@ -1,5 +1,5 @@
-import { APPLICATION, type Patch } from '../../../context/context';
-import { currentFrame, during, enter } from '../../../context/frames';
+import type { Rules } from '../../../context/context';
+import { callbackFrame, currentFrame, enter, lasting } from '../../../context/frames';
 import { hasMethods, isFunction, listOf } from '../../../options/field';
 import { refused } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
@@ -34,7 +34,7 @@ declare module '../../../context/context' {
 }
 
 /** An interceptor's own queries are guarded, but are not intercepted and take no page. */
-const INSIDE: Patch = { rules: { insideInterceptor: true, pager: undefined }, purpose: APPLICATION };
+const INSIDE: Rules = { insideInterceptor: true, pager: undefined };
 
 /** Puts a changed outcome back in the form in which the driver's `raw` has it. */
 function resultFrom({ rows, affected }: QueryOutcome, original: Result | undefined): Result {
@@ -51,18 +51,25 @@ async function intercept(
   next: Next<Statement>,
 ): Promise<Result> {
   const { call, channel } = statement;
+  const { turn } = call;
   const outside = currentFrame();
   const context = contextOf(call);
   let sent: Result | undefined;
 
   const step = async (position: number, { sql, parameters }: SqlAndParameters): Promise<QueryOutcome> => {
     if (position === interceptors.length) {
+      // An interceptor may answer without waiting for what it has sent on.
+      const isHeld = turn?.hold();
+      if (turn) turn.isPassable = false;
       try {
         sent = await enter(outside, () => next({ sql, parameters, call, channel }));
+        if (turn) turn.isPassable = true;
         return { rows: sent.records ?? [], affected: sent.affected };
       } catch (error) {
         // Reported here, as an interceptor may catch it.
         return enter(outside, () => refused(call, error));
+      } finally {
+        if (isHeld) turn?.end();
       }
     }
     const facts = call.runner.facts(sql, channel.dialect);
@@ -84,7 +91,7 @@ async function intercept(
     );
   };
 
-  const outcome = await during(INSIDE, () => step(0, statement));
+  const outcome = await lasting(callbackFrame({ rules: INSIDE, purpose: { turn } }), () => step(0, statement));
   return resultFrom(outcome, sent);
 }
 

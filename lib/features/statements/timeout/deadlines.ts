@@ -8,6 +8,8 @@ const DISCONNECT_LOOK_MS = 25;
 export interface Terms {
   /** 0 is no limit. */
   readonly ms: number;
+  /** How much of that has gone by already. */
+  readonly spentMs: number;
   readonly isRead: boolean;
   readonly mayCancel: boolean;
   /** For one that is cancelled when its client has gone. */
@@ -36,7 +38,7 @@ class Deadline implements Watch {
   ) {
     this.isRead = terms.isRead;
     this.mayCancel = terms.mayCancel;
-    this.at = now + (terms.ms || Infinity);
+    this.at = now + (terms.ms || Infinity) - terms.spentMs;
   }
 
   nextLookAfter(now: number): number {

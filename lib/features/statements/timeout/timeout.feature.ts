@@ -1,8 +1,9 @@
 import { duration, flag } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import type { Channel } from '../../../pipeline/channel';
 import { letPass, type Listener } from '../../../pipeline/events';
-import { describeStatement, tableNamesOf } from '../../../pipeline/facts';
+import { describeStatement, type Facts, tableNamesOf } from '../../../pipeline/facts';
 import type { Feature, Hooks } from '../../../pipeline/feature';
 import type { Guard } from '../../../pipeline/guard';
 import type { Sending } from '../../../pipeline/statement';
@@ -38,16 +39,16 @@ const engines: Guard = {
 };
 
 /** TypeORM reads back what it has just written. If that failed, a write that is committed would be reported as failed. */
-const isReadBack = ({ call: { purpose }, plan, channel }: Sending): boolean =>
+const isReadBack = ({ purpose }: Call, facts: Facts, channel: Channel): boolean =>
   purpose.isBuiltWrite === true &&
   !purpose.isSubscriber &&
   purpose.origin === 'persistence' &&
-  plan.facts.isRead &&
+  facts.isRead &&
   !channel.inTransaction;
 
-/** The reads of a save, and of a transaction that has written, are part of a write. */
+/** The reads of a save, and of a request or a transaction that has written, are part of a write. */
 function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sending): (() => boolean) | undefined {
-  const { response, sendsEvents } = who.request ?? {};
+  const { response, sendsEvents, unit } = who.request ?? {};
   if (!response || !settings.timeout?.cancelOnDisconnect || rules.timeoutMs === 0 || rules.unguarded) return undefined;
   if (purpose.origin === 'persistence' || purpose.isBuiltWrite || purpose.mayBeUpkeep) return undefined;
   // Nest ends a stream of events when its client has gone.
@@ -55,7 +56,7 @@ function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sen
     sendsEvents && response.socket
       ? response.socket.destroyed
       : Boolean(response.destroyed ?? response.stream?.destroyed) && !response.writableEnded;
-  return () => hasGone() && !channel.hasWritten;
+  return () => hasGone() && !unit?.hasWritten && !channel.hasWritten;
 }
 
 function enforcing(deadlines: Deadlines): Hooks {
@@ -64,21 +65,24 @@ function enforcing(deadlines: Deadlines): Hooks {
     send(sending, next) {
       const {
         call,
+        channel,
         plan: { facts },
       } = sending;
       const ms = limitOf(call);
-      const isRead = facts.isRead && facts.writes?.length === 0 && !facts.isForEffect;
+      const isRead = facts.isRead && facts.writes?.length === 0 && !facts.effect;
       const isUnwanted = isRead ? isUnwantedFor(sending) : undefined;
-      if ((!ms && !isUnwanted) || isReadBack(sending)) return next(sending);
+      if ((!ms && !isUnwanted) || isReadBack(call, facts, channel)) return next(sending);
       if (isUnwanted?.()) throw cancelled(describeStatement(facts));
       const describe = (): string => describeStatement(facts);
-      sending.watch = deadlines.start({ ms, isRead, mayCancel: isAtomic(sending), isUnwanted, describe });
+      const spentMs = call.waitedMs;
+      sending.watch = deadlines.start({ ms, spentMs, isRead, mayCancel: isAtomic(sending), isUnwanted, describe });
       return next(sending);
     },
-    connecting(call) {
+    connecting(call, statement) {
       const ms = limitOf(call);
-      const describe = (): string => 'A statement';
-      return ms ? deadlines.start({ ms, isRead: false, mayCancel: false, isUnwanted: undefined, describe }) : undefined;
+      if (!ms || (statement && isReadBack(call, statement.facts, statement.channel))) return undefined;
+      const describe = (): string => (statement ? describeStatement(statement.facts) : 'A statement');
+      return deadlines.start({ ms, spentMs: 0, isRead: false, mayCancel: false, isUnwanted: undefined, describe });
     },
   };
 }

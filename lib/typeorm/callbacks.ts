@@ -1,0 +1,25 @@
+import { APPLICATION, type Patch } from '../context/context';
+import { callbackFrame, currentContext, enter } from '../context/frames';
+import { type OrmState, stateOf } from './state';
+
+/** Where TypeORM collects the promises of the listeners that it calls. */
+export interface Hearing {
+  readonly promises: Promise<unknown>[];
+}
+
+/**
+ * Calls listeners or subscribers. While they run they are part of what TypeORM is doing, with the patch and a time of
+ * their own. What they leave for later is the application's, with no more than `beyond`.
+ */
+export function callingBack(hearing: Hearing, patch: Patch, beyond: OrmState, call: () => unknown): unknown {
+  const current = stateOf(currentContext());
+  const purpose: OrmState = Object.assign({}, current, { now: undefined, heardAt: current.now }, patch.purpose, beyond);
+  const frame = callbackFrame({ purpose }, { rules: patch.rules, purpose: Object.assign({}, APPLICATION, beyond) });
+  const known = hearing.promises.length;
+  try {
+    return enter(frame, call);
+  } finally {
+    if (hearing.promises.length === known) frame.end();
+    else void Promise.allSettled(hearing.promises.slice(known)).then(() => frame.end());
+  }
+}

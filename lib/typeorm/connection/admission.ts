@@ -1,0 +1,111 @@
+import { type QueryRunner, QueryRunnerAlreadyReleasedError } from 'typeorm';
+import type { Context, Unit } from '../../context/context';
+import type { Facts } from '../../pipeline/facts';
+import type { Queue } from '../../pipeline/queue';
+import type { Turn } from '../../pipeline/turn';
+import { DataGuardError } from '../../support/data-guard.error';
+import { afterMicrotasks } from '../../support/microtasks';
+import { stateOf, withState } from '../state';
+
+/** As `rollbackTransaction()` spells it. */
+const ROLLS_BACK = /^ROLLBACK( TO SAVEPOINT typeorm_\d+)?$/;
+
+export const transactionEnded = (): DataGuardError =>
+  new DataGuardError(
+    'TRANSACTION_ENDED',
+    'The transaction of this statement has ended ahead of it, so it would run alone, and is refused. Wait for ' +
+      'every branch before the transaction ends, as with Promise.allSettled().',
+  );
+
+export interface Entrance {
+  readonly runner: QueryRunner;
+  readonly queue: Queue;
+  /** One connection serves every caller. */
+  readonly isShared: boolean;
+  readonly lease: { readonly isReleasing: boolean };
+  factsOf(sql: string): Facts | undefined;
+}
+
+/** A rollback that has to wait, while the statements ahead of it wake the branches that sent them. */
+interface Rollback {
+  readonly turn: Turn;
+  readonly isWhole: boolean;
+  /** The save whose own it is. */
+  readonly save: unknown;
+}
+
+const unitOf = ({ who }: Context): Unit | undefined => who.arrival ?? who.request?.unit ?? who.unit;
+
+/** Decides where in a runner's queue a call takes its turn, if it is not too late for one. */
+export class Admission {
+  private rollback?: Rollback;
+  /** On a shared connection, whose calls of `transaction()` and `save()` are running. */
+  private owners?: Map<object, Unit | undefined>;
+
+  constructor(private readonly line: Entrance) {}
+
+  take(context: Context, sql: string | undefined): Turn {
+    const { queue, runner, lease, isShared } = this.line;
+    const cause = context.purpose.turn;
+    if (lease.isReleasing && !queue.enclosing(cause)) throw new QueryRunnerAlreadyReleasedError();
+    if (this.rollback && sql !== undefined && this.isBehindRollback(context, sql, this.rollback))
+      throw transactionEnded();
+    const isAside = isShared && this.standsAside(context, false);
+    const turn = isAside ? queue.standAside(sql, context.purpose.isAside === true) : queue.take('work', cause, sql);
+    if (!turn.hasBegun && runner.isTransactionActive && sql !== undefined && ROLLS_BACK.test(sql))
+      this.noteRollback({ turn, isWhole: sql === 'ROLLBACK', save: stateOf(context).save });
+    return turn;
+  }
+
+  /**
+   * Runs work that may open a transaction on a shared connection. Plain TypeORM would be through with it before the
+   * next request is heard of. The guard's waits let others in, whose writes its rollback would then take back.
+   */
+  own<T>(context: Context, isBound: boolean, work: () => T): T | Promise<T> {
+    return stateOf(context).owner?.isRunning ? work() : this.asOwner(context, isBound, work);
+  }
+
+  private async asOwner<T>(context: Context, isBound: boolean, work: () => T): Promise<T> {
+    if (!isBound && this.standsAside(context, true)) {
+      const turn = this.line.queue.standAside(undefined, context.purpose.isAside === true);
+      await turn.begun();
+      turn.end();
+    }
+    const owner = { isRunning: true };
+    const [owners, unit] = [(this.owners ??= new Map<object, Unit | undefined>()), unitOf(context)];
+    owners.set(owner, unit);
+    try {
+      return await withState({ owner }, work);
+    } finally {
+      owner.isRunning = false;
+      owners.delete(owner);
+    }
+  }
+
+  private standsAside(context: Context, mayBegin: boolean): boolean {
+    const { queue } = this.line;
+    const { isAside, turn, owner } = stateOf(context);
+    if ((queue.isIdle && !queue.hasAside && !isAside) || owner?.isRunning || queue.enclosing(turn)) return false;
+    if (mayBegin || isAside || queue.hasAside) return true;
+    const [unit, units] = [unitOf(context), [...(this.owners?.values() ?? [])]];
+    return unit !== undefined && units.length > 0 && !units.includes(unit);
+  }
+
+  private noteRollback(rollback: Rollback): void {
+    this.rollback = rollback;
+    // SQLite would be through with the rollback before those branches have come to their next statement.
+    if (this.line.isShared) rollback.turn.delayBy(afterMicrotasks);
+  }
+
+  private isBehindRollback(context: Context, sql: string, { turn, isWhole, save: own }: Rollback): boolean {
+    const { queue, isShared } = this.line;
+    if (!turn.isOpen) this.rollback = undefined;
+    const { transactions, save, turn: cause } = stateOf(context);
+    if (!turn.isOpen || queue.enclosing(cause) !== queue.enclosing(turn.cause)) return false;
+    const isOfFailed = transactions?.some(({ channel, hasFailed }) => hasFailed && (channel as object) === this.line);
+    if (!((isWhole && !isShared) || isOfFailed || (save !== undefined && save === own))) return false;
+    const facts = this.line.factsOf(sql);
+    // A branch that got its read would go on to a write. One may still give back a lock, or undo a setting.
+    return facts?.kind !== 'transaction' && (facts?.tables.length !== 0 || !facts.writes || facts.effect === 'data');
+  }
+}

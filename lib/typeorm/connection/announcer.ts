@@ -1,0 +1,65 @@
+import type { QueryRunner } from 'typeorm';
+import type { SqlAndParameters } from '../../pipeline/result';
+import type { Turn } from '../../pipeline/turn';
+import { callingBack, type Hearing } from '../callbacks';
+import type { OrmState } from '../state';
+
+/** What a broadcaster's method for a query event gets. */
+export type QueryEvent = [hearing: Hearing, sql: string, parameters: unknown, ...outcome: unknown[]];
+
+type Broadcaster = Record<`broadcast${'Before' | 'After'}QueryEvent`, (...event: QueryEvent) => void>;
+
+/** What TypeORM would have told the subscribers of a statement's end. */
+export interface Report {
+  outcome?: unknown[];
+}
+
+/**
+ * TypeORM calls query subscribers while a statement has the connection, which they may need, and inside the savepoint
+ * of a write that may be undone. So its calls are held back, and made here: before and after all of that.
+ */
+export class Announcer {
+  private isOwnCall = false;
+
+  constructor(private readonly runner: QueryRunner) {}
+
+  /** Whether the broadcaster's method was called from here. It says so once. */
+  takeOwnCall(): boolean {
+    const { isOwnCall } = this;
+    this.isOwnCall = false;
+    return isOwnCall;
+  }
+
+  before({ sql, parameters }: SqlAndParameters, turn: Turn | undefined): Promise<void> | undefined {
+    return this.call('Before', turn, sql, parameters);
+  }
+
+  /** A statement can fail without TypeORM's knowing: unsent, or undone. */
+  after(
+    { sql, parameters }: SqlAndParameters,
+    turn: Turn | undefined,
+    { outcome }: Report,
+    failure: { error: unknown } | undefined,
+  ): Promise<void> | undefined {
+    if (failure && outcome?.[0] !== false) outcome = [false, undefined, undefined, failure.error];
+    return outcome && this.call('After', turn, sql, parameters, ...outcome);
+  }
+
+  private call(
+    when: 'Before' | 'After',
+    turn: Turn | undefined,
+    ...details: [sql: string, parameters: unknown, ...outcome: unknown[]]
+  ): Promise<void> | undefined {
+    const hearing: Hearing = { promises: [] };
+    const purpose: OrmState = { isSubscriber: true, isCleared: false };
+    callingBack(hearing, { purpose }, { turn }, () => {
+      this.isOwnCall = true;
+      (this.runner.broadcaster as unknown as Broadcaster)[`broadcast${when}QueryEvent`](hearing, ...details);
+    });
+    if (hearing.promises.length === 0) return undefined;
+    if (turn) turn.isPassable = true;
+    return Promise.all(hearing.promises)
+      .then(() => undefined)
+      .finally(() => turn && (turn.isPassable = false));
+  }
+}

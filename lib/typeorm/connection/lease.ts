@@ -1,0 +1,126 @@
+import type { QueryRunner } from 'typeorm';
+import type { Queue } from '../../pipeline/queue';
+import { log, messageOf } from '../../support/log';
+import type { Driver } from '../drivers/driver';
+
+type Runner = QueryRunner & { databaseConnection?: object; transactionDepth?: number };
+
+interface Holder {
+  readonly runner: Runner;
+  readonly queue: Queue;
+  readonly inTransaction: boolean;
+  readonly source: { readonly driver: Driver; readonly isClosing: boolean };
+}
+
+/** A runner's hold on a connection. The pool gets that back only when it is free, and in a state that is known. */
+export class Lease {
+  isReleasing = false;
+  /** The runner's methods from before it was guarded. */
+  private readonly take: QueryRunner['connect'];
+  private readonly letGo: QueryRunner['release'];
+  /** The driver has given up on a statement, which the server may still be running. */
+  private doubt?: unknown;
+  private discarded?: object;
+
+  constructor(private readonly holder: Holder) {
+    const methods: { [Name in 'connect' | 'release']: QueryRunner[Name] } = holder.runner;
+    this.take = methods.connect;
+    this.letGo = methods.release;
+  }
+
+  get mustConnect(): boolean {
+    const { runner, source } = this.holder;
+    return !source.driver.sharesConnection && !runner.databaseConnection && !runner.isReleased;
+  }
+
+  connect(): Promise<unknown> {
+    return this.take.call(this.holder.runner);
+  }
+
+  /** As without the guard, its caller does not wait for the statements that are ahead of it. */
+  release(): Promise<void> {
+    const { queue, runner, source } = this.holder;
+    if (source.driver.sharesConnection) return queue.isInExchange ? this.releaseBetween() : this.letGo.call(runner);
+    if (queue.isIdle) return this.handBack();
+    if (source.isClosing) {
+      this.close(new Error('The data source is being destroyed.'));
+      return this.letGo.call(runner);
+    }
+    if (!this.isReleasing) void this.releaseInTurn();
+    return Promise.resolve();
+  }
+
+  /** Outside a transaction nothing rests on the connection's state until it is another caller's. */
+  noteFailure(error: unknown): void {
+    if (!this.holder.source.driver.transactions.isInDoubtAfter(error)) return;
+    if (this.holder.inTransaction) this.discard(error);
+    else this.doubt = error;
+  }
+
+  /** Closes a connection whose state is not known. A runner that has lost nothing with it may take another. */
+  discard(reason: unknown, mayReconnect = false): void {
+    if (this.close(reason, mayReconnect))
+      log('warn', `A connection was closed, as its state is not known after this: ${messageOf(reason)}`);
+  }
+
+  /** Gives whether there was a connection to close. */
+  close(reason: unknown, mayReconnect = false): boolean {
+    const { runner, source } = this.holder;
+    const { driver } = source;
+    const client = runner.databaseConnection;
+    if (driver.sharesConnection) driver.transactions.abandon(runner, undefined, reason);
+    if (!client || client === this.discarded || runner.isReleased) return false;
+    this.discarded = client;
+    driver.transactions.abandon(runner, client, reason);
+    if (mayReconnect) this.reset();
+    return true;
+  }
+
+  /** Returns a connection that came too late for the statement that asked for it. */
+  giveBack(): void {
+    const { runner } = this.holder;
+    if (!runner.databaseConnection || runner.isReleased) return;
+    void (Object.getPrototypeOf(runner) as QueryRunner).release.call(runner);
+    this.reset();
+  }
+
+  private reset(): void {
+    this.doubt = undefined;
+    const unused = { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined };
+    Object.assign(this.holder.runner, unused);
+  }
+
+  private handBack(): Promise<void> {
+    const { runner } = this.holder;
+    if (this.doubt) this.discard(this.doubt);
+    else if ((runner.isTransactionActive || Number(runner.transactionDepth) > 0) && this.close(new Error('Left open.')))
+      log(
+        'warn',
+        'A query runner was released inside its transaction. Its connection was closed, which rolls that back.',
+      );
+    return this.letGo.call(runner);
+  }
+
+  private async releaseInTurn(): Promise<void> {
+    const turn = this.holder.queue.take('release');
+    this.isReleasing = true;
+    try {
+      await turn.begun();
+      if (!this.holder.runner.isReleased) await this.handBack();
+    } catch (error) {
+      log('warn', `A query runner could not be released: ${messageOf(error)}`);
+    } finally {
+      this.isReleasing = false;
+      turn.end();
+    }
+  }
+
+  /** The runner stays in use. But sql.js may save the database now, which would end a savepoint of the guard's. */
+  private async releaseBetween(): Promise<void> {
+    const turn = this.holder.queue.cutIn();
+    await turn.begun();
+    const releasing = this.letGo.call(this.holder.runner);
+    turn.end();
+    return releasing;
+  }
+}
