@@ -13,7 +13,7 @@ export interface Hearing {
  */
 export function callingBack(hearing: Hearing, patch: Patch, beyond: OrmState, call: () => unknown): unknown {
   const current = stateOf(currentContext());
-  const purpose: OrmState = Object.assign({}, current, { now: undefined, heardAt: current.now }, patch.purpose, beyond);
+  const purpose: OrmState = { ...current, now: undefined, heardAt: current.now, ...patch.purpose, ...beyond };
   const frame = callbackFrame({ purpose }, { rules: patch.rules, purpose: Object.assign({}, APPLICATION, beyond) });
   const known = hearing.promises.length;
   try {

@@ -26,16 +26,22 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
     class Work {
       constructor(@Inject(DataSource) private dataSource) {}
       @Get() run() {
-        return (working = work(this.dataSource));
+        return (working = work(this.dataSource, guard));
       }
       @Sse('events') events() {
         return defer(() => this.run());
       }
     }
     const imports = [typeorm(await fresh()), DataGuardModule.forRoot({ timeout })];
-    const { app, dataSource, seed } = await startApp({ imports, controllers: [Work] }, adapter);
+    const { app, dataSource, guard, seed } = await startApp({ imports, controllers: [Work] }, adapter);
     await seed();
     const query = (sql) => dataSource.query(sql);
+    const retitle = "UPDATE post SET title = 'written' WHERE id = 1";
+    await query(
+      database.dialect === 'postgres'
+        ? `CREATE FUNCTION retitle() RETURNS void LANGUAGE sql AS $$${retitle}$$`
+        : `CREATE FUNCTION retitle() RETURNS INT BEGIN ${retitle}; RETURN 1; END`,
+    );
     const request = get((await app.getUrl()) + path, (response) => response.on('error', () => {})).on(
       'error',
       () => {},
@@ -56,13 +62,40 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
     expect((await hangUpDuring(read, adapter(), undefined, '/events'))[0]).toBe('QUERY_CANCELLED');
   });
 
-  it('has its write finished, and its later reads refused', async () => {
-    async function work(dataSource) {
-      await dataSource.query(`UPDATE post SET title = 'written' WHERE id = 1 AND NOT ${SLOW}`);
-      await dataSource.manager.save(Post, { id: 2, title: 'saved' });
+  it.each([
+    ['a statement', (dataSource) => dataSource.query("UPDATE post SET title = 'written' WHERE id = 1")],
+    ['a save', (dataSource) => dataSource.manager.save(Post, { id: 1, title: 'written' })],
+    [
+      'a transaction',
+      (dataSource) => dataSource.transaction((manager) => manager.update(Post, 1, { title: 'written' })),
+    ],
+    [
+      'unguarded work',
+      (dataSource, guard) => guard.unguarded('test', () => dataSource.manager.update(Post, 1, { title: 'written' })),
+    ],
+    ['a function', (dataSource) => dataSource.query('SELECT retitle()')],
+  ])('has its handler finished once %s has written', async (_name, write) => {
+    async function work(dataSource, guard) {
+      await write(dataSource, guard);
+      await dataSource.query(`SELECT ${SLOW}`);
       await dataSource.manager.find(Post);
+      await dataSource.manager.update(Post, 2, { title: 'also' });
     }
-    expect(await hangUpDuring(work)).toEqual(['QUERY_CANCELLED', 'written', 'saved']);
+    expect(await hangUpDuring(work)).toEqual(['done', 'written', 'also']);
+  });
+
+  it('has its running write finished', async () => {
+    const work = (dataSource) => dataSource.query(`UPDATE post SET title = 'written' WHERE id = 1 AND NOT ${SLOW}`);
+    expect(await hangUpDuring(work)).toEqual(['done', 'written', 'two']);
+  });
+
+  it('has a transaction rolled back that has not yet written', async () => {
+    const work = (dataSource) =>
+      dataSource.transaction(async (manager) => {
+        await manager.query(`SELECT ${sleep(database)}`);
+        await manager.update(Post, 1, { title: 'written' });
+      });
+    expect(await hangUpDuring(work)).toEqual(['QUERY_CANCELLED', 'one', 'two']);
   });
 
   it('keeps the reads of a transaction that has written', async () => {

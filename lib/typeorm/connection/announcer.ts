@@ -1,5 +1,5 @@
 import type { QueryRunner } from 'typeorm';
-import type { SqlAndParameters } from '../../pipeline/result';
+import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Turn } from '../../pipeline/turn';
 import { callingBack, type Hearing } from '../callbacks';
 import type { OrmState } from '../state';
@@ -9,9 +9,12 @@ export type QueryEvent = [hearing: Hearing, sql: string, parameters: unknown, ..
 
 type Broadcaster = Record<`broadcast${'Before' | 'After'}QueryEvent`, (...event: QueryEvent) => void>;
 
-/** What TypeORM would have told the subscribers of a statement's end. */
+/** How a statement has ended. */
 export interface Report {
+  /** What TypeORM would have told the subscribers. */
   outcome?: unknown[];
+  result?: Result;
+  error?: unknown;
 }
 
 /**
@@ -34,15 +37,15 @@ export class Announcer {
     return this.call('Before', turn, sql, parameters);
   }
 
-  /** A statement can fail without TypeORM's knowing: unsent, or undone. */
+  /** A statement can fail without TypeORM's knowing: unsent, or undone. And 0.3 tells nothing of better-sqlite3. */
   after(
     { sql, parameters }: SqlAndParameters,
     turn: Turn | undefined,
-    { outcome }: Report,
-    failure: { error: unknown } | undefined,
+    { outcome, result, error }: Report,
   ): Promise<void> | undefined {
-    if (failure && outcome?.[0] !== false) outcome = [false, undefined, undefined, failure.error];
-    return outcome && this.call('After', turn, sql, parameters, ...outcome);
+    const succeeded = result !== undefined;
+    const told = outcome?.[0] === succeeded ? outcome : [succeeded, undefined, result?.raw, error];
+    return this.call('After', turn, sql, parameters, ...told);
   }
 
   private call(

@@ -135,18 +135,17 @@ export class Sender {
       return conclude(undefined, error);
     }
     const report: Report = {};
-    let failure: { error: unknown } | undefined;
     const reporting = (): Promise<Result> => {
       this.report = report;
       return work().finally(() => (this.report = undefined));
     };
     try {
       return await this.alone(delivery, reporting, (result, error) => {
-        if (!result) failure = { error };
+        Object.assign(report, { result, error });
         return conclude(result, error);
       });
     } finally {
-      await announcer.after(delivery, turn, report, failure);
+      await announcer.after(delivery, turn, report);
     }
   }
 

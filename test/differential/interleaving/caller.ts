@@ -38,6 +38,8 @@ export class Caller {
         () => 'failed',
       );
       this.runner = undefined;
+      // After a commit that fails, plain TypeORM 0.3 counts one level too few on SQLite's one runner, for good.
+      if (this.side.isReference) this.side.dataSource.createQueryRunner().transactionDepth = 0;
       for (const cleanUp of this.cleanUps.splice(0)) await cleanUp();
       await Promise.allSettled(this.unsettled.splice(0));
     }
@@ -136,7 +138,9 @@ export class Caller {
     const client = await queryRunner.connect();
     const noticed = new Promise((resolve) => client.once('error', resolve).once('end', resolve));
     const isPostgres = this.side.database.dialect === 'postgres';
-    await this.side.admin.query(isPostgres ? `SELECT pg_terminate_backend(${client.processID})` : `KILL ${client.threadId}`);
+    await this.side.admin.query(
+      isPostgres ? `SELECT pg_terminate_backend(${client.processID})` : `KILL ${client.threadId}`,
+    );
     await noticed;
   }
 

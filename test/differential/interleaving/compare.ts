@@ -61,16 +61,27 @@ async function run(side, { features, callers: requests }, isReference) {
   });
   const guard = isReference ? undefined : await guarded(dataSource, features);
   const limitsWrites = features.writeLimit && !features.observe;
-  const setting = { ...side, isReference, limitsWrites, arrival: nextTurn, asRequest: (_caller, work) => work(), ...guard };
+  const setting = {
+    ...side,
+    isReference,
+    limitsWrites,
+    arrival: nextTurn,
+    asRequest: (_caller, work) => work(),
+    ...guard,
+  };
   const callers = requests.map((_steps, at) => new Caller(setting, lanes[at]));
   // The callers share no row, so one after another they must come to the same end.
   if (isReference) for (const [at, caller] of callers.entries()) await caller.run(requests[at]);
   else await Promise.all(callers.map((caller, at) => caller.run(requests[at])));
   if (guard) side.unguarded = await guard.finish();
-  return side.unguarded(async () => ({ callers, open: await openTransactions(side), rows: await rowsOf(side, callers) }));
+  return side.unguarded(async () => ({
+    callers,
+    open: await openTransactions(side),
+    rows: await rowsOf(side, callers),
+  }));
 }
 
-function faultsOf({ features }, wanted, got, hasEvents) {
+function faultsOf({ features }, wanted, got) {
   const ids = (rows, table) => rows[table].map(([id]) => id).filter((id) => id > 0);
   const own = (rows) => Object.entries(rows).filter(([table]) => !table.startsWith('heard'));
   const loses = ({ callers, rows }) =>
@@ -82,7 +93,7 @@ function faultsOf({ features }, wanted, got, hasEvents) {
     lostWrite: loses(got),
     otherRows: !isDeepStrictEqual(own(got.rows), own(wanted.rows)),
     otherOutcome: !isDeepStrictEqual(outcomes(got), outcomes(wanted)),
-    subscriberApart: hasEvents && features.subscriber && got.callers.some(isUnheard),
+    subscriberApart: features.subscriber && got.callers.some(isUnheard),
     openTransaction: got.open > 0,
   }).flatMap(([kind, holds]) => (holds ? kind : []));
 }
@@ -98,8 +109,10 @@ export async function comparePrograms(database, { count, seed }) {
     const patience = new AbortController();
     const hang = pause(HANG_MS, undefined, patience).catch(() => undefined);
     const got = await Promise.race([run(side, program, false), hang]).finally(() => patience.abort());
-    const kinds = got ? faultsOf(program, wanted, got, true) : ['hang'];
-    const requests = wanted.callers.flatMap(({ outcomes }) => Object.entries(outcomes)).filter(([key]) => key.startsWith('request'));
+    const kinds = got ? faultsOf(program, wanted, got) : ['hang'];
+    const requests = wanted.callers
+      .flatMap(({ outcomes }) => Object.entries(outcomes))
+      .filter(([key]) => key.startsWith('request'));
     tally.programs++;
     tally.requests += requests.length;
     tally.failedRequests += requests.filter(([, outcome]) => outcome === 'failed').length;
@@ -107,7 +120,12 @@ export async function comparePrograms(database, { count, seed }) {
     tally.faulty++;
     for (const kind of kinds) tally[kind] = (tally[kind] ?? 0) + 1;
     const seen = (each) => each && { outcomes: each.callers.map(({ outcomes }) => outcomes), rows: each.rows };
-    faults.push({ kinds, program: JSON.stringify(program), wanted: JSON.stringify(seen(wanted)), got: JSON.stringify(seen(got)) });
+    faults.push({
+      kinds,
+      program: JSON.stringify(program),
+      wanted: JSON.stringify(seen(wanted)),
+      got: JSON.stringify(seen(got)),
+    });
     await side.close();
     side = await openSide(database);
   }

@@ -17,18 +17,19 @@ export const entities = lanes.flatMap((lane) => [
 
 export const tablesOf = (lane) => ['heard', 'pledge', 'log', 'gate', 'cell'].map((name) => `${name}_${lane}`);
 
-export const schemaFor = ({ dialect }) => [
-  'CREATE TABLE dept (id INT PRIMARY KEY)',
-  'INSERT INTO dept VALUES (1), (2)',
-  ...lanes.flatMap((lane) => [
-    `CREATE TABLE cell_${lane} (id INT PRIMARY KEY, tenant_id INT, dept_id INT, shelf INT, n INT)`,
-    `CREATE TABLE log_${lane} (id INT PRIMARY KEY, tenant_id INT, cell_id INT, FOREIGN KEY (cell_id) REFERENCES cell_${lane} (id))`,
-    `CREATE TABLE pledge_${lane} (id INT PRIMARY KEY, gate_id INT${
-      dialect === 'mariadb' ? '' : ` REFERENCES gate_${lane} (id) DEFERRABLE INITIALLY DEFERRED`
-    })`,
-    `CREATE TABLE heard_${lane} (id INT)`,
-  ]),
-].toSpliced(2, 0, ...lanes.map((lane) => `CREATE TABLE gate_${lane} (id INT PRIMARY KEY, n INT)`));
+export const schemaFor = ({ dialect }) =>
+  [
+    'CREATE TABLE dept (id INT PRIMARY KEY)',
+    'INSERT INTO dept VALUES (1), (2)',
+    ...lanes.flatMap((lane) => [
+      `CREATE TABLE cell_${lane} (id INT PRIMARY KEY, tenant_id INT, dept_id INT, shelf INT, n INT)`,
+      `CREATE TABLE log_${lane} (id INT PRIMARY KEY, tenant_id INT, cell_id INT, FOREIGN KEY (cell_id) REFERENCES cell_${lane} (id))`,
+      `CREATE TABLE pledge_${lane} (id INT PRIMARY KEY, gate_id INT${
+        dialect === 'mariadb' ? '' : ` REFERENCES gate_${lane} (id) DEFERRABLE INITIALLY DEFERRED`
+      })`,
+      `CREATE TABLE heard_${lane} (id INT)`,
+    ]),
+  ].toSpliced(2, 0, ...lanes.map((lane) => `CREATE TABLE gate_${lane} (id INT PRIMARY KEY, n INT)`));
 
 export const freshRows = (lane) => [
   ...tablesOf(lane).map((table) => `DELETE FROM ${table}`),

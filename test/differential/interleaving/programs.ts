@@ -43,7 +43,7 @@ class Maker {
       coldCatalog: this.chance(4),
       onEvent: this.chance(4),
       /** Milliseconds, taken in turn by every callback. Below zero is no wait at all, and zero one turn of the loop. */
-      delays: this.some(3, 7, () => this.int(6) - 2),
+      delays: this.some(3, 7, () => [-1, -1, 0, 0, 0, 0, 1, 2][this.int(8)]),
     };
   }
 
@@ -91,7 +91,8 @@ class Maker {
       (style === 'callback' || dialect !== 'sqlite') && (() => [{ type: 'race', ops: branch(), ms: this.int(4) }]),
       dialect !== 'mariadb' && (() => [this.op('breakPledges')]),
       isServer && depth === 0 && (() => [{ type: 'kill' }, this.burst(false)]),
-      isServer && (() => [{ type: 'stall', by: this.pick('guard', dialect === 'postgres' && depth === 0 && 'driver') }]),
+      isServer &&
+        (() => [{ type: 'stall', by: this.pick('guard', dialect === 'postgres' && depth === 0 && 'driver') }]),
     )();
   }
 }

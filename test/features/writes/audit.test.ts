@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Column, CreateDateColumn, DeleteDateColumn, Entity, PrimaryColumn, UpdateDateColumn } from 'typeorm';
-import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { databases } from '../../support/databases';
 import { useDatabase } from '../../support/harness';
 
@@ -103,4 +103,32 @@ describe.each(databases)('audit fields on $name', (database) => {
       expect(await stored()).toMatchObject({ updatedBy: 'ann' });
     });
   });
+
+  it.each(['afterInsert', 'afterTransactionCommit', 'afterQuery', 'intercept'])(
+    'gives work that %s leaves for later its own time',
+    async (name) => {
+      const tick = database.dialect === 'mariadb' ? 1000 : 1;
+      let later, startedAt;
+      const change = async () => {
+        startedAt = Date.now();
+        await t.query('UPDATE plain SET n = 1 WHERE id = 1');
+      };
+      const leave = () => void (later ??= sleep(tick + 50).then(change));
+      if (name === 'intercept') {
+        await t.use({ audit: true, interceptors: [{ intercept: (_query, next) => (leave(), next()) }] });
+      } else {
+        t.dataSource.subscribers.push({ [name]: leave });
+        onTestFinished(() => void t.dataSource.subscribers.pop());
+      }
+      await by('ann', () =>
+        t
+          .repo(Plain)
+          .save({ id: 1 })
+          .then(() => later),
+      );
+      const { n, updatedAt } = await t.repo(Plain).findOneBy({ id: 1 });
+      expect(n).toBe(1);
+      expect(updatedAt.getTime()).toBeGreaterThanOrEqual(startedAt - (startedAt % tick));
+    },
+  );
 });
