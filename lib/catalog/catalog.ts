@@ -1,5 +1,5 @@
 import type { Dialect } from '../sql/dialect';
-import { fold, type Identifier, type Path } from '../sql/names';
+import { exactPath, fold, type Identifier, type Path } from '../sql/names';
 import { type Column, configuredColumn, emptyTable, keyOf, type Table, type TableName } from './table';
 
 /** The settings of a connection that decide what a text means. Equal settings are one object. */
@@ -145,9 +145,16 @@ export class Catalog {
     return wanted === stored(table.name) || wanted === stored(`${table.schema}.${table.name}`);
   }
 
+  /** Whether its name alone would mean another table. */
+  isShadowed(table: TableName): boolean {
+    const found = this.find(exactPath(table.name));
+    return found !== undefined && keyOf(comparable(found, this.dialect)) !== keyOf(comparable(table, this.dialect));
+  }
+
   /** The name to show: with its schema only where a statement would need it. */
   labelOf(table: Table): string {
-    return this.session.searchPath.includes(table.schema) ? table.name : `${table.schema}.${table.name}`;
+    const isFound = this.session.searchPath.includes(table.schema) && !this.isShadowed(table);
+    return isFound ? table.name : `${table.schema}.${table.name}`;
   }
 }
 

@@ -10,6 +10,10 @@ export interface Column {
   readonly nullable: boolean;
   /** The type with its length. */
   readonly declaredType?: string;
+  /** For a domain, the type that it is made of. */
+  readonly baseType?: string;
+  /** As COLLATE names it. */
+  readonly collation?: string;
   /** The SQL of its default. Empty where it has one that cannot be read. */
   readonly fallback?: string;
   /** The SQL from which the database computes it. */
@@ -30,8 +34,11 @@ export interface Index {
   readonly columns: string[];
   readonly unique: boolean;
   readonly primary: boolean;
-  /** It leaves some rows out, or is not known to hold for them. */
-  readonly isPartial?: boolean;
+  /**
+   * At no moment do two of the table's own rows compare as equal in its columns. A unique index may fall short of that:
+   * it is partial, invalid or deferrable, or it compares in another way than its columns do.
+   */
+  identifies: boolean;
 }
 
 export interface ForeignKey {
@@ -39,6 +46,10 @@ export interface ForeignKey {
   readonly parent: Path;
   /** Empty where it means the parent's primary key. */
   readonly parentColumns: readonly string[];
+  /** The database may leave its check to the commit. */
+  readonly isDeferrable?: boolean;
+  /** Set unless it binds every row that a read of the table has: the table or the parts whose rows it does bind. */
+  readonly binds?: readonly TableName[];
 }
 
 export interface TableName {
@@ -59,8 +70,10 @@ export interface Table extends TableName {
   shows: readonly Path[];
   /** Its partitions at any depth, and its other children. */
   parts: readonly TableName[];
-  /** The names of the tables that it is a partition or a child of, at any depth. */
-  ancestors: readonly string[];
+  /** Tables INHERIT it. A read of it has their rows too, which neither its indexes nor its constraints reach. */
+  hasHeirs?: boolean;
+  /** The tables that it is a partition or a child of, at any depth. */
+  ancestors: readonly TableName[];
   /** Its own, and those of its ancestors. */
   foreignKeys: readonly ForeignKey[] | 'unknown';
   /** Those that some of its partitions or children have for themselves. */
@@ -112,7 +125,15 @@ export function withParts(tables: readonly Table[]): Table[] {
   return tables.flatMap((table) => [table, ...table.parts.map((part) => ({ ...table, ...part, parts: [] }))]);
 }
 
+/** The same, the other way: the table, and then its columns under the name of each of its ancestors. */
+export function withAncestors(table: Table): Table[] {
+  return [table, ...table.ancestors.map((ancestor) => ({ ...table, ...ancestor }))];
+}
+
 export const keyOf = ({ schema, name }: TableName): string => `${schema}\0${name}`;
+
+export const isOneOf = (table: TableName, tables: readonly TableName[]): boolean =>
+  tables.some(({ schema, name }) => name === table.name && schema === table.schema);
 
 /** A column by a name from the options. An exact match wins, but a difference in case must not switch a guard off. */
 export function configuredColumn(table: Table, name: string): Column | undefined {
@@ -124,6 +145,11 @@ export function configuredColumn(table: Table, name: string): Column | undefined
 }
 
 export const hasDefault = ({ fallback = 'NULL' }: Column): boolean => !/^NULL(::.+)?$/i.test(fallback);
+
+/** Each list of columns that names at most one row of a read of the table. `isOnly` is for a read with ONLY. */
+export function uniqueKeysOf({ indexes, hasHeirs }: Table, isOnly = false): string[][] {
+  return hasHeirs && !isOnly ? [] : indexes.filter(({ identifies }) => identifies).map(({ columns }) => columns);
+}
 
 export function primaryKeyOf(table: Table | undefined): string[] | undefined {
   return table?.indexes.find((index) => index.primary)?.columns;

@@ -1,5 +1,5 @@
 import type { Catalog } from '../catalog/catalog';
-import type { ForeignKey, Table } from '../catalog/table';
+import type { ForeignKey, Table, TableName } from '../catalog/table';
 import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
@@ -19,15 +19,15 @@ export interface Relation extends ForeignKey {
 export interface Mapping {
   /** The table of an entity, or of an entity's name; undefined if this data source has no such entity. */
   tablePathOf(target: TableTarget): string | undefined;
-  softDeleteColumnsOf(table: string): readonly string[];
-  isNestedSet(table: string): boolean;
-  relationsOf(table: string): readonly Relation[];
+  softDeleteColumnsOf(table: TableName): readonly string[];
+  isNestedSet(table: TableName): boolean;
+  relationsOf(table: TableName): readonly Relation[];
   /** Whether any attached data source has the entity or table. */
   existsAnywhere(target: TableTarget): boolean;
   /** Whether this data source has a table of that name, in any schema. */
   isTableName(name: string): boolean;
   /** What an entity's transformer makes of an id for a binary column, if there is one that takes it. */
-  bytesOf(table: string, column: string, id: string): Uint8Array | undefined;
+  bytesOf(table: TableName, column: string, id: string): Uint8Array | undefined;
   /** A time as the ORM would bind it. */
   timeParameter(time: Date): unknown;
 }
@@ -52,13 +52,32 @@ export interface Call extends Context {
   readonly logicalNames?: ReadonlyMap<string, string>;
 }
 
-export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {
+/** How a list names the table, if it does: with its schema, or by its name alone. */
+function mentionOf(
+  table: Table,
+  targets: readonly TableTarget[],
+  call: Call,
+  catalog: Catalog,
+): 'exact' | 'bare' | undefined {
   const logicalName = call.logicalNames?.get(table.name);
-  return targets.some((target) => {
+  const names = targets.flatMap((target) => {
     const isName = typeof target === 'string' && (catalog.isCalled(table, target) || call.mapping.isTableName(target));
     const name = (isName ? undefined : call.mapping.tablePathOf(target)) ?? target;
-    return typeof name === 'string' && (catalog.isCalled(table, name) || name === logicalName);
+    return typeof name === 'string' && (catalog.isCalled(table, name) || name === logicalName) ? name : [];
   });
+  const isExact = names.some((name) => name !== logicalName && name.length > table.name.length);
+  return isExact ? 'exact' : names.length > 0 ? 'bare' : undefined;
+}
+
+/** For a list that adds a rule: a name without a schema stands for that table in every schema. */
+export function isListed(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {
+  return mentionOf(table, targets, call, catalog) !== undefined;
+}
+
+/** For a list that lifts a rule: a name without a schema stands for the table that a statement would get by it, if any. */
+export function isExempt(table: Table, targets: readonly TableTarget[], call: Call, catalog: Catalog): boolean {
+  const mention = mentionOf(table, targets, call, catalog);
+  return mention === 'exact' || (mention === 'bare' && !catalog.isShadowed(table));
 }
 
 const serials = new WeakMap<object, number>();

@@ -51,6 +51,8 @@ export interface Contribution {
   readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
   /** A result with more rows than this is past the default limit. */
   readonly limit?: number;
+  /** Set where it may also have a row for each value that it holds: how many of those are literals. */
+  readonly listed?: number;
   /** For an UPDATE or DELETE: the most rows that it can reach, as far as its text tells. */
   readonly reach?: Value<number>;
   /** It writes to a table that would keep part of a failed statement. */

@@ -111,6 +111,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     fits: first('fits'),
     prepare: first('prepare'),
     limit: first('limit'),
+    listed: contributions.find(({ limit }) => limit)?.listed,
     reach: first('reach'),
     lacksRollback: first('lacksRollback'),
     translate: first('translate'),

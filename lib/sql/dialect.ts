@@ -65,6 +65,12 @@ export interface Dialect {
   readonly asStored: Conversion;
   /** The text around a string that makes it compare byte by byte, where by default it does not. */
   readonly bytewise?: readonly [before: string, after: string];
+  /** The text around a string that makes it compare by this collation. */
+  readonly collated: (collation: string) => readonly [before: string, after: string];
+  /** A condition that holds, and keeps the server from reusing a subquery's answer for a value that only collates alike. */
+  readonly uncached?: string;
+  /** A comparison converts a value by the type of the column that it comes from, unless it has a `+` in front. */
+  readonly hasAffinities?: boolean;
   /** The text before and after one parameter that stands for a whole list. */
   readonly inList: { readonly before: string; readonly after: string; readonly json: boolean };
   /** How bound values become rows to select from: as an array for each column, as one JSON text, or not at all. */
@@ -78,6 +84,8 @@ export interface Dialect {
 }
 
 export type NameCase = 'exact' | 'insensitive' | 'asciiInsensitive' | 'lowerUnlessQuoted';
+
+const byCollation: Dialect['collated'] = (name) => ['((', `) COLLATE ${name})`];
 
 export const POSTGRES: Dialect = {
   name: 'postgres',
@@ -114,6 +122,7 @@ export const POSTGRES: Dialect = {
   postgresGrammar: true,
   explicitCasts: true,
   asStored: storedByPostgres,
+  collated: byCollation,
   inList: { before: ' = ANY(', after: ')', json: false },
   boundRows: 'arrays',
   keepsJoinedRows: true,
@@ -161,6 +170,8 @@ export const MYSQL: Dialect = {
   postgresGrammar: false,
   explicitCasts: false,
   asStored: storedByMysql,
+  collated: (name) => ['(CONVERT(', ` USING ${name.split('_')[0]}) COLLATE ${name})`],
+  uncached: 'RAND() >= 0',
   bytewise: ['CAST(CONVERT(', ' USING utf8mb4) AS BINARY)'],
   inList: { before: ' IN (', after: ')', json: false },
   // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
@@ -206,6 +217,8 @@ export const SQLITE: Dialect = {
   postgresGrammar: false,
   explicitCasts: false,
   asStored: storedBySqlite,
+  collated: byCollation,
+  hasAffinities: true,
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },
   boundRows: 'json',
   exactForms: (sql) => [sql, `CAST(${sql} AS text)`],

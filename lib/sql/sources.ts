@@ -1,4 +1,4 @@
-import type { DerivedTable, Join, Name, Query, Select, Source, TableRef, Values } from './structure';
+import type { DerivedTable, Join, Name, Query, Script, Select, Source, TableRef, Values } from './structure';
 
 export function tableName(ref: TableRef): Name {
   return ref.path[ref.path.length - 1];
@@ -7,6 +7,11 @@ export function tableName(ref: TableRef): Name {
 /** The name by which the rest of the statement knows a table. */
 export function exposedName(ref: TableRef): Name {
   return ref.alias ?? tableName(ref);
+}
+
+/** PostgreSQL's `ONLY t`. */
+export function isOnly({ tokens }: Script, { span, path }: TableRef): boolean {
+  return path[0].at > span.from && tokens[span.from].key === 'ONLY';
 }
 
 function flatten(source: Source | undefined, into: Source[]): Source[] {

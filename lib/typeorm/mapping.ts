@@ -1,4 +1,5 @@
 import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import type { TableName } from '../catalog/table';
 import type { TableTarget } from '../context/table-target';
 import type { Mapping } from '../pipeline/call';
 
@@ -7,25 +8,45 @@ export function metadataOf(dataSource: DataSource, target: TableTarget): EntityM
   return dataSource.hasMetadata(entity) ? dataSource.getMetadata(entity) : undefined;
 }
 
+/** That which the entity names, itself or through the data source's options. On SQLite it is an attached database. */
+export const schemaOf = ({ tablePath, tableName }: EntityMetadata): string | undefined =>
+  tablePath === tableName ? undefined : tablePath.slice(0, -tableName.length - 1);
+
+/** By the list of entities, which is a new one each time that they are built. */
+const byName = new WeakMap<object, Map<string, EntityMetadata[]>>();
+
+/**
+ * The entities of a table: those that name its schema, or else those that name none. Without either, the table is taken
+ * for a copy of its namesakes, as in a schema for each tenant.
+ */
+export function entitiesOf({ entityMetadatas }: DataSource, { schema, name }: TableName): EntityMetadata[] {
+  const known = byName.get(entityMetadatas) ?? new Map<string, EntityMetadata[]>();
+  for (const metadata of byName.has(entityMetadatas) ? [] : entityMetadatas) {
+    const key = metadata.tableName.toLowerCase();
+    known.set(key, [...(known.get(key) ?? []), metadata]);
+  }
+  byName.set(entityMetadatas, known);
+  const tests: ((metadata: EntityMetadata) => boolean)[] = [
+    (metadata) => metadata.tableName === name,
+    (metadata) => schemaOf(metadata)?.toLowerCase() === schema.toLowerCase(),
+    (metadata) => schemaOf(metadata) === undefined,
+  ];
+  const narrowed = (entities: EntityMetadata[], test: (typeof tests)[number]): EntityMetadata[] =>
+    entities.some(test) ? entities.filter(test) : entities;
+  return tests.reduce(narrowed, known.get(name.toLowerCase()) ?? []);
+}
+
 export function mappingOf(
   dataSource: DataSource,
   rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
 ): Mapping {
-  const entitiesOf = (table: string): EntityMetadata[] =>
-    dataSource.entityMetadatas.filter(({ tableName }) => tableName.toLowerCase() === table.toLowerCase());
   return {
     ...rest,
-    tablePathOf(target) {
-      const metadata = metadataOf(dataSource, target);
-      return (
-        metadata &&
-        (metadata.schema && dataSource.options.type === 'postgres' ? metadata.tablePath : metadata.tableName)
-      );
-    },
+    tablePathOf: (target) => metadataOf(dataSource, target)?.tablePath,
     softDeleteColumnsOf: (table) =>
-      entitiesOf(table).flatMap(({ deleteDateColumn }) => deleteDateColumn?.databaseName ?? []),
+      entitiesOf(dataSource, table).flatMap(({ deleteDateColumn }) => deleteDateColumn?.databaseName ?? []),
     bytesOf(table, name, id) {
-      const columns = entitiesOf(table).flatMap(({ columns }) => columns);
+      const columns = entitiesOf(dataSource, table).flatMap(({ columns }) => columns);
       const column = columns.find(
         ({ databaseName, transformer }) => transformer && databaseName.toLowerCase() === name.toLowerCase(),
       );
@@ -37,6 +58,6 @@ export function mappingOf(
         return undefined;
       }
     },
-    isNestedSet: (table) => entitiesOf(table).some(({ treeType }) => treeType === 'nested-set'),
+    isNestedSet: (table) => entitiesOf(dataSource, table).some(({ treeType }) => treeType === 'nested-set'),
   };
 }

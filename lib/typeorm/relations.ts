@@ -1,7 +1,9 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
+import type { TableName } from '../catalog/table';
 import type { Relation } from '../pipeline/call';
 import { exactPath } from '../sql/names';
 import type { ColumnMetadata } from './entities/properties';
+import { entitiesOf, schemaOf } from './mapping';
 
 type Described = readonly [
   columns: readonly ColumnMetadata[],
@@ -44,33 +46,17 @@ function keysOf(metadata: EntityMetadata): Described[] {
   ];
 }
 
-function relationsByTable(entities: readonly EntityMetadata[], hasSchemas: boolean): Map<string, Relation[]> {
-  const schemaOf = ({ tablePath, tableName }: EntityMetadata): string[] =>
-    hasSchemas && tablePath !== tableName ? [tablePath.slice(0, -tableName.length - 1)] : [];
+export function relationsOf(dataSource: DataSource, table: TableName): Relation[] {
   const namesOf = (columns: Described[2]): string[] => columns.map((column) => column?.databaseName ?? '');
-  const byTable = new Map<string, Relation[]>();
-  for (const metadata of entities.filter(({ tableType }) => tableType !== 'view')) {
-    const relations = keysOf(metadata)
+  return entitiesOf(dataSource, table).flatMap((metadata) =>
+    (metadata.tableType === 'view' ? [] : keysOf(metadata))
       .filter(([columns, , parentColumns]) => columns.length === parentColumns.length)
       .map(([columns, parent, parentColumns]) => ({
-        schema: schemaOf(metadata).at(0),
+        schema: schemaOf(metadata),
         columns: namesOf(columns),
-        parent: exactPath(...schemaOf(parent), parent.tableName),
+        parent: exactPath(...[schemaOf(parent) ?? []].flat(), parent.tableName),
         parentColumns: namesOf(parentColumns),
         isClosure: metadata.isClosureJunction,
-      }));
-    const name = metadata.tableName.toLowerCase();
-    byTable.set(name, [...(byTable.get(name) ?? []), ...relations]);
-  }
-  return byTable;
-}
-
-/** By the list of entities, which is a new one each time that they are built. */
-const known = new WeakMap<object, Map<string, Relation[]>>();
-
-/** For SQLite an entity's path holds no schema, but a handle that TypeORM made up. */
-export function relationsOf({ entityMetadatas }: DataSource, table: string, hasSchemas: boolean): readonly Relation[] {
-  const byTable = known.get(entityMetadatas) ?? relationsByTable(entityMetadatas, hasSchemas);
-  known.set(entityMetadatas, byTable);
-  return byTable.get(table.toLowerCase()) ?? [];
+      })),
+  );
 }

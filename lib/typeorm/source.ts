@@ -67,7 +67,7 @@ export class Source {
     this.mapping = mappingOf(dataSource, {
       timeParameter: (time) => this.driver.timeParameter(time),
       isTableName: (name) => this.catalog.named(name).length > 0,
-      relationsOf: (table) => relationsOf(dataSource, table, !this.driver.sharesConnection),
+      relationsOf: (table) => relationsOf(dataSource, table),
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
     });
   }

@@ -1,6 +1,6 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { within } from '../../context/frames';
-import { listsItsRows } from '../../features/reads/limit/bounded';
+import { listsItsRows, literalsIn, valuesIn } from '../../features/reads/limit/bounded';
 import { cutToLimit } from '../../features/reads/limit/cut';
 import { defaultLimitOf, thresholdOf } from '../../features/reads/limit/limit.feature';
 import { openPager, type Pager } from '../../features/reads/pagination/pager';
@@ -12,6 +12,7 @@ import type { Dialect } from '../../sql/dialect';
 import { tablesOf } from '../../sql/sources';
 import { DataGuardError } from '../../support/data-guard.error';
 import { mappedIsolationOf } from '../entities/isolation-columns';
+import type { ColumnMetadata } from '../entities/properties';
 import { metadataOf } from '../mapping';
 import type { Source } from '../source';
 import { EditedWindows } from './edited-windows';
@@ -66,15 +67,30 @@ function paged(source: Source, builder: Builder, runner: QueryRunner, given: Cal
   };
 }
 
-function listsItsEntities(base: Builder, metadata: EntityMetadata, dialect: Dialect, call: Call): boolean {
+/** How many entities a read may have by what it lists. A partial index may have several for one value. */
+function listedBy(base: Builder, metadata: EntityMetadata, dialect: Dialect, call: Call): number {
   const { script, select } = readBuilder(base, dialect);
   const [main] = tablesOf(select?.from);
-  const uniques = [...metadata.uniques, ...metadata.indices.filter((index) => index.isUnique)];
-  const keys = [metadata.primaryColumns, ...uniques.map((unique) => unique.columns)]
-    .filter((columns) => columns.length > 0)
-    .map((columns) => columns.map((column) => column.databaseName));
   const isolation = mappedIsolationOf(metadata, call.settings);
-  return select !== undefined && main !== undefined && listsItsRows(script, select, main, keys, isolation, call);
+  const isBy = (uniques: readonly { columns: ColumnMetadata[] }[]): boolean => {
+    const keys = uniques.map(({ columns }) => columns.map(({ databaseName }) => databaseName));
+    return (
+      !!select &&
+      !!main &&
+      listsItsRows(
+        script,
+        select,
+        main,
+        keys.filter(({ length }) => length > 0),
+        isolation,
+        call,
+      )
+    );
+  };
+  const indexes = metadata.indices.filter(({ isUnique }) => isUnique);
+  if (isBy([{ columns: metadata.primaryColumns }, ...metadata.uniques, ...indexes.filter(({ where }) => !where)]))
+    return Infinity;
+  return isBy(indexes) ? literalsIn(script) + valuesIn(base.getParameters()) : 0;
 }
 
 /** The first entities with all their rows. A query that no statement can cut exactly is read whole, and cut here. */
@@ -102,9 +118,9 @@ function limited(
 ): RowSupplier {
   const { skip, offset, mainAlias, wheres, selects } = builder.expressionMap;
   const metadata = mainAlias?.metadata as EntityMetadata;
-  const cut = <T>(items: T[]): T[] => {
-    if (items.length > limit) onCut();
-    return cutToLimit(items, limit, call, [metadata.tableName]);
+  const cut = <T>(items: T[], most = limit): T[] => {
+    if (items.length > most) onCut();
+    return cutToLimit(items, most, call, [metadata.tableName]);
   };
   const hasManyRows = toManyAliases(builder).length > 0 || selects.some(({ selection }) => namesSetFunction(selection));
   const isMultiplied = metadata.primaryColumns.length > 0 && hasManyRows;
@@ -118,14 +134,13 @@ function limited(
     if (first && first.length <= limit) return first;
     const channel = source.channelOf(runner);
     const { dialect } = channel;
-    const isListed = listsItsEntities(base, metadata, dialect, call);
-    if (first && !isMultiplied && !isListed) return cut(first);
+    const most = Math.max(limit, listedBy(base, metadata, dialect, call));
+    if (first && !isMultiplied && most === limit) return cut(first);
+    const count = Math.min(most + 1, Number.MAX_SAFE_INTEGER);
     const readWhole = async (): Promise<Row[]> => {
-      if (isListed && !(isMultiplied && skip))
-        return loadRows(start ? base.offset(start).limit(Number.MAX_SAFE_INTEGER) : base, runner);
-      const count = isListed ? Number.MAX_SAFE_INTEGER : limit + 1;
-      const entities = await firstEntities(await queryOf(source, base, runner), dialect, skip ?? 0, count);
-      return (isListed ? entities : cut(entities)).flat();
+      if (!isMultiplied || (most === Infinity && !skip))
+        return cut(await loadRows(start || most < Infinity ? base.offset(start).limit(count) : base, runner), most);
+      return cut(await firstEntities(await queryOf(source, base, runner), dialect, skip ?? 0, count), most).flat();
     };
     return inOneTurn(call, channel, () => within({ rules: { skipLint: true } }, readWhole));
   };
@@ -171,7 +186,7 @@ export function lengthCheckFor(
   const base = wheres.length > 0 ? baseOf(builder) : undefined;
   return (entities) => {
     if (entities.length <= threshold) return;
-    if (!base || !listsItsEntities(base, metadata, source.channelOf(runner).dialect, call))
-      cutToLimit(entities, threshold, call, [metadata.tableName]);
+    const listed = base ? listedBy(base, metadata, source.channelOf(runner).dialect, call) : 0;
+    cutToLimit(entities, Math.max(threshold, listed), call, [metadata.tableName]);
   };
 }

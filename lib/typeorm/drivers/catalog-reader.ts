@@ -1,5 +1,5 @@
 import type { Session } from '../../catalog/catalog';
-import type { Table, TableName } from '../../catalog/table';
+import type { Index, Table, TableName } from '../../catalog/table';
 import type { Dialect } from '../../sql/dialect';
 import { SqlTooComplex } from '../../sql/failures';
 import type { Path } from '../../sql/names';
@@ -22,17 +22,12 @@ export interface CatalogReader {
   mayHaveColumn?(ask: Ask, table: Table, column: string): Promise<boolean>;
 }
 
-export function addIndexColumn(
-  table: Table,
-  name: string,
-  column: string | null,
-  unique: boolean,
-  primary: boolean,
-  isPartial = false,
-): void {
-  const index = table.indexes.find((each) => each.name === name);
-  if (index) index.columns.push(column ?? '');
-  else table.indexes.push({ name, columns: [column ?? ''], unique, primary, isPartial });
+/** An index `identifies` rows only if it does so for each of its columns. */
+export function addIndexColumn(table: Table, column: string | null, given: Omit<Index, 'columns'>): void {
+  const index = table.indexes.find(({ name }) => name === given.name);
+  if (!index) return void table.indexes.push({ ...given, columns: [column ?? ''] });
+  index.columns.push(column ?? '');
+  index.identifies &&= given.identifies;
 }
 
 /**

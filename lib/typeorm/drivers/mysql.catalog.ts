@@ -41,6 +41,7 @@ interface Listing {
     declared: string;
     fallback: string | null;
     expression: string | null;
+    collation: string | null;
   }>;
   indexes: Rows<{ name: string; col: string | null; repeats: string }>;
   views: Rows<{ query: string | null }>;
@@ -67,7 +68,8 @@ async function readListing(ask: Ask, schema: string, names: readonly string[]): 
     columns: await read(
       'COLUMNS',
       'COLUMN_NAME AS name, DATA_TYPE AS type, IS_NULLABLE AS nullable, DATETIME_PRECISION AS digits, EXTRA AS extra, ' +
-        'COLUMN_TYPE AS declared, COLUMN_DEFAULT AS fallback, GENERATION_EXPRESSION AS expression',
+        'COLUMN_TYPE AS declared, COLUMN_DEFAULT AS fallback, GENERATION_EXPRESSION AS expression, ' +
+        'COLLATION_NAME AS `collation`',
       'ORDINAL_POSITION',
     ),
     indexes: await read(
@@ -100,7 +102,7 @@ const PLAIN_DEFAULT = /^(NULL|-?[\d.]+|'.*')$/s;
 const unescaped = (sql: string): string => (/_\w+\\'/.test(sql) ? sql.replace(/\\(.)/gs, '$1') : sql);
 
 function columnOf(row: Listing['columns'][number]): Column {
-  const { name, type, nullable, digits, extra, declared, fallback, expression } = row;
+  const { name, type, nullable, digits, extra, declared, fallback, expression, collation } = row;
   return {
     name,
     type,
@@ -109,6 +111,7 @@ function columnOf(row: Listing['columns'][number]): Column {
     precision: digits === null ? undefined : Number(digits),
     length: type.endsWith('binary') ? Number(/\d+/.exec(declared)?.[0]) : undefined,
     declaredType: declared,
+    collation: collation ?? undefined,
     fallback: fallback === null ? undefined : PLAIN_DEFAULT.test(fallback) ? fallback : '',
     expression: expression ? unescaped(expression) : undefined,
     identity: /auto_increment/i.test(extra ?? '') ? 'byDefault' : undefined,
@@ -123,8 +126,12 @@ function tableOf(schema: string, name: string, listing: Listing, definition: Def
   const isView = definition.kind === 'view' || (definition.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
   const table = emptyTable({ schema, name }, isView);
   table.columns.push(...own(listing.columns).map(columnOf));
-  for (const row of own(listing.indexes))
-    addIndexColumn(table, row.name, row.col, !Number(row.repeats), row.name === 'PRIMARY');
+  for (const { name, col, repeats } of own(listing.indexes)) {
+    const unique = !Number(repeats);
+    // A MERGE table's index holds within each of the tables that it is made of.
+    const identifies = unique && !/^MRG_/i.test(engine ?? '');
+    addIndexColumn(table, col, { name, unique, primary: name === 'PRIMARY', identifies });
+  }
   if (WITHOUT_TRANSACTIONS.test(engine ?? '')) table.lacksRollback = true;
   table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
   // A table that was renamed meanwhile is missing from the listing without a warning.

@@ -1,14 +1,8 @@
-import {
-  type Column,
-  type ColumnFamily,
-  emptyTable,
-  type ForeignKey,
-  type Table,
-  type TableName,
-} from '../../catalog/table';
+import type { TableName } from '../../catalog/table';
 import { type Dialect, POSTGRES } from '../../sql/dialect';
-import { exactPath, fold, type Path } from '../../sql/names';
+import { fold } from '../../sql/names';
 import type { Ask, CatalogReader } from './catalog-reader';
+import { type Described, isSystemSchema, tableOf } from './postgres.description';
 
 /** The result comes as text, which no custom type parser touches. */
 async function askJson<T>(ask: Ask, expression: string, parameters?: unknown[]): Promise<T> {
@@ -72,7 +66,8 @@ const KEYS = `to_json(ARRAY(
   SELECT json_build_array(
     ${keyColumns('conrelid', 'conkey')},
     (SELECT ${NAME} FROM pg_catalog.pg_class o WHERE o.oid = k.confrelid),
-    ${keyColumns('confrelid', 'confkey')})
+    ${keyColumns('confrelid', 'confkey')},
+    k.condeferrable, conperiod)
   FROM pg_catalog.pg_constraint k WHERE k.conrelid = o.oid AND k.contype = 'f' AND k.conislocal ORDER BY k.conname))`;
 
 /** See `Member`. */
@@ -93,30 +88,38 @@ const LATEST_COLUMNS = `ARRAY(
   FROM generate_series(1, 1600) number
   WHERE has_column_privilege(c.oid, number::int2, 'SELECT') IS NOT NULL)`;
 
-/** Where pg_attribute lacks this column, its bare name falls through to here. */
-const BEFORE_12 = `(SELECT ''::"char" AS attgenerated) older`;
+/** Where an older catalog lacks one of these columns, its bare name falls through to here. */
+const OLDER = `(SELECT ''::"char" AS attgenerated, true AS collisdeterministic, false AS conperiod) older`;
 
 /** Given a table, pg_get_expr() waits for a lock on it. Only a generated column's SQL names columns, and so needs one. */
 const DEFINITION = `(
   SELECT pg_get_expr(d.adbin, CASE WHEN attgenerated = '' THEN 0::oid ELSE d.adrelid END)
   FROM pg_catalog.pg_attrdef d WHERE d.adrelid = a.attrelid AND d.adnum = a.attnum)`;
 
-/** A type has its schema, as the statement that names it may run under another search path. */
+/** With its schema, as the statement that names it may run under another search path. */
+const typeName = (type: string): string => `CASE WHEN ${type}.typnamespace = 'pg_catalog'::regnamespace
+  THEN format_type(${type}.oid, -1) ELSE format('%s.%I', ${type}.typnamespace::regnamespace, ${type}.typname) END`;
+
+const COLLATION = `(
+  SELECT json_build_array(l.oid, format('%s.%I', l.collnamespace::regnamespace, l.collname), collisdeterministic)
+  FROM pg_catalog.pg_collation l WHERE l.oid = a.attcollation)`;
+
 const COLUMNS = `ARRAY(
   SELECT (
     SELECT json_build_array(
       a.attname,
-      CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN format_type(t.oid, -1)
-        ELSE format('%s.%I', t.typnamespace::regnamespace, t.typname) END,
+      ${typeName('t')},
       t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum,
       CASE WHEN a.atttypmod >= 0 THEN format_type(t.oid, a.atttypmod) END, a.attidentity, attgenerated <> '',
-      CASE WHEN a.atthasdef THEN ${DEFINITION} ELSE t.typdefault END)
+      CASE WHEN a.atthasdef THEN ${DEFINITION} ELSE t.typdefault END,
+      CASE WHEN t.typtype = 'd' THEN (SELECT ${typeName('b')} FROM pg_catalog.pg_type b WHERE b.oid = t.typbasetype) END,
+      CASE WHEN a.attcollation <> 0 THEN ${COLLATION} END)
     FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
 
 const INDEXES = `ARRAY(
   SELECT json_build_array(i.indexrelid, i.indisunique, i.indisprimary, (i.indkey::int2[])[0:i.indnkeyatts - 1],
-    i.indpred IS NOT NULL OR NOT i.indisvalid)
+    i.indpred IS NULL AND i.indisvalid AND i.indimmediate, i.indcollation::oid[], i.indclass::oid[])
   FROM pg_catalog.pg_index i WHERE i.indrelid = c.oid ORDER BY i.indexrelid)`;
 
 const VIEW_SOURCES = `ARRAY(
@@ -130,127 +133,17 @@ const DESCRIBE = `ARRAY(
   SELECT (
     SELECT json_build_object(
       'kind', c.relkind,
+      'isPartition', c.relispartition,
       'columns', ${COLUMNS},
       'latestColumns', CASE WHEN ${HAS_OLD_SNAPSHOT} AND current_setting('server_version_num')::int >= 140000
         THEN ${LATEST_COLUMNS} END,
       'indexes', ${INDEXES},
       'sources', CASE WHEN c.relhasrules THEN ${each(VIEW_SOURCES, NAME)} END,
-      'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, `json_build_array(o.relname, ${KEYS})`)},
+      'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, `json_build_array(${NAME}, ${KEYS})`)},
       'family', ${each(WITH_DESCENDANTS, MEMBER)})
     FROM pg_catalog.pg_class c WHERE c.oid = w.id AND c.relkind IN ${KINDS})
   FROM (SELECT id FROM unnest((SELECT $1::oid[])) WITH ORDINALITY given (id, place) ORDER BY place ${FEW}) w,
-    ${BEFORE_12})`;
-
-type Named = [quotedSchema: string, name: string, kind: string];
-
-type Key = [columns: string[], parent: Named, parentColumns: string[]];
-
-/** The table itself, or one that inherits from it. */
-type Member = [
-  Named,
-  isSelf: boolean,
-  columns: string[] | null,
-  hasTriggers: boolean | null,
-  cascadesTo: Named[] | null,
-  hasSeveralParents: boolean,
-  keys: Key[],
-];
-
-interface Described {
-  kind: string;
-  columns: [
-    name: string,
-    type: string,
-    category: string,
-    isUuid: boolean,
-    nullable: boolean,
-    modifier: number,
-    at: number,
-    declaredType: string | null,
-    identity: string,
-    isComputed: boolean,
-    definition: string | null,
-  ][];
-  latestColumns: string[] | null;
-  indexes: [id: string, unique: boolean, primary: boolean, columns: number[], isPartial: boolean][];
-  sources: Named[] | null;
-  ancestors: [name: string, keys: Key[]][];
-  family: Member[];
-}
-
-const FAMILIES: Readonly<Record<string, ColumnFamily>> = { N: 'integer', S: 'text', E: 'enum', D: 'time' };
-
-const isSystemSchema = (schema: string): boolean => schema === 'information_schema' || schema.startsWith('pg_');
-
-/** A view also depends on the sequences, types and system tables that it names. */
-function tableNames(named: readonly Named[]): TableName[] {
-  return named.flatMap(([quoted, name, kind]) => {
-    const schema = quoted.startsWith('"') ? quoted.slice(1, -1).replaceAll('""', '"') : quoted;
-    return 'rpvmf'.includes(kind) && !isSystemSchema(schema) ? { schema, name } : [];
-  });
-}
-
-const pathsOf = (named: readonly Named[]): Path[] =>
-  tableNames(named).map(({ schema, name }) => exactPath(schema, name));
-
-function keysOf(keys: readonly Key[]): ForeignKey[] {
-  return [...new Map(keys.map((key) => [JSON.stringify(key), key])).values()].flatMap(
-    ([columns, named, parentColumns]) => pathsOf([named]).map((parent) => ({ columns, parent, parentColumns })),
-  );
-}
-
-function tableOf(name: TableName, described: Described): Table {
-  const { kind, family } = described;
-  const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier, , ...rest]): Column => {
-    const [declaredType, numbering, isComputed, definition] = rest;
-    const family = isUuid ? 'uuid' : type === 'bytea' ? 'binary' : (FAMILIES[category] ?? 'other');
-    const precision = family === 'time' && modifier >= 0 ? modifier : undefined;
-    const isSerial = numbering === 'd' || definition?.startsWith('nextval(');
-    return {
-      name,
-      type,
-      family,
-      nullable,
-      precision,
-      positional: true,
-      declaredType: declaredType ?? type,
-      fallback: isComputed ? undefined : (definition ?? undefined),
-      expression: isComputed ? (definition ?? '') : undefined,
-      identity: numbering === 'a' ? 'always' : isSerial ? 'byDefault' : undefined,
-    };
-  });
-  const columnAt = (number: number): string => described.columns.find((column) => column[6] === number)?.[0] ?? '';
-  const isNew = (name: string): boolean => !columns.some((column) => column.name === name);
-  const descendants = (standsAlone: boolean): Named[] =>
-    family
-      .filter(
-        ([, isSelf, own, , , hasSeveralParents]) =>
-          !isSelf && (hasSeveralParents || (own ?? []).some(isNew)) === standsAlone,
-      )
-      .map(([named]) => named);
-  const keysOfFamily = (own: boolean): Key[] => family.flatMap((member) => (member[1] === own ? member[6] : []));
-  const cascadesTo = new Map(family.flatMap((member) => member[4] ?? []).map((named) => [named.join(), named]));
-  return {
-    ...emptyTable(name, kind === 'v' || kind === 'm'),
-    isSequence: kind === 'S',
-    columns,
-    hiddenColumns: described.latestColumns?.filter(isNew) ?? [],
-    indexes: described.indexes.map(([name, unique, primary, at, isPartial]) => ({
-      name,
-      unique,
-      primary,
-      columns: at.map(columnAt),
-      isPartial,
-    })),
-    mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
-    shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
-    parts: tableNames(descendants(false)),
-    ancestors: described.ancestors.map(([name]) => name),
-    foreignKeys: keysOf([...keysOfFamily(true), ...described.ancestors.flatMap(([, keys]) => keys)]),
-    foreignKeysOfParts: keysOf(keysOfFamily(false)),
-    cascadesTo: pathsOf([...cascadesTo.values()]),
-  };
-}
+    ${OLDER})`;
 
 const WITH_ESCAPES: Dialect = { ...POSTGRES, backslashEscapes: true };
 /** Functions that are written without brackets, and so look like tables in FROM. */

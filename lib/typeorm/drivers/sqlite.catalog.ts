@@ -3,8 +3,8 @@ import { type ColumnFamily, emptyTable, type ForeignKey, type Table } from '../.
 import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
-import { inside, skip, splitList, textOf } from '../../sql/token';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
+import { Definition } from './sqlite.definition';
 
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
   [/int/i, 'integer'],
@@ -32,23 +32,9 @@ function queryOf(definition: string): string {
   }
 }
 
-/** The SQL after AS in the definition of the column at this place. No pragma gives it. */
-function expressionOf(definition: string, place: number): string {
-  const text = lex(definition, SQLITE);
-  const { tokens } = text;
-  const { from, to } = splitList(
-    tokens,
-    inside(
-      tokens,
-      tokens.findIndex(({ key }) => key === '('),
-    ),
-  )[place];
-  for (let at = from; at < to; at = skip(tokens, at))
-    if (tokens[at].key === 'AS') return textOf(text, inside(tokens, at + 1));
-  return '';
-}
+const collationSql = (name?: string): string | undefined => name && quoteName(name.toUpperCase(), SQLITE);
 
-async function readColumns(ask: Ask, table: Table, definition = ''): Promise<void> {
+async function readColumns(ask: Ask, table: Table, definition = new Definition('')): Promise<void> {
   const rows = await ask<{
     name: string;
     type: string;
@@ -69,11 +55,13 @@ async function readColumns(ask: Ask, table: Table, definition = ''): Promise<voi
       fallback: fallback ?? undefined,
       positional: !hidden,
       declaredType: type,
-      expression: hidden > 1 ? expressionOf(definition, table.columns.length) : undefined,
-      identity: isRowId && /\bAUTOINCREMENT\b/i.test(definition) ? 'byDefault' : undefined,
+      collation: collationSql(definition.collationOf(table.columns.length)),
+      expression: hidden > 1 ? definition.expressionOf(table.columns.length) : undefined,
+      identity: isRowId && definition.autoIncrements ? 'byDefault' : undefined,
     });
   }
-  for (const { name } of key) addIndexColumn(table, 'PRIMARY', name, true, true);
+  for (const { name } of key)
+    addIndexColumn(table, name, { name: 'PRIMARY', unique: true, primary: true, identifies: true });
 }
 
 const masterOf = (schema: string): string => `${quoteName(schema, SQLITE)}.sqlite_master`;
@@ -81,26 +69,39 @@ const IS_LISTED = "type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_'
 
 async function readIndexes(ask: Ask, table: Table): Promise<void> {
   const { name: tableName, schema } = table;
-  const rows = await ask<{ name: string; col: string | null; unique: number; partial: number }>(
-    'SELECT i.name, c.name AS col, i."unique", i.partial FROM pragma_index_list(?, ?) i, pragma_index_info(i.name, ?) c ' +
-      "WHERE i.origin <> 'pk' ORDER BY 1, c.seqno",
+  const rows = await ask<{
+    name: string;
+    col: string | null;
+    coll: string;
+    unique: number;
+    partial: number;
+    origin: string;
+  }>(
+    'SELECT i.name, c.name AS col, c.coll, i."unique", i.partial, i.origin ' +
+      'FROM pragma_index_list(?, ?) i, pragma_index_xinfo(i.name, ?) c WHERE c."key" ORDER BY 1, c.seqno',
     [tableName, schema, schema],
   );
-  for (const { name, col, unique, partial } of rows)
-    addIndexColumn(table, name, col, Boolean(unique), false, Boolean(partial));
+  for (const { name, col, coll, unique, partial, origin } of rows) {
+    const { collation } = table.columns.find((column) => column.name === col) ?? {};
+    const comparesAlike = ['BINARY', coll].some((each) => collationSql(each) === collation);
+    const identifies = Boolean(unique) && !partial && comparesAlike;
+    if (origin === 'pk') table.indexes[0].identifies &&= identifies;
+    else addIndexColumn(table, col, { name, unique: Boolean(unique), primary: false, identifies });
+  }
 }
 
-async function readKeys(ask: Ask, { schema, name }: Table): Promise<ForeignKey[]> {
+async function readKeys(ask: Ask, { schema, name }: Table, { areDeferred }: Definition): Promise<ForeignKey[]> {
   const rows = await ask<{ id: number; seq: number; table: string; from: string; to: string | null }>(
     'SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id DESC, seq',
     [name, schema],
   );
   return rows
     .filter(({ seq }) => Number(seq) === 0)
-    .map(({ id, table }) => {
+    .map(({ id, table }, at) => {
       const parts = rows.filter((row) => row.id === id);
       const parentColumns = parts.flatMap(({ to }) => to ?? []);
-      return { columns: parts.map(({ from }) => from), parent: exactPath(schema, table), parentColumns };
+      const columns = parts.map(({ from }) => from);
+      return { columns, parent: exactPath(schema, table), parentColumns, isDeferrable: areDeferred[at] };
     });
 }
 
@@ -110,9 +111,10 @@ async function readTable(ask: Ask, schema: string, { type, name, rootpage, sql }
   // Only a temporary view can reach into other schemas.
   if (table.isView) Object.assign(table, readView(queryOf(sql ?? ''), SQLITE, schema === 'temp' ? undefined : schema));
   if (rootpage > 0) {
-    await readColumns(ask, table, sql ?? '');
+    const definition = new Definition(sql ?? '');
+    await readColumns(ask, table, definition);
     await readIndexes(ask, table);
-    if (/\bREFERENCES\b/i.test(sql ?? '')) table.foreignKeys = await readKeys(ask, table);
+    if (/\bREFERENCES\b/i.test(sql ?? '')) table.foreignKeys = await readKeys(ask, table, definition);
     return table;
   }
   // A view over a dropped table, or a virtual table without its module, has no columns to list for now.

@@ -6,14 +6,18 @@ import type { ColumnMetadata } from './properties';
 
 /** The entity's tenant and environment columns, as far as it maps them. It needs no catalog. */
 export function mappedIsolationOf(
-  { name, tableName, columns }: EntityMetadata,
+  { name, tableName, tablePath, columns }: EntityMetadata,
   { tenant, env }: Settings,
 ): IsolationNames {
   const mapped = (wanted: string): string | undefined =>
     columns.find(({ databaseName }) => databaseName.toLowerCase() === wanted.toLowerCase())?.databaseName;
-  const own = Object.entries(tenant?.columns ?? {}).find(
-    ([target]) => target === name || target.toLowerCase().split('.').at(-1) === tableName.toLowerCase(),
-  );
+  const entries = Object.entries(tenant?.columns ?? {});
+  const calledBy = (wanted: string): [string, string] | undefined =>
+    entries.find(([target]) => target.toLowerCase() === wanted.toLowerCase());
+  // Without the catalog, an entity that names no schema may be in any.
+  const inAnySchema = entries.find(([target]) => target.toLowerCase().endsWith(`.${tablePath.toLowerCase()}`));
+  const guessed = inAnySchema && mapped(inAnySchema[1]) ? inAnySchema : undefined;
+  const own = calledBy(tablePath) ?? entries.find(([target]) => target === name) ?? calledBy(tableName) ?? guessed;
   return { tenant: (own ? [own[1]] : tenant?.column)?.map(mapped).find(Boolean), env: env && mapped(env.column) };
 }
 

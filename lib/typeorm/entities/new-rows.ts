@@ -1,6 +1,7 @@
 import type { DataSource, EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { SavedRows } from '../../features/isolation/foreign-keys/new-rows';
 import type { Settings } from '../../options/schema';
+import { entitiesOf } from '../mapping';
 import type { Graph } from './graph';
 import { hasNumberedKey } from './properties';
 
@@ -12,7 +13,7 @@ export class NewRowsOfSave {
   private readonly hasPolicies: boolean;
   private readonly inserted: { metadata: EntityMetadata; entity: ObjectLiteral }[] = [];
 
-  constructor({ driver }: DataSource, { reached }: Graph, { policies }: Settings) {
+  constructor(dataSource: DataSource, { reached }: Graph, { policies }: Settings) {
     this.hasPolicies = policies.length > 0;
     const planned = [...reached.values()].filter(({ mayBeInserted }) => mayBeInserted);
     const pointsAtItsTable = planned.some(({ metadata }) =>
@@ -23,15 +24,17 @@ export class NewRowsOfSave {
     if (reached.size < 2 || !(this.hasPolicies || pointsAtItsTable)) return;
     // An object's own number may not be the one that its row gets.
     const keyed = planned.filter(({ metadata }) => !hasNumberedKey(metadata));
-    this.rows = (table, names) =>
-      [...keyed, ...this.inserted].flatMap(({ metadata, entity }) => {
-        if (metadata.tableName.toLowerCase() !== table.toLowerCase()) return [];
+    this.rows = (table, names) => {
+      const own = entitiesOf(dataSource, table);
+      return [...keyed, ...this.inserted].flatMap(({ metadata, entity }) => {
+        if (!own.includes(metadata)) return [];
         const values = names.map((name): unknown => {
           const column = metadata.findColumnWithDatabaseName(name);
-          return column && driver.preparePersistentValue(column.getEntityValue(entity), column);
+          return column && dataSource.driver.preparePersistentValue(column.getEntityValue(entity), column);
         });
         return values.every((value) => value !== undefined && value !== null) ? [values] : [];
       });
+    };
   }
 
   /** The values of an insert that has run, which have their generated ids long before the objects do. */

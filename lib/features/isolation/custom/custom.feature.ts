@@ -1,3 +1,4 @@
+import type { TableName } from '../../../catalog/table';
 import { hasMethods, listOf } from '../../../options/field';
 import type { Call } from '../../../pipeline/call';
 import type { Binding, Sql } from '../../../pipeline/guard';
@@ -58,14 +59,15 @@ const customPolicy: RowPolicy = {
   rulesFor(table, { call, catalog }) {
     return activePolicies(call).flatMap((policy): TableRule[] => {
       let wentByColumns = false;
-      const described = {
-        name: table.name,
+      const describe = ({ name }: TableName): Parameters<CustomPolicy['appliesTo']>[0] => ({
+        name,
         get columns() {
           wentByColumns = true;
           return table.columns.map((column) => column.name);
         },
-      };
-      if (policy.appliesTo(described))
+      });
+      // A partition goes with its table.
+      if ([table, ...table.ancestors].some((each) => policy.appliesTo(describe(each))))
         return [{ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }];
       return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
     });

@@ -1,4 +1,4 @@
-import { type Column, configuredColumn, type Table, withParts } from '../../../catalog/table';
+import { type Column, configuredColumn, type Table, withAncestors, withParts } from '../../../catalog/table';
 import type { Principal } from '../../../context/principal';
 import { describeTarget, type TableTarget } from '../../../context/table-target';
 import { type Call, isListed, serialOf } from '../../../pipeline/call';
@@ -70,7 +70,7 @@ function isInScope(
   ref?: TableRef,
 ): boolean {
   const { tables, alias } = scope;
-  if (hasAlias(scope, ref) || (tables && isListed(table, tables, call, catalog))) {
+  if (hasAlias(scope, ref) || (tables && withAncestors(table).some((each) => isListed(each, tables, call, catalog)))) {
     checkNamedTable(table, scope, call);
     return true;
   }
@@ -134,7 +134,7 @@ export function dataScopePolicy(departments: Departments): RowPolicy {
       if (!scope || !isInScope(table, scope, input, ref)) return NO_RULES;
       const columns = columnsOf(table, scope, call);
       const reach = reachOf(call.who.principal);
-      if (reach === 'all' || isTreeUpkeep(table.name, call)) return NO_RULES;
+      if (reach === 'all' || isTreeUpkeep(table, call)) return NO_RULES;
       // With only one of the two in sight, a scope would hide rows that it should show.
       const doubts = unlessHidden('dataScope', table, columnNamesOf(scope, call), catalog);
       if (doubts.length > 0 || !(columns.dept ?? columns.owner)) return doubts;

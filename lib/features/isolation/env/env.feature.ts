@@ -2,7 +2,7 @@ import { configuredColumn, type Table } from '../../../catalog/table';
 import { type Field, flag, name, names } from '../../../options/field';
 import { section } from '../../../options/schema';
 import { variableOf } from '../../../options/variables';
-import { type Call, isListed, serialOf } from '../../../pipeline/call';
+import { type Call, isExempt, serialOf } from '../../../pipeline/call';
 import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
 import { quoteName } from '../../../sql/names';
@@ -32,7 +32,7 @@ function liftOf({ rules: { skipEnv }, settings }: Call): SkipEnvRuleOptions | un
 /** The decorator, if it is for this table. */
 function liftFor(table: Table, { call, catalog }: PolicyInput): SkipEnvRuleOptions | undefined {
   const lift = liftOf(call);
-  return lift && (!lift.tables || isListed(table, lift.tables, call, catalog)) ? lift : undefined;
+  return lift && (!lift.tables || isExempt(table, lift.tables, call, catalog)) ? lift : undefined;
 }
 
 function isLifted(table: Table, input: PolicyInput): boolean {

@@ -6,6 +6,7 @@ import type { Cell } from '../rows/cell';
 import { asStored, isPortable, isVolatile } from '../rows/formula';
 import type { WrittenRow } from '../rows/policy';
 import { type Rewrite, unsafe } from '../rows/rewrite';
+import { decidingTypeOf } from './key-comparison';
 import { isNumbered, type Writing } from './target';
 
 /** What a row will have in one column of a key, as it was before any check went into its cell. */
@@ -76,9 +77,10 @@ export function partOf(
 }
 
 /** The value as the column will hold it. */
-export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part): Sql {
+export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part, parent: Column): Sql {
   if (!cell) return sql;
-  return rewrite.dialect.explicitCasts ? rewrite.typed(column, sql) : asStored(rewrite, column, sql);
+  const { explicitCasts, asStored: cast } = rewrite.dialect;
+  return explicitCasts ? cast(sql, decidingTypeOf(column, parent)) : asStored(rewrite, column, sql);
 }
 
 /** The written parts, in the order in which the statement sets them. */

@@ -117,11 +117,11 @@ export class KeyChecks implements RowCheck {
       pointing = list.condition();
       rewrite.probes.push({ condition: pointing, error: target.violation });
     } else pointing = anyOf([...(target.takesNull ? [this.isUnset(parts)] : []), this.points(target, parts, row)]);
-    this.abortUnless(anyOf([...this.isKept(parts, row), pointing]), parts, target.violation);
+    this.abortUnless(anyOf([...this.isKept(target, parts, row), pointing]), parts, target.violation);
   }
 
   private points({ key, rows, rowsForNew, newRows, mustBeSole }: Target, parts: readonly Part[], row: WrittenRow): Sql {
-    const values = this.valuesOf(parts);
+    const values = this.valuesOf(key, parts);
     const visible = allOf([rows.holds(values, 'any'), ...(mustBeSole ? rows.hidesNone(values, 'any') : [])]);
     this.comparisons += newRows?.size ?? 0;
     if (this.comparisons > MAX_COMPARISONS)
@@ -150,11 +150,12 @@ export class KeyChecks implements RowCheck {
     );
 
   /** Where a check stands behind another part's assignment, the row no longer has that part's old value. */
-  private isKept(parts: readonly Part[], { current }: WrittenRow): Sql[] {
+  private isKept({ key, rows: { comparison } }: Target, parts: readonly Part[], { current }: WrittenRow): Sql[] {
     const written = inOrder(parts);
     if (!current || carrierOf(this.ruled.table, parts) !== written[0]) return [];
-    const values = this.valuesOf(written);
-    return [allOf(written.map(({ column }, at) => [`${current(column)} = `, ...values[at]]))];
+    const before = comparison.ofStored(parts.map(({ column }) => [current(column)]));
+    const after = comparison.ofWritten(this.valuesOf(key, parts));
+    return [allOf(written.map((part) => [...before[parts.indexOf(part)], ' = ', ...after[parts.indexOf(part)]]))];
   }
 
   /** An upsert's update branch takes it from the row that was proposed, which is checked as an insert. */
@@ -174,8 +175,8 @@ export class KeyChecks implements RowCheck {
     return name !== undefined && rewrite.catalog.isColumn(column, name);
   }
 
-  private valuesOf(parts: readonly Part[]): Sql[] {
-    return parts.map((part) => storedValueOf(this.writing.rewrite, part));
+  private valuesOf({ parentColumns }: Key, parts: readonly Part[]): Sql[] {
+    return parts.map((part, at) => storedValueOf(this.writing.rewrite, part, parentColumns[at]));
   }
 
   private isUnset(parts: readonly Part[]): Sql {

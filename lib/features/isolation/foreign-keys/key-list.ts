@@ -2,6 +2,7 @@ import { isDate } from 'node:util/types';
 import type { Binding, Sql, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
 import { joinParts } from '../../../sql/edits';
+import { areAlike, decidingTypeOf } from './key-comparison';
 import { comparableValue, distinctCount, identityOf, type Tuple } from './key-values';
 import { allOf, type ParentRows, rowOf } from './parent-rows';
 import type { Target } from './target';
@@ -27,7 +28,9 @@ export class KeyList {
   /** JSON has no bytes, an array of arrays is one array, and JavaScript cannot tell which times are one to a column. */
   static takes({ key: { columns, parentColumns } }: Target, { boundRows }: Dialect): boolean {
     const odd = { arrays: ['other'], json: ['other', 'binary'], none: ['time'] }[boundRows ?? 'none'];
-    return ![...columns, ...parentColumns].some(({ family }) => odd.includes(family));
+    // Only an array is converted as the cells are.
+    const isConverted = boundRows !== 'arrays' && columns.some((column, at) => !areAlike(column, parentColumns[at]));
+    return !isConverted && ![...columns, ...parentColumns].some(({ family }) => odd.includes(family));
   }
 
   /** It holds for the rows that are added later too. */
@@ -100,11 +103,11 @@ export class KeyList {
   }
 
   private forAll(tuples: Value<Tuple[]>, condition: (values: Sql[]) => Sql): Sql {
-    const { columns } = this.target.key;
+    const { columns, parentColumns } = this.target.key;
     const names = columns.map((_column, at) => `part_${at + 1}`);
-    const arrays = columns.map(({ type }, at): Sql => {
+    const arrays = columns.map((column, at): Sql => {
       const bind: Value = (binding) => tuples(binding).map((tuple) => tuple[at]);
-      return ['CAST(', { bind }, ` AS ${type}[])`];
+      return ['CAST(', { bind }, ` AS ${decidingTypeOf(column, parentColumns[at])}[])`];
     });
     const isJson = this.dialect.boundRows === 'json';
     const source: Sql = isJson

@@ -4,7 +4,8 @@ import { joinParts } from '../../../sql/edits';
 import { exactPath, type Path, quoteName } from '../../../sql/names';
 import { DataGuardError } from '../../../support/data-guard.error';
 import type { Access, Filter, PolicyInput, RowPolicy } from '../rows/policy';
-import { describeKey, isAmbiguous, type Key, Keys } from './keys';
+import { isStoredIn } from './heirs';
+import { describeKey, type Key, Keys } from './keys';
 import { Owners } from './owners';
 import { ParentNames } from './parent-names';
 import { allOf, anyOf, ParentRows } from './parent-rows';
@@ -47,10 +48,10 @@ function tooManyParents({ name }: Table): DataGuardError {
 
 const nameOf = ({ policy }: Owners): string => policy.heritage?.name as string;
 
-const mayBeUnset = (key: Key): boolean => key.columns.some(({ nullable }) => nullable);
+const mayBeUnset = (key: Key): boolean => key.isOfSome || key.columns.some(({ nullable }) => nullable);
 
 const isOptional = (key: Key, owners: readonly Key[]): boolean =>
-  mayBeUnset(key) && !(owners.length === 1 && owners[0] === key);
+  key.isOfSome || (mayBeUnset(key) && !(owners.length === 1 && owners[0] === key));
 
 const lineages = new WeakMap<PolicyInput, Lineage>();
 
@@ -127,7 +128,7 @@ export class Lineage {
     // A row that is some tenant's by other means needs no key for the environment.
     const first =
       inForce.length > 0 ? this.all.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
-    const owners = first && inForce.includes(first) ? first.of(table).keys : [];
+    const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
     return {
       policies: inForce.map(nameOf),
       links,
@@ -143,13 +144,14 @@ export class Lineage {
 
   private filterOf(links: readonly Link[], owners: readonly Key[], qualifier: string, access: Access): Sql {
     const { input } = this;
-    const valuesOf = (key: Key): Sql[] =>
-      key.columns.map(({ name }) => [`${qualifier}.${quoteName(name, input.catalog.dialect)}`]);
-    const isUnset = (key: Key): Sql => anyOf(valuesOf(key).map((value) => [...value, ' IS NULL']));
-    const points = ({ key, parent }: Link, needed: Access): Sql => {
-      const rows = new ParentRows(input, key, parent.filter, needed, qualifier);
-      return allOf([rows.holds(valuesOf(key)), ...(isAmbiguous(key) ? rows.hidesNone(valuesOf(key)) : [])]);
-    };
+    const { dialect } = input.catalog;
+    const isUnset = ({ columns, isOfSome, binds = [] }: Key): Sql =>
+      anyOf([
+        ...columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)} IS NULL`]),
+        ...(isOfSome ? [['NOT (', ...isStoredIn(qualifier, binds, dialect), ')']] : []),
+      ]);
+    const points = ({ key, parent }: Link, needed: Access): Sql =>
+      new ParentRows(input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
     // A row is shared between environments only if all its parents are.
     const sharing = access === 'write' ? links.filter(({ parent }) => parent.sharesRows) : [];
     const terms = links.map((link) => {

@@ -1,4 +1,4 @@
-import type { Column, Table } from '../../../catalog/table';
+import type { Column, Table, TableName } from '../../../catalog/table';
 import type { Call } from '../../../pipeline/call';
 import type { Binding, Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
@@ -13,12 +13,13 @@ import { isVolatile } from '../rows/formula';
 import { listedColumns } from '../rows/insert';
 import type { WrittenRow } from '../rows/policy';
 import type { Rewrite } from '../rows/rewrite';
+import { KeyComparison } from './key-comparison';
 import type { Tuple } from './key-values';
 import type { Key } from './keys';
 import { anyOf, rowOf } from './parent-rows';
 
 /** The values in these columns of each row that the running `save()` may insert into a table. */
-export type SavedRows = (table: string, columns: readonly string[]) => Tuple[];
+export type SavedRows = (table: TableName, columns: readonly string[]) => Tuple[];
 
 declare module '../../../context/context' {
   interface Purpose {
@@ -124,15 +125,17 @@ export class NewRows {
 
   valuesIn(binding: Binding): Tuple[] {
     const names = this.key.parentColumns.map(({ name }) => name);
-    const saved = savedRowsOf(binding.call)?.(this.logicalName, names) ?? [];
+    const saved =
+      savedRowsOf(binding.call)?.({ schema: (this.key.parent as Table).schema, name: this.logicalName }, names) ?? [];
     return this.spelt.map((cells) => cells.map(({ known }) => known?.(binding))).concat(saved as unknown[][]);
   }
 
   /** A condition that one of those in the statement has these values, if there are any. */
   include(values: readonly Sql[], { cellOf, source }: WrittenRow): Sql | undefined {
     const { rewrite, key, spelt } = this;
+    const comparison = new KeyComparison(key, rewrite.dialect);
     const typed = (cells: readonly Cell[]): Sql[] =>
-      cells.map((cell, at) => rewrite.typed(key.parentColumns[at], cell.sql));
+      cells.map((cell, at) => comparison.ofParent(rewrite.typed(key.parentColumns[at], cell.sql), at));
     const lists = [...this.queries];
     const own = source && this.ownColumns.length > 0 ? key.parentColumns.map(cellOf) : [undefined];
     if (source && own.every((cell) => cell !== undefined))
@@ -145,6 +148,8 @@ export class NewRows {
           ', ',
         ),
       ]);
-    return lists.length > 0 ? anyOf(lists.map((list) => [...rowOf(values), ' IN (', ...list, ')'])) : undefined;
+    return lists.length > 0
+      ? anyOf(lists.map((list) => [...rowOf(comparison.ofWritten(values)), ' IN (', ...list, ')']))
+      : undefined;
   }
 }

@@ -1,10 +1,11 @@
 import { configuredColumn, emptyTable, type Table } from '../../../catalog/table';
-import { isListed } from '../../../pipeline/call';
+import { isExempt } from '../../../pipeline/call';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { actorColumnsOf } from '../../writes/audit/audit.feature';
 import { entryFor } from '../rows/isolation-columns';
 import type { PolicyInput, RowPolicy } from '../rows/policy';
 import { unsafe } from '../rows/rewrite';
+import { shows } from './heirs';
 import { describeKey, hidesKeys, type Key, type Keys, keysNotKnown } from './keys';
 
 export interface Ownership {
@@ -15,11 +16,10 @@ export interface Ownership {
 
 const NONE: Ownership = { keys: [] };
 
-export const isToItself = ({ table, parent }: Key): boolean =>
-  parent === table || (parent !== undefined && table.ancestors.includes(parent.name));
+export const isToItself = ({ table, parent }: Key): boolean => parent !== undefined && shows(parent, table);
 
 export function isToShared({ table, parent, parentName: name }: Key, { call, catalog }: PolicyInput): boolean {
-  return isListed(
+  return isExempt(
     parent ?? emptyTable({ schema: table.schema, name }, false),
     call.settings.sharedTables,
     call,
@@ -129,7 +129,7 @@ export class Owners {
   private findCandidates(table: Table): Ownership | 'root' {
     const { input } = this;
     const { call, catalog } = input;
-    if (isListed(table, call.settings.sharedTables, call, catalog)) return NONE;
+    if (isExempt(table, call.settings.sharedTables, call, catalog)) return NONE;
     if (this.policy.rulesFor(table, input).length > 0) return 'root';
     const listed = entryFor(table, call.settings.foreignKeys?.parents ?? {}, input);
     if (!listed && hidesKeys(table)) return { keys: [], doubt: () => keysNotKnown(table) };

@@ -4,7 +4,9 @@ import { joinParts } from '../../../sql/edits';
 import { exactPath, quoteName, writePath } from '../../../sql/names';
 import type { Access, Filter, PolicyInput } from '../rows/policy';
 import { unsafe } from '../rows/rewrite';
-import type { Key } from './keys';
+import { isPinned } from './heirs';
+import { KeyComparison } from './key-comparison';
+import { isAmbiguous, type Key } from './keys';
 import { writesInTheWay } from './written-parents';
 
 export const allOf = (conditions: readonly Sql[]): Sql => joinParts(conditions, ' AND ');
@@ -36,6 +38,7 @@ export class ParentRows {
   private readonly alias: string;
   private readonly visible: Sql | undefined;
   private readonly isCopied: boolean;
+  readonly comparison: KeyComparison;
 
   /** `around` is all the text of the enclosing statement that a subquery may hold. */
   constructor(
@@ -48,9 +51,28 @@ export class ParentRows {
     this.alias = freeName('data_guard_parent', around);
     this.visible = filter?.(this.alias, access);
     this.isCopied = writesInTheWay(key.parent as Table, input).length > 0;
+    this.comparison = new KeyComparison(key, input.catalog.dialect);
   }
 
-  /** A visible row has these values. */
+  /** The stored row of this name points at a visible row, and at no hidden one. */
+  arePointedAtBy(qualifier: string): Sql {
+    const { key, alias, visible } = this;
+    const { dialect } = this.input.catalog;
+    const values = this.comparison.ofStored(
+      key.columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)}`]),
+    );
+    const pinned =
+      typeof key.pins === 'object' && key.pins.length > 0 ? [isPinned(qualifier, alias, key.pins, dialect)] : [];
+    const match: Match = (own) => allOf([this.equals(own, values), ...pinned, ...this.comparison.uncached]);
+    const exists = (hidden: boolean): Sql => [
+      'EXISTS (',
+      ...this.select({ match, outerNames: 'qualified', hidden }),
+      ')',
+    ];
+    return visible && isAmbiguous(key) ? [...exists(false), ' AND NOT (', ...exists(true), ')'] : exists(false);
+  }
+
+  /** A visible row has these values of a write. */
   holds(values: readonly Sql[], outerNames: Lookup['outerNames'] = 'qualified'): Sql {
     return this.has(values, { outerNames });
   }
@@ -69,7 +91,7 @@ export class ParentRows {
     const { dialect } = this.input.catalog;
     const { schema, name } = key.parent as Table;
     const own = key.parentColumns.map((column): Sql => [`${alias}.${quoteName(column.name, dialect)}`]);
-    const from = ` FROM ${writePath(exactPath(schema, name), dialect)} ${alias}`;
+    const from = ` FROM ${key.pins === 'only' ? 'ONLY ' : ''}${writePath(exactPath(schema, name), dialect)} ${alias}`;
     const where = (...conditions: (Sql | undefined)[]): Sql => {
       const given = conditions.filter((condition) => condition !== undefined);
       return given.length > 0 ? [' WHERE ', ...allOf(given)] : [];
@@ -96,9 +118,10 @@ export class ParentRows {
       );
   }
 
-  private has(values: readonly Sql[], lookup: Lookup): Sql {
-    const { columns, parentColumns } = this.key;
-    const { explicitCasts, joinedWrites } = this.input.catalog.dialect;
+  private has(written: readonly Sql[], lookup: Lookup): Sql {
+    const { columns } = this.key;
+    const { joinedWrites } = this.input.catalog.dialect;
+    const values = this.comparison.ofWritten(written);
     // MariaDB takes no VALUES(column) inside a subquery, and no subquery in a row before IN.
     const isPlainRow = columns.length === 1 || !this.mentions(values, 'SELECT');
     if (joinedWrites && !isPlainRow && this.mentions(values, 'VALUES'))
@@ -107,10 +130,10 @@ export class ParentRows {
       const rows = this.select({ hidden: lookup.hidden, list: (own) => joinParts(own, ', ') });
       return ['(', ...rowOf(values), ' IN (', ...rows, ')) IS TRUE'];
     }
-    const comparable = (sql: Sql, at: number): Sql =>
-      explicitCasts && columns[at].family !== parentColumns[at].family ? ['CAST(', ...sql, ' AS text)'] : sql;
-    const match: Match = (own) =>
-      allOf(own.map((column, at) => [...comparable(column, at), ' = ', ...comparable(values[at], at)]));
-    return ['EXISTS (', ...this.select({ ...lookup, match }), ')'];
+    return ['EXISTS (', ...this.select({ ...lookup, match: (own) => this.equals(own, values) }), ')'];
+  }
+
+  private equals(own: readonly Sql[], values: readonly Sql[]): Sql {
+    return allOf(own.map((column, at) => [...this.comparison.ofParent(column, at), ' = ', ...values[at]]));
   }
 }

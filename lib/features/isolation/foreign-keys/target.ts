@@ -1,4 +1,4 @@
-import { type Column, primaryKeyOf, type Table } from '../../../catalog/table';
+import { type Column, isOneOf, primaryKeyOf, type Table } from '../../../catalog/table';
 import { exactPath } from '../../../sql/names';
 import type { Insert, TableRef, Update } from '../../../sql/structure';
 import { DataGuardError } from '../../../support/data-guard.error';
@@ -17,7 +17,7 @@ export interface Target {
   readonly newRows?: NewRows;
   /** For the test that a new row's values are no hidden row's. */
   readonly rowsForNew: ParentRows;
-  /** A hidden row with the same values would hide the written row. */
+  /** A hidden row with the same values would hide the written row, or may be the one that its constraint means. */
   readonly mustBeSole: boolean;
   readonly takesNull: boolean;
   readonly violation: () => DataGuardError;
@@ -56,13 +56,23 @@ export interface Writing {
   readonly isChange: boolean;
 }
 
+/** An insert writes to the table itself, and not to its heirs. */
+function forOwnRows(key: Key): Key {
+  const isBound = key.pins && key.isConstraint && key.table.hasHeirs && isOneOf(key.table, key.binds ?? []);
+  return isBound ? { ...key, pins: 'only' } : key;
+}
+
+const DEFERRED =
+  ' That key is deferrable, but the guard checks it with each statement and not at the commit: insert the parent first.';
+
 /** Undefined where no row of the parent is hidden. */
 export function targetOf(
   { rewrite, lineage, write, isChange }: Writing,
-  key: Key,
+  given: Key,
   access: Access,
   owns: boolean,
 ): Target | undefined {
+  const key = write.type === 'insert' ? forOwnRows(given) : given;
   const { input, names } = lineage;
   const all = rulesOfParent(lineage, key);
   const heritable = all.filter(({ policy }) => input.policies.some(({ heritage }) => heritage?.name === policy));
@@ -80,13 +90,14 @@ export function targetOf(
     newRows: NewRows.of(rewrite, write, isChange, key, names.logicalNameOf(parent.name) ?? parent.name),
     // A custom policy may hide a row that the save has just inserted.
     rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(filterOf(heritable)) : rows,
-    mustBeSole: owns && isAmbiguous(key),
+    mustBeSole: (owns || typeof key.pins === 'object') && isAmbiguous(key),
     takesNull: isChange || !key.columns.some((column) => isNumbered(key.table, column)),
     violation: () =>
       new DataGuardError(
         'REFERENCE_VIOLATION',
         `A write would point ${describeKey(key)} of "${key.table.name}" at a row of "${parent.name}" that the caller ` +
-          'cannot see or may not use, so nothing was written. Give the id of one of its own rows.',
+          'cannot see or may not use, so nothing was written. Give the id of one of its own rows.' +
+          (key.isDeferrable ? DEFERRED : ''),
       ),
   };
 }

@@ -1,6 +1,6 @@
 import type { Catalog } from '../../../catalog/catalog';
-import { type Column, configuredColumn, type Table } from '../../../catalog/table';
-import { type Call, isListed } from '../../../pipeline/call';
+import { type Column, configuredColumn, type Table, withAncestors } from '../../../catalog/table';
+import { type Call, isExempt, isListed } from '../../../pipeline/call';
 
 interface Input {
   readonly call: Call;
@@ -8,14 +8,17 @@ interface Input {
 }
 
 /** What an option that goes by table holds for this one, or else for a table that it is a partition or a child of. */
-export function entryFor<T>(
+export function entryFor<T extends { length: number }>(
   table: Table,
   option: Readonly<Record<string, T>>,
   { call, catalog }: Input,
 ): T | undefined {
   const entries = Object.entries(option);
-  for (const name of entries.length > 0 ? [table.name, ...table.ancestors] : []) {
-    const entry = entries.find(([target]) => isListed({ ...table, name }, [target], call, catalog));
+  for (const each of entries.length > 0 ? withAncestors(table) : []) {
+    const fitting = entries.filter(([target]) => isListed(each, [target], call, catalog));
+    const own = fitting.find(([target]) => isExempt(each, [target], call, catalog));
+    // A namesake's entry will do, unless it is an empty list, which lifts a rule.
+    const entry = own ?? fitting.find(([, value]) => value.length > 0);
     if (entry) return entry[1];
   }
   return undefined;

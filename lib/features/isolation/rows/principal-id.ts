@@ -16,8 +16,7 @@ export function principalId(
   property: string,
   { mapping }: Call,
 ): Id | Buffer {
-  const stored =
-    column.family === 'binary' && typeof id === 'string' ? mapping.bytesOf(table.name, column.name, id) : id;
+  const stored = column.family === 'binary' && typeof id === 'string' ? mapping.bytesOf(table, column.name, id) : id;
   const typed = idFor(column, stored ?? id);
   if (typed !== undefined) return typed;
   throw new DataGuardError(

@@ -1,5 +1,5 @@
 import { type Table, withParts } from '../../../catalog/table';
-import { isListed } from '../../../pipeline/call';
+import { isExempt } from '../../../pipeline/call';
 import type { TableRef } from '../../../sql/structure';
 import { policiesOf, type PolicyInput, type RowPolicy, type Stamp, type TableRule } from './policy';
 
@@ -37,7 +37,7 @@ export class Protection {
 
   isShared(table: Table): boolean {
     const { call, catalog } = this.input;
-    return call.settings.sharedTables.length > 0 && isListed(table, call.settings.sharedTables, call, catalog);
+    return call.settings.sharedTables.length > 0 && isExempt(table, call.settings.sharedTables, call, catalog);
   }
 
   rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {

@@ -1,3 +1,4 @@
+import type { TableName } from '../../../catalog/table';
 import type { Call } from '../../../pipeline/call';
 
 /** Inside `save()` and `remove()`, the only SQL that no query builder wrote is TypeORM's upkeep of trees. */
@@ -6,6 +7,6 @@ export function mayBeTreeUpkeep({ purpose }: Call): boolean {
 }
 
 /** Renumbering a nested set must reach every node of the tenant's tree, and is no one's edit of them. */
-export function isTreeUpkeep(table: string, call: Call): boolean {
+export function isTreeUpkeep(table: TableName, call: Call): boolean {
   return mayBeTreeUpkeep(call) && call.mapping.isNestedSet(table);
 }

@@ -1,6 +1,6 @@
 import { type Column, primaryKeyOf, type Table } from '../../../catalog/table';
 import { readsFurtherTenants } from '../../../context/principal';
-import { type Call, isListed, serialOf } from '../../../pipeline/call';
+import { type Call, isExempt, serialOf } from '../../../pipeline/call';
 import type { Sql, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
 import { quoteName } from '../../../sql/names';
@@ -16,7 +16,7 @@ const readsFurther = (call: Call): boolean => readsFurtherTenants(call.who.princ
 
 function isLifted(table: Table, { call, catalog }: PolicyInput): boolean {
   const { skipTenant } = call.rules;
-  return skipTenant !== undefined && (!skipTenant.tables || isListed(table, skipTenant.tables, call, catalog));
+  return skipTenant !== undefined && (!skipTenant.tables || isExempt(table, skipTenant.tables, call, catalog));
 }
 
 const namedColumnOf = (table: Table, input: PolicyInput): string | undefined =>

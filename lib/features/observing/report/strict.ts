@@ -1,6 +1,6 @@
 import type { Catalog } from '../../../catalog/catalog';
-import type { Table } from '../../../catalog/table';
-import type { Call } from '../../../pipeline/call';
+import { type Table, withAncestors } from '../../../catalog/table';
+import { type Call, isListed } from '../../../pipeline/call';
 import { letPass } from '../../../pipeline/events';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { observedIn } from '../observe/in-force';
@@ -19,7 +19,7 @@ export function refuseUnprotected(
 ): void {
   const { always } = protectionsOf(catalog, call);
   const isShared = (table: Table): boolean =>
-    [table.name, ...table.ancestors].some((name) => always.isShared({ ...table, name }));
+    withAncestors(table).some((each) => isListed(each, call.settings.sharedTables, call, catalog));
   const open = tables
     .filter((table) => !table.isView && !isShared(table) && always.filtersOf(table).length === 0)
     .map((table) => catalog.labelOf(table));

@@ -38,7 +38,7 @@ export function tagsOfRead({ facts, reads = [] }: Plan, catalog: Catalog): strin
   const above = shown && reachable(shown, (table) => table.cascadesFrom, catalog);
   if (!shown || !above || named.length === 0 || shown.some((table) => table.isSequence)) return undefined;
   const parents = above.flatMap(({ ancestors, cascadesFrom }) => [
-    ...ancestors,
+    ...ancestors.map(({ name }) => name),
     ...(cascadesFrom as readonly Path[]).map((path) => path[path.length - 1].text),
   ]);
   return [EVERYTHING, ...new Set([...shown.map(({ name }) => tableTag(name)), ...parents.map(belowTag)])];
@@ -53,7 +53,7 @@ export function tagsOfWrites(writes: readonly WrittenTable[], catalog: Catalog):
     // A trigger may write anywhere.
     if (!touched || touched.some((table) => table.mayHaveTriggers)) return [EVERYTHING];
     for (const { name, ancestors, parts } of touched) {
-      for (const each of [name, ...ancestors]) tags.add(tableTag(each));
+      for (const each of [{ name }, ...ancestors]) tags.add(tableTag(each.name));
       if (changesRows || parts.length > 0) tags.add(belowTag(name));
     }
   }

@@ -38,6 +38,18 @@ function pinnedBy(script: Script, ref: TableRef, { comparison }: Predicate): str
   });
 }
 
+/** A string may be the text of an array. */
+export function valuesIn(given: unknown): number {
+  if (typeof given === 'string') return given.split(',').length;
+  const isList = Array.isArray(given) || Object.prototype.toString.call(given) === '[object Object]';
+  return isList ? Object.values(given as object).reduce((sum: number, each) => sum + valuesIn(each), 0) : 1;
+}
+
+export const literalsIn = ({ sql, tokens }: Script): number =>
+  valuesIn(
+    tokens.flatMap(({ type, start, end }) => (type === 'number' || type === 'string' ? sql.slice(start, end) : [])),
+  );
+
 /**
  * Whether the select's own condition lists the rows of a table by a unique key. Such a read is no longer than what the
  * caller holds already, and a cut would look like rows that do not exist.

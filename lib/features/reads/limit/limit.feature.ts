@@ -1,3 +1,4 @@
+import { uniqueKeysOf } from '../../../catalog/table';
 import { count, names, oneOf } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
@@ -9,10 +10,10 @@ import { resultOf } from '../../../pipeline/result';
 import type { Sending } from '../../../pipeline/statement';
 import { isSingleRowAggregate } from '../../../sql/aggregates';
 import { Closes, Editor } from '../../../sql/edits';
-import { innermost, soleSelect } from '../../../sql/sources';
+import { innermost, isOnly, soleSelect } from '../../../sql/sources';
 import type { Select } from '../../../sql/structure';
 import { isolationNamesOf } from '../../isolation/rows/isolation-columns';
-import { listsItsRows } from './bounded';
+import { listsItsRows, literalsIn, valuesIn } from './bounded';
 import { cutToLimit } from './cut';
 import { errors } from './limit.api';
 
@@ -41,18 +42,25 @@ export function defaultLimitOf(call: Call): number | undefined {
   return call.settings.limit?.onExceed === 'warn' ? undefined : thresholdOf(call);
 }
 
-function isListed({ script, catalog, call }: PlanInput, select: Select, limit: number): boolean {
+/** `loosely` is by a unique key that may have several rows all the same, as a partial one has. */
+function listingOf(
+  { script, catalog, call }: PlanInput,
+  select: Select,
+  limit: number,
+): 'exactly' | 'loosely' | undefined {
   const { from, where } = select;
-  if (from?.type !== 'table' || from.isCte || !where) return false;
+  if (from?.type !== 'table' || from.isCte || !where) return undefined;
   // A list that is too short to overflow is no reason to read the catalog. A parameter may be a whole array.
   const tokens = script.tokens.slice(where.from, where.to);
   const isArray = (key: string): boolean =>
     key === 'ANY' || key === 'UNNEST' || (key === 'IN' && script.dialect.placeholders === 'client');
-  if (tokens.length < limit && !tokens.some(({ key }) => isArray(key))) return false;
+  if (tokens.length < limit && !tokens.some(({ key }) => isArray(key))) return undefined;
   const table = catalog.find(from.path);
-  if (!table) return false;
-  const keys = table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns);
-  return listsItsRows(script, select, from, keys, isolationNamesOf(table, { call, catalog }), call);
+  if (!table) return undefined;
+  const isBy = (keys: string[][]): boolean =>
+    listsItsRows(script, select, from, keys, isolationNamesOf(table, { call, catalog }), call);
+  if (isBy(uniqueKeysOf(table, isOnly(script, from)))) return 'exactly';
+  return isBy(table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns)) ? 'loosely' : undefined;
 }
 
 /** Limits raw reads. Entity reads are limited in the query builder, since a cut by rows would break collections. */
@@ -73,7 +81,8 @@ const guard: Guard = {
     if (query.window?.limits || isLimitedInside || endsInValues || (select && isSingleRowAggregate(script, select))) {
       return undefined;
     }
-    if (select && isListed(input, select, limit)) return undefined;
+    const listing = select && listingOf(input, select, limit);
+    if (listing) return listing === 'exactly' ? undefined : { acted: ['limit'], limit, listed: literalsIn(script) };
     if (defaultLimitOf(call) === undefined) return { acted: ['limit'], limit };
     const editor = new Editor<Value>(script);
     if (query.window) editor.close(query.window.span.to, Closes.limit, ` FETCH FIRST ${limit + 1} ROWS ONLY`);
@@ -83,8 +92,9 @@ const guard: Guard = {
 };
 
 const cutting: Around<Sending> = (sending, next) => {
-  const { limit, facts } = sending.plan;
-  if (limit === undefined) return next(sending);
+  const { limit: rows, listed, facts } = sending.plan;
+  if (rows === undefined) return next(sending);
+  const limit = listed === undefined ? rows : Math.max(rows, listed + valuesIn(sending.planned.parameters));
   return next(sending).then((result) =>
     result.records?.length > limit
       ? resultOf(cutToLimit(result.records, limit, sending.call, tableNamesOf(facts)))

@@ -10,7 +10,7 @@ import { quoteName } from '../../../sql/names';
 import { operandOf, type Parameters, parameterValue } from '../../../sql/operands';
 import { type OrderTerm, orderTermOf } from '../../../sql/ordering';
 import { render } from '../../../sql/render';
-import { branchesOf, exposedName, innermost, leavesOf, soleSelect } from '../../../sql/sources';
+import { branchesOf, exposedName, innermost, isOnly, leavesOf, soleSelect } from '../../../sql/sources';
 import type { DerivedTable, Query, Script, Select, TableRef } from '../../../sql/structure';
 import { only, type Span, textOf } from '../../../sql/token';
 import { type Origin, type Output, Outputs } from './outputs';
@@ -182,8 +182,7 @@ export class RawStatement {
 
   private primaryKeyOf(leaf: TableRef | DerivedTable): Origin[] | undefined {
     const table = leaf.type !== 'table' || leaf.isCte || leaf.columnAliases ? undefined : this.catalog.find(leaf.path);
-    // A parent's key does not reach its children, but a partitioned table's does.
-    if (!table || table.shows.length > 0) return undefined;
+    if (!table || (table.hasHeirs && !isOnly(this.script, leaf as TableRef))) return undefined;
     return primaryKeyOf(table)?.map((name) => ({
       leaf,
       name,

@@ -52,7 +52,7 @@ export function lintIndexes(
     const table = ref.isCte ? undefined : input.catalog.find(ref.path);
     if (!table || table.isView) return [];
     const compared = comparedColumns(input, ref, table, [...where, ...on(ref)]);
-    for (const column of input.call.mapping.softDeleteColumnsOf(table.name)) compared.delete(column);
+    for (const column of input.call.mapping.softDeleteColumnsOf(table)) compared.delete(column);
     if (compared.size === 0 || isServed(table, compared, isolationColumns(table))) return [];
     return [{ rule: 'unindexed', detail: `${table.name}: ${[...compared].join(', ')}` }];
   });

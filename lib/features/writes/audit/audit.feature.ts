@@ -1,5 +1,5 @@
 import type { Catalog } from '../../../catalog/catalog';
-import { type Column, configuredColumn, type Table } from '../../../catalog/table';
+import { type Column, configuredColumn, type Table, withAncestors } from '../../../catalog/table';
 import { idFor } from '../../../catalog/values';
 import type { Id } from '../../../context/principal';
 import type { TableTarget } from '../../../context/table-target';
@@ -88,9 +88,8 @@ function auditedColumns(
   call: Call,
 ): { column: Column; field: (typeof FIELDS)[number] }[] {
   const { audit } = call.settings;
-  const isChosen = (name: string): boolean =>
-    !audit?.tables || isListed({ ...table, name }, audit.tables, call, catalog);
-  if (!audit || ![table.name, ...table.ancestors].some(isChosen)) return [];
+  const isChosen = (each: Table): boolean => !audit?.tables || isListed(each, audit.tables, call, catalog);
+  if (!audit || !withAncestors(table).some(isChosen)) return [];
   return FIELDS.flatMap((field) => {
     const name = audit[field.option];
     const column = name && configuredColumn(table, name);
@@ -115,7 +114,7 @@ export const auditPolicy: RowPolicy = {
   isolating: () => [],
 
   rulesFor(table, { call, catalog }) {
-    if (isTreeUpkeep(table.name, call)) return NO_RULES;
+    if (isTreeUpkeep(table, call)) return NO_RULES;
     const stamps = auditedColumns(table, catalog, call).map(
       ({ column, field: { value, onUpdate, onConflict } }): Stamp => {
         // Milliseconds since 1970 are the same in every time zone.

@@ -1,4 +1,5 @@
 import { assignmentsTo } from '../../../catalog/assignments';
+import type { TableName } from '../../../catalog/table';
 import { section } from '../../../options/schema';
 import type { Feature } from '../../../pipeline/feature';
 import type { Check, Guard, PlanInput } from '../../../pipeline/guard';
@@ -33,8 +34,14 @@ function canRestrict(join: Join, target: TableRef): boolean {
   return join.side === 'inner' || !tablesOf(join.side === 'left' ? join.left : join.right).includes(target);
 }
 
+/** From the text alone, so that the check needs no catalog. */
+const nameOf = (target: TableRef): TableName => ({
+  schema: target.path.at(-2)?.text ?? '',
+  name: tableName(target).text,
+});
+
 function reachesEveryRow({ script, call }: PlanInput, write: Update | Delete, target: TableRef): Truth {
-  const declared = call.mapping.softDeleteColumnsOf(tableName(target).text).map((name) => name.toLowerCase());
+  const declared = call.mapping.softDeleteColumnsOf(nameOf(target)).map((name) => name.toLowerCase());
   const judge = new Judge(script, write.from, target, ({ text }) =>
     declared.length > 0 ? declared.includes(text.toLowerCase()) : SOFT_DELETE_NAME.test(text),
   );
@@ -77,7 +84,7 @@ const guard: Guard = {
       if (write.type !== 'update' && write.type !== 'delete') continue;
       for (const target of changedTables(input, write)) {
         const table = tableName(target).text;
-        if (write.type === 'update' && isTreeUpkeep(table, call)) continue;
+        if (write.type === 'update' && isTreeUpkeep(nameOf(target), call)) continue;
         const truth = reachesEveryRow(input, write, target);
         const verb = write.type.toUpperCase();
         if (!truth) continue;

@@ -1,9 +1,9 @@
-import type { Column, Table } from '../../../catalog/table';
-import { isListed } from '../../../pipeline/call';
+import { type Column, type Table, uniqueKeysOf } from '../../../catalog/table';
+import { isExempt } from '../../../pipeline/call';
 import type { PlanInput, Value } from '../../../pipeline/guard';
 import { type Condition, conditionOf, type Predicate } from '../../../sql/condition';
 import { operandOf, parameterValue } from '../../../sql/operands';
-import { exposedName } from '../../../sql/sources';
+import { exposedName, isOnly } from '../../../sql/sources';
 import type { Delete, TableRef, Update } from '../../../sql/structure';
 import { inside, type Span, splitList } from '../../../sql/token';
 import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
@@ -13,6 +13,8 @@ type Count = Value<number>;
 type Pins = ReadonlyMap<string, Count>;
 
 const UNBOUNDED: Count = () => Infinity;
+/** The rows are listed, but by a key that may have several. */
+const UNPROVEN = Number.MAX_SAFE_INTEGER;
 
 /** MySQL compares text with a number as numbers, so that one number can equal many rows of a unique column. */
 function sizeOf(column: Column, value: unknown, coerces: boolean): number {
@@ -59,9 +61,9 @@ function pinOf(
 export function reachOf(input: PlanInput, { from, where }: Update | Delete): Count {
   const { script, catalog, call } = input;
   const table = from.type === 'table' && where ? catalog.find(from.path) : undefined;
-  // A parent's keys do not reach its children.
-  if (from.type !== 'table' || !where || !table || table.shows.length > 0) return UNBOUNDED;
-  const keys = table.indexes.filter(({ unique, isPartial }) => unique && !isPartial).map(({ columns }) => columns);
+  if (from.type !== 'table' || !where || !table) return UNBOUNDED;
+  const proven = uniqueKeysOf(table, isOnly(script, from));
+  const keys = table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns);
 
   const mostOf = (condition: Condition, around: Pins): Count => {
     const parts = condition.type === 'and' ? condition.operands : [condition];
@@ -74,7 +76,10 @@ export function reachOf(input: PlanInput, { from, where }: Update | Delete): Cou
       .map(
         (key): Count =>
           (binding) =>
-            key.reduce((product, name) => product * (pins.get(name) as Count)(binding), 1),
+            key.reduce(
+              (product, name) => product * (pins.get(name) as Count)(binding),
+              proven.includes(key) ? 1 : UNPROVEN,
+            ),
       );
     const byParts = parts.flatMap((part): Count[] => {
       if (part.type === 'and') return [mostOf(part, pins)];
@@ -84,7 +89,7 @@ export function reachOf(input: PlanInput, { from, where }: Update | Delete): Cou
     const bounds = [...byKeys, ...byParts];
     return (binding) => bounds.reduce((least, most) => Math.min(least, most(binding) || 0), Infinity);
   };
-  const isFiltered = !call.rules.skipTenant && !isListed(table, call.settings.sharedTables, call, catalog);
+  const isFiltered = !call.rules.skipTenant && !isExempt(table, call.settings.sharedTables, call, catalog);
   const tenant = isFiltered ? tenantColumnOf(table, input) : undefined;
   return mostOf(conditionOf(script, where), new Map(tenant ? [[tenant.name, () => 1]] : []));
 }
