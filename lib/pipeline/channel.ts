@@ -7,13 +7,23 @@ import type { Turn } from './turn';
 import type { Watch } from './watch';
 import type { Dialect } from '../sql/dialect';
 
+/** For a statement that is worth keeping prepared on the server. */
+export interface Preparation {
+  /** The most that one connection may keep. */
+  readonly max: number;
+  /** The text to prepare in the place of the final one. */
+  textOf(final: string): string;
+  /** The prepared statement has failed, and the plain one has not. `isNew` if it failed at its first use. */
+  onStale(isNew: boolean): void;
+}
+
 export interface Delivery extends SqlAndParameters {
   /** That of its statement. */
   readonly turn: Turn | undefined;
   readonly counter?: RowCounter;
   /** See `Rendered.repeated`. */
   readonly repeated?: readonly number[];
-  readonly maxPrepared?: number;
+  readonly preparation?: Preparation;
   readonly watch?: Watch;
   /** If it gives an error, the statement is undone and fails with that. */
   readonly verify?: (result: Result) => Error | undefined;

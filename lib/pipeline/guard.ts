@@ -57,6 +57,8 @@ export interface Contribution {
   readonly reach?: Value<number>;
   /** It writes to a table that would keep part of a failed statement. */
   readonly lacksRollback?: boolean;
+  /** A stored function or a trigger may run as part of it. */
+  readonly mayEnterRoutine?: boolean;
   /** The text for the `MARK` among the edits, which may differ from call to call. */
   readonly comment?: (call: Call) => string;
   /** Some of what look like the caller's parameters may be a feature's. */

@@ -114,6 +114,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     listed: contributions.find(({ limit }) => limit)?.listed,
     reach: first('reach'),
     lacksRollback: first('lacksRollback'),
+    mayEnterRoutine: first('mayEnterRoutine'),
     translate: first('translate'),
     comment: first('comment'),
     addsParameters: first('addsParameters'),

@@ -164,7 +164,7 @@ function bound([planned, plan]: Planned): Sending | Promise<Sending> {
       plan,
       planned,
       counter: undefined,
-      maxPrepared: undefined,
+      preparation: undefined,
       watch: undefined,
       verify: undefined,
     };
@@ -194,7 +194,7 @@ export function passThrough(statement: Statement, facts: Facts | undefined, watc
 
 /** The end of the way: the driver gets the final text, and the listeners hear how it went. */
 function deliver(sending: Sending): Promise<Result> {
-  const { call, channel, plan, parameters, counter, maxPrepared, watch, verify } = sending;
+  const { call, channel, plan, parameters, counter, preparation, watch, verify } = sending;
   const start = performance.now();
   const conclude: Conclude = (result, error) => {
     const milliseconds = performance.now() - start;
@@ -216,7 +216,7 @@ function deliver(sending: Sending): Promise<Result> {
     turn: call.turn,
     counter,
     repeated: plan.repeated,
-    maxPrepared,
+    preparation,
     watch,
     verify,
   };

@@ -28,8 +28,7 @@ export interface Sending extends Statement {
   /** What was planned. */
   readonly planned: Statement;
   counter: RowCounter | undefined;
-  /** The most statements that the connection may keep prepared, if this one is worth preparing. */
-  maxPrepared: number | undefined;
+  preparation: Delivery['preparation'];
   watch: Delivery['watch'];
   verify: Delivery['verify'];
 }

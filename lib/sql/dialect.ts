@@ -38,6 +38,10 @@ export interface Dialect {
   readonly keepsJoinedRows?: boolean;
   /** A statement that fails spoils its transaction, and all of a text succeeds or fails together. */
   readonly failsWhole?: boolean;
+  /** The text in front of a statement that makes the server end it after that long, or sooner by its own setting. */
+  readonly timeLimit?: (seconds: number) => string;
+  /** The driver can keep a statement prepared on the server. */
+  readonly namesStatements?: boolean;
   /** Words that follow a table's name without being its alias. */
   readonly tableSuffixes: ReadonlySet<string>;
   /** A later assignment sees the result of an earlier one. */
@@ -127,6 +131,7 @@ export const POSTGRES: Dialect = {
   boundRows: 'arrays',
   keepsJoinedRows: true,
   failsWhole: true,
+  namesStatements: true,
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   now: () => 'CURRENT_TIMESTAMP',
@@ -180,6 +185,9 @@ export const MYSQL: Dialect = {
   // The error for an overflow quotes its expression. RAND() keeps the server from computing it ahead of time.
   abort: (label) => `~0 + LENGTH(CONCAT('${label}', RAND()))`,
 };
+
+export const mariadbTimeLimit: Dialect['timeLimit'] = (seconds) =>
+  `SET STATEMENT max_statement_time = LEAST(${seconds}, IF(@@max_statement_time, @@max_statement_time, ${seconds})) FOR `;
 
 export const SQLITE: Dialect = {
   name: 'sqlite',

@@ -9,20 +9,32 @@ const ON_DATA = /\b(nextval|setval|pg_notify|lo_\w+)["`]?\s*\(|\bnext\s+value\s+
 /** Keywords that a bracket may follow, and the commonest functions that only compute or wait. */
 const HARMLESS = new Set(
   (
-    'SELECT FROM JOIN WHERE AND OR NOT IN ON AS BY ALL ANY EXISTS VALUES UNION OVER FILTER WHEN THEN ELSE ARRAY ROW ' +
-    'CAST COALESCE COUNT SUM AVG MIN MAX NOW REPEAT MD5 RANDOM RAND GENERATE_SERIES UNNEST SLEEP PG_SLEEP BENCHMARK'
+    'SELECT FROM JOIN WHERE AND OR NOT IN ON AS BY ALL ANY SOME EXISTS VALUES VALUE UNION INTERSECT EXCEPT OVER FILTER ' +
+    'CASE WHEN THEN ELSE ARRAY ROW CONFLICT USING SET LATERAL RETURNING LIMIT OFFSET DISTINCT HAVING BETWEEN LIKE ILIKE ' +
+    'GROUP MATERIALIZED INDEX VARYING CAST CONVERT COALESCE NULLIF IFNULL IF GREATEST LEAST COUNT SUM AVG MIN MAX ' +
+    'ROW_NUMBER RANK DENSE_RANK ARRAY_AGG STRING_AGG GROUP_CONCAT LOWER UPPER LENGTH CONCAT TRIM RTRIM SUBSTRING ' +
+    'REPLACE ABS ROUND EXTRACT DATE_TRUNC NOW CURRENT_TIMESTAMP REPEAT MD5 RANDOM RAND GENERATE_SERIES UNNEST ' +
+    'TO_REGCLASS SLEEP PG_SLEEP BENCHMARK'
   ).split(' '),
 );
 
-/** A query has one if it takes a lock or draws from a sequence, or reads no table and calls what may be the application's function. */
-export function effectOf({ sql, tokens, tables }: Script): Effect | undefined {
-  if (ON_DATA.test(sql)) return 'data';
-  if (ON_SESSION.test(sql)) return 'session';
-  if (tables.some(({ isCte }) => !isCte)) return undefined;
-  const callsOwn = tokens.some(({ type, key }, at) => {
-    const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(';
-    // An alias may list its columns.
-    return isCall && !HARMLESS.has(key) && ![')', 'AS', 'WITH', 'RECURSIVE'].includes(tokens[at - 1]?.key);
+/** Whether the text calls what may be a function of the application's. */
+export function mayCallRoutine({ tokens, tables, ctes }: Script): boolean {
+  // These may list their columns.
+  const names = new Set(
+    [...tables.flatMap(({ path, alias }) => [...path, ...(alias ? [alias] : [])]), ...ctes.map(({ name }) => name)].map(
+      ({ at }) => at,
+    ),
+  );
+  return tokens.some(({ type, key }, at) => {
+    const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(' && !names.has(at);
+    return isCall && !HARMLESS.has(key) && ![')', 'AS', '::'].includes(tokens[at - 1]?.key);
   });
-  return callsOwn ? 'data' : undefined;
+}
+
+/** A query has one if it takes a lock or draws from a sequence, or reads no table and calls what may be the application's function. */
+export function effectOf(script: Script): Effect | undefined {
+  if (ON_DATA.test(script.sql)) return 'data';
+  if (ON_SESSION.test(script.sql)) return 'session';
+  return script.tables.every(({ isCte }) => isCte) && mayCallRoutine(script) ? 'data' : undefined;
 }

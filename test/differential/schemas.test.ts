@@ -12,8 +12,6 @@ describe.each(databases)('generated schemas on $name', (database) => {
   it('give each row to the tenant whose parent it points at', { timeout: isLong ? 7_200_000 : 300_000 }, async () => {
     const { tally, faults } = await compareSchemas(database, { count, seed });
     console.log(database.name, JSON.stringify(tally));
-    if (process.env.DUMP)
-      (await import('node:fs')).writeFileSync(`/tmp/faults-${database.name}.txt`, faults.join('\n'));
     expect(faults.slice(0, 5)).toEqual([]);
     expect(tally.withConstraint).toBeGreaterThan(count / 12);
   });

@@ -225,9 +225,15 @@ export class Sender {
         if (watch.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = watch.reason;
         this.noteFailure(sql, error);
         end();
-        reject(isStopped ? (watch.reason as Error) : error);
+        reject(watch.flaw ?? (isStopped ? (watch.reason as Error) : error));
       };
-      started(turn, start).then((value) => (end(), resolve(value)), fail);
+      const succeed = (value: T): void => {
+        // SQLite blocks every timer.
+        if (driver.sharesConnection && watch.isSent && watch.poll()) watch.runsOn();
+        end();
+        resolve(value);
+      };
+      started(turn, start).then(succeed, fail);
     });
   }
 }

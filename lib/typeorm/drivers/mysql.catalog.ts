@@ -1,5 +1,5 @@
 import { type Column, type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
-import { type Dialect, MYSQL } from '../../sql/dialect';
+import { type Dialect, mariadbTimeLimit, MYSQL } from '../../sql/dialect';
 import { exactPath, fold, quoteName, writePath } from '../../sql/names';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
 import { attempt, type Definition, readDefinition } from './mysql.definition';
@@ -198,6 +198,7 @@ export const mysqlCatalog: CatalogReader = {
       tableCase,
       cteCase: isMariadb ? 'insensitive' : tableCase,
       jsonIsText: isMariadb,
+      timeLimit: isMariadb ? mariadbTimeLimit : undefined,
       readsWrittenTable: isMariadb ? 'unlessJoinedDelete' : 'never',
       doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),
       backslashEscapes: !server.mode.includes('NO_BACKSLASH_ESCAPES'),

@@ -81,7 +81,8 @@ function meteredQuery(
   });
 }
 
-const INTERRUPTED = [1317, 1028];
+/** By KILL, in a sort, and by MariaDB's `max_statement_time`. */
+const INTERRUPTED = [1317, 1028, 1969];
 const [IN_TRANSACTION, AUTOCOMMIT] = [1, 2];
 
 const [NO_SUCH_SAVEPOINT, CONNECTION_KILLED] = [1305, 1927];
@@ -102,15 +103,22 @@ const mysqlTransactions: Transactions = {
   },
 };
 
-function stopperOf(client: MysqlClient, Helper: HelperClass): Stopper {
+function stopperOf(client: MysqlClient, Helper: HelperClass, lead: string): Stopper {
   return {
     // It is the last that the client was given.
     isRunning: () => client._commands.length === 0 && client._command?.sql !== undefined,
-    cancel: () => killQuery(client, client._command?.sql ?? '', Helper),
+    cancel: () => killQuery(client, client._command?.sql?.slice(lead.length) ?? '', Helper),
     isCancellation: (error) => INTERRUPTED.includes((error as { errno: number }).errno),
     // SLEEP() and GET_LOCK() return early.
     mayCutShort: true,
   };
+}
+
+function withLead(payload: unknown, lead: string): unknown {
+  if (lead === '') return payload;
+  return typeof payload === 'string'
+    ? lead + payload
+    : { ...(payload as object), sql: lead + (payload as { sql: string }).sql };
 }
 
 /** Values as text, in flat objects, whatever the pool's options say. */
@@ -162,8 +170,10 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
       if (!counter?.caps && !watch) return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
         const query = (payload: unknown, values: unknown): Promise<unknown> => {
-          const start = (): Promise<unknown> => meteredQuery(connection, client, payload, values, counter);
-          return watch ? stoppably(connection, watch, start, () => stopperOf(client, mysql.Connection)) : start();
+          const lead = watch?.endsOnServer?.() ?? '';
+          const start = (): Promise<unknown> =>
+            meteredQuery(connection, client, withLead(payload, lead), values, counter);
+          return watch ? stoppably(connection, watch, start, () => stopperOf(client, mysql.Connection, lead)) : start();
         };
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.

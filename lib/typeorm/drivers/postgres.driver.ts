@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import type { Delivery } from '../../pipeline/channel';
+import type { Preparation } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
@@ -7,6 +7,7 @@ import { type CancellableClient, type PgPool, requestCancel } from './postgres.c
 import { postgresCatalog } from './postgres.catalog';
 import { Openings, type WatchedClient } from './postgres.openings';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
+import { type CommittingClient, watchCommit } from './postgres.standby';
 import { followTransactions, postgresTransactions } from './postgres.transactions';
 import { stoppably, type Stopper } from './stopping';
 
@@ -20,7 +21,7 @@ interface PgQuery {
   on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
-interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient {
+interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient, Omit<CommittingClient, 'query'> {
   /** The queries that wait behind the running one, by the names that pg has had for them. */
   _queryQueue?: unknown[];
   queryQueue?: unknown[];
@@ -118,6 +119,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       ),
     isCancellation: (error) => ((connection.eclipsedError ?? error) as { code?: string }).code === '57014',
     mayCutShort: false,
+    ...watchCommit(client),
   });
 
   function sendPrepared(
@@ -125,34 +127,36 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     client: PgClient,
     text: string,
     values: unknown,
-    { counter, maxPrepared }: Delivery,
+    counter: RowCounter | undefined,
+    preparation: Preparation,
     opening: readonly string[] | undefined,
   ): Promise<unknown> {
     const { inTransaction } = connection;
     const isSafe = !inTransaction || (openings ??= new Openings()).isFirst(client, opening);
-    const name = isSafe ? prepared.nameFor(client, text, maxPrepared as number) : undefined;
-    const sending = meteredQuery(connection, client, text, values, counter, name);
-    if (!name) return sending;
-    return sending.catch(async (error: unknown) => {
+    if (!isSafe) return meteredQuery(connection, client, text, values, counter);
+    const named = prepared.of(client, text, preparation);
+    const isNew = client.connection.parsedStatements[named.name] === undefined;
+    return meteredQuery(connection, client, named.text, values, counter, named.name).catch(async (error: unknown) => {
       if (!mayBeStale(error) || counter?.rows) throw error;
       prepared.forget(client, text);
       if (inTransaction && opening) await client.query(['ROLLBACK', ...opening].join('; '));
-      return meteredQuery(connection, client, text, values, counter);
+      const result = await meteredQuery(connection, client, text, values, counter);
+      preparation.onStale(isNew);
+      return result;
     });
   }
 
   const send: Driver['send'] = (connection, delivery) => {
-    const { sql, parameters, counter, maxPrepared, watch } = delivery;
+    const { sql, parameters, counter, preparation, watch } = delivery;
     const opening = openings?.note(connection.runner, sql);
-    const prepares = maxPrepared && Array.isArray(parameters) && parameters.length > 0;
-    if (!counter?.caps && !prepares && !watch) return connection.run.call(connection.runner, sql, parameters, true);
+    if (!counter?.caps && !preparation && !watch) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
       query(text: string, values: unknown) {
         const start = (): Promise<unknown> => {
           // pg-native hands over whole results.
           if (!client.connection) return client.query(text, values) as Promise<unknown>;
-          return prepares
-            ? sendPrepared(connection, client, text, values, delivery, opening)
+          return preparation
+            ? sendPrepared(connection, client, text, values, counter, preparation, opening)
             : meteredQuery(connection, client, text, values, counter);
         };
         return watch ? stoppably(connection, watch, start, () => stopperOf(connection, client)) : start();

@@ -53,7 +53,7 @@ describeOn(named('postgres', 'pglite'))('prepared statements on $name', (databas
 
   it('prepares the write of a save()', async () => {
     for (const id of range(10, (n) => n + 10)) await t.as(1, () => t.repo(Part).save({ id }));
-    expect(await prepared()).toContainEqual(expect.stringMatching(/^INSERT/));
+    expect(await prepared()).toContainEqual(expect.stringContaining('INSERT INTO'));
     expect(await t.column('SELECT id FROM part WHERE tenant_id = 1')).toHaveLength(11);
   });
 

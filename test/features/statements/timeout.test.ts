@@ -5,6 +5,7 @@ import { connect, connectGuarded, userWith } from '../../support/connections';
 import { describeOn, named, servers } from '../../support/databases';
 import { blog, Post } from '../../support/entities';
 import { expectRefusal, metric, under, useDatabase } from '../../support/harness';
+import { logged } from '../../support/logs';
 import { sleep, untilRunning } from '../../support/slow';
 
 const CODE = 'QUERY_TIMEOUT';
@@ -353,7 +354,7 @@ describeOn(named('sqljs', 'better-sqlite3'))('timeouts on $name', (database) => 
 
   it('lets a write finish, and reports it as done', async () => {
     await hurried(() => t.query(`UPDATE post SET score = (${counting(2e6)} SELECT MAX(n) FROM c) WHERE id = 1`), 50);
-    expect(await t.scores()).toEqual([2e6, 0]);
+    expect([await t.scores(), logged(/cannot be ended/).length]).toEqual([[2e6, 0], 1]);
   });
 });
 

@@ -10,8 +10,11 @@ const baseTypeOf = ({ type, baseType = type }: Column): string => baseType;
 /** Whether the two columns hold and compare a value alike, but for their collations. */
 export function areAlike(one: Column, other: Column): boolean {
   const { family } = one;
+  // A type with a schema, such as citext, is not the database's own.
   const isLossless = (column: Column): boolean =>
-    (family === 'integer' || family === 'text') && LOSSLESS[family].test(baseTypeOf(column));
+    (family === 'integer' || family === 'text') &&
+    !baseTypeOf(column).includes('.') &&
+    LOSSLESS[family].test(baseTypeOf(column));
   return family === other.family && (baseTypeOf(one) === baseTypeOf(other) || (isLossless(one) && isLossless(other)));
 }
 

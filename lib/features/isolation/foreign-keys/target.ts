@@ -63,7 +63,7 @@ function forOwnRows(key: Key): Key {
 }
 
 const DEFERRED =
-  ' That key is deferrable, but the guard checks it with each statement and not at the commit: insert the parent first.';
+  ' That key can be deferred, but the guard checks it with each statement and not at the commit: insert the parent first.';
 
 /** Undefined where no row of the parent is hidden. */
 export function targetOf(

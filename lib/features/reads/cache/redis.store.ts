@@ -14,9 +14,15 @@ const START_MS = 1000;
 const WARNING_INTERVAL_MS = 60_000;
 const TOKEN_TTL_SECONDS = 7 * 24 * 3600;
 const MAX_OWED = 1000;
+/** A replica answers reads, however far behind it is. So lookups show this often that the server still takes writes. */
+const PROOF_MS = 1000;
 
 /** Redis has answered, and said no: it is full, or its ACL forbids the command. */
 const isRefusal = (error: unknown): boolean => (error as Error | undefined)?.name === 'ReplyError';
+
+/** The server is no primary, or not one that is in service. By now its address may lead to another. */
+const hasMoved = ({ message }: Error): boolean =>
+  /^(READONLY|MASTERDOWN|NOREPLICAS|LOADING|BUSY|MISCONF)\b/.test(message);
 
 /** Uses GET, SET and DEL alone. After a fault it is bypassed until it has sent the invalidations that it owes. */
 export class RedisStore implements CacheStore {
@@ -25,6 +31,7 @@ export class RedisStore implements CacheStore {
   private readonly owed = new Set([EVERYTHING]);
   private faults = 1;
   private repairedFaults = 0;
+  private provenAt = -Infinity;
   private repairing?: Promise<void>;
   private readonly warnedAt = { bypassed: -Infinity, refused: -Infinity };
   private isClosed = false;
@@ -41,10 +48,11 @@ export class RedisStore implements CacheStore {
           autoResendUnfulfilledCommands: false,
           maxRetriesPerRequest: 0,
           retryStrategy: () => RETRY_MS,
+          reconnectOnError: hasMoved,
         }),
     );
     this.client.on('error', (error) => this.doubt(error, []));
-    // A server that restarts from a snapshot brings dropped tokens back.
+    // A server that restarts from a snapshot, or a replica that takes over, brings dropped tokens back.
     this.client.on('close', () => this.doubt('the connection closed', [EVERYTHING]));
     this.client.on('ready', () => void this.repair());
     // An idle connection must not keep a script alive. A running command does, through its deadline.
@@ -59,8 +67,11 @@ export class RedisStore implements CacheStore {
     return `${this.options.prefix}:tag:${tag}`;
   }
 
-  private drop(tags: readonly string[]): Promise<unknown> {
-    return this.client.del(tags.map((tag) => this.tagKey(tag)));
+  /** With no tags it deletes a key that is never set, which only a server that takes writes allows. */
+  private async drop(tags: readonly string[]): Promise<void> {
+    const sentAt = performance.now();
+    await this.client.del((tags.length > 0 ? tags : ['']).map((tag) => this.tagKey(tag)));
+    this.provenAt = sentAt;
   }
 
   private warn(kind: keyof RedisStore['warnedAt'], message: string): void {
@@ -80,7 +91,7 @@ export class RedisStore implements CacheStore {
 
   /** A lookup or an entry that fails loses no invalidation, so it costs a miss and nothing more. */
   private missed(error: unknown): undefined {
-    if (!isRefusal(error)) return this.doubt(error, []);
+    if (!isRefusal(error) || hasMoved(error as Error)) return this.doubt(error, []);
     this.warn('refused', `Redis refuses to cache, so reads go to the database: ${messageOf(error)}`);
     return undefined;
   }
@@ -92,7 +103,7 @@ export class RedisStore implements CacheStore {
         this.owed.clear();
         try {
           // No deadline: the answer, however late, is what shows that Redis is back.
-          await (owed.length > 0 ? this.drop(owed) : this.client.get(this.tagKey(EVERYTHING)));
+          await this.drop(owed);
           this.repairedFaults = seen;
         } catch {
           for (const tag of owed) this.owed.add(tag);
@@ -124,7 +135,10 @@ export class RedisStore implements CacheStore {
   async lookUp(key: string, tags: readonly string[]): Promise<Lookup | undefined> {
     if (!this.isTrusted) return undefined;
     try {
-      const [entry, ...tokens] = await withDeadline(this.readOrDraw(key, tags), this.options.timeoutMs);
+      const isProven = performance.now() - this.provenAt < PROOF_MS;
+      const proving = isProven ? undefined : this.drop([]).catch((error: unknown) => this.doubt(error, []));
+      const reading = Promise.all([this.readOrDraw(key, tags), proving]);
+      const [[entry, ...tokens]] = await withDeadline(reading, this.options.timeoutMs);
       // A token that was dropped as soon as it was drawn must match no later lookup.
       const stamp = tokens.map((token) => token?.toString() ?? randomUUID()).join();
       return this.isTrusted ? { stamp, entry: entry ?? undefined } : undefined;

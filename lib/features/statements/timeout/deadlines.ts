@@ -1,6 +1,8 @@
 import { detached } from '../../../context/frames';
 import type { Watch } from '../../../pipeline/watch';
+import type { Dialect } from '../../../sql/dialect';
 import { DataGuardError } from '../../../support/data-guard.error';
+import { log } from '../../../support/log';
 
 /** Looking costs a statement that is quicker than this nothing, where a listener would cost each request. */
 const DISCONNECT_LOOK_MS = 25;
@@ -12,6 +14,8 @@ export interface Terms {
   readonly spentMs: number;
   readonly isRead: boolean;
   readonly mayCancel: boolean;
+  /** For one that the server must end by itself. */
+  readonly timeLimit?: Dialect['timeLimit'];
   /** For one that is cancelled when its client has gone. */
   readonly isUnwanted: (() => boolean) | undefined;
   /** What the message calls it. */
@@ -25,20 +29,25 @@ class Deadline implements Watch {
   reason: Error | undefined = undefined;
   isSent = false;
   wasStopped = false;
+  flaw: Error | undefined = undefined;
   onStop: Watch['onStop'] = undefined;
   cancel: Watch['cancel'] = undefined;
   readonly isRead: boolean;
   readonly mayCancel: boolean;
+  readonly endsOnServer: Watch['endsOnServer'];
   private readonly at: number;
 
   constructor(
     private readonly terms: Terms,
-    private readonly running: Set<Deadline>,
+    private readonly all: Deadlines,
     now: number,
   ) {
     this.isRead = terms.isRead;
     this.mayCancel = terms.mayCancel;
     this.at = now + (terms.ms || Infinity) - terms.spentMs;
+    const { timeLimit } = terms;
+    // The server reads 0 as no limit.
+    this.endsOnServer = timeLimit && (() => timeLimit(Math.max(Math.ceil(this.at - performance.now()), 1) / 1000));
   }
 
   nextLookAfter(now: number): number {
@@ -59,24 +68,37 @@ class Deadline implements Watch {
       ? new DataGuardError('QUERY_TIMEOUT', `${describe()} ${what} (timeout.ms). ${remedy}.`)
       : cancelled(describe());
     this.end();
+    if (this.isSent && !this.mayCancel) this.runsOn();
     this.onStop?.(this.reason);
     return this.reason;
   }
 
+  runsOn(): void {
+    if (this.all.hasWarned) return;
+    this.all.hasWarned = true;
+    log(
+      'warn',
+      `${this.terms.describe()} cannot be ended, and runs on past its time (timeout). The server did not let it be ` +
+        "cancelled, as inside a routine of another definer, or an end would leave it half done, or it is SQLite's. " +
+        'This is said only once.',
+    );
+  }
+
   end(): void {
-    this.running.delete(this);
+    this.all.running.delete(this);
   }
 }
 
 /** One timer for all statements, which is cheaper than one for each. */
 export class Deadlines {
-  private readonly running = new Set<Deadline>();
+  readonly running = new Set<Deadline>();
+  hasWarned = false;
   private timer?: NodeJS.Timeout;
   private wakesAt = Infinity;
 
   start(terms: Terms): Watch {
     const now = performance.now();
-    const deadline = new Deadline(terms, this.running, now);
+    const deadline = new Deadline(terms, this, now);
     this.running.add(deadline);
     this.wakeBy(deadline.nextLookAfter(now), now);
     return deadline;

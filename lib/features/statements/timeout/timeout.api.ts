@@ -17,7 +17,7 @@ export interface TimeoutConfig {
   cancelOnDisconnect?: boolean;
 }
 
-export const errors = { QUERY_TIMEOUT: 504, QUERY_CANCELLED: 499 } as const;
+export const errors = { QUERY_TIMEOUT: 504, QUERY_CANCELLED: 499, COMMIT_NOT_REPLICATED: 500 } as const;
 
 declare module '../../../support/data-guard.error' {
   interface ErrorStatuses extends Readonly<typeof errors> {}

@@ -7,6 +7,7 @@ import { describeStatement, type Facts, tableNamesOf } from '../../../pipeline/f
 import type { Feature, Hooks } from '../../../pipeline/feature';
 import type { Guard } from '../../../pipeline/guard';
 import type { Sending } from '../../../pipeline/statement';
+import { mayCallRoutine } from '../../../sql/effects';
 import { isObserved } from '../../observing/observe/in-force';
 import { cancelled, Deadlines } from './deadlines';
 import { errors } from './timeout.api';
@@ -30,11 +31,18 @@ function isAtomic({ plan: { facts, lacksRollback }, sql, channel }: Sending): bo
 
 const engines: Guard = {
   shape: (call) => (limitOf(call) ? 'T' : ''),
-  plan({ script: { blocks }, catalog }) {
-    const written = blocks.flatMap((block) =>
-      block.type === 'select' ? [] : block.type === 'insert' ? block.from : block.targets,
-    );
-    return written.some(({ path }) => catalog.find(path)?.lacksRollback) ? { lacksRollback: true } : undefined;
+  plan({ script, catalog }) {
+    const written = script.blocks
+      .flatMap((block) => (block.type === 'select' ? [] : block.type === 'insert' ? block.from : block.targets))
+      .map(({ path }) => catalog.find(path));
+    const mayEnterRoutine = (): boolean =>
+      mayCallRoutine(script) ||
+      written.some((table) => table?.mayHaveTriggers) ||
+      script.tables.some(({ path, isCte }) => !isCte && catalog.find(path)?.isView);
+    return {
+      lacksRollback: written.some((table) => table?.lacksRollback),
+      mayEnterRoutine: catalog.dialect.timeLimit && mayEnterRoutine(),
+    };
   },
 };
 
@@ -75,7 +83,10 @@ function enforcing(deadlines: Deadlines): Hooks {
       if (isUnwanted?.()) throw cancelled(describeStatement(facts));
       const describe = (): string => describeStatement(facts);
       const spentMs = call.waitedMs;
-      sending.watch = deadlines.start({ ms, spentMs, isRead, mayCancel: isAtomic(sending), isUnwanted, describe });
+      const mayCancel = isAtomic(sending);
+      // While a routine runs as another account, the server takes no KILL from this one.
+      const timeLimit = ms && mayCancel && sending.plan.mayEnterRoutine ? channel.dialect.timeLimit : undefined;
+      sending.watch = deadlines.start({ ms, spentMs, isRead, mayCancel, timeLimit, isUnwanted, describe });
       return next(sending);
     },
     connecting(call, statement) {
