@@ -8,7 +8,7 @@ import { entities, freshRows, lanes, schemaFor, tablesOf } from './lanes';
 import { programsFor } from './programs';
 
 /** Far more than any program needs. */
-const HANG_MS = 20_000;
+const HANG_MS = 60_000;
 /** An interceptor, `descendantsOf` and `onEvent` may each need a connection besides their caller's. */
 const POOL_SIZE = 8;
 

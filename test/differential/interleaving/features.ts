@@ -19,7 +19,9 @@ export async function guarded(dataSource, features) {
   async function intercept({ context }, next) {
     const caller = callers.get(context.principal?.userId);
     await dawdle();
-    if (turn % 3 === 0) await lookAround(caller?.runner);
+    // The statement may be a helper's, on another runner, and a pool of one has no connection for both.
+    const mayLook = dataSource.options.poolSize > 1 || caller?.runner?.databaseConnection || !dataSource.driver.master;
+    if (turn % 3 === 0 && mayLook) await lookAround(caller?.runner);
     const outcome = await next();
     await dawdle();
     return outcome;
