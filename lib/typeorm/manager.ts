@@ -64,6 +64,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     source.restoreHooks();
     const context = currentContext();
     const entry = source.runtime.entries.enter(context, 'write', subjectOf(args));
+    const savedIn = context.purpose.transactions?.filter(({ isOpen }) => isOpen);
     let saving: Saving | undefined;
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) => {
@@ -73,6 +74,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
           {
             origin: 'persistence',
             save,
+            savedIn,
             isBuiltWrite: false,
             isSubscriber: false,
             mayBeUpkeep: true,

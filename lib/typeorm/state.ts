@@ -7,6 +7,8 @@ import type { Saving } from './entities/saving';
 export interface OrmState extends Purpose {
   /** The running `save()`. */
   readonly save?: Saving;
+  /** The calls of `transaction()` that were running when it began. */
+  readonly savedIn?: Purpose['transactions'];
   /** The values of the running `insert()`. */
   readonly inserted?: InsertedValues;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */

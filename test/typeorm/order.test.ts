@@ -131,6 +131,20 @@ describe.each(databases)('the order of statements on $name', (database) => {
     expect(await t.scores()).toEqual([1]);
   });
 
+  it('refuses a save that has not sent anything yet when its nested transaction is rolled back', async () => {
+    await t.use({ tenant: true, catalog: { refreshMs: 1 } });
+    await pause(5);
+    await t.as(1, () =>
+      t.dataSource.transaction(async (manager) => {
+        let saving;
+        const work = (inner) => Promise.all([(saving = inner.save(Tag, { name: 'undone' })), fail()]);
+        await expect(manager.transaction(work)).rejects.toThrow(FAILURE);
+        await expectRefusal(saving, 'TRANSACTION_ENDED');
+      }),
+    );
+    expect(await t.tags()).toEqual([]);
+  });
+
   it("lets the outer transaction's write follow a nested rollback that waits", async () => {
     let arrived;
     const waiting = new Promise((resolve) => (arrived = resolve));

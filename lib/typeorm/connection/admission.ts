@@ -1,5 +1,5 @@
 import { type QueryRunner, QueryRunnerAlreadyReleasedError } from 'typeorm';
-import type { Context, Unit } from '../../context/context';
+import type { Context, Purpose, Unit } from '../../context/context';
 import type { Facts } from '../../pipeline/facts';
 import type { Queue } from '../../pipeline/queue';
 import type { Turn } from '../../pipeline/turn';
@@ -48,8 +48,8 @@ export class Admission {
     const { queue, runner, lease, isShared } = this.line;
     const cause = context.purpose.turn;
     if (lease.isReleasing && !queue.enclosing(cause)) throw new QueryRunnerAlreadyReleasedError();
-    if (this.rollback && sql !== undefined && this.isBehindRollback(context, sql, this.rollback))
-      throw transactionEnded();
+    const isLate = this.isOfFailedSave(context) || (this.rollback && this.isBehindRollback(context, this.rollback));
+    if (isLate && sql !== undefined && this.reachesData(sql)) throw transactionEnded();
     const isAside = isShared && this.standsAside(context, false);
     const turn = isAside ? queue.standAside(sql, context.purpose.isAside === true) : queue.take('work', cause, sql);
     if (!turn.hasBegun && runner.isTransactionActive && sql !== undefined && ROLLS_BACK.test(sql))
@@ -97,15 +97,27 @@ export class Admission {
     if (this.line.isShared) rollback.turn.delayBy(afterMicrotasks);
   }
 
-  private isBehindRollback(context: Context, sql: string, { turn, isWhole, save: own }: Rollback): boolean {
+  /** The guard may have been reading the catalog for it, outside any turn, while its transaction was rolled back. */
+  private isOfFailedSave(context: Context): boolean {
+    const { savedIn, origin } = stateOf(context);
+    return origin === 'persistence' && this.hasFailed(savedIn);
+  }
+
+  private hasFailed(transactions: Purpose['transactions']): boolean {
+    return transactions?.some(({ channel, hasFailed }) => hasFailed && (channel as object) === this.line) ?? false;
+  }
+
+  private isBehindRollback(context: Context, { turn, isWhole, save: own }: Rollback): boolean {
     const { queue, isShared } = this.line;
     if (!turn.isOpen) this.rollback = undefined;
     const { transactions, save, turn: cause } = stateOf(context);
     if (!turn.isOpen || queue.enclosing(cause) !== queue.enclosing(turn.cause)) return false;
-    const isOfFailed = transactions?.some(({ channel, hasFailed }) => hasFailed && (channel as object) === this.line);
-    if (!((isWhole && !isShared) || isOfFailed || (save !== undefined && save === own))) return false;
+    return (isWhole && !isShared) || this.hasFailed(transactions) || (save !== undefined && save === own);
+  }
+
+  /** A branch that got its read would go on to a write. One may still give back a lock, or undo a setting. */
+  private reachesData(sql: string): boolean {
     const facts = this.line.factsOf(sql);
-    // A branch that got its read would go on to a write. One may still give back a lock, or undo a setting.
     return facts?.kind !== 'transaction' && (facts?.tables.length !== 0 || !facts.writes || facts.effect === 'data');
   }
 }
