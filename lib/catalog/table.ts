@@ -1,4 +1,5 @@
 import type { Path } from '../sql/names';
+import type { Capacity } from './capacity';
 
 export type ColumnFamily = 'integer' | 'text' | 'uuid' | 'time' | 'enum' | 'binary' | 'other';
 
@@ -14,6 +15,7 @@ export interface Column {
   readonly baseType?: string;
   /** As COLLATE names it. */
   readonly collation?: string;
+  readonly capacity?: Capacity;
   /** The SQL of its default. Empty where it has one that cannot be read. */
   readonly fallback?: string;
   /** The SQL from which the database computes it. */

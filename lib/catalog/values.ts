@@ -1,4 +1,5 @@
 import type { Id } from '../context/principal';
+import { fits } from './capacity';
 import type { Column } from './table';
 
 const INTEGER = /^(0|-?[1-9]\d*)$/;
@@ -43,6 +44,15 @@ export function idFor(column: Column, id: unknown): Id | Buffer | undefined {
     case 'other':
       return id as Id;
   }
+}
+
+/** The same, unless the column would not store it as it is. */
+export function storableId(column: Column, id: unknown): Id | Buffer | undefined {
+  const { capacity, family } = column;
+  // Such as MySQL's YEAR and BIT.
+  const isNumber = family === 'other' && capacity?.max !== undefined && !capacity.refuses;
+  const typed = idFor(isNumber ? { ...column, family: 'integer' } : column, id);
+  return typed !== undefined && fits(capacity, typed) ? typed : undefined;
 }
 
 /** Whether a written value is one of the ids, which are in the column's type already. */

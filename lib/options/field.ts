@@ -71,7 +71,7 @@ export function duration(fallback: number): Field<number> {
 }
 
 export function decimal(fallback: number, min: number, max: number): Field<number> {
-  const fromText = (text: string): number => (/^\d*\.?\d+$/.test(text) ? Number(text) : NaN);
+  const fromText = (text: string): number => (/^(\d+(\.\d+)?|\.\d+)$/.test(text) ? Number(text) : NaN);
   return { schema: z.number().min(min).max(max), takes: `a number from ${min} to ${max}`, fallback, fromText };
 }
 
@@ -120,8 +120,8 @@ export function spellings(fallback: string): Field<string | readonly string[], r
 function columnsByTable(text: string): [table: string, columns: string[]][] | undefined {
   const tables = new Map<string, string[]>();
   for (const pair of names().fromText?.(text) as string[]) {
-    const [, table, column] = /^([^:]+?)\s*:\s*([^:]*)$/.exec(pair) ?? [];
-    if (table === undefined) return undefined;
+    const [table, column, ...rest] = pair.split(':').map((part) => part.trim());
+    if (!table || column === undefined || rest.length > 0) return undefined;
     tables.set(table, [...(tables.get(table) ?? []), ...(column ? [column] : [])]);
   }
   return [...tables];

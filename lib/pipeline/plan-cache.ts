@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import type { Script } from '../sql/structure';
 import type { Facts } from './facts';
+import type { Contribution } from './guard';
 import type { Plan } from './plan';
 
 export interface CachedStatement {
@@ -10,19 +12,44 @@ export interface CachedStatement {
 
 const MAX_SHAPES = 16;
 
-function segment(max: number, characters: number): LRUCache<string, CachedStatement> {
+const MB = 2 ** 20;
+
+/** What each thing keeps alive, in bytes, as `bench/growth.mjs` measures it and rounded up. */
+const BYTES = { plan: 2000, name: 200, slot: 50, check: 400, table: 600, parent: 2500, checkedToken: 150 };
+
+/** A check or a probe has the values of the statement's cells, and the tree that they are in. */
+export function weightOf(
+  { tokens, tables, blocks }: Script,
+  sql: string,
+  slots: Plan['slots'],
+  contributions: readonly Contribution[],
+): number {
+  const writes = blocks.some(({ type }) => type !== 'select');
+  let weight = BYTES.plan + BYTES.table * tables.length + 2 * sql.length + BYTES.slot * (slots?.length ?? 0);
+  for (const { checks = [], reads = [], reach } of contributions) {
+    weight += BYTES.check * checks.length + BYTES.parent * reads.length;
+    if (writes && (checks.length + reads.length > 0 || reach)) weight += BYTES.checkedToken * tokens.length;
+  }
+  return weight;
+}
+
+function segment(max: number, bytes: number): LRUCache<string, CachedStatement> {
   return new LRUCache({
     max,
-    maxSize: characters,
-    maxEntrySize: characters / 8,
-    sizeCalculation: (entry, sql) => (sql.length + 1) * (1 + entry.plans.size),
+    maxSize: bytes,
+    maxEntrySize: bytes / 4,
+    sizeCalculation: ({ facts, plans }, sql) =>
+      [...plans.values()].reduce(
+        (sum, { weight }) => sum + weight,
+        2 * sql.length + BYTES.name * (facts.tables.length + 1),
+      ),
   });
 }
 
 /** Statements with inlined numbers, which rarely come back, can push out only each other. */
 export class PlanCache {
-  private readonly parameterised = segment(5000, 8_000_000);
-  private readonly inlined = segment(500, 2_000_000);
+  private readonly parameterised = segment(5000, 32 * MB);
+  private readonly inlined = segment(500, 8 * MB);
 
   get(sql: string): CachedStatement | undefined {
     return this.parameterised.get(sql) ?? this.inlined.get(sql);

@@ -23,6 +23,8 @@ export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly parameterCount: number;
   /** The client fills the placeholders, and drops values that are left over. */
   readonly allowsSpareParameters: boolean;
+  /** About how many bytes it keeps alive. */
+  readonly weight: number;
   uses: number;
   hasRun: boolean;
 }

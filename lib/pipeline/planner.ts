@@ -1,13 +1,14 @@
 import type { CatalogAccess } from '../catalog/access';
 import type { Catalog } from '../catalog/catalog';
 import type { Dialect } from '../sql/dialect';
+import { dropStructure } from '../sql/parse';
 import { render } from '../sql/render';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
 import { type Facts, factsOf } from './facts';
 import type { Contribution, Guard } from './guard';
-import { type Plan, readSql } from './plan';
-import { PlanCache } from './plan-cache';
+import { type Plan, readSql, withinLimits } from './plan';
+import { PlanCache, weightOf } from './plan-cache';
 import type { Statement } from './statement';
 
 /** Looks up every table of the statement, and takes none to be missing on the catalog's word alone. */
@@ -66,14 +67,17 @@ export class Planner {
 
     const active = guards.filter((guard) => guard.shape?.(call) !== '');
     let script: Script | undefined;
-    return access.consult((catalog) => {
-      if (script?.dialect !== catalog.dialect) script = readSql(sql, catalog.dialect);
+    const planning = access.consult((catalog) => {
+      const read = (script = script?.dialect === catalog.dialect ? script : readSql(sql, catalog.dialect));
       const cache = this.cacheFor(catalog.dialect);
-      const plan = planWith(active, script, cache.get(sql)?.facts ?? factsOf(script), call, catalog);
+      const facts = cache.get(sql)?.facts ?? factsOf(read);
+      const plan = withinLimits(() => planWith(active, read, facts, call, catalog));
       // One that was made from old answers does no harm here, as those are checked before each use.
       cache.set(sql, plan.facts, [shape + catalog.session.id, plan]);
       return plan;
     });
+    const finish = (plan: Plan): Plan => (dropStructure(script as Script), plan);
+    return planning instanceof Promise ? planning.then(finish) : finish(planning);
   }
 }
 
@@ -83,7 +87,10 @@ function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: 
   const contributions = guards.flatMap((guard) => guard.plan?.({ script, catalog, call: planning }) ?? []);
   // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
   planning.who = planning.rules = planning.purpose = {};
-  return combine(script, facts, catalog, contributions);
+  const plan = combine(script, facts, catalog, contributions);
+  // Nor must they keep what was only needed to make the text.
+  for (const { edits } of contributions) (edits as unknown[] | undefined)?.splice(0);
+  return plan;
 }
 
 function combine(script: Script, facts: Facts, catalog: Catalog, contributions: readonly Contribution[]): Plan {
@@ -120,6 +127,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     addsParameters: first('addsParameters'),
     parameterCount: script.parameterCount,
     allowsSpareParameters: script.dialect.placeholders === 'client',
+    weight: weightOf(script, sql, slots, contributions),
     uses: 0,
     hasRun: false,
   };

@@ -25,7 +25,7 @@ export function mayReturnSet(script: Script, span: Span): boolean {
 
 /** For text that is not parsed. A name inside a string or a subquery counts too. */
 export function namesSetFunction(sql: string): boolean {
-  return sql.match(/\w+(?=\s*\()/g)?.some((name) => RETURN_SETS.test(name.toUpperCase())) ?? false;
+  return sql.match(/\b\w+(?=\s*\()/g)?.some((name) => RETURN_SETS.test(name.toUpperCase())) ?? false;
 }
 
 function isAggregateCall({ tokens }: Script, at: number): boolean {

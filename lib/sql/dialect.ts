@@ -135,8 +135,8 @@ export const POSTGRES: Dialect = {
   // The text form is exact for every type, and a parameter is read back in the column's type.
   exactForms: (sql) => [`CAST(${sql} AS text)`, `CAST(${sql} AS text)`],
   now: () => 'CURRENT_TIMESTAMP',
-  // The subquery keeps the planner from folding the cast, which would fail every statement.
-  abort: (label) => `CAST((SELECT '${label}'::text) AS boolean)`,
+  // random() keeps the planner from folding the cast. A subquery would too, but one in each row takes square time.
+  abort: (label) => `CAST('${label} ' || random() AS boolean)`,
 };
 
 export const MYSQL: Dialect = {

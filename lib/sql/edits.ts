@@ -1,7 +1,11 @@
+import { MAX_ADDED_PARTS, SqlTooComplex } from './failures';
 import type { Span, TokenizedSql } from './token';
 
-/** SQL to splice in: text, a value to bind (`V`), or a copy of the caller's tokens with their own edits. */
-export type Part<V> = string | { readonly bind: V } | { readonly copy: Span };
+/** SQL to splice in: text, a value to bind (`V`), a copy of the caller's tokens with their own edits, or a list that may still grow. */
+export type Part<V> = string | { readonly bind: V } | { readonly copy: Span } | { readonly parts: readonly Part<V>[] };
+
+export const tooMuchAdded = (): SqlTooComplex =>
+  new SqlTooComplex(`its filters and checks would have more than ${MAX_ADDED_PARTS} parts`);
 
 export interface Edit<V> {
   readonly start: number;
@@ -24,36 +28,48 @@ export class Editor<V> {
   readonly edits: Edit<V>[] = [];
   private readonly substituted = new Map<number, { readonly at: number; readonly text: string }>();
 
+  private added = 0;
+
   constructor(private readonly text: TokenizedSql) {}
+
+  /** Counts parts that are on their way into an edit. */
+  spend(parts: number): void {
+    if ((this.added += parts) > MAX_ADDED_PARTS) throw tooMuchAdded();
+  }
+
+  private add(start: number, end: number, rank: number, parts: Part<V>[]): void {
+    this.spend(parts.length);
+    this.edits.push({ start, end, rank, parts });
+  }
 
   /** Inserts straight after the token before `at`, and so ahead of any comment. */
   close(at: number, rank: number, ...parts: Part<V>[]): void {
     const { end } = this.text.tokens[at - 1];
-    this.edits.push({ start: end, end, rank, parts });
+    this.add(end, end, rank, parts);
   }
 
   open(at: number, ...parts: Part<V>[]): void {
     const { start } = this.text.tokens[at];
-    this.edits.push({ start, end: start, rank: OPENS, parts });
+    this.add(start, start, OPENS, parts);
   }
 
   /** Inserts before the token, and before every other insertion there. */
   lead(at: number, ...parts: Part<V>[]): void {
     const { start } = this.text.tokens[at];
-    this.edits.push({ start, end: start, rank: LEADS, parts });
+    this.add(start, start, LEADS, parts);
   }
 
   /** Surrounds the span and every other insertion at its ends. */
   wrap(span: Span, before: Part<V>[], after: Part<V>[]): void {
     const { start } = this.text.tokens[span.from];
-    this.edits.push({ start, end: start, rank: OPENS_WRAPPER, parts: before });
+    this.add(start, start, OPENS_WRAPPER, before);
     this.close(span.to, Closes.wrapper, ...after);
   }
 
   /** Replaces the span, and drops the edits inside it. */
   replace(span: Span, ...parts: Part<V>[]): void {
     const { tokens } = this.text;
-    this.edits.push({ start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: REPLACES, parts });
+    this.add(tokens[span.from].start, tokens[span.to - 1].end, REPLACES, parts);
   }
 
   /** Changes a name, also in every copy that holds it. A later change of the same name wins. */

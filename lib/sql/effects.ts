@@ -1,3 +1,4 @@
+import { perScript } from './lookups';
 import type { Script } from './structure';
 
 /** What a query's functions seem to change: only its session's locks and settings, or data. */
@@ -18,19 +19,23 @@ const HARMLESS = new Set(
   ).split(' '),
 );
 
-/** Whether the text calls what may be a function of the application's. */
-export function mayCallRoutine({ tokens, tables, ctes }: Script): boolean {
+/** The tokens that name what may be a function of the application's. */
+export const routineCallsIn = perScript(({ tokens, tables, ctes }): ReadonlySet<number> => {
   // These may list their columns.
-  const names = new Set(
-    [...tables.flatMap(({ path, alias }) => [...path, ...(alias ? [alias] : [])]), ...ctes.map(({ name }) => name)].map(
-      ({ at }) => at,
-    ),
-  );
-  return tokens.some(({ type, key }, at) => {
-    const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(' && !names.has(at);
-    return isCall && !HARMLESS.has(key) && ![')', 'AS', '::'].includes(tokens[at - 1]?.key);
-  });
-}
+  const names = [
+    ...tables.flatMap(({ path, alias }) => [...path, ...(alias ? [alias] : [])]),
+    ...ctes.map(({ name }) => name),
+  ];
+  const calls = new Set<number>();
+  for (const [at, { type, key }] of tokens.entries()) {
+    const isCall = (type === 'word' || type === 'quoted') && tokens[at + 1].key === '(';
+    if (isCall && !HARMLESS.has(key) && ![')', 'AS', '::'].includes(tokens[at - 1]?.key)) calls.add(at);
+  }
+  for (const { at } of names) calls.delete(at);
+  return calls;
+});
+
+export const mayCallRoutine = (script: Script): boolean => routineCallsIn(script).size > 0;
 
 /** A query has one if it takes a lock or draws from a sequence, or reads no table and calls what may be the application's function. */
 export function effectOf(script: Script): Effect | undefined {

@@ -1,5 +1,5 @@
 import type { Dialect } from './dialect';
-import { MAX_NESTING, MAX_SQL_LENGTH, SqlNotUnderstood, SqlTooComplex } from './failures';
+import { MAX_BLOCKS, MAX_NESTING, MAX_SQL_LENGTH, MAX_TOKENS, SqlNotUnderstood, SqlTooComplex } from './failures';
 import { endOfEscapeString, endOfQuoted } from './quoting';
 import type { Token, TokenizedSql, TokenType } from './token';
 
@@ -10,8 +10,8 @@ export interface Lexed extends TokenizedSql {
   readonly hasExecutableComment: boolean;
 }
 
-const NUMBER = /0[xX][\da-fA-F]+|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?/y;
-const GROUPED_NUMBER = /0[xX][\da-fA-F_]+|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:[eE][+-]?\d[\d_]*)?/y;
+const NUMBER = /0[xX][\da-fA-F]+|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?/y;
+const GROUPED_NUMBER = /0[xX][\da-fA-F_]+|(?:\d[\d_]*(?:\.[\d_]*)?|\.\d[\d_]*)(?:[eE][+-]?\d[\d_]*)?/y;
 const VARIABLE = /@+[\w$.\u0080-\uffff]*/y;
 const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 const OPERATOR = /<=>|->>|<=|>=|<>|!=|==|=>|->|<<|>>|\|\||&&|::|:=/y;
@@ -27,6 +27,7 @@ class Lexer {
   parameterCount = 0;
   hasExecutableComment = false;
   private at = 0;
+  private blocks = 0;
   private readonly open: Token[] = [];
   private positionsByName?: Map<string, number>;
 
@@ -50,7 +51,9 @@ class Lexer {
 
   private push(type: TokenType, end: number, key = '', link = -1): Token {
     const token: Token = { type, start: this.at, end, key, link };
-    this.tokens.push(token);
+    if (this.tokens.push(token) > MAX_TOKENS + 1) throw new SqlTooComplex(`it has more than ${MAX_TOKENS} tokens`);
+    if ((key === 'SELECT' || key === ';' || key === 'TABLE') && ++this.blocks > MAX_BLOCKS)
+      throw new SqlTooComplex(`it has more than ${MAX_BLOCKS} queries and statements`);
     this.at = end;
     return token;
   }

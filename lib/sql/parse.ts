@@ -48,6 +48,11 @@ function assemble(
   };
 }
 
+/** Frees the tokens and the tree, which are many times the size of the text. Whatever still holds the script keeps none of them. */
+export function dropStructure(script: Script): void {
+  Object.assign(script, noFindings(), { tokens: [], statements: [] });
+}
+
 /**
  * Reads SQL down to its clauses. Every FROM, JOIN, SELECT and TABLE is accounted for, or the result has an `obstacle`.
  * Throws only `SqlTooComplex`.

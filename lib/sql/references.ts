@@ -1,7 +1,8 @@
+import { firstFrom, groupBy, oncePer, perScript } from './lookups';
 import { fold } from './names';
 import { nameAt } from './operands';
 import { leavesOf, soleSelect, innermost, tableName } from './sources';
-import type { DerivedTable, Name, Script, Select, TableRef, Write } from './structure';
+import type { DerivedTable, Name, Script, Select, Source, TableRef, Write } from './structure';
 import type { Span } from './token';
 
 export type Leaf = TableRef | DerivedTable;
@@ -19,11 +20,13 @@ const BEFORE_OTHER_NAMES = new Set(['AS', '::', 'COLLATE', 'USING', '.']);
 
 export const holds = ({ from, to }: Span, at: number): boolean => from <= at && at < to;
 
+const startsOfPaths = perScript(({ tables }) => new Set(tables.map((ref) => ref.path[0].at)));
+
 /** The names in the span that may be columns or rows. Keywords are among them, as only the database can tell those. */
 export function referencesIn(script: Script, { from, to }: Span): Reference[] {
   const { tokens } = script;
   const references: Reference[] = [];
-  const inPaths = new Set(script.tables.map((ref) => ref.path[0].at));
+  const inPaths = startsOfPaths(script);
   for (let at = from; at < to; at++) {
     const start = at;
     let name = nameAt(script, at);
@@ -54,23 +57,50 @@ export function nameOf(leaf: Leaf): Name | undefined {
   return leaf.alias ?? (leaf.type === 'table' ? tableName(leaf) : undefined);
 }
 
-function leavesAt(block: Select | Write, at: number): Leaf[] {
-  const leaves = leavesOf(block.from).filter(
+type Block = Select | Write;
+
+/** The blocks in the order of the text, and the one that each is inside. */
+const nestingOf = perScript(({ blocks }) => {
+  const sorted = [...blocks].sort((a, b) => a.span.from - b.span.from || b.span.to - a.span.to);
+  const outer = new Map<Block, Block | undefined>();
+  let last: Block | undefined;
+  for (const block of sorted) {
+    while (last && !holds(last.span, block.span.from)) last = outer.get(last);
+    outer.set(block, last);
+    last = block;
+  }
+  return { sorted, outer };
+});
+
+/** The blocks that a token is inside, from the innermost outwards. */
+export function blocksAt(script: Script, at: number): Block[] {
+  const { sorted, outer } = nestingOf(script);
+  const blocks: Block[] = [];
+  let block = sorted[firstFrom(sorted, at + 1, ({ span }) => span.from) - 1] as Block | undefined;
+  for (; block; block = outer.get(block)) if (holds(block.span, at)) blocks.push(block);
+  return blocks;
+}
+
+const leavesByName = oncePer((source: Source) => groupBy(leavesOf(source), (leaf) => nameOf(leaf)?.text.toLowerCase()));
+
+/** The tables of a FROM that have this name, in whatever case. */
+export const leavesCalled = (source: Source | undefined, { text }: Name): readonly Leaf[] =>
+  (source && leavesByName(source).get(text.toLowerCase())) ?? [];
+
+function leavesAt(block: Block, at: number, among: (source: Source | undefined) => readonly Leaf[]): Leaf[] {
+  const leaves = among(block.from).filter(
     (leaf) => leaf.type === 'table' || !leaf.query || !holds(leaf.query.span, at),
   );
   if (block.type !== 'insert' || block.source.type !== 'query') return leaves;
   if (holds(block.source.span, at)) return [];
   // ON DUPLICATE KEY sees the tables of the SELECT too.
   const seesSource = block.conflicts.some(({ takesWhere, assignments }) => !takesWhere && holds(assignments.span, at));
-  return seesSource ? [...leaves, ...leavesOf(soleSelect(innermost(block.source))?.from)] : leaves;
+  return seesSource ? [...leaves, ...among(soleSelect(innermost(block.source))?.from)] : leaves;
 }
 
 /** The tables that are in sight at a token, by scope, from the innermost outwards. */
-export function scopesAt({ blocks }: Script, at: number): Leaf[][] {
-  const enclosing = blocks.filter(({ span }) => holds(span, at));
-  return enclosing
-    .sort((a, b) => a.span.to - a.span.from - (b.span.to - b.span.from))
-    .map((block) => leavesAt(block, at));
+export function scopesAt(script: Script, at: number): Leaf[][] {
+  return blocksAt(script, at).map((block) => leavesAt(block, at, leavesOf));
 }
 
 /** What `t` or `schema.t` means where it stands. `schemaOf` tells the schema of a table that is named without one. */
@@ -91,5 +121,7 @@ export function resolve(
     const home = leaf.path.at(-2) ?? (text === undefined ? schema : { text, quoted: true });
     return fold(home, tableCase) === fold(schema, tableCase);
   };
-  return scopesAt(script, name.at).flat().find(isNamed);
+  return blocksAt(script, name.at)
+    .flatMap((block) => leavesAt(block, name.at, (source) => leavesCalled(source, name)))
+    .find(isNamed);
 }

@@ -1,5 +1,7 @@
 import { clientMayMisquote, mayMisleadClient, Verbatim } from './client-values';
-import { Closes, type Edit, type Part, SUBSTITUTES } from './edits';
+import { Closes, type Edit, type Part, SUBSTITUTES, tooMuchAdded } from './edits';
+import { MAX_ADDED_PARTS, MAX_SQL_LENGTH, SqlTooComplex } from './failures';
+import { firstFrom } from './lookups';
 import type { Script } from './structure';
 import type { Token } from './token';
 
@@ -21,17 +23,10 @@ export const MARK = '\0';
 
 type Piece<V> = string | Token | { readonly bind: V };
 
+const MAX_EDITED_LENGTH = 2 * MAX_SQL_LENGTH;
 const WORD_PART = /[\w$\u0080-\uffff]/;
 
-function firstFrom(items: readonly { readonly start: number }[], offset: number): number {
-  let [low, high] = [0, items.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (items[middle].start < offset) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
+const startOf = ({ start }: { readonly start: number }): number => start;
 
 /** The edited text as a flat list, with the caller's placeholders apart from the text around them. */
 function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: boolean): Piece<V>[] {
@@ -43,20 +38,23 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: bo
 
   const addText = (start: number, end: number): void => {
     let at = start;
-    for (let next = firstFrom(placeholders, start); placeholders[next]?.start < end; next++) {
+    for (let next = firstFrom(placeholders, start, startOf); placeholders[next]?.start < end; next++) {
       pieces.push(sql.slice(at, placeholders[next].start), placeholders[next]);
       at = placeholders[next].end;
     }
     if (at < end) pieces.push(sql.slice(at, end));
   };
   const addPart = (part: Part<V>): void => {
+    // A copy of what has copies in it doubles them.
+    if (pieces.length > MAX_ADDED_PARTS + 2 * tokens.length) throw tooMuchAdded();
     if (typeof part === 'string' || 'bind' in part) pieces.push(part);
+    else if ('parts' in part) part.parts.forEach(addPart);
     else addRange(tokens[part.copy.from].start, tokens[part.copy.to - 1].end, 1);
   };
   // A copy takes only substitutions and the edits strictly inside it: those at its ends belong to what surrounds it.
   const addRange = (start: number, end: number, margin: number): void => {
     let at = start;
-    for (let next = firstFrom(edits, start); edits[next]?.start <= end - margin; next++) {
+    for (let next = firstFrom(edits, start, startOf); edits[next]?.start <= end - margin; next++) {
       const edit = edits[next];
       if (edit.start < at || (edit.start < start + margin && edit.rank !== SUBSTITUTES)) continue;
       addText(at, edit.start);
@@ -137,6 +135,7 @@ export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V
     pieces[at] = text;
     length += text.length;
   }
+  if (length > MAX_EDITED_LENGTH) throw new SqlTooComplex(`it would grow past ${MAX_EDITED_LENGTH} characters`);
   return {
     sql: (pieces as string[]).join(''),
     slots: write && slots,

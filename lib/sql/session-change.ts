@@ -26,7 +26,7 @@ function changesInCalls(script: Script): SessionChange[] {
   return tokens.flatMap(({ start, end }, at): SessionChange[] => {
     if (tokens[at + 1]?.key !== '(' || !/^"?set_config"?$/i.test(sql.slice(start, end))) return [];
     const [name = '', , isLocal = ''] = splitList(tokens, inside(tokens, at + 1)).map((span) => textOf(script, span));
-    const isOtherSetting = /^'[^']*\.[^']*'$/.test(name) || (/^'\w*'$/.test(name) && !NAMES_A_SETTING.test(name));
+    const isOtherSetting = /^'[^'.]*\.[^']*'$/.test(name) || (/^'\w*'$/.test(name) && !NAMES_A_SETTING.test(name));
     return isOtherSetting ? [] : [/^true$/i.test(isLocal) ? 'local' : 'lasting'];
   });
 }

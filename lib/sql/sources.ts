@@ -1,3 +1,4 @@
+import { perScript } from './lookups';
 import type { DerivedTable, Join, Name, Query, Script, Select, Source, TableRef, Values } from './structure';
 
 export function tableName(ref: TableRef): Name {
@@ -13,6 +14,16 @@ export function exposedName(ref: TableRef): Name {
 export function isOnly({ tokens }: Script, { span, path }: TableRef): boolean {
   return path[0].at > span.from && tokens[span.from].key === 'ONLY';
 }
+
+/** The tables that an INSERT or an UPDATE gives values. */
+export const assignedTablesOf = perScript(
+  ({ blocks }) =>
+    new Set(
+      blocks.flatMap((block) =>
+        block.type === 'insert' ? [block.from] : block.type === 'update' ? block.targets : [],
+      ),
+    ),
+);
 
 function flatten(source: Source | undefined, into: Source[]): Source[] {
   if (!source) return into;

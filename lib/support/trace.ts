@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 
 const LIBRARY = join(__dirname, '..') + sep;
 const MAX_FRAMES = 50;
-const PACKAGE = /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/;
+const PACKAGE = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/;
 /** Packages that only carry a call to the database, or a request to its handler. */
 const CARRIERS =
   /^(typeorm(-transactional)?|nestjs-(cls|data-guard)|rxjs|tslib|pg(-.*)?|mysql2|express|router|fastify|(@nestjs(-cls)?|@opentelemetry|@vitest)[\\/].*|jest-.*)$/;

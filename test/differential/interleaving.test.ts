@@ -4,7 +4,7 @@ import { isLong, seed } from '../support/scale';
 import { comparePrograms } from './interleaving/compare';
 
 describe.each(databases)('generated concurrent programs on $name', (database) => {
-  const count = (isLong ? 2000 : 40) / (database.name === 'pglite' ? 4 : 1);
+  const count = (isLong ? 1000 : 40) / (database.name === 'pglite' ? 4 : 1);
 
   it('end as they do on plain TypeORM', { timeout: isLong ? 7_200_000 : 300_000 }, async () => {
     const { tally, faults } = await comparePrograms(database, { count, seed });

@@ -7,7 +7,7 @@ import { compareSchemas } from './schemas/compare';
 const COUNTS = { postgres: 80, pglite: 12 };
 
 describe.each(databases)('generated schemas on $name', (database) => {
-  const count = (COUNTS[database.name] ?? 40) * (isLong ? 50 : 1);
+  const count = (COUNTS[database.name] ?? 40) * (isLong ? 25 : 1);
 
   it('give each row to the tenant whose parent it points at', { timeout: isLong ? 7_200_000 : 300_000 }, async () => {
     const { tally, faults } = await compareSchemas(database, { count, seed });

@@ -5,12 +5,16 @@ import { keyOf, type Table, type TableName } from '../../catalog/table';
 import { detached } from '../../context/frames';
 import type { Dialect } from '../../sql/dialect';
 import { fold } from '../../sql/names';
+import { withDeadline } from '../../support/deadline';
 import { log, messageOf } from '../../support/log';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
 import { type Entry, TableStore } from './store';
 
 /** Tables for each statement: few enough for a short `statement_timeout`, and for the event loop. */
 const BATCH = 100;
+
+/** A refresh whose connection has gone silent must not keep later ones from starting. */
+const SILENCE_MS = 10_000;
 
 export type Errand<T> = (ask: Ask, hasUsualSession: boolean) => Promise<T>;
 
@@ -157,7 +161,8 @@ export class SharedCatalog {
     for (const name of names) this.due.set(keyOf(name), name);
     if (this.isRefreshing) return;
     this.isRefreshing = true;
-    detached(() => this.surroundings.onPrimary((ask, hasUsualSession) => this.refresh(ask, hasUsualSession)))
+    const refresh = (): Promise<void> => this.surroundings.onPrimary((ask, isUsual) => this.refresh(ask, isUsual));
+    detached(() => withDeadline(refresh(), SILENCE_MS))
       .catch((error: unknown) => {
         this.due.clear();
         log('debug', `The catalog was not refreshed: ${messageOf(error)}`);

@@ -23,7 +23,7 @@ export type HelperClass = new (options: { config: object }) => Helper;
 const ignore = (): undefined => undefined;
 
 /** Its start, as far as every character set shows that alike. */
-const openingOf = (sql: string): string => /^[\s;]*([ -~]{0,60})/.exec(sql)?.[1].replace(/[ ;]+$/, '') ?? '';
+const openingOf = (sql: string): string => /^[\s;]*([ -~]{0,59}[!-:<-~])?/.exec(sql)?.[1] ?? '';
 
 /**
  * Sends KILL QUERY on a connection of its own, outside the pool. Behind a balancer that may reach another server,

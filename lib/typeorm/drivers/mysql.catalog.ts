@@ -1,6 +1,7 @@
 import { type Column, type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
 import { type Dialect, mariadbTimeLimit, MYSQL } from '../../sql/dialect';
 import { exactPath, fold, quoteName, writePath } from '../../sql/names';
+import { mysqlCapacity } from './capacities';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
 import { attempt, type Definition, readDefinition } from './mysql.definition';
 
@@ -99,7 +100,7 @@ async function readTriggerGrants(ask: Ask, schema: string): Promise<(string | nu
 const PLAIN_DEFAULT = /^(NULL|-?[\d.]+|'.*')$/s;
 
 /** MySQL escapes an expression once more, which shows in the quote after a character set's name. */
-const unescaped = (sql: string): string => (/_\w+\\'/.test(sql) ? sql.replace(/\\(.)/gs, '$1') : sql);
+const unescaped = (sql: string): string => (/\b_\w+\\'/.test(sql) ? sql.replace(/\\(.)/gs, '$1') : sql);
 
 function columnOf(row: Listing['columns'][number]): Column {
   const { name, type, nullable, digits, extra, declared, fallback, expression, collation } = row;
@@ -112,6 +113,7 @@ function columnOf(row: Listing['columns'][number]): Column {
     length: type.endsWith('binary') ? Number(/\d+/.exec(declared)?.[0]) : undefined,
     declaredType: declared,
     collation: collation ?? undefined,
+    capacity: mysqlCapacity(declared, collation ?? undefined),
     fallback: fallback === null ? undefined : PLAIN_DEFAULT.test(fallback) ? fallback : '',
     expression: expression ? unescaped(expression) : undefined,
     identity: /auto_increment/i.test(extra ?? '') ? 'byDefault' : undefined,

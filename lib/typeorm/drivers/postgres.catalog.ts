@@ -100,6 +100,15 @@ const DEFINITION = `(
 const typeName = (type: string): string => `CASE WHEN ${type}.typnamespace = 'pg_catalog'::regnamespace
   THEN format_type(${type}.oid, -1) ELSE format('%s.%I', ${type}.typnamespace::regnamespace, ${type}.typname) END`;
 
+/** What a domain is made of, through any others: the type, and the same with its length. */
+const BASE_TYPE = `(
+  WITH RECURSIVE base (id, modifier) AS (
+    SELECT t.typbasetype, t.typtypmod
+    UNION ALL SELECT (SELECT b.typbasetype FROM pg_catalog.pg_type b WHERE b.oid = id),
+      GREATEST(modifier, (SELECT b.typtypmod FROM pg_catalog.pg_type b WHERE b.oid = id)) FROM base WHERE id <> 0)
+  SELECT (SELECT json_build_array(${typeName('b')}, format_type(id, modifier)) FROM pg_catalog.pg_type b WHERE b.oid = id)
+  FROM base WHERE (SELECT b.typtype <> 'd' FROM pg_catalog.pg_type b WHERE b.oid = id) LIMIT 1)`;
+
 const COLLATION = `(
   SELECT json_build_array(l.oid, format('%s.%I', l.collnamespace::regnamespace, l.collname), collisdeterministic)
   FROM pg_catalog.pg_collation l WHERE l.oid = a.attcollation)`;
@@ -112,7 +121,7 @@ const COLUMNS = `ARRAY(
       t.typcategory, 'uuid'::regtype::oid IN (t.oid, t.typbasetype), NOT a.attnotnull, a.atttypmod, a.attnum,
       CASE WHEN a.atttypmod >= 0 THEN format_type(t.oid, a.atttypmod) END, a.attidentity, attgenerated <> '',
       CASE WHEN a.atthasdef THEN ${DEFINITION} ELSE t.typdefault END,
-      CASE WHEN t.typtype = 'd' THEN (SELECT ${typeName('b')} FROM pg_catalog.pg_type b WHERE b.oid = t.typbasetype) END,
+      CASE WHEN t.typtype = 'd' THEN ${BASE_TYPE} END,
       CASE WHEN a.attcollation <> 0 THEN ${COLLATION} END)
     FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;

@@ -8,6 +8,7 @@ import {
   type TableName,
 } from '../../catalog/table';
 import { exactPath, type Path } from '../../sql/names';
+import { postgresCapacity } from './capacities';
 
 type Named = [quotedSchema: string, name: string, kind: string];
 
@@ -40,7 +41,7 @@ export interface Described {
     identity: string,
     isComputed: boolean,
     definition: string | null,
-    baseType: string | null,
+    base: [type: string, declaredType: string] | null,
     collation: [id: string, name: string, isDeterministic: boolean] | null,
   ][];
   latestColumns: string[] | null;
@@ -119,7 +120,7 @@ function indexesOf({ indexes, columns }: Described): Index[] {
     const comparesAlike = parts.every((column, at) => {
       const [id, , isDeterministic = true] = column?.[12] ?? [];
       // Such as citext, under the operators of text.
-      const hasOwnEquality = column?.[2] === 'S' && (column[11] ?? column[1]).includes('.');
+      const hasOwnEquality = column?.[2] === 'S' && (column[11]?.[0] ?? column[1]).includes('.');
       return (isDeterministic || id === collations[at]) && !(hasOwnEquality && Number(classes[at]) < FIRST_USER_ID);
     });
     const identifies = unique && alwaysHolds && comparesAlike;
@@ -130,7 +131,7 @@ function indexesOf({ indexes, columns }: Described): Index[] {
 export function tableOf(name: TableName, described: Described): Table {
   const { kind, family } = described;
   const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier, , ...rest]): Column => {
-    const [declaredType, numbering, isComputed, definition, baseType, collation] = rest;
+    const [declaredType, numbering, isComputed, definition, base, collation] = rest;
     const family = isUuid ? 'uuid' : type === 'bytea' ? 'binary' : (FAMILIES[category] ?? 'other');
     const precision = family === 'time' && modifier >= 0 ? modifier : undefined;
     const isSerial = numbering === 'd' || definition?.startsWith('nextval(');
@@ -142,7 +143,8 @@ export function tableOf(name: TableName, described: Described): Table {
       precision,
       positional: true,
       declaredType: declaredType ?? type,
-      baseType: baseType ?? undefined,
+      baseType: base?.[0],
+      capacity: postgresCapacity(base?.[1] ?? declaredType ?? type),
       collation: collation?.[1],
       fallback: isComputed ? undefined : (definition ?? undefined),
       expression: isComputed ? (definition ?? '') : undefined,

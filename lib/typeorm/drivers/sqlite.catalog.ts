@@ -3,6 +3,7 @@ import { type ColumnFamily, emptyTable, type ForeignKey, type Table } from '../.
 import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
+import { sqliteCapacity } from './capacities';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
 import { Definition } from './sqlite.definition';
 
@@ -47,6 +48,7 @@ async function readColumns(ask: Ask, table: Table, definition = new Definition('
   for (const { name, type, notnull, dflt_value: fallback, pk, hidden } of rows) {
     const isRowId = key.length === 1 && pk > 0 && type.toUpperCase() === 'INTEGER';
     const family = FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other';
+    const collation = collationSql(definition.collationOf(table.columns.length));
     table.columns.push({
       name,
       type,
@@ -55,7 +57,8 @@ async function readColumns(ask: Ask, table: Table, definition = new Definition('
       fallback: fallback ?? undefined,
       positional: !hidden,
       declaredType: type,
-      collation: collationSql(definition.collationOf(table.columns.length)),
+      collation,
+      capacity: sqliteCapacity(type),
       expression: hidden > 1 ? definition.expressionOf(table.columns.length) : undefined,
       identity: isRowId && definition.autoIncrements ? 'byDefault' : undefined,
     });

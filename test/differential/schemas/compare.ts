@@ -80,7 +80,7 @@ class Trial {
     this.guard.runAs({ tenantId }, () => this.runner.query(placeholders(this.database, sql), values));
 
   /** `judge` gives the kind of fault, if there is one. An error is one, unless `accepts` takes it. */
-  private async check(what, judge, accepts = (_error) => false) {
+  private async check(what, judge, accepts: (error) => boolean = () => false) {
     this.checks++;
     const kind = await this.undoing(judge).catch((error) => {
       what += `: ${error.message}`;

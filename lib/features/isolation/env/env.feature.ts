@@ -1,4 +1,5 @@
 import { configuredColumn, type Table } from '../../../catalog/table';
+import { storableId } from '../../../catalog/values';
 import { type Field, flag, name, names } from '../../../options/field';
 import { section } from '../../../options/schema';
 import { variableOf } from '../../../options/variables';
@@ -8,6 +9,7 @@ import { joinParts } from '../../../sql/edits';
 import { quoteName } from '../../../sql/names';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { NO_RULES, type PolicyFeature, type PolicyInput, type RowPolicy, unlessHidden } from '../rows/policy';
+import { unfit } from '../rows/principal-id';
 import { errors, type SkipEnvRuleOptions } from './env.api';
 
 const options = {
@@ -56,7 +58,11 @@ export const envPolicy: RowPolicy = {
     if (!env) return NO_RULES;
     const column = configuredColumn(table, env.column);
     if (!column) return isLifted(table, input) ? NO_RULES : unlessHidden('env', table, [env.column], catalog);
-    const value = (): string => env.current;
+    const isFit = storableId(column, env.current) !== undefined;
+    const value = (): string => {
+      if (isFit) return env.current;
+      throw unfit('Option env.current', table, column, 'Give the environment another name, or widen the column');
+    };
 
     if (isLifted(table, input)) {
       // Still stamped: the column's default would show the new row to every environment.
@@ -69,7 +75,9 @@ export const envPolicy: RowPolicy = {
       {
         policy: 'env',
         filter: (qualifier, access) => {
-          const names = (access === 'write' ? writable : visible).map((name): Sql => [{ bind: () => name }]);
+          const names = (access === 'write' ? writable : visible).map((name): Sql => [
+            { bind: name === env.current ? () => value() : () => name },
+          ]);
           return [`${qualifier}.${quoteName(column.name, catalog.dialect)} IN (`, ...joinParts(names, ', '), ')'];
         },
         lifted: sees !== undefined,

@@ -1,12 +1,14 @@
 import type { Table } from '../../../catalog/table';
 import { columnsOfTables, type Field, flag } from '../../../options/field';
 import { section } from '../../../options/schema';
-import type { Script, TableRef } from '../../../sql/structure';
+import { assignedTablesOf } from '../../../sql/sources';
+import type { TableRef } from '../../../sql/structure';
 import type { Filter, PolicyFeature, PolicyInput, RowPolicy, TableRule } from '../rows/policy';
 import { unsafe } from '../rows/rewrite';
 import { errors } from './foreign-keys.api';
 import { KeyChecks } from './key-checks';
 import { Lineage } from './lineage';
+import { isListing } from './listing';
 import { savedRowsOf } from './new-rows';
 import { mayCopyTooLate } from './written-parents';
 
@@ -16,14 +18,6 @@ const options = { foreignKeys: section('off', { inherit: part(), check: part(), 
 
 declare module '../../../options/schema' {
   interface Options extends Readonly<typeof options> {}
-}
-
-function isWritten(ref: TableRef | undefined, script: Script | undefined): boolean {
-  return (script?.blocks ?? []).some((block) =>
-    block.type === 'insert'
-      ? block.from === ref
-      : block.type === 'update' && block.targets.some((each) => each === ref),
-  );
 }
 
 /** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
@@ -36,7 +30,16 @@ function unjoinedIfLocking(filter: Filter, { script, catalog }: PolicyInput): Fi
 }
 
 function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
-  const { policies, lifted, filter, reads, sharesRows, hasOptionalKey, doubt } = lineage.inheritedBy(table);
+  const {
+    policies,
+    lifted,
+    filter: testing,
+    listing,
+    reads,
+    sharesRows,
+    hasOptionalKey,
+    doubt,
+  } = lineage.inheritedBy(table);
   const [policy, ...covers] = policies;
   const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
   if (doubt) return [{ policy, covers, doubt }];
@@ -44,6 +47,7 @@ function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefine
     const problem = 'its filter reads a parent that this statement deletes from';
     return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
   }
+  const filter = listing && ref && isListing(ref, table, lineage.keys.of(table), lineage.input) ? listing : testing;
   return filter
     ? [{ policy, covers, filter: unjoinedIfLocking(filter, lineage.input), reads, sharesRows }, ...rules]
     : rules;
@@ -58,9 +62,9 @@ const foreignKeysPolicy: RowPolicy = {
     const { inherit, check } = input.call.settings.foreignKeys ?? {};
     const lineage = Lineage.of(input);
     const rules = inherit ? inheritedRules(table, lineage, ref) : [];
-    if (check && isWritten(ref, input.script)) {
+    if (check && ref && input.script && assignedTablesOf(input.script).has(ref)) {
       const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
-        KeyChecks.of(rewrite, lineage, ref as TableRef, write, isChange);
+        KeyChecks.of(rewrite, lineage, ref, write, isChange);
       rules.push({ policy: 'foreignKeys', checkOf });
     }
     const { fits } = lineage.names;

@@ -6,7 +6,7 @@ import type { Cell } from '../rows/cell';
 import { asStored, isPortable, isVolatile } from '../rows/formula';
 import type { WrittenRow } from '../rows/policy';
 import { type Rewrite, unsafe } from '../rows/rewrite';
-import { decidingTypeOf } from './key-comparison';
+import { decidingTypeOf, isNarrowing } from './key-comparison';
 import { isNumbered, type Writing } from './target';
 
 /** What a row will have in one column of a key, as it was before any check went into its cell. */
@@ -80,7 +80,11 @@ export function partOf(
 export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part, parent: Column): Sql {
   if (!cell) return sql;
   const { explicitCasts, asStored: cast } = rewrite.dialect;
-  return explicitCasts ? cast(sql, decidingTypeOf(column, parent)) : asStored(rewrite, column, sql);
+  if (explicitCasts) return cast(sql, decidingTypeOf(column, parent));
+  const stored = asStored(rewrite, column, sql);
+  const { characters, min, max } = (isNarrowing(column, parent, rewrite.dialect) && column.capacity) || {};
+  if (characters !== undefined) return ['LEFT(', ...stored, `, ${characters})`];
+  return max === undefined ? stored : ['LEAST(GREATEST(', ...stored, `, ${min}), ${max})`];
 }
 
 /** The written parts, in the order in which the statement sets them. */

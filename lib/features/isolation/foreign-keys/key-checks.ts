@@ -1,7 +1,8 @@
-import type { Column } from '../../../catalog/table';
-import type { Sql, Value } from '../../../pipeline/guard';
+import type { Column, Table } from '../../../catalog/table';
+import type { Binding, Check, Sql, Value } from '../../../pipeline/guard';
 import { nameAt } from '../../../sql/operands';
-import type { Insert, TableRef, Update } from '../../../sql/structure';
+import { holds } from '../../../sql/references';
+import type { Insert, Query, TableRef, Update, Values } from '../../../sql/structure';
 import { type Span, textOf } from '../../../sql/token';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { isVolatile } from '../rows/formula';
@@ -10,29 +11,44 @@ import type { Rewrite, RuledTable } from '../rows/rewrite';
 import { checkedKeysOf, type CheckedKeys } from './checked-keys';
 import { carrierOf, inOrder, type Part, partOf, storedValueOf, uncheckable } from './key-cells';
 import { KeyList } from './key-list';
+import { KeyTable } from './key-table';
 import { describeKey, type Key } from './keys';
 import type { Lineage } from './lineage';
+import { isLookedUp } from './looked-up';
 import { allOf, anyOf } from './parent-rows';
 import type { Target, Writing } from './target';
 
-/** A computed value is compared with each row that the statement spells out. */
+/** A computed value that cannot be gathered is compared with each row that the statement spells out. */
 const MAX_COMPARISONS = 100_000;
 
 /** Undefined for a key that is sure to be unset. */
 type PartsOf = (key: Key) => Part[] | undefined;
 
 /** Every cell of it is computed, so that the first can check them all. */
-function isPlainValues(write: Insert | Update): boolean {
+function isPlainValues(write: Insert | Update): write is Insert {
   if (write.type !== 'insert' || write.source.type !== 'query') return false;
   const { terms, termsEnd, span } = write.source;
   return terms.length === 1 && terms[0].type === 'values' && termsEnd === span.to;
+}
+
+/** Whether the computed keys of all its rows can be checked ahead of the first. MariaDB shows a subquery the earlier rows. */
+function mayGather({ rewrite, write, isChange }: Writing, table: Table): boolean {
+  if (isChange || !isPlainValues(write) || ((write.source as Query).terms[0] as Values).rows.length < 2) return false;
+  const { script, catalog, dialect } = rewrite;
+  const readsItself = (ref: TableRef): boolean =>
+    ref !== write.from && holds(write.span, ref.span.from) && catalog.find(ref.path) === table;
+  return !dialect.sequentialAssignments || !script.tables.some(readsItself);
 }
 
 /** Makes a write fail whole, in the database, unless each key that it sets points at a row that the caller may use. */
 export class KeyChecks implements RowCheck {
   readonly columns: readonly Column[];
   private readonly keyColumns: readonly Column[];
+  private readonly gathers: boolean;
   private readonly lists = new Map<Target, KeyList>();
+  /** For each row, the values of its owning keys. */
+  private readonly owning: Value[][][] = [];
+  private readonly tables = new Map<Target, KeyTable>();
   private comparisons = 0;
 
   private constructor(
@@ -41,6 +57,7 @@ export class KeyChecks implements RowCheck {
     private readonly keys: CheckedKeys,
   ) {
     const { targets, owners, sharing } = keys;
+    this.gathers = mayGather(writing, ruled.table);
     const all = [...targets, ...sharing];
     this.keyColumns = [...new Set([...all.map(({ key }) => key), ...owners].flatMap(({ columns }) => columns))];
     this.columns = [...new Set([...this.keyColumns, ...all.flatMap(({ newRows }) => newRows?.ownColumns ?? [])])];
@@ -106,7 +123,10 @@ export class KeyChecks implements RowCheck {
 
   private checkKey(target: Target, parts: readonly Part[], row: WrittenRow): void {
     const { rewrite, write, isChange } = this.writing;
+    if (isLookedUp(rewrite, target, parts)) return;
     const isKnown = parts.every(({ known }) => known) && (target.newRows?.areKnownFor(row) ?? true);
+    const isRight = (each: readonly Part[]): Sql =>
+      anyOf([...(target.takesNull ? [this.isUnset(each)] : []), this.points(target, each, row)]);
     let pointing: Sql;
     if (isKnown && KeyList.takes(target, rewrite.dialect)) {
       const earlier = !isChange && isPlainValues(write) ? this.lists.get(target) : undefined;
@@ -116,16 +136,25 @@ export class KeyChecks implements RowCheck {
       this.lists.set(target, list);
       pointing = list.condition();
       rewrite.probes.push({ condition: pointing, error: target.violation });
-    } else pointing = anyOf([...(target.takesNull ? [this.isUnset(parts)] : []), this.points(target, parts, row)]);
+    } else if (this.gathers && parts.every((part) => KeyTable.takes(part, rewrite.script))) {
+      const earlier = this.tables.get(target);
+      const table = earlier ?? new KeyTable(rewrite.dialect);
+      const values = this.valuesOf(target.key, parts);
+      // The arms of a UNION must agree on a collation.
+      rewrite.editor.spend(table.add(rewrite.dialect.boundRows ? values : target.rows.comparison.ofWritten(values)));
+      if (earlier) return;
+      this.tables.set(target, table);
+      pointing = table.forAll(parts, isRight);
+    } else pointing = isRight(parts);
     this.abortUnless(anyOf([...this.isKept(target, parts, row), pointing]), parts, target.violation);
   }
 
   private points({ key, rows, rowsForNew, newRows, mustBeSole }: Target, parts: readonly Part[], row: WrittenRow): Sql {
     const values = this.valuesOf(key, parts);
     const visible = allOf([rows.holds(values, 'any'), ...(mustBeSole ? rows.hidesNone(values, 'any') : [])]);
-    this.comparisons += newRows?.size ?? 0;
     if (this.comparisons > MAX_COMPARISONS)
       throw uncheckable(key.table, key.columns[0], 'too many rows may point at each other by computed values');
+    this.comparisons += parts[0].cell ? (newRows?.size ?? 0) : 0;
     const isNew = newRows?.include(values, row);
     return isNew ? anyOf([visible, allOf([isNew, ...rowsForNew.hidesNone(values, 'any')])]) : visible;
   }
@@ -133,13 +162,24 @@ export class KeyChecks implements RowCheck {
   private requireOwner(keys: readonly (readonly Part[])[]): void {
     const isKnown = keys.every((parts) => parts.every(({ known }) => known));
     if (!isKnown) {
+      const { rewrite } = this.writing;
+      const [[{ column, cell }, second], other] = keys;
+      if (cell && !second && !other) return cell.set(rewrite.unlessNull(column, cell.sql, this.noOwner));
+      // PostgreSQL has no mode in which it would take NULL there.
+      if (rewrite.dialect.failsWhole && keys.some((parts) => parts.every((part) => !part.column.nullable))) return;
       const isOwned: Sql = ['NOT (', ...allOf(keys.map((parts) => this.isUnset(parts))), ')'];
       return this.abortUnless(isOwned, [...new Set(keys.flat())], this.noOwner);
     }
-    const [values, { noOwner }] = [keys.map((parts) => parts.map(({ known }) => known as Value)), this];
-    this.writing.rewrite.checks.push((binding) => {
-      if (!values.some((key) => key.every((value) => (value(binding) ?? null) !== null))) throw noOwner();
-    });
+    // One check for all rows, as they may be a great many.
+    const { owning, noOwner } = this;
+    const isSet = (binding: Binding, key: readonly Value[]): boolean =>
+      key.every((value) => (value(binding) ?? null) !== null);
+    const check: Check = (binding) => {
+      if (!owning.every((row) => row.some((key) => isSet(binding, key)))) throw noOwner();
+    };
+    const isSure = keys.some((parts) => parts.every(({ cell }) => cell?.operand.type === 'literal' && !cell.isChanged));
+    if (!isSure && owning.push(keys.map((parts) => parts.map(({ known }) => known as Value))) === 1)
+      this.writing.rewrite.checks.push(check);
   }
 
   private readonly noOwner = (): DataGuardError =>

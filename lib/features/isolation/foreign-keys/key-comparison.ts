@@ -23,6 +23,10 @@ export function decidingTypeOf({ type, declaredType = type }: Column, parent: Co
   return declaredType === parent.declaredType ? type : declaredType;
 }
 
+/** Whether the key's column could cut or clamp a value of its parent's in silence, as MySQL does under IGNORE. */
+export const isNarrowing = (column: Column, parent: Column, { placeholders }: Dialect): boolean =>
+  placeholders === 'client' && column.declaredType !== parent.declaredType;
+
 /** Compares a key's values with its parent's columns as a constraint does: by the parent's type and collation. */
 export class KeyComparison {
   constructor(

@@ -1,8 +1,10 @@
 import { isDate } from 'node:util/types';
+import { fits } from '../../../catalog/capacity';
+import { idFor } from '../../../catalog/values';
 import type { Binding, Sql, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
 import { joinParts } from '../../../sql/edits';
-import { areAlike, decidingTypeOf } from './key-comparison';
+import { areAlike, decidingTypeOf, isNarrowing } from './key-comparison';
 import { comparableValue, distinctCount, identityOf, type Tuple } from './key-values';
 import { allOf, type ParentRows, rowOf } from './parent-rows';
 import type { Target } from './target';
@@ -51,7 +53,7 @@ export class KeyList {
 
   private sort(binding: Binding): Sorted {
     const { key, newRows, takesNull, violation } = this.target;
-    const fresh = new Set(newRows?.valuesIn(binding).map((tuple) => identityOf(key.parentColumns, tuple)));
+    const isFresh = newRows?.testIn(binding);
     const seen = new Set<string | undefined>();
     const sorted: Sorted = { existing: [], fresh: [] };
     for (const row of this.rows) {
@@ -63,7 +65,7 @@ export class KeyList {
       const identity = identityOf(key.parentColumns, given);
       if (identity !== undefined && seen.has(identity)) continue;
       seen.add(identity);
-      sorted[identity !== undefined && fresh.has(identity) ? 'fresh' : 'existing'].push(this.toBind(given));
+      sorted[identity !== undefined && isFresh?.(identity) ? 'fresh' : 'existing'].push(this.toBind(given));
     }
     return sorted;
   }
@@ -73,7 +75,10 @@ export class KeyList {
     const { boundRows } = this.dialect;
     if (boundRows === 'arrays') return given;
     return given.map((each, at) => {
-      const value = comparableValue(this.target.key.parentColumns[at], each);
+      const [column, parent] = [this.target.key.columns[at], this.target.key.parentColumns[at]];
+      const value = comparableValue(parent, each);
+      const id = isNarrowing(column, parent, this.dialect) ? idFor(column, value) : undefined;
+      if (id !== undefined && !fits(column.capacity, id)) throw this.target.violation();
       const isSendable = boundRows !== 'json' || !(Buffer.isBuffer(value) || isDate(value));
       if (value === undefined || !isSendable) throw this.target.violation();
       return boundRows === 'json' && typeof value === 'bigint' ? String(value) : value;

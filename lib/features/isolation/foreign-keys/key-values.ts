@@ -8,7 +8,7 @@ import type { Key } from './keys';
 
 export type Tuple = readonly unknown[];
 
-const DECIMAL = /^\s*[-+]?\d*\.?\d+\s*$/;
+const DECIMAL = /^\s*[-+]?(\d+(\.\d+)?|\.\d+)\s*$/;
 
 /**
  * A written value as the column compares it, or undefined if it can equal none of its rows. Where the database would

@@ -55,6 +55,11 @@ export function isAmbiguous({ columns, parent, parentColumns, pins }: Key): bool
   return !isUnique || columns.some((column, at) => !areAlike(column, parentColumns[at]));
 }
 
+export function isIndexed({ table, columns }: Key): boolean {
+  const isPart = (name: string): boolean => columns.some((column) => column.name === name);
+  return table.indexes.some((index) => index.columns.slice(0, columns.length).every(isPart));
+}
+
 const isOnSameColumns = (one: Key, other: Key): boolean => describeKey(one) === describeKey(other);
 
 /** Whether the key, with its pins, covers the other: that points at the same parent, or at one of its heirs. */

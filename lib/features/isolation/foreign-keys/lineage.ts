@@ -1,32 +1,12 @@
 import type { Table } from '../../../catalog/table';
-import type { Sql } from '../../../pipeline/guard';
-import { joinParts } from '../../../sql/edits';
-import { exactPath, type Path, quoteName } from '../../../sql/names';
+import { exactPath } from '../../../sql/names';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { Access, Filter, PolicyInput, RowPolicy } from '../rows/policy';
-import { isStoredIn } from './heirs';
+import type { Filter, PolicyInput, RowPolicy } from '../rows/policy';
 import { describeKey, type Key, Keys } from './keys';
+import { isOptional, type Link, LinkFilters, type Sight } from './link-filters';
 import { Owners } from './owners';
 import { ParentNames } from './parent-names';
-import { allOf, anyOf, ParentRows } from './parent-rows';
-
-/** Which rows of a table some policies show. */
-interface Sight {
-  /** Undefined where all are lifted. */
-  readonly filter?: Filter;
-  readonly lifted: readonly string[];
-  /** A table is listed once for each subquery. */
-  readonly reads: readonly Path[];
-  readonly sharesRows: boolean;
-  /** A row may pass with a key that is not set. */
-  readonly hasOptionalKey: boolean;
-  readonly doubt?: () => DataGuardError;
-}
-
-interface Link {
-  readonly key: Key;
-  readonly parent: Sight;
-}
+import { allOf } from './parent-rows';
 
 /** What a table gets through its keys. */
 export interface Inheritance extends Sight {
@@ -47,11 +27,6 @@ function tooManyParents({ name }: Table): DataGuardError {
 }
 
 const nameOf = ({ policy }: Owners): string => policy.heritage?.name as string;
-
-const mayBeUnset = (key: Key): boolean => key.isOfSome || key.columns.some(({ nullable }) => nullable);
-
-const isOptional = (key: Key, owners: readonly Key[]): boolean =>
-  key.isOfSome || (mayBeUnset(key) && !(owners.length === 1 && owners[0] === key));
 
 const lineages = new WeakMap<PolicyInput, Lineage>();
 
@@ -101,9 +76,13 @@ export class Lineage {
     const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input));
     const inherited = this.inheritedBy(table, wanted);
     const all = [...rules, inherited];
-    const filters = all.flatMap(({ filter }) => filter ?? []);
+    const withOwn = (last: Filter | undefined): Filter | undefined => {
+      const filters = [...rules.map(({ filter }) => filter), last].filter((filter) => filter !== undefined);
+      return filters.length > 0 ? (name, access) => allOf(filters.map((filter) => filter(name, access))) : undefined;
+    };
     return {
-      filter: filters.length > 0 ? (name, access) => allOf(filters.map((filter) => filter(name, access))) : undefined,
+      filter: withOwn(inherited.filter),
+      listing: inherited.listing && withOwn(inherited.listing),
       lifted: [...rules.flatMap(({ policy, lifted }) => (lifted ? policy : [])), ...inherited.lifted],
       reads: [exactPath(table.schema, table.name), ...inherited.reads],
       sharesRows: all.some(({ sharesRows }) => sharesRows),
@@ -129,42 +108,18 @@ export class Lineage {
     const first =
       inForce.length > 0 ? this.all.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
     const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
+    const filters = new LinkFilters(this.input);
     return {
       policies: inForce.map(nameOf),
       links,
       owners,
-      filter: links.length > 0 ? (qualifier, access) => this.filterOf(links, owners, qualifier, access) : undefined,
+      filter: links.length > 0 ? (qualifier, access) => filters.filterOf(links, owners, qualifier, access) : undefined,
+      listing: filters.listingOf(table, links, owners),
       lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],
       reads: isTooLarge ? [] : reads,
       sharesRows: parents.some(({ sharesRows }) => sharesRows),
       hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
       doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
     };
-  }
-
-  private filterOf(links: readonly Link[], owners: readonly Key[], qualifier: string, access: Access): Sql {
-    const { input } = this;
-    const { dialect } = input.catalog;
-    const isUnset = ({ columns, isOfSome, binds = [] }: Key): Sql =>
-      anyOf([
-        ...columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)} IS NULL`]),
-        ...(isOfSome ? [['NOT (', ...isStoredIn(qualifier, binds, dialect), ')']] : []),
-      ]);
-    const points = ({ key, parent }: Link, needed: Access): Sql =>
-      new ParentRows(input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
-    // A row is shared between environments only if all its parents are.
-    const sharing = access === 'write' ? links.filter(({ parent }) => parent.sharesRows) : [];
-    const terms = links.map((link) => {
-      const { key } = link;
-      const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
-      return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
-    });
-    if (owners.length > 1 && owners.every(mayBeUnset))
-      terms.unshift(['NOT (', ...joinParts(owners.map(isUnset), ' AND '), ')']);
-    if (sharing.length > 1)
-      terms.push(
-        anyOf([...sharing.map((link) => points(link, 'write')), allOf(sharing.map(({ key }) => isUnset(key)))]),
-      );
-    return allOf(terms);
   }
 }

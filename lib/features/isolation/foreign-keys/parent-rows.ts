@@ -1,7 +1,9 @@
 import type { Table } from '../../../catalog/table';
 import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
+import { perScript } from '../../../sql/lookups';
 import { exactPath, quoteName, writePath } from '../../../sql/names';
+import type { Script } from '../../../sql/structure';
 import type { Access, Filter, PolicyInput } from '../rows/policy';
 import { unsafe } from '../rows/rewrite';
 import { isPinned } from './heirs';
@@ -16,11 +18,14 @@ export const anyOf = (conditions: readonly Sql[]): Sql =>
 
 export const rowOf = (values: readonly Sql[]): Sql => ['(', ...joinParts(values, ', '), ')'];
 
-/** A name that the text does not hold, even as the start of another. */
-export function freeName(stem: string, text: string): string {
-  const taken = text.toLowerCase();
-  for (let number = 1; ; number++) if (!taken.includes(`${stem}_${number}`)) return `${stem}_${number}`;
+/** A name that the text does not hold, even as the start of another. A statement's text is searched only once. */
+export function freeName(stem: string, around: string | Script): string {
+  const taken = typeof around === 'string' ? [around.toLowerCase()] : ownNamesIn(around);
+  for (let number = 1; ; number++)
+    if (!taken.some((text) => text.includes(`${stem}_${number}`))) return `${stem}_${number}`;
 }
+
+const ownNamesIn = perScript(({ sql }) => [...new Set(sql.toLowerCase().match(/data_guard_\w*/g))]);
 
 /** Conditions on the parent's columns, which are given as SQL. */
 type Match = (columns: readonly Sql[]) => Sql;
@@ -40,13 +45,13 @@ export class ParentRows {
   private readonly isCopied: boolean;
   readonly comparison: KeyComparison;
 
-  /** `around` is all the text of the enclosing statement that a subquery may hold. */
+  /** `around` is the enclosing statement, or all of its text that a subquery may hold. */
   constructor(
     private readonly input: PolicyInput,
     private readonly key: Key,
     filter: Filter | undefined,
     access: Access,
-    around: string,
+    around: string | Script,
   ) {
     this.alias = freeName('data_guard_parent', around);
     this.visible = filter?.(this.alias, access);

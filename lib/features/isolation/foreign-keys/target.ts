@@ -13,6 +13,7 @@ import { allOf, ParentRows } from './parent-rows';
 /** What one key of one write may point at. */
 export interface Target {
   readonly key: Key;
+  readonly access: Access;
   readonly rows: ParentRows;
   readonly newRows?: NewRows;
   /** For the test that a new row's values are no hidden row's. */
@@ -82,10 +83,11 @@ export function targetOf(
   const filter = filterOf(rules);
   if (!filter) return void rewrite.consulted.push(...all.filter(({ lifted }) => lifted));
   rewrite.consulted.push(...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] });
-  const rowsOf = (by: Filter | undefined): ParentRows => new ParentRows(input, key, by, access, rewrite.script.sql);
+  const rowsOf = (by: Filter | undefined): ParentRows => new ParentRows(input, key, by, access, rewrite.script);
   const rows = rowsOf(filter);
   return {
     key,
+    access,
     rows,
     newRows: NewRows.of(rewrite, write, isChange, key, names.logicalNameOf(parent.name) ?? parent.name),
     // A custom policy may hide a row that the save has just inserted.

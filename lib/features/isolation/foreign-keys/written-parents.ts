@@ -1,15 +1,17 @@
 import type { Table } from '../../../catalog/table';
+import { perScript } from '../../../sql/lookups';
 import type { Path } from '../../../sql/names';
 import { joinsOf, tablesOf } from '../../../sql/sources';
 import type { TableRef, Write } from '../../../sql/structure';
 import type { PolicyInput } from '../rows/policy';
 
+const writesOf = perScript(({ blocks }) => blocks.filter((block) => block.type !== 'select'));
+
 /** The writes because of which a subquery may read the table only through a copy. */
 export function writesInTheWay(table: Table, { script, catalog }: PolicyInput): Write[] {
   const { readsWrittenTable } = catalog.dialect;
   if (!script || readsWrittenTable === 'always') return [];
-  return script.blocks.filter((block): block is Write => {
-    if (block.type === 'select') return false;
+  return writesOf(script).filter((block) => {
     const isJoinedDelete = block.type === 'delete' && (block.from.type !== 'table' || script.mentions.length > 0);
     const targets = block.type === 'insert' ? [block.from] : block.targets;
     return (

@@ -1,6 +1,7 @@
 import type { Sql } from '../../../pipeline/guard';
 import { Closes, joinParts } from '../../../sql/edits';
-import { exposedName, tableName, tablesOf } from '../../../sql/sources';
+import { type Leaf, leavesCalled } from '../../../sql/references';
+import { exposedName, tableName } from '../../../sql/sources';
 import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../../sql/structure';
 import { only, type Span } from '../../../sql/token';
 import { type Rewrite, unsafe } from './rewrite';
@@ -43,7 +44,7 @@ class FilterPlacement {
         const [left, right] = [this.visit(source.left), this.visit(source.right)];
         if (source.side === 'full') return this.swap([...left, ...right]);
         if (source.leftMayBeNulled) return [...this.swap(left), ...right];
-        if (source.side === 'inner') return left.concat(right);
+        if (source.side === 'inner') return (left.push(...right), left);
         const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
         if (!source.on) this.swap(nullable);
         else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
@@ -60,9 +61,8 @@ class FilterPlacement {
   /** `a.orders` and `b.orders` may stand side by side without aliases. */
   private qualifierOf(ref: TableRef): string {
     const name = exposedName(ref);
-    const isNamesake = (other: TableRef): boolean =>
-      other !== ref && exposedName(other).text.toLowerCase() === name.text.toLowerCase();
-    if (ref.alias || this.block.from === ref || !tablesOf(this.block.from).some(isNamesake)) {
+    const isNamesake = (other: Leaf): boolean => other !== ref && other.type === 'table';
+    if (ref.alias || this.block.from === ref || !leavesCalled(this.block.from, name).some(isNamesake)) {
       return this.rewrite.spelling(name);
     }
     const schema = this.rewrite.ruled.get(ref)?.table.schema ?? '';

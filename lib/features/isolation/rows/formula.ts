@@ -12,7 +12,7 @@ export function asStored({ dialect }: Rewrite, { declaredType, type }: Column, s
 }
 
 const VOLATILE =
-  /\b(rand|random\w*|\w*uuid\w*|nextval|clock_timestamp|timeofday|sysdate)\s*\(|\bnext\s+value\b|\.nextval\b|:=/i;
+  /\b(rand|random\w*|\w{0,63}uuid\w{0,63}|nextval|clock_timestamp|timeofday|sysdate)\s*\(|\bnext\s+value\b|\.nextval\b|:=/i;
 
 /** A check computes a value apart from the write, so both must get the same. */
 export const isVolatile = (sql: string): boolean => VOLATILE.test(sql);

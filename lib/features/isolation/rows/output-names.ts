@@ -1,4 +1,5 @@
 import { Closes, SUBSTITUTES } from '../../../sql/edits';
+import { firstFrom } from '../../../sql/lookups';
 import { quoteName } from '../../../sql/names';
 import { operandOf } from '../../../sql/operands';
 import { branchesOf } from '../../../sql/sources';
@@ -19,11 +20,11 @@ export function keepOutputNames({ script, dialect, editor }: Rewrite): void {
     ...script.returning,
   ];
   const filled = dialect.placeholders === 'client';
-  const offsets = editor.edits.map((edit) => edit.start);
+  const offsets = editor.edits.map((edit) => edit.start).sort((a, b) => a - b);
   for (const { value, alias, isStar } of items) {
     if (alias || isStar || operandOf(script, value).type === 'column') continue;
     const [start, end] = [tokens[value.from].start, tokens[value.to - 1].end];
-    if (!substituted.has(start) && !offsets.some((offset) => offset > start && offset < end)) continue;
+    if (!substituted.has(start) && !(offsets[firstFrom(offsets, start + 1, Number)] < end)) continue;
     const text = textOf(script, value);
     // With the client's placeholders filled in, the name is not known here.
     if (filled && text.includes('?')) continue;

@@ -1,5 +1,5 @@
 import type { Column, Table } from '../../../catalog/table';
-import { idFor } from '../../../catalog/values';
+import { storableId } from '../../../catalog/values';
 import type { Id } from '../../../context/principal';
 import type { Call } from '../../../pipeline/call';
 import { DataGuardError } from '../../../support/data-guard.error';
@@ -17,11 +17,20 @@ export function principalId(
   { mapping }: Call,
 ): Id | Buffer {
   const stored = column.family === 'binary' && typeof id === 'string' ? mapping.bytesOf(table, column.name, id) : id;
-  const typed = idFor(column, stored ?? id);
+  const typed = storableId(column, stored ?? id);
   if (typed !== undefined) return typed;
-  throw new DataGuardError(
+  const remedy = 'Give a string, a safe integer or a bigint of that type, or for a binary column a UUID or its bytes';
+  throw unfit(`The principal's ${property}`, table, column, remedy);
+}
+
+export function unfit(
+  subject: string,
+  table: Table,
+  { name, type, declaredType = type }: Column,
+  remedy: string,
+): DataGuardError {
+  return new DataGuardError(
     'PRINCIPAL_INVALID',
-    `The principal's ${property} does not fit "${table.name}"."${column.name}", which is of type ${column.type}. ` +
-      'Give a string, a safe integer or a bigint of that type, or for a binary column a UUID or its bytes.',
+    `${subject} does not fit "${table.name}"."${name}", which is of type ${declaredType}, and could become another id there. ${remedy}.`,
   );
 }

@@ -94,9 +94,18 @@ export class Rewrite {
 
   /** For a condition that still holds for what IGNORE makes of the result. The abort itself is never ignored. */
   orAbortInAnyMode(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+    return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${this.abortFor(error)} THEN NULL END`];
+  }
+
+  /** The value, which is computed only once. Where it is NULL the whole statement fails. */
+  unlessNull(column: Column, sql: Sql, error: () => DataGuardError): Sql {
+    const never = this.typed(column, ['NULL']);
+    return ['COALESCE(', ...this.typed(column, sql), `, CASE WHEN ${this.abortFor(error)} THEN `, ...never, ' END)'];
+  }
+
+  private abortFor(error: () => DataGuardError): string {
     if (!this.aborts.includes(error)) this.aborts.push(error);
-    const abort = this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
-    return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${abort} THEN NULL END`];
+    return this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
   }
 }
 

@@ -4,6 +4,7 @@ import type { Call } from '../../../pipeline/call';
 import type { Feature } from '../../../pipeline/feature';
 import type { Contribution, Guard, PlanInput } from '../../../pipeline/guard';
 import type { Path } from '../../../sql/names';
+import { assignedTablesOf } from '../../../sql/sources';
 import type { Select, TableRef, Write } from '../../../sql/structure';
 import { placeFilters } from './filters';
 import { guardInsertedRows } from './insert';
@@ -70,13 +71,11 @@ function translator({ aborts }: Rewrite, reads: readonly Path[]): Contribution['
 }
 
 function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
-  const written = script.blocks.flatMap((block) =>
-    block.type === 'insert' ? [block.from] : block.type === 'update' ? block.targets : [],
-  );
   const acted = new Set<string>();
   for (const [ref, { rules }] of ruled) {
     for (const rule of rules) {
-      if (rule.filter || (rule.stamps && written.includes(ref))) for (const name of policiesOf(rule)) acted.add(name);
+      if (rule.filter || (rule.stamps && assignedTablesOf(script).has(ref)))
+        for (const name of policiesOf(rule)) acted.add(name);
       if (rule.reads ?? (rule.checkOf && consulted.length > 0)) acted.add('foreignKeys');
     }
   }

@@ -1,7 +1,16 @@
+import { groupBy, oncePer, perScript } from '../../../sql/lookups';
 import { exactPath, fold, writePath } from '../../../sql/names';
-import { holds, nameOf, type Reference, referencesIn, resolve, scopesAt } from '../../../sql/references';
-import { exposedName, leavesOf } from '../../../sql/sources';
-import type { Block, Name, TableRef } from '../../../sql/structure';
+import {
+  blocksAt,
+  leavesCalled,
+  nameOf,
+  type Reference,
+  referencesIn,
+  resolve,
+  scopesAt,
+} from '../../../sql/references';
+import { exposedName } from '../../../sql/sources';
+import type { Block, Name, Script, TableRef } from '../../../sql/structure';
 import { only, textOf, type Token } from '../../../sql/token';
 import { mayBeColumn } from './source-columns';
 import type { Rewrite } from './rewrite';
@@ -32,6 +41,13 @@ function typedRow(rewrite: Rewrite, ref: TableRef, alias: string): string {
   return `CASE WHEN ${alias}.* IS NOT DISTINCT FROM NULL THEN NULL ELSE CAST(${alias}.* AS ${type}) END`;
 }
 
+/** The names in a block, by the table that each would mean: its qualifier, or else itself. */
+const referencesOf = perScript((script: Script) =>
+  oncePer(({ span }: Block) =>
+    groupBy(referencesIn(script, span), ({ qualifiers, name }) => (qualifiers.at(-1) ?? name)?.text.toLowerCase()),
+  ),
+);
+
 /** Points the names that mean a table at the derived table which takes its place, and returns the alias for that. */
 export function redirectNames(rewrite: Rewrite, block: Block, ref: TableRef): string {
   const { script, dialect, editor, catalog } = rewrite;
@@ -41,12 +57,12 @@ export function redirectNames(rewrite: Rewrite, block: Block, ref: TableRef): st
   const meansTable = (path: readonly Name[]): boolean =>
     isOwn(path.at(-1)) && resolve(script, path, (table) => catalog.find(table.path)?.schema) === ref;
   // ON DUPLICATE KEY can name it too, and MariaDB crashes there on a derived table's name after a schema.
-  const insert = script.blocks.find(({ type, span }) => type === 'insert' && holds(span, own.at));
-  const references = referencesIn(script, (insert ?? block).span);
+  const insert = blocksAt(script, own.at).find(({ type }) => type === 'insert');
+  const references = referencesOf(script)(insert ?? block).get(own.text.toLowerCase()) ?? [];
   const qualified = references.filter(({ qualifiers }) => meansTable(qualifiers));
   // A derived table has no schema to tell it from another of its name.
   const isAmbiguous =
-    leavesOf(block.from).some((leaf) => leaf !== ref && isOwn(nameOf(leaf))) ||
+    leavesCalled(block.from, own).some((leaf) => leaf !== ref && isOwn(nameOf(leaf))) ||
     qualified.some(({ qualifiers }) => !meansTable(qualifiers.slice(-1)));
   const alias = isAmbiguous ? `data_guard_table_${own.at}` : rewrite.spelling(own);
 

@@ -2,7 +2,7 @@ import type { Catalog } from '../../../catalog/catalog';
 import type { Table } from '../../../catalog/table';
 import { Schema, type Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
-import { describeKey, type Key } from '../../isolation/foreign-keys/keys';
+import { describeKey, isIndexed } from '../../isolation/foreign-keys/keys';
 import { Lineage } from '../../isolation/foreign-keys/lineage';
 import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
 import { policiesOf } from '../../isolation/rows/policy';
@@ -17,11 +17,6 @@ function guardsOf(schema: Schema, settings: Settings): string[] {
   );
   const lists = (['policies', 'interceptors'] as const).filter((name) => settings[name].length > 0);
   return [...sections, ...lists, ...(settings.tableNames ? ['tableNames'] : [])];
-}
-
-function isIndexed({ table, columns }: Key): boolean {
-  const isPart = (name: string): boolean => columns.some((column) => column.name === name);
-  return table.indexes.some((index) => index.columns.slice(0, columns.length).every(isPart));
 }
 
 /** As if every custom policy held and, for the second, as if a scoped method were running. */

@@ -1,5 +1,6 @@
 import type { Redis } from 'ioredis';
 import { randomUUID } from 'node:crypto';
+import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { detached } from '../../../context/frames';
 import type { Section } from '../../../options/schema';
@@ -14,6 +15,8 @@ const START_MS = 1000;
 const WARNING_INTERVAL_MS = 60_000;
 const TOKEN_TTL_SECONDS = 7 * 24 * 3600;
 const MAX_OWED = 1000;
+/** A connection that answers nothing for this long, and for twice `timeoutMs`, is given up. */
+const SILENCE_MS = 3000;
 /** A replica answers reads, however far behind it is. So lookups show this often that the server still takes writes. */
 const PROOF_MS = 1000;
 
@@ -34,6 +37,7 @@ export class RedisStore implements CacheStore {
   private provenAt = -Infinity;
   private repairing?: Promise<void>;
   private readonly warnedAt = { bypassed: -Infinity, refused: -Infinity };
+  private silence?: NodeJS.Timeout;
   private isClosed = false;
 
   constructor(private readonly options: Section<'cache'>) {
@@ -57,6 +61,7 @@ export class RedisStore implements CacheStore {
     this.client.on('ready', () => void this.repair());
     // An idle connection must not keep a script alive. A running command does, through its deadline.
     this.client.on('connect', () => this.client.stream.unref());
+    this.client.on('connecting', () => this.watchSilence());
   }
 
   private get isTrusted(): boolean {
@@ -82,7 +87,10 @@ export class RedisStore implements CacheStore {
 
   private doubt(cause: unknown, owed: readonly string[]): undefined {
     if (this.isClosed) return undefined;
-    if (this.isTrusted) this.warn('bypassed', `The cache is bypassed until Redis answers again: ${messageOf(cause)}.`);
+    if (this.isTrusted) {
+      this.warn('bypassed', `The cache is bypassed until Redis answers again: ${messageOf(cause)}.`);
+      this.watchSilence();
+    }
     for (const tag of owed) this.owed.add(this.owed.size < MAX_OWED ? tag : EVERYTHING);
     this.faults++;
     void this.repair();
@@ -94,6 +102,19 @@ export class RedisStore implements CacheStore {
     if (!isRefusal(error) || hasMoved(error as Error)) return this.doubt(error, []);
     this.warn('refused', `Redis refuses to cache, so reads go to the database: ${messageOf(error)}`);
     return undefined;
+  }
+
+  /** While the store is not trusted, something is always waiting for an answer: the handshake, or the repair. */
+  private watchSilence(): void {
+    clearInterval(this.silence);
+    const heard = (): number | undefined => (this.client.stream as Socket | undefined)?.bytesRead;
+    let bytes = heard();
+    const look = (): void => {
+      if (this.isTrusted || this.isClosed) return clearInterval(this.silence);
+      if (bytes === heard() || !heard()) this.client.stream?.destroy(new Error('the connection has gone silent'));
+      bytes = heard();
+    };
+    this.silence = detached(() => setInterval(look, Math.max(SILENCE_MS, 2 * this.options.timeoutMs)).unref());
   }
 
   private repair(): Promise<void> {

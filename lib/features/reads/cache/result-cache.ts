@@ -5,6 +5,7 @@ import type { Call } from '../../../pipeline/call';
 import { emit } from '../../../pipeline/events';
 import type { Result, SqlAndParameters } from '../../../pipeline/result';
 import { decode, encode, FORMAT, isPlainData } from './entry';
+import { Flight } from './flights';
 import { MemoryStore } from './memory.store';
 import { RedisStore } from './redis.store';
 import type { CacheStore, Lookup } from './store';
@@ -35,18 +36,10 @@ function keyOf({ sql, parameters, identity }: CachedRead, tags: readonly string[
   return `${FORMAT}:${createHash('sha256').update(text).digest('base64url')}`;
 }
 
-/** Another's read may have been given longer than this caller has. */
-function inTime<T>(flight: Promise<T>, call: Call): Promise<T> {
-  const watch = call.runner.watchConnecting(call);
-  if (!watch) return flight;
-  const stopped = new Promise<never>((_resolve, reject) => (watch.onStop = reject));
-  return Promise.race([flight, stopped]).finally(() => watch.end());
-}
-
 /** Caches the rows of final statements, so that no entry can cross a tenant, an environment or a scope. */
 export class ResultCache {
   private readonly store: CacheStore;
-  private readonly flights = new Map<string, Promise<Buffer | undefined>>();
+  private readonly flights = new Map<string, Flight>();
   /** The lookups that are on their way, which may have asked just before a flight stored its entry. */
   private readonly lookups = new Map<string, Set<{ entry?: Buffer }>>();
   /** A cache in memory has nothing to invalidate before its first read. */
@@ -71,7 +64,7 @@ export class ResultCache {
     }
     const { stamp } = lookup;
     const flight = read.holdsConnection ? undefined : this.flights.get(key + stamp);
-    const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await inTime(flight, read.call)));
+    const hit = decode(stamp, lookup.entry) ?? (flight && decode(stamp, await flight.wait(read.call)));
     emit(read.call, { type: 'cache', result: hit ? 'hit' : 'miss' });
     return hit ?? this.fill(read, key, stamp, rule.ttl);
   }
@@ -88,10 +81,11 @@ export class ResultCache {
 
   private async fill(read: CachedRead, key: string, stamp: string, ttl: number): Promise<Result> {
     const loading = read.load();
-    // Those who wait for a read that fails make their own.
-    const flight = loading.then((result) => encode(stamp, result)).catch(() => undefined);
+    const flight = this.flights.get(key + stamp) ?? new Flight();
     this.flights.set(key + stamp, flight);
-    const entry = await flight;
+    flight.extend();
+    const entry = await loading.then((result) => encode(stamp, result)).catch(() => undefined);
+    flight.land(entry);
     for (const lookup of this.lookups.get(key) ?? []) lookup.entry = entry;
     if (entry) await this.store.put(key, entry, ttl);
     if (this.flights.get(key + stamp) === flight) this.flights.delete(key + stamp);

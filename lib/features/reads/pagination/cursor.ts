@@ -4,6 +4,12 @@ import { DataGuardError } from '../../../support/data-guard.error';
 /** A sort key's value, in a form that loses nothing. */
 export type Position = string | number | Uint8Array | null;
 
+/** A position, or a digest that stands for a long one. */
+export type Mark = Position | { readonly sha: string };
+
+/** Half of the line that common servers and proxies take for a request. */
+export const MAX_CURSOR_LENGTH = 4096;
+
 export interface Sealing {
   /** Names the sort in the application's terms, so that a cursor outlives changes to the SQL. */
   readonly order: string;
@@ -40,9 +46,9 @@ function unseal(payload: string, order: string, secret: string): string {
   return Buffer.concat([decipher.update(bytes.subarray(SALT_BYTES, -TAG_BYTES)), decipher.final()]).toString();
 }
 
-export function encodeCursor(positions: readonly Position[], { order, secret }: Sealing): string {
+export function encodeCursor(marks: readonly Mark[], { order, secret }: Sealing): string {
   const json = JSON.stringify(
-    positions.map((value) => (ArrayBuffer.isView(value) ? { hex: Buffer.from(value).toString('hex') } : value)),
+    marks.map((value) => (ArrayBuffer.isView(value) ? { hex: Buffer.from(value).toString('hex') } : value)),
   );
   if (secret !== undefined) return `${SEALED}.${seal(json, order, secret)}`;
   const payload = Buffer.from(json).toString('base64url');
@@ -56,11 +62,12 @@ function jsonIn(cursor: string, { order, secret }: Sealing): string {
   return isWhole ? Buffer.from(payload, 'base64url').toString() : '[]';
 }
 
-function positionsIn(cursor: string, sealing: Sealing): (Position | undefined)[] {
+function marksIn(cursor: string, sealing: Sealing): (Mark | undefined)[] {
   try {
     return (JSON.parse(jsonIn(cursor, sealing)) as unknown[]).map((value) => {
       if (value === null || typeof value === 'string' || typeof value === 'number') return value;
-      const { hex } = value as { hex?: unknown };
+      const { hex, sha } = value as { hex?: unknown; sha?: unknown };
+      if (typeof sha === 'string') return { sha };
       return typeof hex === 'string' ? Buffer.from(hex, 'hex') : undefined;
     });
   } catch {
@@ -68,11 +75,13 @@ function positionsIn(cursor: string, sealing: Sealing): (Position | undefined)[]
   }
 }
 
-export function decodeCursor(cursor: string, sealing: Sealing, length: number, parameter: string): Position[] {
-  const positions = positionsIn(cursor, sealing);
-  if (positions.length === length && !positions.includes(undefined)) return positions as Position[];
-  throw new DataGuardError(
-    'INVALID_CURSOR',
-    `Parameter "${parameter}" is damaged, or belongs to another sort order. Start again without it.`,
-  );
+export const invalidCursor = (parameter: string, problem: string): DataGuardError =>
+  new DataGuardError('INVALID_CURSOR', `Parameter "${parameter}" ${problem}. Start again without it.`);
+
+/** Gives the marks of a page's last row and, if the cursor has them, those of the next. */
+export function decodeCursor(cursor: string, sealing: Sealing, length: number, parameter: string): [Mark[], Mark[]?] {
+  const marks = marksIn(cursor, sealing);
+  const isWhole = !marks.includes(undefined) && (marks.length === length || marks.length === 2 * length);
+  if (!isWhole) throw invalidCursor(parameter, 'is damaged, or belongs to another sort order');
+  return [marks.slice(0, length) as Mark[], marks.length > length ? (marks.slice(length) as Mark[]) : undefined];
 }

@@ -11,6 +11,15 @@ function nullsComeLast({ nulls, descending }: SortKey, dialect: Dialect): boolea
   return nulls ? nulls === 'NULLS LAST' : dialect.nullsSortHigh !== descending;
 }
 
+/** The rows with these values, of the keys that have one. */
+export function equalTo(keys: readonly SortKey[], positions: readonly (Position | undefined)[]): KeysetCondition {
+  const terms = keys.flatMap(({ sql }, at): KeysetCondition => {
+    const bind = positions[at];
+    return bind === undefined ? [] : bind === null ? [` AND ${sql} IS NULL`] : [` AND ${sql} = `, { bind }];
+  });
+  return ['1 = 1', ...terms];
+}
+
 /** The rows after the position whose first key, like the position's, is or is not NULL. */
 function afterAmongPeers(keys: readonly SortKey[], positions: readonly Position[], dialect: Dialect): KeysetCondition {
   const [key, ...rest] = keys;

@@ -35,8 +35,22 @@ export function badParameter(name: string, expected: string): DataGuardError {
   return new DataGuardError('INVALID_PAGE_QUERY', `Parameter "${name}" must be ${expected}.`);
 }
 
+/** In characters. No cursor that is made now is nearly that long, but older ones may be. */
+const MAX_LENGTHS = { pageNo: 100, pageSize: 100, sortBy: 2000, isAsc: 1000, cursor: 2 ** 20 };
+
+/** A list counts as its items with commas between. */
+function checkLength(value: unknown, max: number, name: string): void {
+  let length = -1;
+  for (const item of Array.isArray(value) ? (value as unknown[]) : [value]) {
+    length += 1 + (typeof item === 'string' ? item.length : 0);
+    if (length > max) throw badParameter(name, `at most ${max} characters long`);
+  }
+}
+
 export function readPageRequest(query: object, names: Names): PageRequest {
   const given = (key: keyof PageQuery): unknown => (query as Record<string, unknown>)[names[key]];
+  for (const key of Object.keys(MAX_LENGTHS) as (keyof PageQuery)[])
+    checkLength(given(key), MAX_LENGTHS[key], names[key]);
   const textOf = (
     key: keyof PageQuery,
     value = given(key),
@@ -55,7 +69,12 @@ export function readPageRequest(query: object, names: Names): PageRequest {
     return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
   };
   const isAsc = textsOf('isAsc')
-    .flatMap((text) => text.toLowerCase().split(/\s*,\s*/))
+    .flatMap((text) =>
+      text
+        .toLowerCase()
+        .split(',')
+        .map((word) => word.trim()),
+    )
     .map((word) => {
       const ascends = word === 'asc' || (word !== 'desc' && booleanFrom(word));
       if (ascends === undefined) throw badParameter(names.isAsc, 'true or false');

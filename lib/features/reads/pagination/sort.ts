@@ -23,7 +23,7 @@ export interface SortKey {
 }
 
 /** Stored cursors depend on this: the text after the last dot, without quotes. */
-export const labelOf = (sql: string): string => sql.replace(/.*\.|["`]/g, '');
+export const labelOf = (sql: string): string => sql.replace(/^.*\.|["`]/gm, '');
 
 export function withoutColumns(row: Row, isAdded: (name: string) => boolean): Row {
   return Object.fromEntries(Object.entries(row).filter(([name]) => !isAdded(name)));

@@ -1,6 +1,6 @@
 import type { Catalog } from '../../../catalog/catalog';
 import { type Column, configuredColumn, type Table, withAncestors } from '../../../catalog/table';
-import { idFor } from '../../../catalog/values';
+import { storableId } from '../../../catalog/values';
 import type { Id } from '../../../context/principal';
 import type { TableTarget } from '../../../context/table-target';
 import { TABLES } from '../../../options/decorator-fields';
@@ -54,7 +54,7 @@ function actor(table: Table, column: Column): Value {
     const userId = call.who.principal?.userId;
     if (!isMissing(userId)) return principalId(table, column, userId, 'userId', call);
     warnOfOtherId(call);
-    return idFor(column, call.settings.audit?.systemUser) ?? null;
+    return storableId(column, call.settings.audit?.systemUser) ?? null;
   };
 }
 

@@ -1,0 +1,36 @@
+import type { Script } from './structure';
+
+/** Works something out once for each object. A question that is asked for each table of a text would else take square time. */
+export function oncePer<Key extends object, T>(make: (key: Key) => T): (key: Key) => T {
+  const known = new WeakMap<Key, T>();
+  return (key) => {
+    if (!known.has(key)) known.set(key, make(key));
+    return known.get(key) as T;
+  };
+}
+
+/** The same for a text, until its structure is dropped. */
+export function perScript<T>(make: (script: Script) => T): (script: Script) => T {
+  const slotOf = oncePer<Script['tokens'], { value?: T }>(() => ({}));
+  return (script) => (slotOf(script.tokens).value ??= make(script));
+}
+
+export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string | undefined): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (key !== undefined && !groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
+/** The index of the first item that is at or after the place, in a list that is sorted by it. */
+export function firstFrom<T>(items: readonly T[], place: number, placeOf: (item: T) => number): number {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (placeOf(items[middle]) < place) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
