@@ -97,7 +97,7 @@ export class ScenariosService {
   @QueryTimeout(300)
   private searchCombinations(): Promise<unknown> {
     return this.dataSource.query(
-      'SELECT a.id FROM item a, item b, item c, item d WHERE (a.id + 400 * b.id + 160000 * c.id + 7 * d.id) % 499979 = 0',
+      'SELECT a.id FROM item a, item b, item c, item d WHERE (12347 * a.id + 23459 * b.id + 34583 * c.id + 45677 * d.id) % 49999 = 0',
     );
   }
 
