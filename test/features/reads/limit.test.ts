@@ -128,7 +128,8 @@ describe.each(databases)('the default limit on $name', (database) => {
     expect(await t.query('SELECT id FROM post')).toHaveLength(7);
   });
 
-  it('saves 5,000 existing entities without inserting them again', async () => {
+  // On TypeORM 0.3.20 this can take minutes.
+  it('saves 5,000 existing entities without inserting them again', { timeout: 600_000 }, async () => {
     await t.use();
     await t.fill(
       Note,
