@@ -13,13 +13,13 @@ import { Findings } from './features/observing/findings/findings.feature';
 import { Repeats } from './features/observing/logs/repeats';
 import type { Recording } from './features/observing/record/record.api';
 import { Recorder } from './features/observing/record/record.feature';
-import { buildReport } from './features/observing/report/report';
+import { buildReport, type TableReport } from './features/observing/report/report';
 import type { DataGuardReport, MetricsEndpoint } from './features/observing/report/report.api';
+import { Warnings } from './features/observing/warnings/warnings.feature';
 import { cacheRule } from './features/reads/cache/cache-query.decorator';
 import type { CacheOptions } from './features/reads/cache/cache.api';
 import { Caching } from './features/reads/cache/cache.feature';
 import type { CursorPage, Page, UncountedPage } from './features/reads/pagination/page';
-import { PLAIN_NAMES, readPageRequest } from './features/reads/pagination/page-request';
 import { runPaged } from './features/reads/pagination/paged-call';
 import { checkedPaginateOptions } from './features/reads/pagination/pager';
 import type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
@@ -30,7 +30,7 @@ import { DataGuardError } from './support/data-guard.error';
 import { warnOfClock } from './typeorm/clock';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
-import { checkSpelling, checkTables, surveyCall } from './typeorm/table-checks';
+import { checkSpelling, checkTables, surveyCall, warningsOf } from './typeorm/table-checks';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -108,8 +108,8 @@ export class DataGuard {
     }
     const { settings, listeners } = this.runtime;
     const { who, purpose } = currentContext();
-    emit({ who, purpose, settings, listeners }, { type: 'bypass', kind: 'unguarded', reason });
-    return withRules({ rules: UNGUARDED }, true, work);
+    emit({ who, purpose, settings, listeners }, { type: 'bypass', kind: 'unguarded', tables: [], reason });
+    return withRules({ rules: { ...UNGUARDED, reason } }, true, work);
   }
 
   /** Pages the first list read that `read` makes, by cursor. */
@@ -126,12 +126,22 @@ export class DataGuard {
   ): Promise<UncountedPage<T>>;
   /** Pages the first list read that `read` makes, with the total. */
   paginate<T>(query: PageQuery, read: ListRead<T>, options?: PaginateOptions): Promise<Page<T>>;
-  async paginate<T>(query: PageQuery, read: ListRead<T>, options: PaginateOptions = {}): Promise<object> {
-    const name = `guard.paginate() in ${callerOf(currentContext().who)}`;
-    const checked = checkedPaginateOptions('guard.paginate()', options);
-    const request = readPageRequest(query ?? {}, PLAIN_NAMES);
-    const mustPage = this.sources.size > 0 && this.runtime.settings.pagination !== undefined;
-    const call = { name, request, options: checked, mustPage, isResponse: false };
+  /** Gives the page that the caller or else the request asks for, by cursor. */
+  paginate<T>(read: ListRead<T>, options: PaginateOptions & { mode: 'cursor' }): Promise<CursorPage<T>>;
+  /** Gives the page that the caller or else the request asks for, without counting its rows. */
+  paginate<T>(read: ListRead<T>, options: PaginateOptions & { count: false }): Promise<UncountedPage<T>>;
+  /** Gives the page that the caller or else the request asks for, with the total. */
+  paginate<T>(read: ListRead<T>, options?: PaginateOptions): Promise<Page<T>>;
+  async paginate(...args: unknown[]): Promise<object> {
+    const hasQuery = typeof args[0] !== 'function';
+    const [read, options = {}] = args.slice(hasQuery ? 1 : 0) as [ListRead<unknown>, PaginateOptions?];
+    const call = {
+      name: `guard.paginate() in ${callerOf(currentContext().who)}`,
+      query: hasQuery ? (args[0] ?? {}) : undefined,
+      options: checkedPaginateOptions('guard.paginate()', options),
+      mustPage: this.sources.size > 0 && this.runtime.settings.pagination !== undefined,
+      isResponse: false,
+    };
     return (await runPaged(call, (pager) => withRules({ rules: { pager } }, true, read))) as object;
   }
 
@@ -197,9 +207,13 @@ export class DataGuard {
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
     const metrics = this.metricsEndpoint;
-    return this.reportSteps().map((steps) => {
+    return this.surveyed.map((source) => {
+      const warnings = [...warningsOf(source), ...this.runtime.keep(Warnings).list()].map(
+        ({ kind, tables, message }) => ({ kind, tables: [...tables], message }),
+      );
+      const steps = this.reportStepsOf(source);
       for (let step = steps.next(); ; step = steps.next())
-        if (step.done) return { ...step.value, ...(metrics && { metrics }) };
+        if (step.done) return { ...step.value, warnings, ...(metrics && { metrics }) };
     });
   }
 
@@ -225,14 +239,8 @@ export class DataGuard {
   }
 
   /** @internal */
-  reportSteps(): Generator<void, DataGuardReport>[] {
-    return [...this.sources]
-      .filter(({ catalog }) => catalog.wasSurveyed)
-      .map((source) =>
-        source.catalog.asLastRead.consult((catalog) =>
-          buildReport(source.name, source.catalog.tables(), catalog, this.runtime.schema, surveyCall(source)),
-        ),
-      );
+  reportSteps(): Generator<void, TableReport>[] {
+    return this.surveyed.map((source) => this.reportStepsOf(source));
   }
 
   /** Closes the cache's connection, and logs the counts of repeats. The data sources stay guarded, and another guard may take them over. */
@@ -241,6 +249,16 @@ export class DataGuard {
     activeGuards.delete(this.runtime);
     this.runtime.keep(Repeats).flush();
     this.runtime.keep(Caching).cache?.close();
+  }
+
+  private get surveyed(): Source[] {
+    return [...this.sources].filter(({ catalog }) => catalog.wasSurveyed);
+  }
+
+  private reportStepsOf(source: Source): Generator<void, TableReport> {
+    return source.catalog.asLastRead.consult((catalog) =>
+      buildReport(source.name, source.catalog.tables(), catalog, this.runtime.schema, surveyCall(source)),
+    );
   }
 
   private sourceOf(dataSource: DataSource | undefined): Source {

@@ -15,6 +15,7 @@ import { queryLog } from './features/observing/query-log/query-log.feature';
 import { record } from './features/observing/record/record.feature';
 import { report } from './features/observing/report/report.feature';
 import { slowQuery } from './features/observing/slow-query/slow-query.feature';
+import { warnings } from './features/observing/warnings/warnings.feature';
 import { cache } from './features/reads/cache/cache.feature';
 import { limit } from './features/reads/limit/limit.feature';
 import { pagination } from './features/reads/pagination/pagination.feature';
@@ -61,6 +62,7 @@ export const FEATURES: readonly Feature[] = [
   metrics,
   logs,
   findings,
+  warnings,
   slowQuery,
   queryLog,
   record,

@@ -66,5 +66,10 @@ export type { ObservableGuard } from './features/observing/observe/observe.api';
 export type { DataGuardEvent } from './features/observing/on-event/on-event.api';
 export type { QueryLogConfig } from './features/observing/query-log/query-log.api';
 export type { RecordedStatement, Recording } from './features/observing/record/record.api';
-export type { DataGuardReport, MetricsEndpoint, ReportConfig } from './features/observing/report/report.api';
+export type {
+  DataGuardReport,
+  MetricsEndpoint,
+  ReportConfig,
+  SetupWarning,
+} from './features/observing/report/report.api';
 export type { SlowQueryConfig } from './features/observing/slow-query/slow-query.api';

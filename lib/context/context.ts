@@ -29,7 +29,7 @@ export interface RequestInfo {
   readonly traceparent?: string;
   readonly query?: Readonly<Record<string, unknown>>;
   readonly response?: Response;
-  /** The handler is an `@Sse()`, whose response lasts until one side ends it. */
+  /** The handler is an `@Sse()` or a GraphQL subscription, which lasts until one side ends it. */
   readonly sendsEvents?: boolean;
   readonly unit: Unit;
 }
@@ -55,6 +55,8 @@ export interface Who {
 /** What decorators have set. Each feature declares its own rule. */
 export interface Rules {
   readonly unguarded?: boolean;
+  /** Why the application has asked for that. */
+  readonly reason?: string;
 }
 
 /** Where the application called the ORM. */
@@ -99,7 +101,10 @@ export interface Context {
 }
 
 /** Laid over a context, part by part. */
-export type Patch = Partial<Context>;
+export interface Patch extends Partial<Context> {
+  /** In place of `rules`, for one that adds to the caller's. The caller may be another when a generator goes on. */
+  readonly adding?: (outer: Rules) => Rules;
+}
 
 /** For the application's callbacks, which may be called in the middle of the ORM's own work. */
 export const APPLICATION: Purpose = {

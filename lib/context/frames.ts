@@ -27,7 +27,7 @@ export class Frame implements Context {
     readonly expires: boolean,
   ) {
     this.who = laidOver(parent?.who ?? NOTHING, patch.who);
-    this.rules = laidOver(parent?.rules ?? NOTHING, patch.rules);
+    this.rules = laidOver(parent?.rules ?? NOTHING, patch.adding?.(parent?.rules ?? NOTHING) ?? patch.rules);
     this.purpose = laidOver(parent?.purpose ?? NOTHING, patch.purpose);
   }
 
@@ -112,6 +112,11 @@ export function enter<T>(frame: Frame, work: () => T): T {
 /** For TypeORM's own work. What it calls of the application's must get a `callbackFrame`. */
 export function within<T>(patch: Patch, work: () => T): T {
   return frames.run(new Frame(currentFrame(), patch, false), work);
+}
+
+/** For the rest of one of TypeORM's async functions, from a hook that it calls after its first `await`. */
+export function goOnWith(patch: Patch): void {
+  frames.enterWith(new Frame(currentFrame(), patch, false));
 }
 
 /** For a callback of the application's. The patch ends with it, and work that it leaves for later is no part of the ORM's. */

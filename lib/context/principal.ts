@@ -40,6 +40,12 @@ export interface GuardContext {
   readonly route?: string;
 }
 
+/** For the errors of a call that has none. */
+export const HOW_TO_GIVE_PRINCIPAL =
+  "A request's or a message's comes from request.user or the principal option; a gateway and a hybrid application's " +
+  'microservice also need @UseInterceptors(PrincipalInterceptor). A scheduled job, a queue worker and an event ' +
+  'listener need @RunAs() or guard.runAs().';
+
 export const readsFurtherTenants = (principal: Principal | undefined): boolean =>
   (principal?.readTenantIds ?? null) !== null;
 

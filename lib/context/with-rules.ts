@@ -4,6 +4,7 @@ import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
 import type { Patch } from './context';
+import { iteratedIn, subscribedIn } from './subscriptions';
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
@@ -22,7 +23,7 @@ function followObservable(source: Observable<unknown>, called: Frame): Observabl
     const outside = new AsyncResource('nestjs-data-guard');
     subscriber.add(() => frame.end());
     return enter(frame, () =>
-      source.subscribe({
+      subscribedIn(frame, source).subscribe({
         next: (value) => outside.runInAsyncScope(() => subscriber.next(value)),
         error: (error) => outside.runInAsyncScope(() => subscriber.error(error)),
         complete: () => outside.runInAsyncScope(() => subscriber.complete()),
@@ -33,14 +34,8 @@ function followObservable(source: Observable<unknown>, called: Frame): Observabl
 
 async function* followGenerator(source: AsyncGenerator<unknown>, called: Frame): AsyncGenerator<unknown> {
   const frame = reopen(called);
-  const steps: AsyncIterableIterator<unknown> = {
-    next: (...value) => enter(frame, () => source.next(...value)),
-    return: (value) => enter(frame, () => source.return(value)),
-    throw: (error) => enter(frame, () => source.throw(error)),
-    [Symbol.asyncIterator]: () => steps,
-  };
   try {
-    return (yield* steps) as unknown;
+    return (yield* iteratedIn(frame, source)) as unknown;
   } finally {
     frame.end();
   }

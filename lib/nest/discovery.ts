@@ -39,6 +39,12 @@ export function createdDataSources(modules: ModulesContainer): Map<DataSource, s
   return found;
 }
 
+/** The providers and controllers that exist by now. */
+export function instancesOf(modules: ModulesContainer): unknown[] {
+  const controllers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
+  return [...providersOf(modules), ...controllers].map(({ instance }) => instance);
+}
+
 function dependenciesOf({ inject, metatype }: Provider): unknown[] {
   const listed = <T>(key: string): T[] => (metatype && (Reflect.getMetadata(key, metatype) as T[] | undefined)) ?? [];
   const dependencies = inject ?? [

@@ -6,7 +6,10 @@ import { describeEndpoint, describeReport, warningOf } from '../features/observi
 import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
 import { InterceptorInstances } from '../features/statements/interceptors/interceptors.feature';
 import { log } from '../support/log';
-import { awaitDataSources, createdDataSources, dataSourcesOnDemand } from './discovery';
+import { adoptHeld } from '../typeorm/early/held';
+import { StartUp } from '../typeorm/early/runners';
+import { sourceOf } from '../typeorm/install';
+import { awaitDataSources, createdDataSources, dataSourcesOnDemand, instancesOf } from './discovery';
 import { handlersOf } from './handlers';
 import { type MetricsRoute, placeMetricsEndpoint, routedPathOf } from './metrics-endpoint';
 import { documentPages } from './openapi';
@@ -38,7 +41,8 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
 
   /** Runs while the container is built, so the data sources are guarded before any lifecycle hook can use them. */
   async start(metricsController: Type): Promise<this> {
-    const { settings } = this.guard.runtime;
+    const { settings, keep } = this.guard.runtime;
+    keep(StartUp).isOn = true;
     const handlers = handlersOf(this.modules);
     this.metricsRoute = placeMetricsEndpoint(metricsController, handlers, settings.metrics);
     documentPages(handlers, settings.pagination);
@@ -52,6 +56,9 @@ export class Lifecycle implements OnModuleInit, OnApplicationBootstrap, OnApplic
     for (const entry of settings.interceptors)
       if (typeof entry === 'function') keep(InterceptorInstances).set(entry, await this.resolve(entry));
     await this.attachAll();
+    // Nest constructs a custom repository as soon as its data source is there, which is before the guard has that.
+    adoptHeld(instancesOf(this.modules), sourceOf);
+    keep(StartUp).isOn = false;
   }
 
   async onApplicationBootstrap(): Promise<void> {

@@ -1,4 +1,15 @@
-import { Controller, Get, Inject, Req, Res, type Type } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  Controller,
+  type ExceptionFilter,
+  Get,
+  Inject,
+  Req,
+  Res,
+  type Type,
+  UseFilters,
+} from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { PrometheusController } from '@willsoto/nestjs-prometheus';
 import { createHash, timingSafeEqual } from 'node:crypto';
@@ -16,6 +27,38 @@ function bears({ headers }: HttpRequest, token: string): boolean {
   return timingSafeEqual(digestOf(given), digestOf(token));
 }
 
+/** It answers by itself, so that no interceptor can wrap the text. */
+async function answer({ httpAdapter }: HttpAdapterHost, response: unknown, status: number): Promise<void> {
+  const text = status === 200 ? await register.metrics() : STATUS_CODES[status];
+  if (status === 401) httpAdapter.setHeader(response, 'WWW-Authenticate', 'Bearer');
+  httpAdapter.setHeader(response, 'Content-Type', register.contentType);
+  httpAdapter.reply(response, text, status);
+}
+
+function statusFor(request: HttpRequest, { runtime }: DataGuard): number {
+  const { metrics } = runtime.settings;
+  // The route outlives the option, and its token with it.
+  return !metrics ? 404 : metrics.token === undefined || bears(request, metrics.token) ? 200 : 401;
+}
+
+/** A scraper has one Authorization header. With the token in that, no global guard of the application's lets it in. */
+@Catch()
+class TokenDecides implements ExceptionFilter {
+  constructor(
+    @Inject(DataGuard) private readonly guard: DataGuard,
+    @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
+  ) {}
+
+  catch(_error: unknown, host: ArgumentsHost): void {
+    const http = host.switchToHttp();
+    const response = http.getResponse<unknown>();
+    if (this.adapterHost.httpAdapter.isHeadersSent(response)) return;
+    answer(this.adapterHost, response, statusFor(http.getRequest(), this.guard)).catch(() =>
+      answer(this.adapterHost, response, 500),
+    );
+  }
+}
+
 /** A class for each application, since whether and where it is routed is kept on the class. */
 export function createMetricsController(): Type {
   @Controller()
@@ -25,17 +68,10 @@ export function createMetricsController(): Type {
       @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     ) {}
 
-    /** It answers by itself, so that no interceptor can wrap the text. */
     @Get()
-    async index(@Req() request: HttpRequest, @Res() response: unknown): Promise<void> {
-      const { httpAdapter } = this.adapterHost;
-      const { metrics } = this.guard.runtime.settings;
-      // The route outlives the option, and its token with it.
-      const status = !metrics ? 404 : metrics.token === undefined || bears(request, metrics.token) ? 200 : 401;
-      const text = status === 200 ? await register.metrics() : STATUS_CODES[status];
-      if (status === 401) httpAdapter.setHeader(response, 'WWW-Authenticate', 'Bearer');
-      httpAdapter.setHeader(response, 'Content-Type', register.contentType);
-      httpAdapter.reply(response, text, status);
+    @UseFilters(TokenDecides)
+    index(@Req() request: HttpRequest, @Res() response: unknown): Promise<void> {
+      return answer(this.adapterHost, response, statusFor(request, this.guard));
     }
   }
   return DataGuardMetricsController;
@@ -69,6 +105,7 @@ export function placeMetricsEndpoint(
         pathsOf(handler).includes(path)),
   );
   const { index } = own.prototype as { index: object };
+  if (metrics?.token === undefined) Reflect.deleteMetadata('__exceptionFilters__', index);
   if (metrics?.endpoint && !hosts) {
     Reflect.defineMetadata('path', metrics.path, index);
     return { path, isOwn: true };

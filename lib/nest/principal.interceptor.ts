@@ -11,11 +11,12 @@ import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { catchError, Observable } from 'rxjs';
+import { catchError, map, Observable } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
-import { enterRequest, Frame } from '../context/frames';
+import { enter, enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
 import type { RequestInfo, Unit } from '../context/context';
+import { iteratedIn, subscribedIn } from '../context/subscriptions';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
 import { parameterNames } from '../features/reads/pagination/page-request';
@@ -43,6 +44,22 @@ function endOf(request: RawRequest | undefined, response: ServerResponse | undef
 /** One object for each run of a GraphQL operation. A socket has one request for all, and a subscription runs for each event. */
 const executionOf = (context: ExecutionContext): object | undefined =>
   context.getArgByIndex<{ variableValues?: object } | undefined>(3)?.variableValues;
+
+function isSubscription(context: ExecutionContext): boolean {
+  const info = context.getArgByIndex<{ operation?: { operation?: string }; path?: { prev?: object } } | undefined>(3);
+  return context.getType<string>() === 'graphql' && info?.operation?.operation === 'subscription' && !info.path?.prev;
+}
+
+/** GraphQL asks a subscription for each event long after its handler is over. */
+function withEventsIn(frame: Frame, result: unknown): unknown {
+  const iterate = (result as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator];
+  return iterate
+    ? iteratedIn(
+        frame,
+        enter(frame, () => iterate.call(result)),
+      )
+    : result;
+}
 
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
@@ -93,11 +110,13 @@ export class PrincipalInterceptor implements NestInterceptor {
         throw error.withSafeMessage();
       };
       return new Observable((subscriber) =>
-        enterRequest(frame, scope, endOf(request, response), () =>
-          this.units
-            .measured(this.guard.runtime, frame, response, next.handle().pipe(catchError(fail)))
-            .subscribe(subscriber),
-        ),
+        enterRequest(frame, scope, endOf(request, response), () => {
+          const results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
+          const handling = isSubscription(context)
+            ? results.pipe(map((result) => withEventsIn(frame, result)))
+            : results;
+          return this.units.measured(this.guard.runtime, frame, response, handling).subscribe(subscriber);
+        }),
       );
     };
     const principal = resolve ? resolve(withHonestHttp(context), snapshot(outer)) : http?.user;
@@ -128,7 +147,8 @@ export class PrincipalInterceptor implements NestInterceptor {
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
       response,
       sendsEvents:
-        (timeout ?? budget) && (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined),
+        (timeout ?? budget) &&
+        (isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)),
       unit,
       requestId:
         (queryLog ?? marking?.requestId)

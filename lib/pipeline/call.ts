@@ -24,6 +24,8 @@ export interface Mapping {
   relationsOf(table: TableName): readonly Relation[];
   /** Whether any attached data source has the entity or table. */
   existsAnywhere(target: TableTarget): boolean;
+  /** Whether a table of any attached data source has such a column, or may have. */
+  isColumnAnywhere(name: string): boolean;
   /** Whether this data source has a table of that name, in any schema. */
   isTableName(name: string): boolean;
   /** What an entity's transformer makes of an id for a binary column, if there is one that takes it. */

@@ -4,6 +4,16 @@ import { noteTrouble } from './entries';
 import { type Place, placeOf } from './place';
 import type { Sending } from './statement';
 
+/** A mistake in the application's set-up that refuses nothing. */
+export interface Warning {
+  readonly kind: string;
+  readonly tables: readonly string[];
+  /** The cause and the fix. */
+  readonly message: string;
+  /** All of its kind are mended at once, so only the first is logged. */
+  readonly hasOneFix?: boolean;
+}
+
 /** What can happen, by its `type`. A feature may declare more. */
 export interface Events {
   /** The database has answered, or failed. */
@@ -15,9 +25,12 @@ export interface Events {
     affected: number | undefined;
     failed: boolean;
   };
+  /** A stream is over, with what its reader has been given. */
+  stream: Events['statement'];
   refusal: { error: DataGuardError; place: Place };
-  /** A way around isolation was used. */
-  bypass: { kind: string; reason?: string };
+  /** A way around isolation was used: a call of `unguarded()`, which has no tables, or a statement. */
+  bypass: { kind: string; tables: readonly string[]; reason?: string };
+  warning: Warning;
   /** Something was let pass that a stricter setting would refuse with this code. */
   finding: {
     code: DataGuardErrorCode;
@@ -30,6 +43,8 @@ export interface Events {
     topic?: string;
   };
 }
+
+export const UNGUARDED_STATEMENT = 'unguarded_statement';
 
 export type GuardEvent = { [Type in keyof Events]: Readonly<{ type: Type } & Events[Type]> }[keyof Events];
 

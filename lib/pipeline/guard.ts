@@ -5,6 +5,7 @@ import type { Parameters } from '../sql/operands';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
 import type { Channel } from './channel';
+import type { GuardEvent } from './events';
 import type { Statement } from './statement';
 
 /** One execution of a plan. */
@@ -38,8 +39,8 @@ export interface PlanInput {
 export interface Contribution {
   /** The names that `explain` reports. */
   readonly acted?: readonly string[];
-  /** The isolation that a decorator lifted for a table of this statement. */
-  readonly lifted?: readonly string[];
+  /** What is told each time that the statement is sent. */
+  readonly events?: readonly GuardEvent[];
   readonly edits?: readonly Edit<Value>[];
   readonly checks?: readonly Check[];
   readonly probes?: readonly Probe[];

@@ -16,7 +16,7 @@ export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   /** The tables that it was made for. */
   readonly catalog: Catalog;
   readonly acted: readonly string[];
-  readonly lifted: readonly string[];
+  readonly events: NonNullable<Contribution['events']>;
   readonly checks: readonly Check[];
   readonly probes: readonly Probe[];
   /** How many values the caller's text takes. */

@@ -111,7 +111,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     facts,
     catalog,
     acted: all(({ acted }) => acted),
-    lifted: all(({ lifted }) => lifted),
+    events: all(({ events }) => events),
     checks: all(({ checks }) => checks),
     probes: first('probes') ?? [],
     reads: first('reads'),

@@ -3,8 +3,8 @@ import type { Dialect } from '../sql/dialect';
 import { DataGuardError } from '../support/data-guard.error';
 import type { Call } from './call';
 import type { Channel, Conclude } from './channel';
-import { emit } from './events';
-import type { Facts } from './facts';
+import { emit, UNGUARDED_STATEMENT } from './events';
+import { type Facts, tableNamesOf } from './facts';
 import type { Around, Hooks, Next } from './feature';
 import { inTurn } from './in-turn';
 import { bind, type Plan } from './plan';
@@ -56,9 +56,13 @@ export class Runner {
   /** Like `query`, with `open` in the place of the `send` hooks and the database. */
   stream(statement: Statement, open: Next<Sending>): Promise<Result> {
     const enter = this.throughStatementHooks(async (each) =>
-      open(reportLifted(await bound(await this.planAndReview(each)))),
+      open(announced(await bound(await this.planAndReview(each)))),
     );
-    return inTurn(statement.call, statement.channel, statement.sql, () => enter(statement));
+    return inTurn(statement.call, statement.channel, statement.sql, () => {
+      if (statement.call.rules.unguarded)
+        tellUnguarded(statement.call, this.factsIfReadable(statement.sql, statement.channel.dialect));
+      return enter(statement);
+    });
   }
 
   /** Checks a statement and gives its final form, without sending it. It waits only for the catalog or a plan's values. */
@@ -95,6 +99,7 @@ export class Runner {
     const { unguarded } = call.rules;
     if (unguarded || mayBeControl(sql)) {
       const facts = this.factsIfReadable(sql, channel.dialect);
+      if (unguarded) tellUnguarded(call, facts);
       if (isControl(facts) && !unguarded && !channel.isConnected) return this.begin(statement, facts);
       if (isControl(facts) || (unguarded && !this.hooks.some(({ isAskedFor }) => isAskedFor?.(statement))))
         return passThrough(statement, facts);
@@ -148,7 +153,7 @@ export class Runner {
   }
 
   private bindAndSend(planned: Planned): Promise<Result> {
-    return andThen(bound(planned), (sending) => this.send(reportLifted(sending))) as Promise<Result>;
+    return andThen(bound(planned), (sending) => this.send(announced(sending))) as Promise<Result>;
   }
 }
 
@@ -171,9 +176,15 @@ function bound([planned, plan]: Planned): Sending | Promise<Sending> {
   });
 }
 
-function reportLifted(sending: Sending): Sending {
-  for (const policy of sending.plan.lifted) emit(sending.call, { type: 'bypass', kind: `skip_${policy}` });
+function announced(sending: Sending): Sending {
+  for (const event of sending.plan.events) emit(sending.call, event);
   return sending;
+}
+
+function tellUnguarded(call: Call, facts: Facts | undefined): void {
+  const { reason } = call.rules;
+  if (reason !== undefined && facts?.tables.length)
+    emit(call, { type: 'bypass', kind: UNGUARDED_STATEMENT, tables: tableNamesOf(facts), reason });
 }
 
 function noteWrite({ who: { request, arrival } }: Call, facts: Facts | undefined): void {

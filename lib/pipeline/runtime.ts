@@ -51,6 +51,11 @@ export class Runtime {
     this.intended = intended;
   }
 
+  /** The settings that were asked for, with more options laid over them. */
+  intendedWith(options: object): Settings {
+    return resolveSettings(this.schema, withOptions(this.schema, this.code, options), this.variables);
+  }
+
   private readonly hooksFor = (settings: Settings): Hooks[] =>
     this.features.flatMap((feature) => feature.hooks?.(settings, this.keep, this.hooksFor) ?? []);
 

@@ -4,6 +4,8 @@ import { EVERYTHING } from '../features/reads/cache/store';
 import { builderGuard } from './builders/builders';
 import { warnOfClock } from './clock';
 import type { Builder } from './builders/internals';
+import { adoptIfEarly, watchLogger } from './early/runners';
+import { EarlySaves } from './early/saves';
 import { isObject } from './entities/properties';
 import { sightOf } from './entities/provenance';
 import { GuardSubscriber } from './entities/subscriber';
@@ -19,6 +21,8 @@ import { checkTables } from './table-checks';
 const SCHEMA_WORK = ['synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration', 'showMigrations'];
 
 const sources = new WeakMap<DataSource, Source>();
+
+export const sourceOf = (dataSource: DataSource): Source | undefined => sources.get(dataSource);
 
 /** Schema work is exempt by the call that does it, never by the look of its SQL. Without its hook it is refused. */
 function exempt(source: Source, target: object, names: readonly string[], afterwards?: () => unknown): void {
@@ -60,7 +64,7 @@ function hookDriver(source: Source): void {
     return guardRunner(source, proceed() as QueryRunner);
   });
   for (const runner of (driver as { connectedQueryRunners?: QueryRunner[] }).connectedQueryRunners ?? [])
-    guardRunner(source, runner);
+    source.adopt(runner);
   if (source.driver.sharesConnection) driver.createQueryRunner('master');
   for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'])
     others.pin(driver, name, (proceed) => {
@@ -82,12 +86,27 @@ function hookDataSource(source: Source): void {
   const { dataSource, hooks } = source;
   const guardBuilder = builderGuard(source);
   const guardManager = managerGuard(source);
+  source.adopt = (made) => {
+    if ('expressionMap' in made && 'getQuery' in made) guardBuilder(made as Builder);
+    else if ('softRemove' in made && 'withRepository' in made) guardManager(made as EntityManager);
+    else if ('broadcaster' in made && 'startTransaction' in made) guardRunner(source, made as QueryRunner);
+    else return false;
+    const { queryRunner, manager } = made as { queryRunner?: QueryRunner; manager?: EntityManager };
+    if (manager) guardManager(manager);
+    return !queryRunner || source.adopt(queryRunner);
+  };
+  source.earlySaves = new EarlySaves(source);
+  source.earlySaves.hook();
   hooks.pin(
     dataSource,
     'createQueryBuilder',
     (proceed) => {
       source.restoreHooks();
-      return guardBuilder(proceed() as Builder);
+      const builder = guardBuilder(proceed() as Builder);
+      const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
+      adoptIfEarly(source, queryRunner);
+      if (queryRunner) source.earlySaves.meet(queryRunner);
+      return builder;
     },
     true,
   );
@@ -113,10 +132,15 @@ function hookDataSource(source: Source): void {
     source.restoreHooks();
     source.dropPlans();
   });
-  guardResultCache(source);
+  others.pin(dataSource, 'query', (proceed, [, , runner]) => (adoptIfEarly(source, runner as QueryRunner), proceed()));
+  const hookOptions = (): void => {
+    guardResultCache(source);
+    if (!source.driver.sharesConnection) watchLogger(dataSource, sourceOf);
+  };
+  hookOptions();
   others.pin(dataSource, 'setOptions', (proceed) => {
     proceed();
-    guardResultCache(source);
+    hookOptions();
     return dataSource;
   });
   others.pin(dataSource, 'destroy', async (proceed) => {
@@ -130,8 +154,8 @@ export function install(dataSource: DataSource): Source {
   let source = sources.get(dataSource);
   if (!source) {
     source = new Source(dataSource);
-    hookDriver(source);
     hookDataSource(source);
+    hookDriver(source);
     sources.set(dataSource, source);
   }
   return source;

@@ -1,4 +1,5 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
+import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
 import type { Persistence } from './entities/graph';
@@ -9,7 +10,7 @@ import { override, subclasser } from './hooks';
 import { metadataOf } from './mapping';
 import type { RunnerChannel } from './runner-channel';
 import type { Source } from './source';
-import { stateOf, withState } from './state';
+import { type OrmState, stateOf, withState } from './state';
 
 /** The name of the entity, whether that is given or the class of the first object. */
 function subjectOf([first]: readonly unknown[]): string {
@@ -41,6 +42,23 @@ function noted(source: Source, work: Work): Work {
   };
 }
 
+/** Takes what must be known at the time of the call, and gives the state for when the save begins. */
+export function savingState(source: Source, context: Context, subject: string): (save: Saving) => OrmState {
+  const entry = source.runtime.entries.enter(context, 'write', subject);
+  const savedIn = context.purpose.transactions?.filter(({ isOpen }) => isOpen);
+  return (save) => ({
+    origin: 'persistence',
+    save,
+    savedIn,
+    isBuiltWrite: false,
+    isSubscriber: false,
+    mayBeUpkeep: true,
+    now: new Date(),
+    entry,
+    savedRows: save.newRows?.rows,
+  });
+}
+
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
   /** By the turn that they are made inside, which must not wait for a save that is behind it. */
@@ -63,27 +81,13 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
   const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
     const context = currentContext();
-    const entry = source.runtime.entries.enter(context, 'write', subjectOf(args));
-    const savedIn = context.purpose.transactions?.filter(({ isOpen }) => isOpen);
+    const state = savingState(source, context, subjectOf(args));
     let saving: Saving | undefined;
     const run = (): unknown =>
       Saving.run(source, manager, name, args, (save) => {
         saving = save;
         if (takesTurns()) running.add(save);
-        return withState(
-          {
-            origin: 'persistence',
-            save,
-            savedIn,
-            isBuiltWrite: false,
-            isSubscriber: false,
-            mayBeUpkeep: true,
-            now: new Date(),
-            entry,
-            savedRows: save.newRows?.rows,
-          },
-          proceed,
-        );
+        return withState(state(save), proceed);
       });
     const outer = stateOf(context).save;
     if (!takesTurns()) return owning(manager, run);

@@ -1,11 +1,10 @@
-import type { DataSource, EntityMetadata, EntityTarget, ObjectLiteral } from 'typeorm';
+import type { DataSource, EntityMetadata } from 'typeorm';
 import type { TableName } from '../catalog/table';
 import type { TableTarget } from '../context/table-target';
 import type { Mapping } from '../pipeline/call';
 
 export function metadataOf(dataSource: DataSource, target: TableTarget): EntityMetadata | undefined {
-  const entity = target as EntityTarget<ObjectLiteral>;
-  return dataSource.hasMetadata(entity) ? dataSource.getMetadata(entity) : undefined;
+  return (dataSource as unknown as { findMetadata(target: unknown): EntityMetadata | undefined }).findMetadata(target);
 }
 
 /** That which the entity names, itself or through the data source's options. On SQLite it is an attached database. */
@@ -38,7 +37,7 @@ export function entitiesOf({ entityMetadatas }: DataSource, { schema, name }: Ta
 
 export function mappingOf(
   dataSource: DataSource,
-  rest: Pick<Mapping, 'existsAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
+  rest: Pick<Mapping, 'existsAnywhere' | 'isColumnAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
 ): Mapping {
   return {
     ...rest,

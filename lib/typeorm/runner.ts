@@ -1,24 +1,21 @@
-import { AsyncResource } from 'node:async_hooks';
-import { errorMonitor } from 'node:events';
-import { Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Context } from '../context/context';
 import { currentContext, during } from '../context/frames';
 import type { Call } from '../pipeline/call';
 import type { Conclude } from '../pipeline/channel';
 import { inTurn } from '../pipeline/in-turn';
-import { type Result, resultOf } from '../pipeline/result';
-import { finalText } from '../pipeline/statement';
+import type { Result } from '../pipeline/result';
 import type { Parameters } from '../sql/operands';
 import { mayChangeSession } from '../sql/session-change';
 import { callingBack, type Hearing } from './callbacks';
 import type { QueryEvent } from './connection/announcer';
-import { exchange } from './connection/sender';
 import { override, subclasser } from './hooks';
 import { hookDisplaced } from './pinned-hooks';
 import { RunnerChannel } from './runner-channel';
 import { CHANNEL, type GuardedRunner, type Source } from './source';
 import { SILENT, stateOf } from './state';
+import { openStream, type StreamArguments } from './stream';
 
 /** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
 function asListeners(hearing: Hearing, proceed: () => unknown): unknown {
@@ -159,39 +156,9 @@ function query(this: GuardedRunner, sql: string, parameters: Parameters, structu
   return structured ? result : result.then(rawOf);
 }
 
-async function stream(
-  this: GuardedRunner,
-  sql: string,
-  parameters?: unknown[],
-  onEnd?: () => void,
-  onError?: (error: unknown) => void,
-): Promise<Readable> {
+function stream(this: GuardedRunner, ...args: StreamArguments): Promise<Readable> {
   const own = channelOf(this);
-  const { source, runner } = own;
-  const call = { ...callFor(source, currentContext(), sql), isStream: true };
-  let opened: Readable | undefined;
-  try {
-    const { records } = await call.runner.stream({ sql, parameters, call, channel: own }, async (sending) => {
-      const { facts } = sending.plan;
-      const [text, values] = [finalText(sending), sending.parameters as unknown[]];
-      // Once it is open, the driver keeps later statements behind it.
-      const open = (): Promise<Readable> => own.openStream.call(runner, text, values, onEnd, onError);
-      opened = await exchange(own.queue.take('exchange', call.turn), open);
-      opened.on(errorMonitor, (error) => own.lease.noteFailure(error));
-      if (!facts.isRead) opened.once('close', () => void own.settle(facts, true));
-      return resultOf([]);
-    });
-    // An interceptor may have answered it.
-    const rows = opened ?? Readable.from(records);
-    if (!opened && onEnd) rows.once('end', onEnd);
-    // A listener for 'data' must run as the caller, not as whoever opened the socket.
-    rows.emit = AsyncResource.bind(rows.emit.bind(rows));
-    return rows;
-  } catch (error) {
-    // The query builder releases its runner here and nowhere else.
-    onError?.(error);
-    throw error;
-  }
+  return openStream(own, callFor(own.source, currentContext(), args[0]), ...args);
 }
 
 function connect(this: GuardedRunner): Promise<unknown> {

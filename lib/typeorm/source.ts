@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import { configuredColumn } from '../catalog/table';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
@@ -14,6 +15,7 @@ import type { RunnerCatalog } from './catalog/runner-catalog';
 import { type Errand, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
+import type { EarlySaves } from './early/saves';
 import { Provenance } from './entities/provenance';
 import { EntityStamps } from './entities/stamps';
 import { Uncommitted } from './entities/uncommitted';
@@ -46,6 +48,9 @@ export class Source {
   readonly provenance = new Provenance();
   readonly uncommitted = new Uncommitted();
   readonly stamps = new EntityStamps(this);
+  earlySaves!: EarlySaves;
+  /** Guards a manager, a runner or a builder, and gives whether the object is one. */
+  adopt!: (made: object) => boolean;
   subscriber?: EntitySubscriberInterface;
   runtime!: Runtime;
   caching!: Caching;
@@ -69,6 +74,7 @@ export class Source {
       isTableName: (name) => this.catalog.named(name).length > 0,
       relationsOf: (table) => relationsOf(dataSource, table),
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
+      isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),
     });
   }
 
@@ -154,6 +160,14 @@ export class Source {
     } finally {
       await runner.release();
     }
+  }
+
+  private mayHaveColumn(name: string): boolean {
+    const { catalog } = this;
+    if (!catalog.wasSurveyed) return true;
+    return catalog.asLastRead.consult((known) =>
+      catalog.tables().some((table) => configuredColumn(table, name) ?? known.mayHide(table, name)),
+    );
   }
 
   has(target: TableTarget): boolean {

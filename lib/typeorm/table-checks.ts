@@ -1,9 +1,11 @@
 import type { DataSource } from 'typeorm';
 import type { Table } from '../catalog/table';
+import { setupWarningsOf } from '../features/observing/report/setup';
 import { describeMissing, describeMisspelt, type Fit, fitsOf } from '../features/observing/report/spelling';
 import { refuseUnprotected } from '../features/observing/report/strict';
 import type { Settings } from '../options/schema';
 import type { Call } from '../pipeline/call';
+import type { Warning } from '../pipeline/events';
 import { DataGuardError } from '../support/data-guard.error';
 import { log } from '../support/log';
 import type { Source } from './source';
@@ -59,8 +61,22 @@ function enforceStrict(source: Source): void {
   catalog.asLastRead.consult((known) => refuseUnprotected(name, tablesOf(source), known, surveyCall(source), isNew));
 }
 
+export function warningsOf(source: Source): Warning[] {
+  const { name: dataSource, catalog, runtime } = source;
+  if (!catalog.wasSurveyed) return [];
+  const survey = {
+    dataSource,
+    tables: tablesOf(source),
+    call: surveyCall(source),
+    ifOn: runtime.intendedWith({ tenant: true, env: true }),
+  };
+  return catalog.asLastRead.consult((known) => setupWarningsOf({ ...survey, catalog: known }));
+}
+
 /** Whether the options fit the tables. `isLast` says that the application has made all that it will at start-up. */
 export function checkTables(source: Source, isLast = false): void {
   checkSpelling([...source.siblings], source.runtime.intended, isLast);
   enforceStrict(source);
+  for (const { kind, message, tables } of warningsOf(source))
+    if (source.runtime.keep(Said).isNew(tables.length > 0 ? `${source.name} ${kind}` : message)) log('warn', message);
 }

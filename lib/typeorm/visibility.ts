@@ -29,10 +29,13 @@ export function visibilityOf(call: Call): string {
     [principal?.readTenantIds ?? []].flat().map(textOf),
     settings.env,
     settings.foreignKeys,
-    [skipTenant, skipEnv, dataScope].map((rule) => rule && { ...rule, tables: rule.tables?.map(describeTarget) }),
+    [skipTenant, skipEnv, ...(dataScope?.scopes ?? [])].map(
+      (rule) => rule && { ...rule, tables: rule.tables?.map(describeTarget) },
+    ),
     dataScope && [
       settings.dataScope?.deptColumn,
       settings.dataScope?.ownerColumn,
+      settings.dataScope?.inherit,
       principal?.userId,
       principal?.deptId,
       principal?.scopes,

@@ -1,6 +1,7 @@
 import { override, subclasser } from '../hooks';
 import type { Source } from '../source';
 import type { Builder } from './internals';
+import { keepNarrowing, noteNarrowing } from './kept-scope';
 import { extendRelation } from './relation';
 import { addSelectState, extendSelect } from './select';
 import { extendWrite } from './write';
@@ -13,12 +14,13 @@ export function builderGuard(source: Source): (builder: Builder) => Builder {
     if ('getMany' in prototype) extendSelect(source, prototype);
     else if ('addAndRemove' in prototype) extendRelation(source, prototype);
     else extendWrite(source, prototype);
+    keepNarrowing(source, prototype);
     for (const name of CHANGE_KIND) {
       override<object>(prototype, name, (builder, proceed) => {
         const next = proceed() as object;
-        return next === builder ? next : guard(next);
+        return next === builder ? next : noteNarrowing(guard(next), builder);
       });
     }
   });
-  return (builder) => guard(addSelectState(builder));
+  return (builder) => noteNarrowing(guard(addSelectState(builder)));
 }

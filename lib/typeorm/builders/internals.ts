@@ -1,6 +1,5 @@
 import type { ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
 import type { Rules } from '../../context/context';
-import { withTable } from '../../features/isolation/data-scope/aliased-table';
 import type { Row } from '../../pipeline/result';
 
 export type Builder = SelectQueryBuilder<ObjectLiteral>;
@@ -25,13 +24,13 @@ export function temporarily<T>(
   }
 }
 
-/** The call's scope, with the entity that its alias stands for in this builder among its tables. */
+/** The call's scopes, each with the entity that its alias stands for in this builder among its tables. */
 export function scopeFor({ expressionMap }: Pick<Builder, 'expressionMap'>, { dataScope }: Rules): Rules['dataScope'] {
-  const alias = dataScope?.alias?.toLowerCase();
-  const aliased = alias
-    ? expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias)
-    : undefined;
-  return dataScope && aliased ? withTable(dataScope, aliased.metadata.name) : dataScope;
+  return dataScope?.withAliases(
+    (alias) =>
+      expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias.toLowerCase())
+        ?.metadata.name,
+  );
 }
 
 /** A clone loses this flag, which adds the primary keys that TypeORM tells the rows of a partial select apart by. */

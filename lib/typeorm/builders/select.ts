@@ -51,9 +51,10 @@ function afterReading(
   const { metadata } = mainAlias;
   const saving = Saving.of(call);
   if (saving) {
-    if (relationIdAttributes.length === 0 && !saving.namedRows) return undefined;
+    if (relationIdAttributes.length === 0 && !saving.namedRows && saving.kept.isEmpty) return undefined;
     return (loaded) => {
       saving.namedRows?.noteRead(metadata, loaded.entities);
+      saving.kept.noteRead(metadata, loaded.entities);
       return relationIdAttributes.length === 0
         ? loaded
         : saving.links.review(metadata, loaded.entities, runner).then(() => loaded);
@@ -66,6 +67,7 @@ function afterReading(
     call.settings.optimisticLock && aliases.some((alias) => alias.hasMetadata && alias.metadata.versionColumn);
   if (!sight && !hasVersions) return undefined;
   return (loaded) => {
+    source.earlySaves.expectNone();
     source.provenance.note(metadata, loaded.entities, sight, isJoined ? new Set() : undefined);
     return loaded;
   };

@@ -32,8 +32,11 @@ export class HiddenLinks {
   constructor(
     private readonly source: Source,
     private readonly graph: Graph,
-  ) {
-    for (const { entity, relation } of graph.references) this.hide(relation, entity);
+  ) {}
+
+  /** No cascade must reach what the guard has put in a relation. */
+  hideReferences({ references }: Graph): void {
+    for (const { entity, relation } of references) this.hide(relation, entity);
   }
 
   /** Called with the rows that TypeORM has read for the save, before it compares them with the objects. */

@@ -18,6 +18,7 @@ import { lockConflict } from './versions';
 
 interface EntityEvent {
   readonly entity?: ObjectLiteral;
+  readonly databaseEntity?: ObjectLiteral;
   readonly metadata: EntityMetadata;
   readonly queryRunner: QueryRunner;
 }
@@ -58,13 +59,18 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     letPass(call, lockConflict(metadata), [metadata.tableName]);
   }
 
-  afterUpdate(event: EntityEvent & { databaseEntity?: ObjectLiteral }): Promise<void> | undefined {
+  afterUpdate(event: EntityEvent): Promise<void> | undefined {
     // Without a loaded entity it is update(), whose argument is the caller's list of changes.
     if (!event.databaseEntity) return undefined;
     const call = this.call();
     const isWritten = ({ stamp }: StampedColumn): boolean => stamp.onUpdate === 'overwrite';
-    const [showing, reading] = [this.show(event, call, isWritten), this.readBack(event, call, isWritten)];
-    return showing && reading ? Promise.all([showing, reading]).then(() => undefined) : (showing ?? reading);
+    const steps = [
+      this.show(event, call, isWritten),
+      this.readBack(event, call, isWritten),
+      this.showKept(event, call),
+    ];
+    const waits = steps.filter((step) => step !== undefined);
+    return waits.length > 1 ? Promise.all(waits).then(() => undefined) : waits[0];
   }
 
   afterSoftRemove(event: EntityEvent): Promise<void> | undefined {
@@ -101,6 +107,18 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     return this.withStamps(event, call, (all) => {
       for (const stamped of all.filter((each) => !each.stamp.sql && isShown(each)))
         showValue(stamped.column, entity, this.source.stamps.valueOf(stamped, call));
+    });
+  }
+
+  /** The row has kept these columns, whatever the entity gave for them. */
+  private showKept(event: EntityEvent, call: Call): Promise<void> | undefined {
+    const { entity, databaseEntity = {} } = event;
+    if (!call.settings.audit?.keepCreated || !entity || Object.isFrozen(entity)) return undefined;
+    return this.withStamps(event, call, (all) => {
+      for (const { column } of all.filter(({ stamp }) => stamp.onUpdate === 'restore')) {
+        const stored: unknown = column.getEntityValue(databaseEntity);
+        if (column.getEntityValue(entity) !== undefined) showValue(column, entity, stored);
+      }
     });
   }
 

@@ -32,7 +32,7 @@ export class Versions {
   private readonly lastWrites = new Map<string, Promise<unknown>>();
   private readonly loadedRows = new Set<string>();
 
-  constructor({ reached, options }: Graph, provenance: Provenance) {
+  add({ reached, options }: Graph, provenance: Provenance): void {
     for (const { metadata, entity, isPersisted, mayBeUpdated } of reached.values()) {
       // An entity without a version claims none.
       const version: unknown = metadata.versionColumn?.getEntityValue(entity) ?? undefined;

@@ -15,6 +15,11 @@ export interface DataScopeConfig {
   deptColumn?: string;
   /** The column with a row's owner. Default: `create_id`. Variable: `DATA_GUARD_DATA_SCOPE_OWNER_COLUMN`. */
   ownerColumn?: string;
+  /**
+   * Whether a scope also holds for the tables that inherit from its own, inside another scope, and for a query builder
+   * that was made under it. Default: `false`. Variable: `DATA_GUARD_DATA_SCOPE_INHERIT`.
+   */
+  inherit?: boolean;
   /** Gives all departments below one, for the `deptAndChildren` scope. It may be async. Default: none. No variable. */
   descendantsOf?: DescendantsOf | undefined;
 }
@@ -29,7 +34,7 @@ export interface DataScopeOptions {
   deptColumn?: string;
   /** Overrides `dataScope.ownerColumn`. */
   ownerColumn?: string;
-  /** `false` lifts the scope of the class or the caller. */
+  /** `false` lifts the scopes of the class and of all callers. */
   enabled?: boolean;
 }
 

@@ -1,3 +1,4 @@
+import type { Patch } from '../../../context/context';
 import { createDecorator, type GuardDecorator, ruleDecorator } from '../../../context/decorator';
 import { warnIfUnguarded } from '../../../context/presence';
 import { TABLES } from '../../../options/decorator-fields';
@@ -5,12 +6,7 @@ import { flag, name } from '../../../options/field';
 import { checkedOptions } from '../../../options/layer';
 import { DataGuardError } from '../../../support/data-guard.error';
 import type { DataScopeOptions } from './data-scope.api';
-
-declare module '../../../context/context' {
-  interface Rules {
-    readonly dataScope?: DataScopeOptions;
-  }
-}
+import { narrowed } from './narrowing';
 
 const FIELDS = {
   tables: TABLES,
@@ -39,13 +35,13 @@ export function DataScope(options: DataScopeOptions = {}): GuardDecorator {
       '@DataScope() with an empty list of tables would narrow nothing. Name some, or omit it.',
     );
   }
-  const rules = { dataScope: scope };
+  const more: Patch = { adding: (outer) => ({ dataScope: narrowed(outer, [scope]) }) };
   return scope.enabled === false
     ? ruleDecorator({ dataScope: undefined }, true)
     : createDecorator({
         around({ name, proceed }) {
           warnIfUnguarded('@DataScope()', name);
-          return proceed(rules, false);
+          return proceed({}, false, more);
         },
       });
 }

@@ -1,14 +1,16 @@
-import { callback, name } from '../../../options/field';
+import { callback, flag, name } from '../../../options/field';
 import { section } from '../../../options/schema';
 import type { PolicyFeature } from '../rows/policy';
 import { type DescendantsOf, errors } from './data-scope.api';
 import { dataScopePolicy } from './data-scope.policy';
 import { Departments } from './departments';
+import { DEFAULT_COLUMNS } from './scoped-tables';
 
 const options = {
   dataScope: section('on', {
-    deptColumn: name('dept_id'),
-    ownerColumn: name('create_id'),
+    deptColumn: name(DEFAULT_COLUMNS.deptColumn),
+    ownerColumn: name(DEFAULT_COLUMNS.ownerColumn),
+    inherit: flag(false),
     descendantsOf: callback<DescendantsOf>(),
   }),
 };

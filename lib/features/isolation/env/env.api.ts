@@ -9,6 +9,11 @@ export interface EnvConfig {
    * Default: none. Variable: `DATA_GUARD_ENV_CURRENT`.
    */
   current?: string;
+  /**
+   * The environments that there are. Start-up fails if `current` or `alsoSees` names another.
+   * Default: none. Variable: `DATA_GUARD_ENV_ALLOWED`.
+   */
+  allowed?: readonly string[];
   /** Every table that has this column is isolated. Default: `env`. Variable: `DATA_GUARD_ENV_COLUMN`. */
   column?: string;
   /** The value that marks the rows which every environment sees. Default: `all`. Variable: `DATA_GUARD_ENV_SHARED`. */

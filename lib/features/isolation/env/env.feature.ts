@@ -15,6 +15,7 @@ import { errors, type SkipEnvRuleOptions } from './env.api';
 const options = {
   env: section('off', {
     current: name(undefined) as Field<string>,
+    allowed: names(),
     column: name('env'),
     shared: name('all'),
     alsoSees: names(),
@@ -106,6 +107,15 @@ export const env: PolicyFeature = {
       refuseCurrent("is needed for environment isolation. It takes this deployment's environment, such as pre");
     if (env && env.current === env.shared)
       refuseCurrent('must differ from env.shared, or every environment would see the rows of this one');
+    if (!env || env.allowed.length === 0) return;
+    const choice = `which is not among env.allowed: ${env.allowed.join(', ')}`;
+    if (!env.allowed.includes(env.current)) refuseCurrent(`is "${env.current}", ${choice}`);
+    const stray = env.alsoSees.find((name) => name !== env.shared && !env.allowed.includes(name));
+    if (stray !== undefined)
+      throw new DataGuardError(
+        'INVALID_OPTION',
+        `Option env.alsoSees (${variableOf('env.alsoSees')}) has "${stray}", ${choice}.`,
+      );
   },
   policy: (settings) => settings.env && envPolicy,
 };

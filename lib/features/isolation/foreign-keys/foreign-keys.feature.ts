@@ -10,6 +10,7 @@ import { KeyChecks } from './key-checks';
 import { Lineage } from './lineage';
 import { isListing } from './listing';
 import { savedRowsOf } from './new-rows';
+import { ownerWarningsOf } from './owner-warnings';
 import { mayCopyTooLate } from './written-parents';
 
 const part = (): Field<boolean> => ({ ...flag(false), whenEnabled: true });
@@ -38,6 +39,7 @@ function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefine
     reads,
     sharesRows,
     hasOptionalKey,
+    prepare,
     doubt,
   } = lineage.inheritedBy(table);
   const [policy, ...covers] = policies;
@@ -49,7 +51,7 @@ function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefine
   }
   const filter = listing && ref && isListing(ref, table, lineage.keys.of(table), lineage.input) ? listing : testing;
   return filter
-    ? [{ policy, covers, filter: unjoinedIfLocking(filter, lineage.input), reads, sharesRows }, ...rules]
+    ? [{ policy, covers, filter: unjoinedIfLocking(filter, lineage.input), reads, sharesRows, prepare }, ...rules]
     : rules;
 }
 
@@ -57,6 +59,11 @@ const foreignKeysPolicy: RowPolicy = {
   shape: (call) => (savedRowsOf(call) ? 'KS' : 'K'),
 
   isolating: () => [],
+
+  warningsFor: ownerWarningsOf,
+
+  warningOf: ({ table }, input) =>
+    input.call.settings.foreignKeys?.inherit ? Lineage.of(input).warningFor(table) : undefined,
 
   rulesFor(table, input: PolicyInput, ref) {
     const { inherit, check } = input.call.settings.foreignKeys ?? {};

@@ -71,8 +71,8 @@ export class KeyChecks implements RowCheck {
     write: Insert | Update,
     isChange: boolean,
   ): KeyChecks | undefined {
-    const writing = { rewrite, lineage, write, isChange };
     const ruled = rewrite.ruled.get(ref) as RuledTable;
+    const writing = { rewrite, lineage, write, isChange, claims: ruled.rules.flatMap(({ claims }) => claims ?? []) };
     const keys = checkedKeysOf(writing, ref, ruled);
     return keys.targets.length + keys.owners.length > 0 ? new KeyChecks(writing, ruled, keys) : undefined;
   }

@@ -1,7 +1,9 @@
 import type { Table } from '../../../catalog/table';
+import type { Warning } from '../../../pipeline/events';
 import { exactPath } from '../../../sql/names';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { Filter, PolicyInput, RowPolicy } from '../rows/policy';
+import { type Filter, type PolicyInput, UNNAMED } from '../rows/policy';
+import { Followers } from './followers';
 import { describeKey, type Key, Keys } from './keys';
 import { isOptional, type Link, LinkFilters, type Sight } from './link-filters';
 import { Owners } from './owners';
@@ -26,27 +28,36 @@ function tooManyParents({ name }: Table): DataGuardError {
   );
 }
 
-const nameOf = ({ policy }: Owners): string => policy.heritage?.name as string;
+const nameOf = ({ name }: Owners): string => name;
 
 const lineages = new WeakMap<PolicyInput, Lineage>();
 
-/** How the tables of one question inherit tenant and environment. */
+/** How the tables of one question inherit tenant, environment and data scope. */
 export class Lineage {
   /** The question, with the names of parents. */
   readonly input: PolicyInput;
   readonly names: ParentNames;
   readonly keys: Keys;
-  /** The tenant's first. */
+  /** Those that say whose a row is, the tenant's first. */
+  private readonly leaders: readonly Owners[];
+  private readonly followers: readonly Followers[];
+  /** Those that are in force. */
   private readonly all: readonly Owners[];
+  private withoutFollowers?: Lineage;
   private readonly known = new Map<string, Map<Table, Inheritance>>();
 
   private constructor(given: PolicyInput) {
     this.names = new ParentNames(given.call, given.catalog.dialect);
     this.input = { ...given, call: this.names.call };
     this.keys = new Keys(this.input, this.names);
-    this.all = given.policies.flatMap((policy: RowPolicy) =>
-      policy.heritage ? new Owners(policy, this.keys, this.input) : [],
+    const { keys, input } = this;
+    this.leaders = given.policies.flatMap((policy) =>
+      policy.heritage ? new Owners(policy, policy.heritage.name, keys, input) : [],
     );
+    this.followers = given.policies.flatMap((policy) =>
+      policy.following ? new Followers(policy, policy.following, this.leaders, keys, input) : [],
+    );
+    this.all = [...this.leaders, ...this.followers.filter(({ following }) => following.isInForce(given.call))];
   }
 
   static of(input: PolicyInput): Lineage {
@@ -63,6 +74,19 @@ export class Lineage {
     return inheritance;
   }
 
+  /** The same question, without the policies that follow. */
+  get unnarrowed(): Lineage {
+    if (this.followers.length === 0) return this;
+    const policies = this.input.policies.filter(({ following }) => !following);
+    return (this.withoutFollowers ??= Lineage.of({ ...this.input, policies }));
+  }
+
+  /** For a table that a policy would follow into, if it were in force. */
+  warningFor(table: Table): Warning | undefined {
+    const missed = this.followers.find((each) => !this.all.includes(each) && each.of(table).keys.length > 0);
+    return missed?.following.warningFor(table);
+  }
+
   /** The shortest way from a key to a table with the column, as in `note (line_id) → line (invoice_id) → invoice`. */
   pathOf(key: Key): string {
     const { catalog } = this.input;
@@ -73,7 +97,7 @@ export class Lineage {
   }
 
   private sightOf(table: Table, wanted: readonly Owners[]): Sight {
-    const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input));
+    const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input, UNNAMED));
     const inherited = this.inheritedBy(table, wanted);
     const all = [...rules, inherited];
     const withOwn = (last: Filter | undefined): Filter | undefined => {
@@ -87,6 +111,7 @@ export class Lineage {
       reads: [exactPath(table.schema, table.name), ...inherited.reads],
       sharesRows: all.some(({ sharesRows }) => sharesRows),
       hasOptionalKey: inherited.hasOptionalKey,
+      prepare: all.find(({ prepare }) => prepare)?.prepare,
       doubt: all.find(({ doubt }) => doubt)?.doubt,
     };
   }
@@ -106,7 +131,7 @@ export class Lineage {
     const doubt = [...inForce.map((owners) => owners.of(table)), ...parents].find((each) => each.doubt)?.doubt;
     // A row that is some tenant's by other means needs no key for the environment.
     const first =
-      inForce.length > 0 ? this.all.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
+      inForce.length > 0 ? this.leaders.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
     const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
     const filters = new LinkFilters(this.input);
     return {
@@ -119,6 +144,7 @@ export class Lineage {
       reads: isTooLarge ? [] : reads,
       sharesRows: parents.some(({ sharesRows }) => sharesRows),
       hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
+      prepare: parents.find(({ prepare }) => prepare)?.prepare,
       doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
     };
   }

@@ -3,7 +3,7 @@ import type { Sql } from '../../../pipeline/guard';
 import { joinParts } from '../../../sql/edits';
 import { exactPath, type Path, quoteName, writePath } from '../../../sql/names';
 import type { DataGuardError } from '../../../support/data-guard.error';
-import type { Access, Filter, PolicyInput } from '../rows/policy';
+import type { Access, Filter, PolicyInput, TableRule } from '../rows/policy';
 import { isStoredIn } from './heirs';
 import { isAmbiguous, type Key } from './keys';
 import { gatheringKeyOf } from './listing';
@@ -21,6 +21,7 @@ export interface Sight {
   readonly sharesRows: boolean;
   /** A row may pass with a key that is not set. */
   readonly hasOptionalKey: boolean;
+  readonly prepare?: TableRule['prepare'];
   readonly doubt?: () => DataGuardError;
 }
 

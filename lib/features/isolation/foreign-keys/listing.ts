@@ -49,6 +49,9 @@ function equatedIn(script: Script, span: Span): string[] {
     );
 }
 
+export const readsHistory = (script: Script, { span }: TableRef): boolean =>
+  /\bSYSTEM_TIME\b/i.test(textOf(script, span));
+
 const onlyReads = perScript(({ blocks, locksRows }) => !locksRows && blocks.every(({ type }) => type === 'select'));
 
 /** Whether the statement only reads, and does not look the table's rows up by one of its keys. */
@@ -60,7 +63,7 @@ export function isListing(
 ): boolean {
   const block = script && onlyReads(script) ? blocksAt(script, ref.span.from)[0] : undefined;
   // MariaDB's past rows are not among those that the keys find now.
-  if (!script || !block || /\bSYSTEM_TIME\b/i.test(textOf(script, ref.span))) return false;
+  if (!script || !block || readsHistory(script, ref)) return false;
   const restricts = ({ side, left, right }: Join): boolean =>
     side !== 'full' && (side === 'inner' || tablesOf(side === 'left' ? right : left).includes(ref));
   const joins = joinsOf(block.from).filter(restricts);

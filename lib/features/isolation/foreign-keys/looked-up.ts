@@ -5,6 +5,7 @@ import { unbracket } from '../../../sql/token';
 import type { Rewrite } from '../rows/rewrite';
 import type { Part } from './key-cells';
 import { isAmbiguous } from './keys';
+import { readsHistory } from './listing';
 import type { Target } from './target';
 
 /**
@@ -30,7 +31,8 @@ export function isLookedUp(
     return false;
   const ref =
     select.from?.type === 'table' && !select.from.isCte && !select.from.columnAliases ? select.from : undefined;
-  if (!ref || catalog.find(ref.path) !== key.parent) return false;
+  // One of MariaDB's past rows may have been the caller's, while its id is now another's.
+  if (!ref || catalog.find(ref.path) !== key.parent || readsHistory(script, ref)) return false;
   const item = operandOf(script, select.items[0].value);
   const isOwn = item.type === 'column' && (!item.qualifier || resolve(script, [item.qualifier]) === ref);
   return isOwn && catalog.isColumn(parentColumn, item.column);

@@ -14,6 +14,11 @@ export interface Ownership {
   readonly doubt?: () => DataGuardError;
 }
 
+/** The keys that may own. A root has the policy's column. */
+export interface Candidates extends Ownership {
+  readonly isRoot?: boolean;
+}
+
 const NONE: Ownership = { keys: [] };
 
 export const isToItself = ({ table, parent }: Key): boolean => parent !== undefined && shows(parent, table);
@@ -44,18 +49,19 @@ function picked(table: Table, keys: readonly Key[], names: readonly string[]): O
 
 /** Tells which keys of a table lead to one that has the column of one policy. */
 export class Owners {
-  private readonly candidates = new Map<Table, Ownership | 'root'>();
+  private readonly candidates = new Map<Table, Candidates>();
   private readonly distances = new Map<Table, number>();
   private readonly owners = new Map<Table, Ownership>();
 
   constructor(
     readonly policy: RowPolicy,
+    readonly name: string,
     private readonly keys: Keys,
-    private readonly input: PolicyInput,
+    protected readonly input: PolicyInput,
   ) {}
 
   hasColumn(table: Table): boolean {
-    return this.candidatesOf(table) === 'root';
+    return this.candidatesOf(table).isRoot === true;
   }
 
   of(table: Table): Ownership {
@@ -71,7 +77,7 @@ export class Owners {
     if (known !== undefined) return known;
     const isEnd = (table: Table | undefined): boolean => {
       const candidates = table && this.candidatesOf(table);
-      return !candidates || candidates === 'root' || candidates.doubt !== undefined;
+      return !candidates || candidates.isRoot || candidates.doubt !== undefined;
     };
     let distance = Infinity;
     for (const [table, steps] of this.ancestorsOf(start, () => true)) {
@@ -85,7 +91,6 @@ export class Owners {
 
   private choose(table: Table): Ownership {
     const candidates = this.candidatesOf(table);
-    if (candidates === 'root') return NONE;
     if (candidates.doubt) return candidates;
     const leading = candidates.keys.filter((key) => this.distanceOf(key.parent) < Infinity && !this.closesCycle(key));
     const keys = leading.filter((key) => !key.isPolymorphic);
@@ -114,24 +119,34 @@ export class Owners {
     const found = new Map([[start, 0]]);
     for (const [table, steps] of found) {
       yield [table, steps];
-      const candidates = table ? this.candidatesOf(table) : 'root';
-      for (const key of candidates === 'root' ? [] : candidates.keys)
+      for (const key of table ? this.candidatesOf(table).keys : [])
         if (!found.has(key.parent) && follows(key)) found.set(key.parent, steps + 1);
     }
   }
 
-  private candidatesOf(table: Table): Ownership | 'root' {
-    const candidates = this.candidates.get(table) ?? this.findCandidates(table);
+  private candidatesOf(table: Table): Candidates {
+    const { call, catalog } = this.input;
+    const candidates =
+      this.candidates.get(table) ??
+      (isExempt(table, call.settings.sharedTables, call, catalog) ? NONE : this.findCandidates(table));
     this.candidates.set(table, candidates);
     return candidates;
   }
 
-  private findCandidates(table: Table): Ownership | 'root' {
+  protected findCandidates(table: Table): Candidates {
+    return this.policy.rulesFor(table, this.input).length > 0
+      ? { keys: [], isRoot: true }
+      : this.possibleOwnersOf(table);
+  }
+
+  protected listedFor(table: Table): readonly string[] | undefined {
+    return entryFor(table, this.input.call.settings.foreignKeys?.parents ?? {}, this.input);
+  }
+
+  protected possibleOwnersOf(table: Table): Ownership {
     const { input } = this;
-    const { call, catalog } = input;
-    if (isExempt(table, call.settings.sharedTables, call, catalog)) return NONE;
-    if (this.policy.rulesFor(table, input).length > 0) return 'root';
-    const listed = entryFor(table, call.settings.foreignKeys?.parents ?? {}, input);
+    const { call } = input;
+    const listed = this.listedFor(table);
     if (!listed && hidesKeys(table)) return { keys: [], doubt: () => keysNotKnown(table) };
     const all = listed?.length === 0 ? [] : this.keys.of(table).filter((key) => !isToItself(key));
     const actors = actorColumnsOf(call.settings).map((name) => configuredColumn(table, name));

@@ -1,14 +1,15 @@
 import { type Column, isOneOf, primaryKeyOf, type Table } from '../../../catalog/table';
-import { exactPath } from '../../../sql/names';
-import type { Insert, TableRef, Update } from '../../../sql/structure';
+import { exactPath, quoteName } from '../../../sql/names';
+import type { Insert, Update } from '../../../sql/structure';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { Access, Filter, TableRule } from '../rows/policy';
+import { inList } from '../rows/in-list';
+import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../rows/policy';
 import { Protection } from '../rows/protection';
 import type { Rewrite } from '../rows/rewrite';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
 import type { Lineage } from './lineage';
 import { NewRows, savedRowsOf } from './new-rows';
-import { allOf, ParentRows } from './parent-rows';
+import { allOf, anyOf, ParentRows } from './parent-rows';
 
 /** What one key of one write may point at. */
 export interface Target {
@@ -27,14 +28,6 @@ export interface Target {
 /** The database may put a number of its own in the place of NULL. */
 export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
   identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
-
-/** No alias that a data scope could name. */
-const UNNAMED: TableRef = {
-  type: 'table',
-  span: { from: 0, to: 0 },
-  path: [{ text: '', quoted: true, at: 0 }],
-  isCte: false,
-};
 
 export function rulesOfParent({ input }: Lineage, key: Key): readonly TableRule[] {
   if (!key.parent) throw keysNotKnown(key.table, key);
@@ -55,6 +48,8 @@ export interface Writing {
   readonly lineage: Lineage;
   readonly write: Insert | Update;
   readonly isChange: boolean;
+  /** Those of the written table's rules. */
+  readonly claims: readonly Bound[];
 }
 
 /** An insert writes to the table itself, and not to its heirs. */
@@ -66,23 +61,39 @@ function forOwnRows(key: Key): Key {
 const DEFERRED =
   ' That key can be deferred, but the guard checks it with each statement and not at the commit: insert the parent first.';
 
+/** A caller may name its own department, or itself, in a scope's column, even if the scope hides that row. */
+function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
+  const filter = filterOf(rules);
+  const claim = claims.find(({ column }) => key.columns.includes(column));
+  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).includes('dataScope'));
+  if (!filter || !claim || !isNarrowed) return filter;
+  const { dialect } = lineage.input.catalog;
+  const column = quoteName(key.parentColumns[key.columns.indexOf(claim.column)].name, dialect);
+  const rest = filterOf(rulesOfParent(lineage.unnarrowed, key));
+  return (qualifier, access) => {
+    const isClaimed = inList(dialect, [`${qualifier}.${column}`], claim.ids);
+    return anyOf([filter(qualifier, access), allOf(rest ? [isClaimed, rest(qualifier, access)] : [isClaimed])]);
+  };
+}
+
 /** Undefined where no row of the parent is hidden. */
-export function targetOf(
-  { rewrite, lineage, write, isChange }: Writing,
-  given: Key,
-  access: Access,
-  owns: boolean,
-): Target | undefined {
+export function targetOf(writing: Writing, given: Key, access: Access, owns: boolean): Target | undefined {
+  const { rewrite, lineage, write, isChange } = writing;
   const key = write.type === 'insert' ? forOwnRows(given) : given;
   const { input, names } = lineage;
   const all = rulesOfParent(lineage, key);
-  const heritable = all.filter(({ policy }) => input.policies.some(({ heritage }) => heritage?.name === policy));
+  const heritable = (): TableRule[] =>
+    rulesOfParent(lineage.unnarrowed, key).filter(({ policy }) =>
+      input.policies.some(({ heritage }) => heritage?.name === policy),
+    );
   // A closure must link a node to all its ancestors, also those outside a data scope.
-  const rules = key.isClosure ? heritable : all;
+  const filter = key.isClosure ? filterOf(heritable()) : orClaimed(writing, key, all);
   const parent = key.parent as Table;
-  const filter = filterOf(rules);
-  if (!filter) return void rewrite.consulted.push(...all.filter(({ lifted }) => lifted));
-  rewrite.consulted.push(...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] });
+  const consulted = filter
+    ? [...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] }]
+    : all.filter(({ lifted }) => lifted);
+  if (consulted.length > 0) rewrite.consulted.push({ table: parent, rules: consulted });
+  if (!filter) return undefined;
   const rowsOf = (by: Filter | undefined): ParentRows => new ParentRows(input, key, by, access, rewrite.script);
   const rows = rowsOf(filter);
   return {
@@ -91,7 +102,7 @@ export function targetOf(
     rows,
     newRows: NewRows.of(rewrite, write, isChange, key, names.logicalNameOf(parent.name) ?? parent.name),
     // A custom policy may hide a row that the save has just inserted.
-    rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(filterOf(heritable)) : rows,
+    rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(filterOf(heritable())) : rows,
     mustBeSole: (owns || typeof key.pins === 'object') && isAmbiguous(key),
     takesNull: isChange || !key.columns.some((column) => isNumbered(key.table, column)),
     violation: () =>

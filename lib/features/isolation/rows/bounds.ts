@@ -19,14 +19,19 @@ export function enforceBounds(
   current?: (column: Column) => string,
 ): void {
   if (!rule.bounds) return;
-  const all = rule.bounds.map((bound) => ({ ...bound, cell: cellOf(bound.column) }));
+  const all = rule.bounds.map((bound) => {
+    const cell = cellOf(bound.column);
+    return { ...bound, cell: cell?.isRestored ? undefined : cell };
+  });
   if (current && all.every(({ cell }) => !cell)) return;
   // A default is not known here, so it never counts as being in bounds.
   const terms = all.filter(({ cell }) => (cell ? !cell.isDefault : current !== undefined));
   const violation = violationOf(rule);
   if (terms.every(({ cell }) => cell?.known)) {
+    // Taken now, as a later check may go into the cell, whose value then no longer counts as known.
+    const values = terms.map(({ cell }) => cell?.known);
     rewrite.checks.push((binding) => {
-      const holds = terms.some(({ column, ids, cell }) => isAmong(column, cell?.known?.(binding), ids(binding)));
+      const holds = terms.some(({ column, ids }, at) => isAmong(column, values[at]?.(binding), ids(binding)));
       if (!holds) throw violation();
     });
     return;

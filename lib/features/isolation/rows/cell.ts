@@ -10,6 +10,8 @@ export class Cell {
   isChanged = false;
   /** It is `VALUES(column)`: a value of the row that an upsert could not insert. */
   isProposed = false;
+  /** Whatever the caller has assigned, it gives the value that the row has. */
+  isRestored = false;
 
   private constructor(
     readonly operand: Operand,

@@ -1,7 +1,9 @@
 import type { Catalog } from '../../../catalog/catalog';
 import type { Column, Table } from '../../../catalog/table';
+import type { Rules } from '../../../context/context';
 import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import type { Warning } from '../../../pipeline/events';
 import type { Feature, Keep } from '../../../pipeline/feature';
 import type { Contribution, PlanInput, Sql, Value } from '../../../pipeline/guard';
 import type { Insert, Script, TableRef, Update } from '../../../sql/structure';
@@ -90,6 +92,8 @@ export interface TableRule {
   /** What must hold for columns that the database computes. `Protection` moves these out of `stamps`. */
   readonly computed?: readonly Stamp[];
   readonly bounds?: readonly Bound[];
+  /** Ids that the caller may put in a column, even where it is a key to a row that this policy hides. */
+  readonly claims?: readonly Bound[];
   readonly violation?: () => DataGuardError;
   readonly prepare?: Contribution['prepare'];
   /** A decorator has lifted the filter, or widened it. */
@@ -105,6 +109,27 @@ export interface PolicyInput extends Omit<PlanInput, 'script'> {
   readonly policies: readonly RowPolicy[];
 }
 
+/** A table that a statement names, whether or not it has rules. */
+export interface MetTable {
+  readonly table: Table;
+  readonly ref: TableRef;
+  readonly rules: readonly TableRule[];
+}
+
+/** How a policy that does not say whose a row is passes from a table to those that belong to it. */
+export interface Following {
+  readonly name: string;
+  isInForce(call: Call): boolean;
+  /** For a table that it would reach if it were in force. */
+  warningFor(table: Table): Warning;
+  /** Whether the table is left alone in this call, whatever it belongs to. */
+  passesOver(table: Table, input: PolicyInput): boolean;
+  /** Those by which it narrows the table itself. */
+  columnsOf(table: Table, input: PolicyInput): readonly Column[];
+  /** Whether a column of the table's says whose its rows are. */
+  standsAlone(table: Table, input: PolicyInput): boolean;
+}
+
 export interface RowPolicy {
   /** Tells apart the calls that get different rules. Empty when the policy does not hold in the call. */
   shape(call: Call): string;
@@ -114,6 +139,13 @@ export interface RowPolicy {
   rulesFor(table: Table, input: PolicyInput, ref?: TableRef): readonly TableRule[];
   /** Set for a policy that a table without its column can inherit. */
   readonly heritage?: { readonly name: string; isLifted(table: Table, input: PolicyInput): boolean };
+  readonly following?: Following;
+  /** For a policy that holds only under a decorator: the rules under which it holds for every table that it can. */
+  readonly askedBy?: Rules;
+  /** The mistakes in set-up that the tables of a data source show by themselves. */
+  readonly warningsFor?: (tables: readonly Table[], input: PolicyInput) => Warning[];
+  /** A mistake in set-up that a statement on the table shows. */
+  readonly warningOf?: (met: MetTable, input: PolicyInput) => Warning | undefined;
   /** Throws if the call's rules make no sense on this database. */
   validate?(input: PlanInput): void;
 }
@@ -122,6 +154,14 @@ export interface PolicyFeature extends Feature {
   /** Undefined while it is off. */
   policy(settings: Settings, keep: Keep): RowPolicy | undefined;
 }
+
+/** Stands for a table that the guard reads by itself, under no alias that a data scope could name. */
+export const UNNAMED: TableRef = {
+  type: 'table',
+  span: { from: 0, to: 0 },
+  path: [{ text: '', quoted: true, at: 0 }],
+  isCte: false,
+};
 
 export const NO_RULES: readonly TableRule[] = [];
 

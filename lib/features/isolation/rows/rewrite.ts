@@ -30,8 +30,8 @@ export class Rewrite {
   readonly aborts: (() => DataGuardError)[] = [];
   /** It has an abort that is not known to hold under IGNORE. */
   isStrict = false;
-  /** The rules of tables that a check reads. */
-  readonly consulted: TableRule[] = [];
+  /** The tables that a check reads. */
+  readonly consulted: RuledTable[] = [];
   private readonly shared = new Map<object, Sql[]>();
 
   constructor(

@@ -1,15 +1,16 @@
 import { names } from '../../../options/field';
 import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
+import type { GuardEvent } from '../../../pipeline/events';
 import type { Feature } from '../../../pipeline/feature';
 import type { Contribution, Guard, PlanInput } from '../../../pipeline/guard';
 import type { Path } from '../../../sql/names';
 import { assignedTablesOf } from '../../../sql/sources';
-import type { Select, TableRef, Write } from '../../../sql/structure';
+import type { Select, Write } from '../../../sql/structure';
 import { placeFilters } from './filters';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
-import { policiesOf, type PolicyFeature, type RowPolicy } from './policy';
+import { type MetTable, policiesOf, type PolicyFeature, type RowPolicy } from './policy';
 import { Protection } from './protection';
 import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
@@ -24,8 +25,8 @@ declare module '../../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-function ruledTables({ script, catalog }: PlanInput, protection: Protection): Map<TableRef, RuledTable> {
-  const ruled = new Map<TableRef, RuledTable>();
+function metTables({ script, catalog }: PlanInput, protection: Protection): MetTable[] {
+  const met: MetTable[] = [];
   for (const ref of script.tables) {
     const table = ref.isCte && !ref.mayBeTable ? undefined : catalog.find(ref.path);
     if (!table) continue;
@@ -36,9 +37,26 @@ function ruledTables({ script, catalog }: PlanInput, protection: Protection): Ma
     if (ref.isCte && rules.some((rule) => rule.filter)) {
       throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
     }
-    if (rules.length > 0 && !ref.isCte) ruled.set(ref, { table, rules });
+    if (!ref.isCte) met.push({ table, ref, rules });
   }
-  return ruled;
+  return met;
+}
+
+function warningsOf(met: readonly MetTable[], protection: Protection): GuardEvent[] {
+  const { input } = protection;
+  const all = input.policies.flatMap(({ warningOf }) =>
+    warningOf ? met.flatMap((each) => (protection.isShared(each.table) ? [] : (warningOf(each, input) ?? []))) : [],
+  );
+  return [...new Map(all.map((warning) => [warning.message, { ...warning, type: 'warning' as const }])).values()];
+}
+
+/** One for each policy that a decorator has lifted, with the tables that it would have filtered or checked. */
+function bypassesOf(tables: readonly RuledTable[]): GuardEvent[] {
+  const byPolicy = new Map<string, Set<string>>();
+  for (const { table, rules } of tables)
+    for (const { policy } of rules.filter(({ lifted }) => lifted))
+      byPolicy.set(policy, (byPolicy.get(policy) ?? new Set<string>()).add(table.name));
+  return [...byPolicy].map(([policy, names]) => ({ type: 'bypass', kind: `skip_${policy}`, tables: [...names] }));
 }
 
 function guardBlock(rewrite: Rewrite, block: Select | Write): void {
@@ -84,9 +102,11 @@ function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
 
 const policiesBySettings = new WeakMap<Settings, readonly RowPolicy[]>();
 
+export const policiesOn = (settings: Settings): readonly RowPolicy[] => policiesBySettings.get(settings) as RowPolicy[];
+
 /** The policies that hold in a call, of those that are on under its settings or under the given ones. */
 export function policiesFor(call: Call, settings = call.settings): RowPolicy[] {
-  return (policiesBySettings.get(settings) as RowPolicy[]).filter((policy) => policy.shape(call) !== '');
+  return policiesOn(settings).filter((policy) => policy.shape(call) !== '');
 }
 
 function rowGuard(policies: readonly RowPolicy[]): Guard {
@@ -105,18 +125,21 @@ function rowGuard(policies: readonly RowPolicy[]): Guard {
       for (const policy of active) policy.validate?.(input);
       const protection = new Protection(active, input);
       refuseUnreadable(input, protection);
-      const ruled = ruledTables(input, protection);
-      if (ruled.size === 0) return undefined;
+      const met = metTables(input, protection);
+      const warnings = warningsOf(met, protection);
+      const ruled = new Map(met.filter(({ rules }) => rules.length > 0).map((each) => [each.ref, each]));
+      if (ruled.size === 0) return warnings.length > 0 ? { events: warnings } : undefined;
 
       const rewrite = new Rewrite(input, ruled);
       for (const block of input.script.blocks) guardBlock(rewrite, block);
       refuseUnfilterable(rewrite);
       keepOutputNames(rewrite);
-      const rules = [...ruled.values()].flatMap((table) => table.rules).concat(rewrite.consulted);
+      const tables = [...ruled.values(), ...rewrite.consulted];
+      const rules = tables.flatMap((table) => table.rules);
       const reads = rules.flatMap((rule) => rule.reads ?? []);
       return {
         acted: policiesThatActed(rewrite),
-        lifted: [...new Set(rules.filter((rule) => rule.lifted).map((rule) => rule.policy))],
+        events: [...bypassesOf(tables), ...warnings],
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
         probes: rewrite.probes,

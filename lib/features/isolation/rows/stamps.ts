@@ -75,7 +75,8 @@ export function stampChange(
   const own = rewrite.bound(column, value);
   if (mode === 'free') return;
   if (mode === 'overwrite') return stamp.sql ? cell.set(rewrite.typed(column, [stamp.sql])) : cell.set(own, value);
-  if (mode === 'restore') return cell.set([current]);
+  cell.isRestored = mode === 'restore';
+  if (cell.isRestored) return cell.set([current]);
   if (cell.isDefault) throw violationOf(rule)();
   if (cell.known) checkAccepted(rewrite, cell.known, stamp, rule, false);
   if (cell.known && mode === 'verify') return cell.set(own, value);

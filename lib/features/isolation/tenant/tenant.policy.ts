@@ -1,5 +1,5 @@
 import { type Column, primaryKeyOf, type Table } from '../../../catalog/table';
-import { readsFurtherTenants } from '../../../context/principal';
+import { HOW_TO_GIVE_PRINCIPAL, readsFurtherTenants } from '../../../context/principal';
 import { type Call, isExempt, serialOf } from '../../../pipeline/call';
 import type { Sql, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
@@ -29,7 +29,10 @@ function ownTenant(table: Table, column: Column): Value {
     throw new DataGuardError(
       'TENANT_MISSING',
       `Table "${table.name}" is isolated by tenant, and this call has none. ` +
-        'Return a tenantId from the principal option, or use guard.runAs() or @SkipTenant().',
+        (call.who.principal
+          ? 'Its principal has no tenantId. Give one in the principal option, @RunAs() or guard.runAs().'
+          : `It has no principal. ${HOW_TO_GIVE_PRINCIPAL}`) +
+        ' Work for all tenants goes under @SkipTenant().',
     );
   };
 }

@@ -3,7 +3,7 @@ import { type Counter, type Histogram, register } from 'prom-client';
 import { callerOf } from '../../../context/context';
 import { flag, text } from '../../../options/field';
 import { section } from '../../../options/schema';
-import type { Listener, Occasion } from '../../../pipeline/events';
+import { type Listener, type Occasion, UNGUARDED_STATEMENT } from '../../../pipeline/events';
 import type { Feature } from '../../../pipeline/feature';
 import { declaredOr, type Place } from '../../../pipeline/place';
 import { quietly } from '../../../support/log';
@@ -87,7 +87,7 @@ const listen: Listener = (event, occasion) => {
   else if (event.type === 'refusal') counter('refusals').labels(event.error.code).inc();
   else if (event.type === 'cut') counter('cuts').labels(callerLabel(occasion, event.place)).inc();
   else if (event.type === 'finding' && !event.isAdvice) counter('findings').labels(event.code).inc();
-  else if (event.type === 'bypass') counter('bypasses').labels(event.kind).inc();
+  else if (event.type === 'bypass' && event.kind !== UNGUARDED_STATEMENT) counter('bypasses').labels(event.kind).inc();
   else if (event.type === 'cache') counter('cache').labels(event.result).inc();
 };
 

@@ -17,9 +17,11 @@ interface StatementEvent {
   readonly bytes: number;
   /** Whether it ended in an error. */
   readonly failed: boolean;
+  /** Whether it was a stream, which is told of when it is over, with the rows that its reader has taken. */
+  readonly streamed: boolean;
 }
 
-/** What a refusal, a cut and a finding have in common. */
+/** What a refusal, a cut, a finding and a warning have in common. */
 interface Trouble {
   /** The cause and the remedy. */
   readonly message: string;
@@ -31,12 +33,13 @@ interface Trouble {
 
 /**
  * What `onEvent` is told, by `type`: a `statement`, a `refusal`, a read that the default limit has `cut`, a `bypass` of
- * isolation, or a `finding` that was let pass.
+ * isolation, a `finding` that was let pass, or a `warning` that a principal without scopes has reached no rows.
  */
 export type DataGuardEvent = { readonly context: GuardContext } & (
   | StatementEvent
   | (Trouble & { readonly type: 'refusal'; readonly code: DataGuardErrorCode })
   | (Trouble & { readonly type: 'cut'; readonly tables: readonly string[]; readonly rows: number })
-  | { readonly type: 'bypass'; readonly kind: string; readonly reason?: string }
+  | { readonly type: 'bypass'; readonly kind: string; readonly tables: readonly string[]; readonly reason?: string }
+  | (Trouble & { readonly type: 'warning'; readonly kind: 'noScopes'; readonly tables: readonly string[] })
   | (Trouble & { readonly type: 'finding'; readonly code: DataGuardErrorCode; readonly table: string })
 );

@@ -5,6 +5,7 @@ import { callback } from '../../../options/field';
 import type { GuardEvent, Listener, Occasion } from '../../../pipeline/events';
 import { tableNamesOf } from '../../../pipeline/facts';
 import type { Feature } from '../../../pipeline/feature';
+import { placeOf } from '../../../pipeline/place';
 import { log, messageOf } from '../../../support/log';
 import { contextOf } from '../../guard-context';
 import type { DataGuardEvent } from './on-event.api';
@@ -28,8 +29,21 @@ const frameFor = ({ who }: Occasion): Frame =>
 function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefined {
   const context = { ...contextOf(occasion), principal: snapshot(occasion.who.principal) };
   if (event.type === 'cache' || event.type === 'request') return undefined;
-  if (event.type === 'bypass') return { ...event, context };
-  if (event.type !== 'statement') {
+  if (event.type === 'bypass') return { ...event, tables: [...event.tables], context };
+  if (event.type === 'warning') {
+    if (event.kind !== 'noScopes') return undefined;
+    const { caller, text: place } = placeOf(occasion);
+    return {
+      type: 'warning',
+      kind: event.kind,
+      tables: [...event.tables],
+      message: event.message,
+      caller,
+      place,
+      context,
+    };
+  }
+  if (event.type !== 'statement' && event.type !== 'stream') {
     const where = { caller: event.place.caller, place: event.place.text, context };
     if (event.type === 'cut') return { ...event, ...where };
     if (event.type === 'finding')
@@ -38,7 +52,8 @@ function shown(event: GuardEvent, occasion: Occasion): DataGuardEvent | undefine
   }
   const { type, sending, milliseconds, rows, bytes, failed } = event;
   return {
-    type,
+    type: 'statement',
+    streamed: type === 'stream',
     milliseconds,
     rows,
     bytes,

@@ -18,7 +18,7 @@ declare module '../../../options/schema' {
 const MAX_ID_LENGTH = 128;
 
 function logStatement(event: GuardEvent, { parameters, redact }: Section<'queryLog'>): void {
-  if (event.type !== 'statement') return;
+  if (event.type !== 'statement' && event.type !== 'stream') return;
   const { sending, milliseconds, rows, affected, failed } = event;
   const { requestId } = sending.call.who.request ?? {};
   const count = sending.plan.facts.isRead ? rows : (affected ?? rows);

@@ -1,12 +1,8 @@
-import type { DataGuardReport, MetricsEndpoint } from './report.api';
+import { listed } from '../../../support/listed';
+import type { TableReport } from './report';
+import type { MetricsEndpoint } from './report.api';
 
-const MAX_LISTED = 12;
-
-export function listed(items: readonly string[], separator = ', ', most = MAX_LISTED): string {
-  return items.slice(0, most).join(separator) + (items.length > most ? ` and ${items.length - most} more` : '');
-}
-
-export function describeReport(report: DataGuardReport): string {
+export function describeReport(report: TableReport): string {
   const line = (label: string, text: string): string[] => (text ? [`  ${label}: ${text}`] : []);
   return [
     `Data source "${report.dataSource}" is guarded: ${report.guards.join(', ')}`,
@@ -24,7 +20,7 @@ export function describeReport(report: DataGuardReport): string {
   ].join('\n');
 }
 
-export function warningOf({ dataSource, wouldInherit }: DataGuardReport): string | undefined {
+export function warningOf({ dataSource, wouldInherit }: TableReport): string | undefined {
   if (wouldInherit.length === 0) return undefined;
   return (
     `In data source "${dataSource}", these tables belong to isolated ones but are not filtered through them: ` +
@@ -35,6 +31,6 @@ export function warningOf({ dataSource, wouldInherit }: DataGuardReport): string
 export function describeEndpoint({ path, servedBy, isOpen }: MetricsEndpoint): string {
   if (servedBy === 'application') return `Metrics are at GET ${path}, which is as open as the application leaves it.`;
   return isOpen
-    ? `Metrics are at GET ${path}, open to anyone whom the application's global guards let in. Set metrics.token.`
+    ? `Metrics are at GET ${path}, open to anyone whom the application's global guards let in. Set metrics.token, which then decides in their place.`
     : `Metrics are at GET ${path}, behind metrics.token.`;
 }

@@ -8,6 +8,16 @@ export interface MetricsEndpoint {
   isOpen: boolean;
 }
 
+/** A mistake in set-up that refuses nothing. */
+export interface SetupWarning {
+  /** Such as `tenantOff`, `envOff`, `severalOwners`, `noScopes`, `scopeColumn` or `scopeNotInherited`. */
+  kind: string;
+  /** The tables that it concerns. */
+  tables: string[];
+  /** The cause and the fix, as they are logged. */
+  message: string;
+}
+
 /** What the guard protects on one data source, and what it does not. */
 export interface DataGuardReport {
   /** The name of its Nest provider, or `default`. */
@@ -36,6 +46,8 @@ export interface DataGuardReport {
   missingKeyIndex: string[];
   /** As `table (columns)`. One tenant's value blocks it for all the others. Primary keys are not listed. */
   uniqueKeysWithoutTenant: string[];
+  /** What the tables show to be amiss, and what the statements of any data source have shown so far. */
+  warnings: SetupWarning[];
 }
 
 /** The start-up log of what is protected and what is not. */

@@ -6,9 +6,8 @@ import { describeKey, isIndexed } from '../../isolation/foreign-keys/keys';
 import { Lineage } from '../../isolation/foreign-keys/lineage';
 import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
 import { policiesOf } from '../../isolation/rows/policy';
-import { Protection } from '../../isolation/rows/protection';
-import { policiesFor } from '../../isolation/rows/rows.feature';
 import { observedIn } from '../observe/in-force';
+import { protectionsOf } from './protections';
 import type { DataGuardReport } from './report.api';
 
 function guardsOf(schema: Schema, settings: Settings): string[] {
@@ -19,19 +18,7 @@ function guardsOf(schema: Schema, settings: Settings): string[] {
   return [...sections, ...lists, ...(settings.tableNames ? ['tableNames'] : [])];
 }
 
-/** As if every custom policy held and, for the second, as if a scoped method were running. */
-export function protectionsOf(catalog: Catalog, given: Call): { always: Protection; underScope: Protection } {
-  const { settings } = given;
-  const unconditional = settings.policies.map(
-    (policy) => Object.create(policy, { when: { value: undefined } }) as typeof policy,
-  );
-  const call: Call = { ...given, settings: { ...settings, policies: unconditional } };
-  const scoped: Call = { ...call, rules: { dataScope: {} }, who: { principal: {} } };
-  const [always, underScope] = [call, scoped].map(
-    (each) => new Protection(policiesFor(each, settings), { call: each, catalog }),
-  );
-  return { always, underScope };
-}
+export type TableReport = Omit<DataGuardReport, 'metrics' | 'warnings'>;
 
 const TABLES_PER_STEP = 500;
 
@@ -42,7 +29,7 @@ export function* buildReport(
   catalog: Catalog,
   schema: Schema,
   given: Call,
-): Generator<void, DataGuardReport> {
+): Generator<void, TableReport> {
   const { settings } = given;
   const { always, underScope } = protectionsOf(catalog, given);
   const { call } = always.input;
@@ -52,7 +39,7 @@ export function* buildReport(
     ...settings.policies.map(({ name }) => name),
   ];
   const byPolicy = new Map(names.map((name) => [name, [] as string[]]));
-  const lists: Omit<DataGuardReport, 'dataSource' | 'guards' | 'observed' | 'metrics' | 'policies'> = {
+  const lists: Omit<TableReport, 'dataSource' | 'guards' | 'observed' | 'policies'> = {
     unprotected: [],
     inherited: [],
     wouldInherit: [],

@@ -1,8 +1,8 @@
 import type { Catalog } from '../../../catalog/catalog';
 import { configuredColumn, type Table } from '../../../catalog/table';
 import { type Call, isListed } from '../../../pipeline/call';
+import { listed } from '../../../support/listed';
 import { entryFor } from '../../isolation/rows/isolation-columns';
-import { listed } from './describe';
 
 /** How one option for an isolation column fits the tables of one data source. */
 export interface Fit {
@@ -16,7 +16,7 @@ export interface Fit {
   readonly misspelt: readonly string[];
 }
 
-const plain = (name: string): string => name.toLowerCase().replace(/[_\s-]/g, '');
+export const plain = (name: string): string => name.toLowerCase().replace(/[_\s-]/g, '');
 
 export function fitsOf(dataSource: string, tables: readonly Table[], catalog: Catalog, call: Call): Fit[] {
   const { tenant, env, sharedTables } = call.settings;

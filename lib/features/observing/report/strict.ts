@@ -3,9 +3,9 @@ import { type Table, withAncestors } from '../../../catalog/table';
 import { type Call, isListed } from '../../../pipeline/call';
 import { letPass } from '../../../pipeline/events';
 import { DataGuardError } from '../../../support/data-guard.error';
+import { listed } from '../../../support/listed';
 import { observedIn } from '../observe/in-force';
-import { listed } from './describe';
-import { protectionsOf } from './report';
+import { protectionsOf } from './protections';
 
 const START_UP = { caller: 'start-up', text: 'start-up' };
 

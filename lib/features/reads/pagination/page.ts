@@ -1,3 +1,5 @@
+import { origins } from './origins';
+
 /** A page by offset, with the total. */
 export interface Page<T> {
   /** The number of items on all pages. */
@@ -47,5 +49,8 @@ export function mapPage<P extends { list: unknown[] }, U>(
   page: P,
   map: (item: P['list'][number], index: number) => U,
 ): Omit<P, 'list'> & { list: U[] } {
-  return { ...page, list: page.list.map((item, index) => map(item, index)) };
+  const mapped = { ...page, list: page.list.map((item, index) => map(item, index)) };
+  const origin = origins.get(page);
+  if (origin) origins.set(mapped, origin);
+  return mapped;
 }

@@ -1,10 +1,13 @@
 import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
+import { currentContext } from '../../../context/frames';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { log } from '../../../support/log';
 import { completed, listInEnvelope } from './envelope';
-import type { PageRequest } from './page-request';
-import type { Pager } from './pager';
+import { checkPassedOn, nestedIn } from './nesting';
+import { origins } from './origins';
+import { PLAIN_NAMES, readPageRequest } from './page-request';
+import type { Offer, Pager } from './pager';
 import type { PageShape, PaginateOptions } from './pagination.api';
 import { sortOf } from './sort';
 
@@ -12,7 +15,9 @@ type AnyPage = Parameters<PageShape>[0];
 
 export interface PagedCall {
   readonly name: string;
-  readonly request: PageRequest;
+  readonly instance?: unknown;
+  /** Without one, the page is that which the caller asks for, or else the request. */
+  readonly query?: object;
   readonly options: PaginateOptions;
   /** Whether a guard that pages is known to be there. Otherwise the method's reads may be mocks. */
   readonly mustPage: boolean;
@@ -20,8 +25,6 @@ export interface PagedCall {
   readonly isResponse: boolean;
 }
 
-/** The pages that have been made, each with its guard's `pagination.shape`. */
-const pages = new WeakMap<object, PageShape | undefined>();
 /** The page behind each response that has another form. */
 const responses = new WeakMap<object, AnyPage>();
 
@@ -45,14 +48,14 @@ function listIn(result: unknown): unknown[] | undefined {
 }
 
 function responseOf(result: unknown, page: AnyPage, { options }: PagedCall): unknown {
-  const shape = options.shape ?? pages.get(page);
+  const shape = options.shape ?? (origins.get(page)?.shape as PageShape | undefined);
   const isOwn = !responses.has(result as object) && result !== page && !Array.isArray(result);
   const response = isOwn ? completed(result as object, page) : shape ? shape(page) : page;
   if (response !== page && typeof response === 'object' && response !== null) responses.set(response, page);
   return response;
 }
 
-function pageOf(result: unknown, { summary, settings }: Pager, { name }: PagedCall): AnyPage {
+function pageOf(result: unknown, { summary, settings, request }: Pager, { name }: PagedCall): AnyPage {
   const list = listIn(result) ?? listInEnvelope(result);
   if (!list) {
     throw new DataGuardError(
@@ -70,21 +73,35 @@ function pageOf(result: unknown, { summary, settings }: Pager, { name }: PagedCa
   };
   const page = { ...(summary ?? whole), list } as AnyPage;
   if (list.length > page.pageSize) warnOfLongList(name);
-  pages.set(page, settings?.pagination?.shape);
+  origins.set(page, { request, shape: settings?.pagination?.shape });
   return page;
+}
+
+function offerOf({ name, instance, query, options, isResponse }: PagedCall): Offer {
+  const own = { options, instance, isTyped: !isResponse };
+  if (query !== undefined) return { ...own, request: readPageRequest(query, PLAIN_NAMES) };
+  const { who, rules } = currentContext();
+  const open = rules.pager?.taken === false ? rules.pager : undefined;
+  const request =
+    open?.request ?? readPageRequest(who.request?.query ?? {}, who.request?.pageParameters || PLAIN_NAMES);
+  // A method's decorator beats that of its class.
+  const caller = instance !== undefined && open?.instance === instance ? open.caller : open;
+  return caller ? nestedIn(caller, { ...own, request }, name) : { ...own, request };
 }
 
 /** Offers a page to the reads of `work`, and makes a page of what it returns. */
 export async function runPaged(call: PagedCall, work: (pager: Pager) => unknown): Promise<unknown> {
-  const { name, request, options, mustPage, isResponse } = call;
+  const { name, options, mustPage, isResponse } = call;
+  const pager: Pager = { ...offerOf(call), taken: false };
   // A bad request is refused before the method does anything, where that can be told.
-  if (options.sortable) sortOf({ request, options }, []);
-  const pager: Pager = { request, options, taken: false };
+  if (pager.options.sortable) sortOf(pager, []);
   const returned = await work(pager);
   const result = isObservable(returned) ? await lastValueFrom(returned) : returned;
   const inner = responses.get(result as object);
+  const origin = origins.get(inner ?? (result as object));
+  if (origin) checkPassedOn(origin.request, pager, name);
   if (inner) return !isResponse ? inner : options.shape ? responseOf(result, inner, call) : result;
-  const isPage = pages.has(result as object);
+  const isPage = origin !== undefined;
   if (!isPage && !pager.summary && (mustPage || pager.settings?.pagination)) {
     throw new DataGuardError(
       'NOTHING_PAGED',

@@ -6,10 +6,19 @@ import type { Call } from '../../../pipeline/call';
 import type { PageRequest } from './page-request';
 import type { PaginateOptions } from './pagination.api';
 
-/** One call's offer to page a read. The first fitting read takes it. */
-export interface Pager {
+export interface Offer {
   readonly request: PageRequest;
   readonly options: PaginateOptions;
+  /** Its result has the type of one kind of page, and must be of that kind. */
+  readonly isTyped: boolean;
+  /** That of the decorated method. */
+  readonly instance?: unknown;
+  /** The outer offer that it has taken up. */
+  readonly caller?: Offer;
+}
+
+/** One call's offer to page a read. The first fitting read takes it. */
+export interface Pager extends Offer {
   taken: boolean;
   /** Those of the guard that a statement of the call has met, if any has. */
   settings?: Settings;

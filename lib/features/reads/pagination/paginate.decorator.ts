@@ -1,7 +1,6 @@
 import { createDecorator, type GuardDecorator, isLifecycleHook, type Method } from '../../../context/decorator';
 import { currentContext } from '../../../context/frames';
 import { activeGuards } from '../../../context/presence';
-import { PLAIN_NAMES, readPageRequest } from './page-request';
 import { runPaged } from './paged-call';
 import { checkedPaginateOptions } from './pager';
 import type { PaginateOptions } from './pagination.api';
@@ -33,14 +32,11 @@ export function Paginate(given: PaginateOptions = {}): GuardDecorator {
     annotate(_prototype, _key, { value: method }: TypedPropertyDescriptor<Method>) {
       if (method && !Reflect.hasMetadata(PAGINATED, method)) Reflect.defineMetadata(PAGINATED, options, method);
     },
-    async around({ name, proceed }) {
+    async around({ name, instance, proceed }) {
       const { request } = currentContext().who;
       if (request?.pageParameters === false) return proceed({}, true);
-      const pageRequest = readPageRequest(request?.query ?? {}, request?.pageParameters ?? PLAIN_NAMES);
       const mustPage = request !== undefined && activeGuards.size > 0;
-      return runPaged({ name, request: pageRequest, options, mustPage, isResponse: true }, (pager) =>
-        proceed({ pager }, true),
-      );
+      return runPaged({ name, instance, options, mustPage, isResponse: true }, (pager) => proceed({ pager }, true));
     },
   });
 }

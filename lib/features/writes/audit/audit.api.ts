@@ -21,6 +21,11 @@ export interface AuditConfig {
    * Default: `updated_at`. Variable: `DATA_GUARD_AUDIT_UPDATED_AT`.
    */
   updatedAt?: string | false;
+  /**
+   * Whether an update leaves the creator and the time of creation as they are, whatever it gives for them.
+   * Default: `false`. Variable: `DATA_GUARD_AUDIT_KEEP_CREATED`.
+   */
+  keepCreated?: boolean;
   /** Written in place of NULL when a call has no user. Default: none. Variable: `DATA_GUARD_AUDIT_SYSTEM_USER`. */
   systemUser?: string;
   /** Audits only these entities or tables, in place of all. Default: none. Variable: `DATA_GUARD_AUDIT_TABLES`. */

@@ -4,7 +4,7 @@ import { storableId } from '../../../catalog/values';
 import type { Id } from '../../../context/principal';
 import type { TableTarget } from '../../../context/table-target';
 import { TABLES } from '../../../options/decorator-fields';
-import { type Field, nameOrFalse, names, oneOf, text } from '../../../options/field';
+import { type Field, flag, nameOrFalse, names, oneOf, text } from '../../../options/field';
 import { section, type Settings } from '../../../options/schema';
 import { type Call, isListed } from '../../../pipeline/call';
 import type { Value } from '../../../pipeline/guard';
@@ -25,6 +25,7 @@ const options = {
     createdAt: nameOrFalse('created_at'),
     updatedBy: nameOrFalse('updated_by'),
     updatedAt: nameOrFalse('updated_at'),
+    keepCreated: flag(false),
     systemUser: text(undefined),
     tables,
     clock: oneOf('process', 'database'),
@@ -120,7 +121,8 @@ export const auditPolicy: RowPolicy = {
         // Milliseconds since 1970 are the same in every time zone.
         const isComputed = call.settings.audit?.clock === 'database' && value === clock && column.family !== 'integer';
         const sql = isComputed ? catalog.dialect.now(column.precision ?? 3) : undefined;
-        return { column, value: value(table, column), sql, onInsert: 'overwrite', onUpdate, onConflict };
+        const onChange = call.settings.audit?.keepCreated ? onConflict : onUpdate;
+        return { column, value: value(table, column), sql, onInsert: 'overwrite', onUpdate: onChange, onConflict };
       },
     );
     return stamps.length > 0 ? [{ policy: 'audit', stamps }] : NO_RULES;
