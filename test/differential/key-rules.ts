@@ -44,7 +44,15 @@ export function keyRules({ keys, seen, has, idOf }) {
     return !lacksOwner(row) && parents.every((parent) => parent && passes(parent, column, rows));
   }
 
+  /** An inherited data scope goes along every key by which a row inherits anything. */
+  function isInScope(row, rows, isOwnInScope) {
+    const owning = isolating.flatMap((column) => owningKeys(row.t, column)).filter((key) => isSet(row, key));
+    const parents = owning.map((key) => targetOf(row, key, rows));
+    return isOwnInScope(row) && parents.every((parent) => parent && isInScope(parent, rows, isOwnInScope));
+  }
+
   return {
+    isInScope,
     visibleAmong: (rows) => rows.filter((row) => isolating.every((column) => passes(row, column, rows))),
 
     /**

@@ -13,13 +13,13 @@ export interface Schema {
   /** Each table's rows, which are numbered from 1. */
   contents: fc.Arbitrary<Record<string, object[]>>;
   Generator: typeof Generator;
-  visibleAmong(rows);
+  visibleAmong(rows, scopeInherits);
   /** The same rules, as PostgreSQL's policies. */
   rowSecurity: string[];
   /** By dialect, the reasons for which the guard may refuse a valid write as unsafe. */
   declines?: Record<string, string[]>;
   /** The failure that a write must end in, given what it does to the copy. */
-  failureDue?(change): { verdict: string; accepts(error): boolean; isOptional?: boolean } | undefined;
+  failureDue?(change, scopeInherits): { verdict: string; accepts(error): boolean; isOptional?: boolean } | undefined;
 }
 
 export const principal = { tenantId: 1, userId: 7, scopes: [{ type: 'custom', deptIds: [1, 2] }, { type: 'self' }] };

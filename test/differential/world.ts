@@ -1,8 +1,8 @@
 import fc from 'fast-check';
-import { DataGuardError, DataScope } from 'nestjs-data-guard';
-import { beforeAll } from 'vitest';
+import { AllowFullTableWrite, DataGuardError, DataScope } from 'nestjs-data-guard';
 import { asSet } from '../support/cases';
 import { under, useDatabase } from '../support/harness';
+import { companionsFor } from './companions';
 import { statements } from './generator';
 import { ownColumns, principal, type Schema } from './schema';
 
@@ -29,6 +29,8 @@ const withRowSecurity = (schema: Schema) => [
   ]),
 ];
 
+/** The write limit refuses a write inside a WITH. */
+const uncountable = ({ sql }) => (sql.startsWith('WITH gone') ? AllowFullTableWrite() : []);
 const parsed = (texts) => texts.map((text) => JSON.parse(text));
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
@@ -51,7 +53,9 @@ export function useWorld(database, schema = ownColumns) {
     ...options,
     schema: [...tablesOf(schema, { tenant_id: '1', env: "'pre'" }), ...tuning],
   });
-  beforeAll(() =>
+  let companions: ReturnType<typeof companionsFor>;
+  const visibleAmong = (rows) => schema.visibleAmong(rows, companions.scopeInherits);
+  const guardWith = (chosen) =>
     guarded.use({
       tenant: true,
       env: { current: 'pre' },
@@ -59,8 +63,8 @@ export function useWorld(database, schema = ownColumns) {
       resultSize: { maxRows: 1e6, warnRows: 1e6, maxBytes: '1GB' },
       blockFullTableWrites: false,
       ...schema.options,
-    }),
-  );
+      ...(companions = chosen).options,
+    });
   const unguarded = (work) => guarded.guard.unguarded('test', work);
   const scope = DataScope();
 
@@ -69,7 +73,7 @@ export function useWorld(database, schema = ownColumns) {
     const literal = (value) => (typeof value === 'string' ? `'${value}'` : (value ?? 'NULL'));
     for (const [t, kept] of [
       [guarded, rows],
-      [copy, schema.visibleAmong(rows)],
+      [copy, visibleAmong(rows)],
     ]) {
       await t.empty(...[...tables].reverse());
       for (const table of tables) {
@@ -120,14 +124,16 @@ export function useWorld(database, schema = ownColumns) {
       return { verdict: 'collided', accepts: () => true };
     const proposed = [];
     for (const sql of proposals) proposed.push(...(await copy.raw(sql)));
-    return schema.failureDue?.({ before: parsed(visible), after: parsed(left), hidden: parsed(hidden), proposed });
+    const change = { before: parsed(visible), after: parsed(left), hidden: parsed(hidden), proposed };
+    return schema.failureDue?.(change, companions.scopeInherits);
   }
 
   async function isLikeRowSecurity(statement, { all }, result, left) {
-    const shown = asSet(schema.visibleAmong(parsed(left)));
+    const shown = asSet(visibleAmong(parsed(left)));
     // Row security refuses to write a row out of sight, which the guard allows when a key is cleared.
     if (left.some((text) => !all.includes(text) && !shown.includes(text))) return true;
-    const setUp = "SET LOCAL ROLE pg_monitor; SET LOCAL oracle.tenant = 1; SET LOCAL oracle.env = 'pre'";
+    const setUp = `SET LOCAL ROLE pg_monitor; SET LOCAL oracle.tenant = 1; SET LOCAL oracle.env = 'pre';
+      SET LOCAL oracle.inherits = ${companions.scopeInherits}`;
     const secured = await attempt(guarded, statement, unguarded, setUp);
     return same(secured.result, result) && same(secured.data, shown);
   }
@@ -139,7 +145,7 @@ export function useWorld(database, schema = ownColumns) {
     const expected = await attempt(copy, statement);
     if (expected.error) return { verdict: 'invalid' };
     const { result, data, error } = await attempt(guarded, statement, (work) =>
-      guarded.as(principal, () => under(scope, work)),
+      guarded.as(principal, () => companions.around(guarded.guard, scope, () => under(uncountable(statement), work))),
     );
     const failedWhole = error && same(data ?? start.all, start.all);
     if (failedWhole && isDeclined(error)) return { verdict: 'declined' };
@@ -188,6 +194,7 @@ export function useWorld(database, schema = ownColumns) {
     const faults = [];
     for (let batch = 0; batch < count / BATCH; batch++) {
       const draw = { seed: seed * 1_000_003 + batch };
+      await guardWith(companionsFor(draw.seed));
       await load(fc.sample(fc.noBias(schema.contents), { ...draw, numRuns: 1 })[0]);
       const [all, visible] = [await dump(guarded.dataSource), await dump(copy.dataSource)];
       const start = { all, visible, hidden: all.filter((text) => !visible.includes(text)) };
@@ -197,7 +204,8 @@ export function useWorld(database, schema = ownColumns) {
         const verdict = isDoubted ? await secondOpinion(statement, start) : first;
         tally[verdict] = (tally[verdict] ?? 0) + 1;
         const { sql, parameters } = statement;
-        if (!RIGHT.test(verdict)) faults.push({ verdict, batch, sql, parameters, error: error?.message });
+        if (!RIGHT.test(verdict))
+          faults.push({ verdict, batch, features: companions.names, sql, parameters, error: error?.message });
       }
     }
     return { tally, faults: faults.sort((a, b) => a.sql.length - b.sql.length) };

@@ -59,12 +59,13 @@ function keepConstraints(data) {
 }
 
 const inEnv = (alias) => `${alias}.env IN ('pre', 'all')`;
+const inScope = `(NOT current_setting('oracle.inherits')::boolean OR a.dept_id IN (1, 2) OR a.create_id = 7)`;
 const ofOurRoot = (child) =>
-  `EXISTS (SELECT FROM every_ta a WHERE a.id = ${child}.ta_id AND a.tenant_id = 1 AND ${inEnv('a')})`;
+  `EXISTS (SELECT FROM every_ta a WHERE a.id = ${child}.ta_id AND a.tenant_id = 1 AND ${inEnv('a')} AND ${inScope})`;
 const POLICIES = {
   ta: SCOPED_ROWS,
   tb: ofOurRoot('tb'),
-  tc: `tenant_id = 1 AND (ta_id IS NULL OR EXISTS (SELECT FROM every_ta a WHERE a.id = tc.ta_id AND ${inEnv('a')}))`,
+  tc: `tenant_id = 1 AND (ta_id IS NULL OR EXISTS (SELECT FROM every_ta a WHERE a.id = tc.ta_id AND ${inEnv('a')} AND ${inScope}))`,
   td: 'EXISTS (SELECT FROM tb WHERE tb.id = td.tb_id AND tb.part = td.tb_part)',
   te: `COALESCE(tb_id, tc_id) IS NOT NULL
     AND (tb_id IS NULL OR EXISTS (SELECT FROM tb WHERE tb.id = te.tb_id))
@@ -80,6 +81,10 @@ const rules = keyRules({
   idOf: ({ t, id }) => `${t} ${id}`,
 });
 
+const isOwnInScope = (row) => row.t !== 'ta' || isInScope(row);
+const inheritedAmong = (all, scopeInherits) =>
+  rules.visibleAmong(all).filter((row) => !scopeInherits || rules.isInScope(row, all, isOwnInScope));
+
 /** Most tables are isolated through their keys. `restricted` counts deletes that a constraint rightly stopped. */
 export const inherited: Schema = {
   columns: COLUMNS,
@@ -92,9 +97,9 @@ export const inherited: Schema = {
   options: { foreignKeys: true, sharedTables: ['ts'] },
   contents: fc.record(byTable(() => rows)).map(keepConstraints),
   Generator: KeyGenerator,
-  visibleAmong: (all) => rules.visibleAmong(all).filter((row) => row.t !== 'ta' || isInScope(row)),
+  visibleAmong: (all, scopeInherits) => inheritedAmong(all, scopeInherits).filter(isOwnInScope),
   rowSecurity: [
-    // A view reads as its owner, so the root's data scope does not reach the children.
+    // A view reads as its owner, so the root's data scope reaches the children only where their policy says so.
     'CREATE VIEW every_ta AS SELECT * FROM ta',
     'GRANT SELECT ON every_ta TO PUBLIC',
     // Which keys a write may set is for `failureDue` to say.
@@ -107,7 +112,7 @@ export const inherited: Schema = {
       'a key cannot be checked that has both VALUES() and a subquery',
     ],
   },
-  failureDue(change) {
+  failureDue(change, scopeInherits) {
     const proposed = change.proposed.filter(({ id }) => id !== null);
     if (rules.violates({ ...change, proposed })) return { verdict: 'violation', accepts: isViolation };
     const left = [...change.after, ...change.hidden];
@@ -115,7 +120,7 @@ export const inherited: Schema = {
       return { verdict: 'restricted', accepts: (error) => /foreign key constraint/i.test(error.message) };
     // A database that checks row by row may miss a row that the statement has just taken out of sight.
     // And an INSERT that plainly gives no owner may be refused unsent, though its SELECT has no row.
-    if (rules.violates({ ...change, reachable: rules.visibleAmong(left) }))
+    if (rules.violates({ ...change, reachable: inheritedAmong(left, scopeInherits) }))
       return { verdict: 'violation', accepts: isViolation, isOptional: true };
     return undefined;
   },

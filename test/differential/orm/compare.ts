@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import assert from 'node:assert/strict';
+import { companionsFor } from '../companions';
 import { isViolation } from '../key-rules';
 import { datasets } from './data';
 import { KEY_WRITES } from './key-writes';
@@ -110,6 +111,7 @@ async function compareSequence(world, model, calls, tally, faults) {
       faults.push({
         call: JSON.stringify(read ?? write),
         model: JSON.stringify({ ...model.spec, types }),
+        features: world.features,
         error: `${error.mode ?? ''} ${error}`.slice(0, 900),
       });
       return false;
@@ -131,7 +133,8 @@ export async function compareCalls(database, { modelCount, sequencesPerModel, se
       const model = buildModel(spec, database.dialect, number + seed);
       const sampling = { seed: seed * 100_003 + number, numRuns: sequencesPerModel, unbiased: true };
       const data = fc.sample(datasets, sampling);
-      let world = await openWorld(model, connections);
+      const companions = companionsFor(sampling.seed, spec.inherits && { scopeInherits: true });
+      let world = await openWorld(model, connections, companions);
       let isFresh = true;
       for (const [at, calls] of fc.sample(variant.sequences, sampling).entries()) {
         if (isFresh || at % SEQUENCES_PER_DATASET === 0) await world.reset(data[at]);
@@ -139,7 +142,7 @@ export async function compareCalls(database, { modelCount, sequencesPerModel, se
         isFresh = !(await compareSequence(world, model, calls, tally, faults));
         // After a difference the trees and the counters of ids may differ too.
         if (isFresh && calls.some(({ write }) => write))
-          world = await world.close().then(() => openWorld(model, connections));
+          world = await world.close().then(() => openWorld(model, connections, companions));
       }
       await world.close();
     }

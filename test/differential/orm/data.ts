@@ -31,6 +31,9 @@ export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Part, Tag, C
       score: among([1, 2, 3], picks[1]),
     }));
   const [owners, items, tags] = [dataset.owners, dataset.items, dataset.tags].map(common);
+  // The third tenant's owners become the caller's own, in a department outside its scope.
+  for (const owner of spec.isScoped ? owners : [])
+    Object.assign(owner, owner.tenantId === 3 ? { tenantId: 1, deptId: 2 } : { deptId: 1 });
   const refOf = (row) => row && { ...keyOf(1), ...row };
   const typed = (picks) => TYPED.map((name, at) => [name, () => among(types[at].literals, picks[at + 2]) ?? 'NULL']);
   const linked = items.map((item, at) => ({ ...item, owner: refOf(among(owners, dataset.items[at].picks[2])) }));
@@ -40,20 +43,24 @@ export function valuesOf({ keyOf, spec, types, Owner, Item, Gadget, Part, Tag, C
   });
   // Other tenants use the same ids.
   const namesakes =
-    spec.key === 'withTenant' ? range(OWNERS + 6, (n) => ({ ...keyOf(n), tenantId: 4, name: 'theirs' })) : [];
+    spec.key === 'withTenant'
+      ? range(OWNERS + 6, (n) => ({ ...keyOf(n), tenantId: 4, deptId: 1, name: 'theirs' }))
+      : [];
   const parts = range(PARTS, (n) => ({ ...keyOf(n), score: n % 3, item: items[dataset.items[n].picks[3] % ITEMS] }));
   // A key that dangles, and one that only its tenant tells from the caller's.
   if (spec.inherits) {
     linked[4].owner = { ...keyOf(MISSING), tenantId: 1 };
     linked[5].owner = namesakes[0] ?? linked[5].owner;
   }
+  // The copy could not hold a visible card of a hidden owner, for its constraint.
+  const cardOf = (owner) => ({ ...owner, owner, ...(owner.deptId === 2 && { tenantId: 3 }) });
   return {
     tables: [
       [Owner, [...namesakes, ...full]],
       [Item, linked.filter((_item, at) => at % 3 === 1)],
       [Gadget, linked.filter((_item, at) => at % 3 !== 1)],
       [Tag, tags],
-      [Card, owners.filter((_owner, at) => at % 3 === 0).map((owner) => ({ ...owner, owner }))],
+      [Card, owners.filter((_owner, at) => at % 3 === 0).map(cardOf)],
       ...(Part ? [[Part, parts]] : []),
     ],
     pairs: owners.flatMap((owner, at) =>

@@ -17,16 +17,18 @@ export const models = fc.record({
   hasInheritance: fc.boolean(),
   hasEagerCard: fc.boolean(),
   hasTenantDefault: fc.boolean(),
+  /** Owners are under a data scope. */
+  isScoped: fc.boolean(),
 });
 
 /**
  * The model without a tenant column on items and cards, nor on the parts that it adds to items. Every other one gets
- * a closure table, so that a short run has one too.
+ * a closure table and a data scope, so that a short run has those too.
  */
 export const isolatedThroughKeys = (spec, number) => ({
   ...spec,
   inherits: true,
-  ...(number % 2 === 0 && { tree: 'closure-table' }),
+  ...(number % 2 === 0 && { tree: 'closure-table', isScoped: true }),
 });
 
 const define = (name, base = class {}) => Object.defineProperty(class extends base {}, 'name', { value: name });
@@ -105,6 +107,7 @@ export function buildModel(spec, dialect, number) {
     'place',
     orm.Column(() => Place),
   );
+  if (spec.isScoped) decorate(Owner, 'deptId', orm.Column('int', { name: 'dept_id' }));
   decorate(Owner, 'goneAt', orm.DeleteDateColumn());
   decorate(
     Owner,

@@ -72,8 +72,8 @@ export function refereeOf(model, dataSource, tables, hiddenRows) {
   const idOf = (row) => `${row.t} ${primaryKeys[row.t].map((name) => row[name])}`;
   const { visibleAmong, violates } = keyRules({
     keys: keysOf(model, dataSource),
-    seen: { tenant_id: [1] },
-    has: (table) => ['owner', 'tag', 'node'].includes(table),
+    seen: { tenant_id: [1], ...(model.spec.isScoped && { dept_id: [1] }) },
+    has: (table, column) => (column === 'dept_id' ? ['owner'] : ['owner', 'tag', 'node']).includes(table),
     idOf,
   });
   /** The rows that writes have taken out of sight. The guarded database must still have them. */

@@ -1,4 +1,4 @@
-import { DataGuard, NoDefaultLimit } from 'nestjs-data-guard';
+import { DataGuard, DataScope, NoDefaultLimit } from 'nestjs-data-guard';
 import assert from 'node:assert/strict';
 import { DataSource } from 'typeorm';
 import { asSet } from '../../support/cases';
@@ -7,7 +7,7 @@ import { rowsOf, valuesOf } from './data';
 import { refereeOf } from './referee';
 
 export const LIMIT = 3;
-const CALLER = { tenantId: 1, userId: 2 };
+const CALLER = { tenantId: 1, userId: 2, deptId: 1, scopes: [{ type: 'dept' }] };
 const tablesOf = ({ Part }) => [...(Part ? ['part'] : []), 'card', 'owner_tag', 'item', 'tag', 'owner'];
 
 const SET_COUNTER = {
@@ -46,6 +46,7 @@ function sideOf(model, { manager, judged = (call) => call() }, isGuarded) {
     /** Plain TypeORM must be told the tenant. */
     row: (n, values) => ({
       ...(model.spec.key === 'increment' ? {} : model.keyOf(n)),
+      ...(model.spec.isScoped && { deptId: 1 }),
       ...values,
       ...(!isGuarded && { tenantId: 1 }),
     }),
@@ -109,7 +110,7 @@ async function plantTree({ manager }, { Node }, tenantId) {
 }
 
 /** A guarded database with every tenant's rows, and a plain one with only the caller's. */
-export async function openWorld(model, [whole, copy]) {
+export async function openWorld(model, [whole, copy], companions) {
   const open = (options) =>
     new DataSource({ ...options, entities: model.entities, synchronize: true, dropSchema: true }).initialize();
   const [guarded, plain] = [await open(whole), await open(copy)];
@@ -119,6 +120,7 @@ export async function openWorld(model, [whole, copy]) {
     audit: audit !== 'none',
     limit: { rows: LIMIT },
     ...(inherits && { foreignKeys: true }),
+    ...companions.options,
   });
   await guard.attach(guarded);
   const unguarded = (work) => guard.unguarded('test', work);
@@ -142,7 +144,9 @@ export async function openWorld(model, [whole, copy]) {
     ...(inherits && tree === 'closure-table' ? ['node_closure'] : []),
   ];
   const referee = inherits && refereeOf(model, plain, tables, () => hidden);
-  const visibleAmong = referee ? referee.visibleAmong : (rows) => rows.filter((row) => (row.tenant_id ?? 1) === 1);
+  const visibleAmong = referee
+    ? referee.visibleAmong
+    : (rows) => rows.filter((row) => (row.tenant_id ?? 1) === 1 && row.dept_id !== 2);
   const inAnyOrder = (rows) => asSet(comparable(rows));
   async function dumpGuarded() {
     const rows = await unguarded(() => rowsOf(guarded, tables));
@@ -159,9 +163,11 @@ export async function openWorld(model, [whole, copy]) {
       await Promise.all([unguarded(() => guarded.query(sql)), plain.query(sql)]);
     }
   }
-  const asCaller = (work) => guard.runAs(CALLER, work);
+  const scope = model.spec.isScoped && DataScope({ tables: [model.Owner] });
+  const asCaller = (work) => guard.runAs(CALLER, () => companions.around(guard, scope, work));
   return {
     guard,
+    features: companions.names,
     guarded: sideOf(model, guarded, true),
     plain: sideOf(model, referee || plain, false),
     referee,
@@ -172,7 +178,7 @@ export async function openWorld(model, [whole, copy]) {
       const values = valuesOf(model, dataset);
       await Promise.all([
         unguarded(() => fill(guarded, model, values, () => true)),
-        fill(plain, model, values, (row) => inherits || row.tenantId === 1),
+        fill(plain, model, values, (row) => inherits || (row.tenantId === 1 && row.deptId !== 2)),
       ]);
       if (referee) await referee.start();
       await alignCounters();
