@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { ScheduleModule } from '@nestjs/schedule';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { DataGuardModule, type DataGuardOptions } from 'nestjs-data-guard';
 import { AuthModule } from './auth/auth.module';
@@ -12,6 +13,9 @@ import { Activity, Customer, Item, Order, Shipment } from './entities/sales';
 import { activeCustomers } from './orders/active-customers.policy';
 import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
+import { ShipmentsRepository } from './shipping/shipments.repository';
+import { ShippingDigest } from './shipping/shipping-digest.job';
+import { ShippingController } from './shipping/shipping.controller';
 
 function guardOptions(directory: DirectoryService): DataGuardOptions {
   return {
@@ -22,9 +26,9 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     sharedTables: ['activity_1', 'activity_2'],
     // Code beats variables, so the default steps aside for one.
     env: process.env.DATA_GUARD_ENV_CURRENT ? {} : { current: 'prod' },
-    dataScope: { descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
+    dataScope: { inherit: true, descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
     policies: [activeCustomers],
-    audit: { createdBy: 'create_id' },
+    audit: { createdBy: 'create_id', keepCreated: true },
     lint: { noWhere: false },
     slowQuery: {},
     timeout: { cancelOnDisconnect: true },
@@ -40,9 +44,10 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     TypeOrmModule.forRootAsync({ useFactory: () => databaseOptions(process.env.DATABASE_URL?.trim()) }),
     TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity]),
     DataGuardModule.forRootAsync({ imports: [AuthModule], inject: [DirectoryService], useFactory: guardOptions }),
+    ScheduleModule.forRoot(),
     AuthModule,
   ],
-  controllers: [OrdersController, DemoController],
-  providers: [OrdersService, ScenariosService, SqlRecorder, Seeder],
+  controllers: [OrdersController, ShippingController, DemoController],
+  providers: [OrdersService, ShipmentsRepository, ShippingDigest, ScenariosService, SqlRecorder, Seeder],
 })
 export class AppModule {}

@@ -56,6 +56,18 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     expect((await get('POST /demo/children')).result).toEqual(await get('/shipments'));
   });
 
+  it("scopes shipments with their orders, through a custom repository's builder", async () => {
+    const search = async (login, text = '') => destinations((await get(`/shipments/search?text=${text}`, login)).list);
+    expect(await search('acme-admin')).toEqual(['Phoenix', 'Tucson', 'Albuquerque']);
+    expect([await search('acme-manager'), await search('acme-clerk')]).toEqual([['Albuquerque'], []]);
+    expect([await search('acme-admin', 'Tuc'), await search('acme-admin', 'Spring')]).toEqual([['Tucson'], []]);
+  });
+
+  it('runs its job once for each tenant, over all departments', async () => {
+    await says(/Acme has 3 shipments[^]*Globex has 2 shipments/);
+    expect(app.output()).not.toMatch(/has no scopes|inherit: true|before the guard/);
+  });
+
   it("ships the caller's own order, and no other", async () => {
     const ship = (orderId) => app.call('acme-admin', 'POST /shipments', { orderId, destination: 'Yuma' });
     const before = await everyShipment();
