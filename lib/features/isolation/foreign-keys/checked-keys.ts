@@ -77,8 +77,8 @@ export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }:
       : key.columns.some((column) => column.expression !== undefined || isSet(column));
 
   const keys = new Set([...checkableKeysOf(table, lineage), ...links.map(({ key }) => key)]);
-  // Only an UPDATE can reach the rows of an heir, and the key that those share with the rest is checked.
-  const written = [...keys].filter((key) => !key.isOfSome && isWritten(key));
+  // Only an UPDATE can reach the rows of an heir.
+  const written = [...keys].filter((key) => (!key.isOfSome || write.type === 'update') && isWritten(key));
   const sharing = links.filter(({ parent }) => parent.sharesRows).map(({ key }) => key);
   const isSoleSharing = (key: Key): boolean => sharing.length === 1 && sharing[0] === key;
   const hasSeveral = sharing.length > 1 && sharing.some(isWritten);

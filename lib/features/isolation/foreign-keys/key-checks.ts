@@ -9,6 +9,7 @@ import { isVolatile } from '../rows/formula';
 import type { RowCheck, WrittenRow } from '../rows/policy';
 import type { Rewrite, RuledTable } from '../rows/rewrite';
 import { checkedKeysOf, type CheckedKeys } from './checked-keys';
+import { isStoredIn } from './heirs';
 import { carrierOf, inOrder, type Part, partOf, storedValueOf, uncheckable } from './key-cells';
 import { KeyList } from './key-list';
 import { KeyTable } from './key-table';
@@ -135,7 +136,7 @@ export class KeyChecks implements RowCheck {
       if (earlier) return;
       this.lists.set(target, list);
       pointing = list.condition();
-      rewrite.probes.push({ condition: pointing, error: target.violation });
+      if (!target.key.isOfSome) rewrite.probes.push({ condition: pointing, error: target.violation });
     } else if (this.gathers && parts.every((part) => KeyTable.takes(part, rewrite.script))) {
       const earlier = this.tables.get(target);
       const table = earlier ?? new KeyTable(rewrite.dialect);
@@ -146,7 +147,11 @@ export class KeyChecks implements RowCheck {
       this.tables.set(target, table);
       pointing = table.forAll(parts, isRight);
     } else pointing = isRight(parts);
-    this.abortUnless(anyOf([...this.isKept(target, parts, row), pointing]), parts, target.violation);
+    this.abortUnless(
+      anyOf([...this.isKept(target, parts, row), ...this.isUnbound(target, row), pointing]),
+      parts,
+      target.violation,
+    );
   }
 
   private points({ key, rows, rowsForNew, newRows, mustBeSole }: Target, parts: readonly Part[], row: WrittenRow): Sql {
@@ -196,6 +201,11 @@ export class KeyChecks implements RowCheck {
     const before = comparison.ofStored(parts.map(({ column }) => [current(column)]));
     const after = comparison.ofWritten(this.valuesOf(key, parts));
     return [allOf(written.map((part) => [...before[parts.indexOf(part)], ' = ', ...after[parts.indexOf(part)]]))];
+  }
+
+  /** A further key of an heir does not bind the other rows that an UPDATE of its ancestor reaches. */
+  private isUnbound({ key: { isOfSome, binds = [] } }: Target, { qualifier }: WrittenRow): Sql[] {
+    return isOfSome && qualifier ? [['NOT (', ...isStoredIn(qualifier, binds, this.writing.rewrite.dialect), ')']] : [];
   }
 
   /** An upsert's update branch takes it from the row that was proposed, which is checked as an insert. */

@@ -71,7 +71,10 @@ const covers = (key: Key, other: Key): boolean =>
 
 function withPins(key: Key, constraints: readonly Key[]): Key {
   if (!key.parent?.hasHeirs) return key;
-  if (key.isConstraint && !key.binds) return { ...key, pins: 'only' };
+  // Each partition may have a constraint of its own, where their table has only a relation.
+  const bindsAll = (each: Key): boolean =>
+    each.isConstraint && !each.binds && each.parent === key.parent && covers(key, each);
+  if ([key, ...constraints].some(bindsAll)) return { ...key, pins: 'only' };
   const pins = constraints.flatMap((other): Pin[] =>
     other.isConstraint && other.binds?.length && covers(key, other)
       ? [{ from: other.binds, to: other.parent as Table }]

@@ -41,7 +41,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
     }
   }
-  new ComputedColumns(rewrite, { table, rules }, checks).check({ cellOf, current });
+  new ComputedColumns(rewrite, { table, rules }, checks).check({ cellOf, current, qualifier });
 
   for (const [column, cell] of cells) {
     cell.commit(rewrite);

@@ -61,6 +61,8 @@ export interface WrittenRow {
   readonly cellOf: (column: Column) => Cell | undefined;
   /** SQL for a column that an update leaves alone. Missing for an insert. */
   readonly current?: (column: Column) => string;
+  /** The name of the row that an update changes. */
+  readonly qualifier?: string;
   /** Where all rows of the insert are selected from a CTE, this gives its name for reading it once more. */
   readonly source?: () => string;
 }

@@ -1,11 +1,12 @@
+import { EntitySchema } from 'typeorm';
 import { expect, it } from 'vitest';
 import { databases, describeOn, named } from '../../../support/databases';
 import { expectRefusal, ids, useDatabase } from '../../../support/harness';
 
 const ON = { tenant: true, foreignKeys: true };
 
-function useSchema(database, schema) {
-  const t = useDatabase(database, { schema });
+function useSchema(database, schema, options = {}) {
+  const t = useDatabase(database, { schema, ...options });
   const seenBy = async (tenant, table) => ids(await t.as(tenant, () => t.query(`SELECT id FROM ${table} ORDER BY id`)));
   return Object.assign(t, {
     seen: async (table) => [await seenBy(1, table), await seenBy(2, table)],
@@ -51,6 +52,55 @@ describeOn(named('postgres', 'pglite'))('tables that INHERIT on both sides of a 
     await expectRefusal(t.query('UPDATE invoice SET id = id WHERE id = 1'), 'WRITE_LIMIT_EXCEEDED');
     await expectRefusal(change('invoice'), 'UNSAFE_STATEMENT');
     expect(await change('ONLY invoice')).toEqual([{ id: 1 }]);
+  });
+});
+
+describeOn(named('postgres', 'pglite'))('keys that only the parts of a table have, on $name', (database) => {
+  const id = { type: 'int', primary: true } as const;
+  const invoice = { type: 'many-to-one', target: 'invoice', joinColumn: { name: 'invoice_id' } } as const;
+  const entities = [
+    new EntitySchema({ name: 'invoice', columns: { id } }),
+    new EntitySchema({ name: 'line', columns: { id }, relations: { invoice } }),
+  ];
+  const schema = [
+    'CREATE TABLE invoice (id INT PRIMARY KEY, tenant_id INT); CREATE TABLE old_invoice () INHERITS (invoice)',
+    'INSERT INTO invoice VALUES (1, 1), (2, 2); INSERT INTO old_invoice VALUES (1, 2)',
+    'CREATE TABLE line (id INT, invoice_id INT) PARTITION BY RANGE (id)',
+    'CREATE TABLE line_1 PARTITION OF line (FOREIGN KEY (invoice_id) REFERENCES invoice) DEFAULT',
+    'INSERT INTO line VALUES (10, 1), (20, 2)',
+    'CREATE TABLE shop (id INT PRIMARY KEY, tenant_id INT); INSERT INTO shop VALUES (1, 1), (2, 2), (3, 1)',
+    'CREATE TABLE depot (id INT PRIMARY KEY, tenant_id INT); INSERT INTO depot VALUES (1, 1), (3, 2)',
+    'CREATE TABLE stock (id INT, place_id INT REFERENCES shop)',
+    'CREATE TABLE stored (FOREIGN KEY (place_id) REFERENCES depot) INHERITS (stock)',
+    'INSERT INTO stock VALUES (1, 1); INSERT INTO stored VALUES (2, 1)',
+  ];
+  const t = useSchema(database, schema, { entities, synchronize: false });
+
+  it("pin a relation to the parent's own rows, where every partition has the constraint", async () => {
+    await t.use(ON);
+    expect(await t.seen('line')).toEqual([[10], [20]]);
+  });
+
+  it("are checked in an UPDATE of the ancestor, for the heir's rows alone", async () => {
+    await t.use(ON);
+    await t.send(1, 'UPDATE stock SET place_id = ? WHERE id = 1', [3]);
+    await expectRefusal(t.send(1, 'UPDATE stock SET place_id = ? WHERE id = 2', [3]), 'REFERENCE_VIOLATION');
+    expect(await t.column('SELECT place_id FROM stock ORDER BY id')).toEqual([3, 1]);
+  });
+});
+
+describeOn(named('mariadb'))('a parent with history, on $name', (database) => {
+  const t = useSchema(database, [
+    'CREATE TABLE invoice (id INT PRIMARY KEY, tenant_id INT) WITH SYSTEM VERSIONING',
+    'CREATE TABLE line (id INT, invoice_id INT, FOREIGN KEY (invoice_id) REFERENCES invoice (id))',
+    'INSERT INTO invoice VALUES (1, 1)',
+    'UPDATE invoice SET tenant_id = 2',
+  ]);
+
+  it("takes no key from a row that was the caller's once", async () => {
+    await t.use(ON);
+    const insert = 'INSERT INTO line VALUES (1, (SELECT id FROM invoice FOR SYSTEM_TIME ALL))';
+    await expectRefusal(t.send(1, insert), 'REFERENCE_VIOLATION');
   });
 });
 
