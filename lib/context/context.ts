@@ -31,6 +31,7 @@ export interface RequestInfo {
   readonly response?: Response;
   /** The handler is an `@Sse()` or a GraphQL subscription, which lasts until one side ends it. */
   readonly sendsEvents?: boolean;
+  readonly isSubscription?: boolean;
   readonly unit: Unit;
 }
 

@@ -8,15 +8,10 @@ type Step = (this: Link, value?: unknown) => void;
 
 const inherited = (link: Link, name: string): Step => (Object.getPrototypeOf(link) as Record<string, Step>)[name];
 
-function isInside(frame: Frame): boolean {
-  for (let each: Frame | undefined = currentFrame(); each; each = each.parent) if (each === frame) return true;
-  return false;
-}
-
 function stepInFrame(name: string): Step {
   return function (value) {
     const [frame, step] = [this[FRAME] as Frame, inherited(this, name)];
-    return isInside(frame) ? step.call(this, value) : enter(frame, () => step.call(this, value));
+    return currentFrame() === frame ? step.call(this, value) : enter(frame, () => step.call(this, value));
   };
 }
 
@@ -25,8 +20,11 @@ const STEPS = { next: stepInFrame('next'), error: stepInFrame('error'), complete
 /** Each operator adds its subscriber to the one that it feeds. What `share()` has upstream is added to no one's. */
 function add(this: Link, teardown: unknown): void {
   const link = teardown as Partial<Link> | undefined;
-  if (typeof link?.next === 'function' && typeof link.add === 'function' && !link[FRAME])
-    Object.assign(following(link as Link, this[FRAME] as Frame), STEPS);
+  if (typeof link?.next === 'function' && typeof link.add === 'function' && !link[FRAME]) {
+    // A later interceptor may have subscribed it under a `runAs()` of its own.
+    const frame = currentFrame();
+    Object.assign(following(link as Link, frame.who.principal ? frame : (this[FRAME] as Frame)), STEPS);
+  }
   inherited(this, 'add').call(this, teardown);
 }
 
@@ -45,8 +43,12 @@ export function subscribedIn<T>(frame: Frame, source: Observable<T>): Observable
   return new Observable((subscriber) => source.subscribe(following(subscriber, frame)));
 }
 
-/** The iterator, with each step in the frame. Unlike a generator, it can be ended while a step is waiting. */
-export function iteratedIn(frame: Frame, source: AsyncIterator<unknown>): AsyncIterableIterator<unknown> {
+export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>
+  typeof (value as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator] === 'function';
+
+/** Its iterator, with each step in the frame. Unlike a generator, that can be ended while a step is waiting. */
+export function iteratedIn(frame: Frame, iterable: AsyncIterable<unknown>): AsyncIterableIterator<unknown> {
+  const source = enter(frame, () => iterable[Symbol.asyncIterator]());
   const steps: AsyncIterableIterator<unknown> = {
     next: (...value) => enter(frame, () => source.next(...value)),
     return:

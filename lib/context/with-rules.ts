@@ -4,7 +4,7 @@ import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
 import { currentFrame, enter, Frame } from './frames';
 import type { Patch } from './context';
-import { iteratedIn, subscribedIn } from './subscriptions';
+import { isAsyncIterable, iteratedIn, subscribedIn } from './subscriptions';
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
@@ -85,7 +85,10 @@ function settle(value: unknown, frame: Frame): unknown {
   const stream: unknown = value instanceof StreamableFile ? value.getStream() : value;
   if (stream instanceof Readable) followStream(stream, frame);
   const isGenerator = Object.prototype.toString.call(value) === '[object AsyncGenerator]';
-  return isGenerator ? followGenerator(value as AsyncGenerator<unknown>, frame) : value;
+  if (isGenerator) return followGenerator(value as AsyncGenerator<unknown>, frame);
+  // Elsewhere the caller may want more of such an object than its iterator.
+  const isEvents = frame.who.request?.isSubscription && !(value instanceof Readable) && isAsyncIterable(value);
+  return isEvents ? iteratedIn(new Frame(frame.parent, frame.patch, false), value) : value;
 }
 
 /** Runs the application's code under more rules, following a promise, an Observable, a stream or an async generator to its end. */

@@ -13,10 +13,10 @@ import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { catchError, map, Observable } from 'rxjs';
 import { bindEmitter } from '../context/emitters';
-import { enter, enterRequest, Frame } from '../context/frames';
+import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
 import type { RequestInfo, Unit } from '../context/context';
-import { iteratedIn, subscribedIn } from '../context/subscriptions';
+import { isAsyncIterable, iteratedIn, subscribedIn } from '../context/subscriptions';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
 import { parameterNames } from '../features/reads/pagination/page-request';
@@ -51,15 +51,8 @@ function isSubscription(context: ExecutionContext): boolean {
 }
 
 /** GraphQL asks a subscription for each event long after its handler is over. */
-function withEventsIn(frame: Frame, result: unknown): unknown {
-  const iterate = (result as Partial<AsyncIterable<unknown>> | undefined)?.[Symbol.asyncIterator];
-  return iterate
-    ? iteratedIn(
-        frame,
-        enter(frame, () => iterate.call(result)),
-      )
-    : result;
-}
+const withEventsIn = (frame: Frame, result: unknown): unknown =>
+  isAsyncIterable(result) ? iteratedIn(frame, result) : result;
 
 const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
@@ -112,7 +105,7 @@ export class PrincipalInterceptor implements NestInterceptor {
       return new Observable((subscriber) =>
         enterRequest(frame, scope, endOf(request, response), () => {
           const results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
-          const handling = isSubscription(context)
+          const handling = who.request.isSubscription
             ? results.pipe(map((result) => withEventsIn(frame, result)))
             : results;
           return this.units.measured(this.guard.runtime, frame, response, handling).subscribe(subscriber);
@@ -146,6 +139,7 @@ export class PrincipalInterceptor implements NestInterceptor {
       handler: context.getHandler().name,
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
       response,
+      isSubscription: isSubscription(context),
       sendsEvents:
         (timeout ?? budget) &&
         (isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)),

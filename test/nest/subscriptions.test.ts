@@ -1,12 +1,25 @@
 import { ApolloDriver } from '@nestjs/apollo';
-import { Controller, Get, Inject, Injectable, Sse, UnauthorizedException } from '@nestjs/common';
+import { Controller, Get, Inject, Injectable, Sse, UnauthorizedException, UseInterceptors } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { GraphQLModule, GraphQLSchemaHost, Resolver, Subscription } from '@nestjs/graphql';
 import { Interval, ScheduleModule } from '@nestjs/schedule';
 import { DataGuard, DataGuardModule, Paginate, SkipTenant } from 'nestjs-data-guard';
 import { EventEmitter, on } from 'node:events';
 import { createRequire } from 'node:module';
-import { concatMap, firstValueFrom, map, merge, NEVER, of, share, Subject, switchMap, take } from 'rxjs';
+import {
+  concatMap,
+  finalize,
+  firstValueFrom,
+  map,
+  merge,
+  NEVER,
+  Observable,
+  of,
+  share,
+  Subject,
+  switchMap,
+  take,
+} from 'rxjs';
 import { DataSource } from 'typeorm';
 import { describe, expect, it } from 'vitest';
 import { Post } from '../support/entities';
@@ -41,6 +54,9 @@ describe('a GraphQL subscription', () => {
     @Subscription('lifted') @SkipTenant() async *lifted() {
       yield* this.generated();
     }
+    @Subscription('both') @SkipTenant() both() {
+      return this.written();
+    }
     @Subscription('written') written() {
       const changes = on(events, 'changed');
       const next = async () => ({ value: await this.read((await changes.next()).value[0]) });
@@ -52,9 +68,10 @@ describe('a GraphQL subscription', () => {
     ['generated', 'one'],
     ['written', 'one'],
     ['lifted', 'one,two'],
+    ['both', 'one,two'],
   ])('%s runs as its subscriber, for any number of events', async (field, titles) => {
     const typeDefs =
-      'type Query { none: Int } type Subscription { generated: String, lifted: String, written: String }';
+      'type Query { none: Int } type Subscription { generated: String, lifted: String, written: String, both: String }';
     const { app, asOther } = await start(
       { imports: [GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs })], providers: [Posts] },
       { budget: { statements: 1, mode: 'throw' } },
@@ -102,6 +119,10 @@ describe.each(PLATFORMS)('an Observable that another tenant publishes to, on $pl
     @Sse('decorated') @SkipTenant({ tables: ['tag'] }) decorated() {
       return this.piped();
     }
+    @Sse('polling') polling() {
+      const timer = setInterval(() => under(SkipTenant(), () => changes.next()), 5);
+      return this.piped().pipe(finalize(() => clearInterval(timer)));
+    }
     @Sse('shared') shared() {
       return this.first(this.common);
     }
@@ -117,6 +138,29 @@ describe.each(PLATFORMS)('an Observable that another tenant publishes to, on $pl
     asOther(() => changes.next());
     const { body } = await response;
     expect(body.data ?? body).toMatch(expected);
+  });
+
+  it('runs as its subscriber also if that has started the publisher', async () => {
+    const { request } = await start({ controllers: [Posts] }, {}, adapter());
+    expect((await request('/polling', 1)).body).toMatch(/data: one\n/);
+  });
+
+  it('keeps the principal that a later interceptor has given', async () => {
+    @Injectable()
+    class AsSecond {
+      constructor(@Inject(DataGuard) private guard) {}
+      intercept(_context, next) {
+        return new Observable((observer) => this.guard.runAs({ tenantId: 2 }, () => next.handle().subscribe(observer)));
+      }
+    }
+    @Controller()
+    @UseInterceptors(AsSecond)
+    class Others extends Posts {}
+    const { request, asOther } = await start({ controllers: [Others] }, {}, adapter());
+    const response = request('/polled', 1);
+    await expect.poll(() => changes.observed).toBe(true);
+    asOther(() => changes.next());
+    expect((await response).body).toEqual({ data: 'two' });
   });
 
   it('still works as the publisher for a subscriber that is no one', async () => {

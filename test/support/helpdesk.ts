@@ -54,7 +54,11 @@ export const REPOSITORY_CHECKS = {
 
   async 'refuses a stale version'(tickets, column) {
     const ticket = await tickets.findOneBy({ id: 1 });
-    await expectRefusal(tickets.save(Object.assign(ticket, { subject: 'b', version: 1 })), 'OPTIMISTIC_LOCK_CONFLICT');
+    for (const options of [{}, { listeners: false }])
+      await expectRefusal(
+        tickets.save(Object.assign(ticket, { subject: 'b', version: 1 }), options),
+        'OPTIMISTIC_LOCK_CONFLICT',
+      );
     expect(await column('SELECT subject FROM ticket WHERE id = 1')).toEqual(['a']);
   },
 

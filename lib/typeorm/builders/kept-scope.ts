@@ -14,6 +14,11 @@ const RUNS = [
 /** These take another builder into the statement. */
 const TAKES = ['whereExists', 'andWhereExists', 'orWhereExists', 'addCommonTableExpression', 'valuesFromSelect'];
 
+/** Brackets and subqueries have builders of their own. */
+interface Part {
+  readonly parentQueryBuilder?: Part;
+}
+
 /** What each builder was made under, if that was any `@DataScope()`. */
 const narrowings = new WeakMap<object, Narrowing>();
 
@@ -54,8 +59,8 @@ export function keepNarrowing(source: Source, prototype: object): void {
   }
   override<object>(prototype, 'clone', (builder, proceed) => noteNarrowing(proceed() as object, builder));
   for (const name of TAKES) {
-    override<object, [object]>(prototype, name, (builder, proceed, [taken]) => {
-      add(builder, narrowings.get(taken));
+    override<Part, [object]>(prototype, name, (builder, proceed, [taken]) => {
+      for (let each: Part | undefined = builder; each; each = each.parentQueryBuilder) add(each, narrowings.get(taken));
       return proceed();
     });
   }

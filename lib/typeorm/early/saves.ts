@@ -86,8 +86,8 @@ export class EarlySaves {
     const isInSave = origin === 'persistence';
     if (silent || (isInSave ? !running?.isEarly : !isFromExecutor(hook))) return;
     const save = isInSave ? (running as Saving) : Saving.ofEarlyManager(source);
-    // Which of the four methods it is cannot be told. What is kept for a save does no harm to the others.
-    save.include(graphOf(source.dataSource, 'save', [target, entity]));
+    // Neither its method nor its options can be told. What is kept for a save without listeners harms no other.
+    save.include(graphOf(source.dataSource, 'save', [target, entity, { listeners: false }]));
     if (isInSave) return;
     emit(source.call(context), { type: 'warning', ...WARNING });
     goOnWith({ purpose: savingState(source, context, String(entity.constructor?.name))(save) });

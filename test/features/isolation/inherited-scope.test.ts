@@ -1,5 +1,5 @@
 import { DataScope, SkipTenant } from 'nestjs-data-guard';
-import { EntitySchema, Repository } from 'typeorm';
+import { Brackets, EntitySchema, Repository } from 'typeorm';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { databases } from '../../support/databases';
 import { expectRefusal, ids, sorted, under, useDatabase } from '../../support/harness';
@@ -127,6 +127,15 @@ describe.each(databases)('a data scope in ordinary code, on $name', (database) =
       [
         'a subquery',
         (builder) => t.repo(Ticket).createQueryBuilder('o').whereExists(builder.where('t.id = o.id')).getCount(),
+      ],
+      [
+        'a subquery in brackets',
+        (builder) =>
+          t
+            .repo(Ticket)
+            .createQueryBuilder('o')
+            .where(new Brackets((inner) => inner.whereExists(builder.where('t.id = o.id'))))
+            .getCount(),
       ],
     ])('holds in %s, wherever that is run', async (_name, count) => {
       expect([await as([], () => count(made())), await as(LIFTED, () => count(made()))]).toEqual([1, 1]);

@@ -86,6 +86,16 @@ describe.each(databases)('a mistake in set-up, on $name', (database) => {
   });
 });
 
+describe.each(databases)('a scope whose columns no table has, on $name', (database) => {
+  const t = useDatabase(database, { schema: ['CREATE TABLE ticket (id INT, department_id INT)'] });
+
+  it('is said to narrow nothing', async () => {
+    await t.use();
+    await t.as(AGENT, () => under(DataScope(), () => t.query('SELECT id FROM ticket')));
+    expect(logged(/narrows nothing, as no table has "dept_id" or "create_id"/)).toHaveLength(1);
+  });
+});
+
 describe('a list of environments', () => {
   const allowed = ['prod', 'pre'];
 

@@ -1,7 +1,7 @@
 import { mapPage, Paginate } from 'nestjs-data-guard';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { databases } from '../../support/databases';
-import { blog, Post } from '../../support/entities';
+import { blog, Post, Tag } from '../../support/entities';
 import { expectRefusal, ids, range, under, useDatabase } from '../../support/harness';
 
 describe.each(databases)('a page around a paged method, on $name', (database) => {
@@ -59,15 +59,39 @@ describe.each(databases)('a page around a paged method, on $name', (database) =>
 
   it("is refused where the inner call cannot give the caller's page", async () => {
     await expectRefusal(
+      page({ pageNo: 2 }, () => t.guard.paginate({ pageNo: 3 }, find)),
+      'NOT_PAGEABLE',
+    );
+    const afterLookup = () => t.repo(Tag).find().then(list());
+    await expectRefusal(page({ pageSize: 2 }, afterLookup), 'NOT_PAGEABLE', /name the entity/);
+    await expectRefusal(
       page({ pageNo: 2 }, () => t.guard.paginate({}, find)),
       'NOT_PAGEABLE',
-      /later page/,
+      /another page/,
     );
     await expectRefusal(
       page({}, () => t.guard.paginate(find, { mode: 'cursor' })),
       'NOT_PAGEABLE',
       /same mode/,
     );
+  });
+
+  it('leaves a paged list of another entity to itself', async () => {
+    for (const [entity, sortBy] of [
+      [undefined, 'id'],
+      [Tag, 'score'],
+    ]) {
+      const read = () => under(Paginate({ entity }), () => t.repo(Tag).find()).then(find);
+      expect(await page({ pageNo: 3, pageSize: 2, sortBy }, read, { entity: Post })).toMatchObject({
+        total: 5,
+        list: { length: 1 },
+      });
+    }
+  });
+
+  it("takes the caller's default sort by its public name", async () => {
+    const options = { sortable: { id: 'id', points: 'score' }, defaultSort: 'points' };
+    expect(ids((await page({ pageSize: 2 }, list({ sortable: ['id'] }), options)).list)).toEqual([5, 4]);
   });
 
   it("lets a method's options beat those of its class", async () => {

@@ -80,6 +80,14 @@ export function notInherited(what: string, tables: readonly string[]): Warning {
   };
 }
 
+function narrowsNothing(applications: readonly Application[], { mapping }: Call): Warning | undefined {
+  const idle = applications.find(({ names }) => !Object.values(names).some((name) => mapping.isColumnAnywhere(name)));
+  if (!idle) return undefined;
+  const { deptColumn, ownerColumn } = idle.names;
+  const message = `@DataScope() narrows nothing, as no table has "${deptColumn}" or "${ownerColumn}". Set dataScope.deptColumn and dataScope.ownerColumn.`;
+  return { kind: 'scopeColumn', tables: [], message };
+}
+
 export function scopeWarningOf({ table, ref, rules }: MetTable, input: PolicyInput): Warning | undefined {
   const { who, rules: given } = input.call;
   const reach = reachOf(who.principal);
@@ -89,7 +97,7 @@ export function scopeWarningOf({ table, ref, rules }: MetTable, input: PolicyInp
     const isDropped = applicationsOf(table, input, ref, given.dataScope?.scopes).some(hasColumns);
     return isDropped && !input.call.settings.dataScope?.inherit
       ? notInherited(`An inner @DataScope() has lifted the outer one from "${table.name}"`, tables)
-      : undefined;
+      : narrowsNothing(applicationsOf(table, input, ref), input.call);
   }
   if (reach === 'unset') {
     const message =

@@ -46,9 +46,9 @@ export function nestedIn(caller: Offer, own: Offer, name: string): Offer {
     mode,
     count,
     sortable,
-    defaultSort: outer.defaultSort ?? (sortable === inner.sortable ? inner.defaultSort : defaultSortOf(own)),
+    defaultSort: outer.defaultSort ? defaultSortOf(caller) : defaultSortOf(own),
     // These describe the read and the result, which the inner call knows best.
-    entity: inner.entity ?? outer.entity,
+    entity: inner.entity,
     key: inner.key ?? outer.key,
     shape: inner.shape,
     ...(outer.maxSize && inner.maxSize && { maxSize: Math.min(outer.maxSize, inner.maxSize) }),
@@ -56,14 +56,25 @@ export function nestedIn(caller: Offer, own: Offer, name: string): Offer {
   return { ...own, request: caller.request, options, isTyped: own.isTyped || caller.isTyped, caller };
 }
 
-/** For a page that an inner call has made by a query of its own, and that is to be the answer to the caller's. */
-export function checkPassedOn(made: PageRequest, { request, options }: Offer, name: string): void {
-  if (made === request) return;
-  if (options.sortable) sortOf({ request: made, options }, []);
-  const isFirst = ({ pageNo, cursor }: PageRequest): boolean => pageNo === 1 && cursor === undefined;
-  if (isFirst(request) || !isFirst(made)) return;
+const isFirst = ({ pageNo, cursor }: PageRequest): boolean => pageNo === 1 && cursor === undefined;
+
+/** A handler may map its request's parameters as it likes. Only code has asked for exactly this. */
+function isAnswer(made: PageRequest, { request, isTyped }: Offer): boolean {
+  if (!isTyped) return isFirst(request) || !isFirst(made);
+  const isOpen = (value: unknown): boolean => value === undefined || (Array.isArray(value) && value.length === 0);
+  return (['pageNo', 'pageSize', 'sortBy', 'isAsc', 'cursor'] as const).every(
+    (key) => isOpen(request[key]) || String(request[key]) === String(made[key]),
+  );
+}
+
+/** For a page that an inner call has made by another query, and that is to be the answer to the caller's. */
+export function checkPassedOn(made: PageRequest, offer: Offer, name: string): void {
+  if (made === offer.request) return;
+  if (offer.options.sortable) sortOf({ request: made, options: offer.options }, []);
+  if (isAnswer(made, offer)) return;
   throw new DataGuardError(
     'NOT_PAGEABLE',
-    `${name} was asked for a later page, but a guard.paginate() inside it has made the first. Give that one no query.`,
+    `${name} would return another page than it was asked for. Give the paged call inside it no query of its own, ` +
+      'and name the entity if another list is read first.',
   );
 }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { currentContext } from '../../../context/frames';
+import { describeTarget } from '../../../context/table-target';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { log } from '../../../support/log';
 import { completed, listInEnvelope } from './envelope';
@@ -81,7 +82,9 @@ function offerOf({ name, instance, query, options, isResponse }: PagedCall): Off
   const own = { options, instance, isTyped: !isResponse };
   if (query !== undefined) return { ...own, request: readPageRequest(query, PLAIN_NAMES) };
   const { who, rules } = currentContext();
-  const open = rules.pager?.taken === false ? rules.pager : undefined;
+  const { entity = options.entity } = rules.pager?.options ?? {};
+  const isForAnother = entity && options.entity && describeTarget(entity) !== describeTarget(options.entity);
+  const open = rules.pager?.taken === false && !isForAnother ? rules.pager : undefined;
   const request =
     open?.request ?? readPageRequest(who.request?.query ?? {}, who.request?.pageParameters || PLAIN_NAMES);
   // A method's decorator beats that of its class.
