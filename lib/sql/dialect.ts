@@ -26,6 +26,8 @@ export interface Dialect {
   readonly joins: 'nested' | 'nestedOptionalCondition' | 'flat';
   /** Every CTE sees itself and its siblings, with or without RECURSIVE. */
   readonly ctesAlwaysRecursive: boolean;
+  /** Under RECURSIVE a CTE sees itself and the earlier ones. The name of a later one means a table. */
+  readonly hidesLaterCtes?: boolean;
   /** Inside the definition of a CTE, those of an enclosing WITH are in sight only some of the time. */
   readonly losesOuterCtes: boolean;
   /** `x IN orders`, and `orders(..)` in FROM, read a table. */
@@ -44,6 +46,13 @@ export interface Dialect {
   readonly namesStatements?: boolean;
   /** Words that follow a table's name without being its alias. */
   readonly tableSuffixes: ReadonlySet<string>;
+  /**
+   * Joins a table to one row, up to where the condition follows. If that row must have a column, it gets the name.
+   * Missing where a join in brackets is read whole into a copy, while a derived table is looked up by its indexes.
+   */
+  readonly anchor?: (name: string, anyColumn: string) => string;
+  /** A table's rows have a `rowid`, which `*` does not give. */
+  readonly hasRowIds?: boolean;
   /** A later assignment sees the result of an earlier one. */
   readonly sequentialAssignments: boolean;
   /** VALUES takes no DEFAULT, so an ORM writes out the column's default instead. */
@@ -114,6 +123,7 @@ export const POSTGRES: Dialect = {
   joinedWrites: false,
   readsWrittenTable: 'always',
   tableSuffixes: new Set(['TABLESAMPLE', 'WITH']),
+  anchor: (name) => `JOIN (SELECT) ${name} ON`,
   sequentialAssignments: false,
   inlinesDefaults: false,
   namesColumnsByText: false,
@@ -162,6 +172,8 @@ export const MYSQL: Dialect = {
   joinedWrites: true,
   readsWrittenTable: 'never',
   tableSuffixes: new Set(['USE', 'FORCE', 'IGNORE', 'PARTITION', 'FOR', 'WITH']),
+  // Read first, that row would have the server sort through a temporary table, which widens the types of integers.
+  anchor: (name) => `STRAIGHT_JOIN (SELECT 1 AS ${name}) ${name} ON`,
   sequentialAssignments: true,
   inlinesDefaults: false,
   namesColumnsByText: true,
@@ -185,6 +197,17 @@ export const MYSQL: Dialect = {
   // The error for an overflow quotes its expression. RAND() keeps the server from computing it ahead of time.
   abort: (label) => `~0 + LENGTH(CONCAT('${label}', RAND()))`,
 };
+
+/** As text, MySQL cuts a computed double to the width of its type. As JSON it does not. */
+export const mysqlExactForms: Dialect['exactForms'] = (sql) => [
+  sql,
+  `CAST(${sql} AS CHAR)`,
+  `CAST(CAST((${sql}) + 0e0 AS JSON) AS CHAR)`,
+];
+
+/** MariaDB would buffer the join to a row that it cannot look up by a key, and then sort a page's whole table. */
+export const mariadbAnchor: Dialect['anchor'] = (name, column) =>
+  `STRAIGHT_JOIN (SELECT 1 AS ${name} UNION SELECT 2) ${name} ON ${name}.${name} = (${column} <=> ${column}) AND`;
 
 export const mariadbTimeLimit: Dialect['timeLimit'] = (seconds) =>
   `SET STATEMENT max_statement_time = LEAST(${seconds}, IF(@@max_statement_time, @@max_statement_time, ${seconds})) FOR `;
@@ -212,6 +235,7 @@ export const SQLITE: Dialect = {
   joinedWrites: false,
   readsWrittenTable: 'always',
   tableSuffixes: new Set(['INDEXED', 'NOT']),
+  hasRowIds: true,
   sequentialAssignments: false,
   inlinesDefaults: true,
   namesColumnsByText: true,

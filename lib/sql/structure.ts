@@ -41,6 +41,7 @@ export interface Join {
   readonly on?: Span;
   /** USING or NATURAL. */
   readonly matchesByName: boolean;
+  readonly using?: readonly Name[];
   /** Servers disagree on whether a later RIGHT JOIN can null the left operand. */
   readonly leftMayBeNulled?: boolean;
 }

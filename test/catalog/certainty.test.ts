@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { connect, connectGuarded, tenantTable } from '../support/connections';
-import { describeOn, named, servers } from '../support/databases';
+import { describeOn, named, servers, seriesOf } from '../support/databases';
 import { expectRefusal, ids, range, useDatabase } from '../support/harness';
 
 /** Every entry is too old by its next use. */
@@ -119,15 +119,21 @@ describeOn(servers)('a catalog that is disturbed on $name', (database) => {
   });
 });
 
-describeOn(named('mariadb'))('information_schema on $name', (database) => {
+describeOn(named('mariadb', 'mysql'))('information_schema on $name', (database) => {
   const t = useDatabase(database, { schema: [...tenantTable('orders'), 'CREATE TABLE plan (id INT)'] });
 
   it.each([
-    ['a table', 'SELECT id FROM big WHERE id <= 4 ORDER BY id', [{ id: 2 }, { id: 4 }]],
+    // MySQL itself refuses a table that is newer than the transaction.
+    [
+      'a table',
+      'SELECT id FROM big WHERE id <= 4 ORDER BY id',
+      database.name === 'mysql' ? 'ER_TABLE_DEF_CHANGED' : [{ id: 2 }, { id: 4 }],
+    ],
     ['the table of a view', 'SELECT id FROM big_ids', 'UNSAFE_VIEW'],
   ])("skips %s that another connection's DDL holds, and the guard does not", async (_name, sql, expected) => {
-    await t.raw('CREATE OR REPLACE TABLE big (id INT PRIMARY KEY, tenant_id INT, note VARCHAR(99))');
-    await t.raw('INSERT INTO big SELECT seq, 1 + seq % 2, MD5(seq) FROM seq_1_to_100000');
+    await t.raw('DROP TABLE IF EXISTS big');
+    await t.raw('CREATE TABLE big (id INT PRIMARY KEY, tenant_id INT, note VARCHAR(99))');
+    await t.raw(`INSERT INTO big SELECT seq, 1 + seq % 2, MD5(seq) FROM ${seriesOf(database, 100_000)}`);
     await t.raw('CREATE OR REPLACE VIEW big_ids AS SELECT id FROM big');
     const { dataSource, guard } = await connectGuarded(t.options, FORGETFUL);
     const outcome = await guard.runAs({ tenantId: 1 }, () =>
@@ -150,9 +156,10 @@ describeOn(named('mariadb'))('information_schema on $name', (database) => {
     'sql_select_limit = 1',
     'max_error_count = 0, sql_quote_show_create = 0',
     "sql_mode = 'ANSI,NO_BACKSLASH_ESCAPES'",
-    "sql_mode = 'ORACLE'",
+    ...(database.name === 'mariadb' ? ["sql_mode = 'ORACLE'"] : []),
   ])('is read whole under %s', async (settings) => {
-    await t.raw("CREATE OR REPLACE TABLE `it's \\ odd` (id INT COMMENT 'a \\\\', `key` INT, tenant_id INT)");
+    await t.raw("DROP TABLE IF EXISTS `it's \\ odd`");
+    await t.raw("CREATE TABLE `it's \\ odd` (id INT COMMENT 'a \\\\', `key` INT, tenant_id INT)");
     await t.raw("INSERT INTO `it's \\ odd` VALUES (1, 1, 1), (2, 2, 2)");
     const { dataSource, guard, as } = await connectGuarded({ ...t.options, poolSize: 1 }, { tenant: true });
     const runner = dataSource.createQueryRunner();
@@ -175,7 +182,7 @@ describeOn(named('mariadb'))('information_schema on $name', (database) => {
     expect(await guard.runAs({ tenantId: 2 }, () => dataSource.query('SELECT id FROM orders'))).toEqual(expected);
   });
 
-  it('leaves generated tables readable', async () => {
+  it.runIf(database.name === 'mariadb')('leaves generated tables readable', async () => {
     const { query } = await connectGuarded(t.options, { tenant: true });
     expect(await query('SELECT a.seq FROM seq_1_to_2 a, seq_1_to_3 b')).toHaveLength(6);
   });
@@ -267,7 +274,7 @@ describeOn(servers)('a replica of $name', (database) => {
   });
 });
 
-describeOn(named('mariadb'))('a connection that $name has closed', (database) => {
+describeOn(named('mariadb', 'mysql'))('a connection that $name has closed', (database) => {
   const t = useDatabase(database, { schema: tenantTable('orders') });
 
   it.each([{}, FORGETFUL])('fails a read, as it does without the guard (%j)', async (options) => {

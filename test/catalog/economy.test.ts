@@ -150,7 +150,7 @@ describeOn(named('postgres'))('partitions and children on $name', (database) => 
   });
 });
 
-describeOn(named('mariadb'))('a cascade from another database on $name', (database) => {
+describeOn(named('mariadb', 'mysql'))('a cascade from another database on $name', (database) => {
   const t = useDatabase(database, {
     schema: ['CREATE TABLE parent (id INT PRIMARY KEY)', 'INSERT INTO parent VALUES (1)'],
   });

@@ -94,7 +94,7 @@ describeOn(servers)('a user with few grants on $name', (database) => {
   });
 });
 
-describeOn(named('mariadb'))('columns that $name hides', (database) => {
+describeOn(named('mariadb', 'mysql'))('columns that $name hides', (database) => {
   const t = useDatabase(database, { schema });
   const open = async (options, grants = ['SELECT (id, total) ON orders']) =>
     connectGuarded(await userWith(t, grants), options);

@@ -12,5 +12,6 @@ describe.each(databases)('generated statements on $name', (database) => {
     console.log(database.name, JSON.stringify(tally));
     expect(faults.slice(0, 5)).toEqual([]);
     expect(tally.equal).toBeGreaterThan(count * 0.7);
+    expect(tally.lockingReads > count * 0.03).toBe(Boolean(database.isServer));
   });
 });

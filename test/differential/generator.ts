@@ -15,10 +15,14 @@ export class Generator {
   protected hasWith = false;
   /** The ids that an INSERT gives, and its table. */
   inserted?: { table: string; ids: number[] };
+  /** For a locking read, the table of each id that it selects. */
+  lockedTables?: string[];
 
   constructor(
     private readonly choices: number[],
     private readonly dialect: string,
+    /** Whether a second connection can look for locks. */
+    private readonly isServer = false,
   ) {}
 
   int(below) {
@@ -124,7 +128,7 @@ export class Generator {
     const exposed = this.pick(this.alias(), this.alias(), !taken.has(table) && table, !taken.has('ts') && 'ts');
     taken.add(exposed);
     const alias = exposed === table ? '' : `${this.gap()}${this.pick('', 'AS ')}${this.name(exposed)}`;
-    return { sql: schema + this.name(table) + alias, names: [exposed] };
+    return { sql: schema + this.name(table) + alias, names: [exposed], table };
   }
 
   primary(ctes, depth, taken) {
@@ -153,6 +157,46 @@ export class Generator {
         ? ` ${this.pick('AND', 'OR')} ${this.condition(names, ctes, Math.max(0, depth - 1))}`
         : '';
     return { sql: `${left.sql}${this.gap()}${side}JOIN${operand} ON ${link}${more}`, names };
+  }
+
+  /** Joins of plain tables, mostly by name, which give the guard no condition to put a filter in. */
+  chain(sides) {
+    const taken = new Set();
+    const leaves = Array.from({ length: this.pick(2, 2, 3, 4) }, () => this.table([], taken));
+    const column = this.pick(...COLUMNS);
+    const sql = leaves.slice(1).reduce((left, right, at) => {
+      const join = `${this.pick(...sides)}JOIN ${right.sql}`;
+      const isLast = at === leaves.length - 2;
+      const on = () => `${left} ${join} ON ${this.column(leaves[at].names)} = ${this.column(right.names)}`;
+      return this.pick(
+        `${left} ${join} USING (${column})`,
+        `${left} ${join} USING (${column})`,
+        at === 0 && isLast && `${left} NATURAL ${join}`,
+        isLast && on,
+      );
+    }, leaves[0].sql);
+    return { sql, leaves, names: leaves.flatMap(({ names }) => names) };
+  }
+
+  /** The order and the values of a `*` must be the server's own. */
+  star() {
+    const { sql, names } = this.chain(['', 'LEFT ', 'LEFT ', 'RIGHT ', !this.on('mariadb') && 'FULL ']);
+    return `SELECT ${this.pick('*', '*', `${names.at(-1)}.*`, `*, ${this.column(names)} AS z`)} FROM ${sql}${this.where(names, [], 1)}`;
+  }
+
+  lockingRead() {
+    const { sql, names, leaves } = this.chain(['', 'LEFT ', 'RIGHT ']);
+    this.lockedTables = leaves.map(({ table }) => table);
+    // PostgreSQL locks no table that an outer join can null, and MariaDB has no OF.
+    const of = this.on('postgres') ? ` OF ${sql.includes('RIGHT') ? names.at(-1) : names[0]}` : '';
+    const mode = this.pick(`FOR UPDATE${of}`, this.on('postgres') ? `FOR SHARE${of}` : 'LOCK IN SHARE MODE');
+    return `SELECT ${names.map((name, at) => `${name}.id AS c${at}`).join(', ')} FROM ${sql}${this.where(names, [], 0)} ${mode}`;
+  }
+
+  read() {
+    const form = this.int(12);
+    if (form === 11 && this.isServer) return this.lockingRead();
+    return form === 10 ? this.star() : this.query([], [], this.pick(1, 2));
   }
 
   from(ctes, depth, taken = new Set()) {
@@ -281,7 +325,7 @@ export class Generator {
     const kind = this.kind();
     const text =
       kind < 7
-        ? this.query([], [], this.pick(1, 2))
+        ? this.read()
         : kind < 9
           ? this.change(this.pick(...this.tables))
           : this.insert(this.pick(...this.tables));
@@ -290,11 +334,17 @@ export class Generator {
       parameters.push(JSON.parse(value));
       return this.on('postgres') ? `$${parameters.length}${isBare ? '' : '::int'}` : '?';
     });
-    return { sql: sql + this.pick('', '', ';', ' -- end'), parameters, isWrite: kind >= 7, inserted: this.inserted };
+    return {
+      sql: sql + this.pick('', '', ';', ' -- end'),
+      parameters,
+      isWrite: kind >= 7,
+      inserted: this.inserted,
+      lockedTables: this.lockedTables,
+    };
   }
 }
 
-export const statements = (dialect, Kind = Generator) =>
+export const statements = (dialect, Kind = Generator, isServer = false) =>
   fc
     .noBias(fc.array(fc.nat(719_999), { minLength: 400, maxLength: 400 }))
-    .map((choices) => new Kind(choices, dialect).statement());
+    .map((choices) => new Kind(choices, dialect, isServer).statement());

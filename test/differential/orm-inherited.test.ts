@@ -4,7 +4,7 @@ import { isLong, seed } from '../support/scale';
 import { compareCalls, INHERITED } from './orm/compare';
 
 // PGlite is one database, and the comparison needs two.
-describeOn(named('sqljs', 'better-sqlite3', 'postgres', 'mariadb'))(
+describeOn(named('sqljs', 'better-sqlite3', 'postgres', 'mariadb', 'mysql'))(
   'generated repository calls on entities isolated through their keys, on $name',
   (database) => {
     const size = isLong ? { modelCount: 25, sequencesPerModel: 200 } : { modelCount: 2, sequencesPerModel: 15 };

@@ -1,9 +1,12 @@
 import fc from 'fast-check';
 import { AllowFullTableWrite, DataGuardError, DataScope } from 'nestjs-data-guard';
+import { beforeAll } from 'vitest';
 import { asSet } from '../support/cases';
 import { under, useDatabase } from '../support/harness';
 import { companionsFor } from './companions';
 import { statements } from './generator';
+import { lockProbe, locksAgree } from './locks';
+import { secondOpinion } from './second-opinion';
 import { ownColumns, principal, type Schema } from './schema';
 
 const BATCH = 50;
@@ -67,6 +70,11 @@ export function useWorld(database, schema = ownColumns) {
     });
   const unguarded = (work) => guarded.guard.unguarded('test', work);
   const scope = DataScope();
+  const probes = new Map();
+  beforeAll(async () => {
+    for (const t of database.isServer ? [guarded, copy] : []) probes.set(t, await lockProbe(t.options, tables));
+    return () => Promise.all([...probes.values()].map(({ close }) => close()));
+  });
 
   async function load(data) {
     const rows = tables.flatMap((t) => data[t].map((row, at) => ({ ...row, t, id: at + 1 })));
@@ -95,19 +103,29 @@ export function useWorld(database, schema = ownColumns) {
         `SELECT '${table}' AS t, id, x, y, ${everyColumn.map((name) => `${cell(table, name)} AS ${name}`)} FROM ${table}`,
     )
     .join(' UNION ALL ');
-  const dump = async (runner) => asSet(await unguarded(() => runner.query(everyRow)));
+  // MySQL gives a union with a computed integer as text.
+  const numbered = (row) => ({
+    ...row,
+    ...Object.fromEntries(
+      ['id', ...everyColumn].flatMap((name) =>
+        name === 'env' || (row[name] ?? null) === null ? [] : [[name, Number(row[name])]],
+      ),
+    ),
+  });
+  const dump = async (runner) => asSet((await unguarded(() => runner.query(everyRow))).map(numbered));
 
   /** The outcome and the data that it leaves, which is then rolled back. */
-  async function attempt(t, { sql, parameters, isWrite }, around = (work) => work(), setUp?) {
+  async function attempt(t, { sql, parameters, isWrite, lockedTables }, around = (work) => work(), setUp?) {
     const runner = t.dataSource.createQueryRunner();
-    const inTransaction = isWrite || setUp;
+    const inTransaction = isWrite || setUp || lockedTables;
     try {
-      if (inTransaction) await runner.startTransaction();
+      if (inTransaction) await runner.startTransaction(lockedTables && 'READ COMMITTED');
       if (setUp) await unguarded(() => runner.query(setUp));
       const { records = [], affected } = await around(() => runner.query(sql, parameters, true));
       return {
         result: { rows: asSet(records), affected: isWrite ? affected : undefined },
         data: isWrite ? await dump(runner) : [],
+        locked: lockedTables && !setUp && (await probes.get(t).locked()),
       };
     } catch (error) {
       // Only PostgreSQL cannot look at its data after an error, and it keeps none.
@@ -123,7 +141,7 @@ export function useWorld(database, schema = ownColumns) {
     if (inserted && parsed(hidden).some(({ t, id }) => t === inserted.table && inserted.ids.includes(id)))
       return { verdict: 'collided', accepts: () => true };
     const proposed = [];
-    for (const sql of proposals) proposed.push(...(await copy.raw(sql)));
+    for (const sql of proposals) proposed.push(...(await copy.raw(sql)).map(numbered));
     const change = { before: parsed(visible), after: parsed(left), hidden: parsed(hidden), proposed };
     return schema.failureDue?.(change, companions.scopeInherits);
   }
@@ -141,12 +159,20 @@ export function useWorld(database, schema = ownColumns) {
   const isDeclined = ({ code, message }) =>
     code === 'UNSAFE_STATEMENT' && schema.declines?.[database.dialect]?.some((reason) => message.includes(reason));
 
-  async function judge(statement, start): Promise<{ verdict: string; error?: Error }> {
-    const expected = await attempt(copy, statement);
-    if (expected.error) return { verdict: 'invalid' };
-    const { result, data, error } = await attempt(guarded, statement, (work) =>
+  const throughGuard = (statement) =>
+    attempt(guarded, statement, (work) =>
       guarded.as(principal, () => companions.around(guarded.guard, scope, () => under(uncountable(statement), work))),
     );
+  const answerOf = ({ result, error }) => JSON.stringify(error ? (error.code ?? 'error') : result);
+  /** What the guard has first answered to each statement of the batch. */
+  const answers = new Map();
+
+  async function judge(statement, start): Promise<{ verdict: string; error?: Error; result?; wanted? }> {
+    const expected = await attempt(copy, statement);
+    if (expected.error) return { verdict: 'invalid' };
+    const outcome = await throughGuard(statement);
+    const { result, data, error } = outcome;
+    if (!answers.has(statement)) answers.set(statement, answerOf(outcome));
     const failedWhole = error && same(data ?? start.all, start.all);
     if (failedWhole && isDeclined(error)) return { verdict: 'declined' };
     const due = statement.isWrite && (await failureDue(statement, start, expected.data));
@@ -154,58 +180,85 @@ export function useWorld(database, schema = ownColumns) {
       return { verdict: failedWhole && due.accepts(error) ? due.verdict : 'wrong', error };
     if (error) return { verdict: error instanceof DataGuardError ? 'refused' : 'failed', error };
     const left = statement.isWrite ? [...expected.data, ...start.hidden].sort() : [];
-    if (!same(result, expected.result) || !same(data, left)) return { verdict: 'wrong' };
+    if (!same(result, expected.result) || !same(data, left))
+      return { verdict: 'wrong', result, wanted: expected.result };
+    if (
+      statement.lockedTables &&
+      !locksAgree(
+        database,
+        statement,
+        expected,
+        outcome,
+        parsed(start.visible).map(({ t, id }) => `${t} ${id}`),
+      )
+    )
+      return { verdict: 'otherLocks' };
     const isAlike = !isPostgres || (await isLikeRowSecurity(statement, start, result, left));
     return { verdict: isAlike ? 'equal' : 'unlikeRowSecurity' };
   }
 
-  /**
-   * In a later row of an INSERT's VALUES, MariaDB's subquery sees the earlier rows, unless it is answered from an index
-   * beforehand. Any condition prevents that, so such a difference goes away when the plain statement has one too.
-   */
-  async function variesByPlan(statement, start) {
-    const sql = statement.sql.replace(/(\(SELECT MAX\(o\.id\) FROM \w+ o)\)/g, '$1 WHERE COALESCE(o.x, 0) <> -99)');
-    return (
-      sql.startsWith('INSERT') &&
-      sql !== statement.sql &&
-      RIGHT.test((await judge({ ...statement, sql }, start)).verdict)
-    );
+  /** Gives every hidden row other values, and leaves it hidden. */
+  async function replaceHidden({ hidden }) {
+    for (const table of tables) {
+      const ids = parsed(hidden).flatMap(({ t, id }) => (t === table ? id : []));
+      const next = (name, step) => `${name} = NULLIF((COALESCE(${name}, 0) + ${step}) % 5, 0)`;
+      if (ids.length > 0)
+        await guarded.raw(`UPDATE ${table} SET ${next('x', 1)}, ${next('y', 2)} WHERE id IN (${ids})`);
+    }
   }
 
-  /**
-   * MariaDB's merging of derived tables gives wrong results of its own on some outer joins. A difference that goes
-   * away without it is the server's, and is counted by the side whose result the merging had changed.
-   */
-  async function secondOpinion(statement, start) {
-    const merge = async (state) => {
-      for (const t of [guarded, copy]) await t.raw(`SET optimizer_switch = 'derived_merge=${state}'`);
-    };
-    const merged = await attempt(copy, statement);
-    await merge('off');
-    const [unmerged, { verdict }] = [await attempt(copy, statement), await judge(statement, start)];
-    await merge('on');
-    if (!RIGHT.test(verdict)) return (await variesByPlan(statement, start)) ? 'serverErrsOnOwnRows' : verdict;
-    return same(merged, unmerged) ? 'serverErrsOnGuarded' : 'serverErrsOnPlain';
-  }
+  const trial = {
+    judge,
+    plain: (statement) => attempt(copy, statement),
+    async onBoth(sql) {
+      for (const t of [guarded, copy]) await t.raw(sql);
+    },
+    isRight: (verdict) => RIGHT.test(verdict),
+  };
 
   /** `collided` counts inserts that met an invisible row's key, and rightly failed whole. */
   return async function compare(count, seed) {
-    const tally = { equal: 0, collided: 0, invalid: 0, refused: 0, failed: 0, wrong: 0, unlikeRowSecurity: 0 };
+    const tally = {
+      equal: 0,
+      collided: 0,
+      invalid: 0,
+      refused: 0,
+      failed: 0,
+      wrong: 0,
+      unlikeRowSecurity: 0,
+      lockingReads: 0,
+    };
     const faults = [];
     for (let batch = 0; batch < count / BATCH; batch++) {
       const draw = { seed: seed * 1_000_003 + batch };
+      const note = (verdict, { sql, parameters }, more = {}) => {
+        tally[verdict] = (tally[verdict] ?? 0) + 1;
+        const fault = { verdict, batch, features: companions.names, sql, parameters, ...more };
+        if (!RIGHT.test(verdict)) faults.push(fault);
+        else if (verdict.startsWith('serverErrs')) console.log(JSON.stringify(fault));
+      };
       await guardWith(companionsFor(draw.seed));
       await load(fc.sample(fc.noBias(schema.contents), { ...draw, numRuns: 1 })[0]);
       const [all, visible] = [await dump(guarded.dataSource), await dump(copy.dataSource)];
       const start = { all, visible, hidden: all.filter((text) => !visible.includes(text)) };
-      for (const statement of fc.sample(statements(database.dialect, schema.Generator), { ...draw, numRuns: BATCH })) {
-        const { verdict: first, error } = await judge(statement, start);
-        const isDoubted = first === 'wrong' && database.dialect === 'mariadb';
-        const verdict = isDoubted ? await secondOpinion(statement, start) : first;
-        tally[verdict] = (tally[verdict] ?? 0) + 1;
-        const { sql, parameters } = statement;
-        if (!RIGHT.test(verdict))
-          faults.push({ verdict, batch, features: companions.names, sql, parameters, error: error?.message });
+      answers.clear();
+      const generated = statements(database.dialect, schema.Generator, database.isServer);
+      for (const statement of fc.sample(generated, { ...draw, numRuns: BATCH })) {
+        const { verdict: first, error, result, wanted } = await judge(statement, start);
+        const isDoubted = ['wrong', 'failed'].includes(first) && database.dialect === 'mariadb';
+        const verdict =
+          (isDoubted && (await secondOpinion(database, trial, statement, start, { result, wanted }))) || first;
+        note(verdict, statement, {
+          error: error?.message,
+          result: JSON.stringify(result),
+          wanted: JSON.stringify(wanted),
+        });
+        if (statement.lockedTables && first === 'equal') tally.lockingReads++;
+      }
+      await replaceHidden(start);
+      for (const [statement, answer] of answers) {
+        const second = answerOf(await throughGuard(statement));
+        if (second !== answer) note('dependsOnHidden', statement, { answer, second });
       }
     }
     return { tally, faults: faults.sort((a, b) => a.sql.length - b.sql.length) };

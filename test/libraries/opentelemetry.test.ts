@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeAll, expect, it, vi } from 'vitest';
 import { connect, connectGuarded, tenantTable } from '../support/connections';
-import { describeOn, servers } from '../support/databases';
+import { describeOn, servers, seriesOf } from '../support/databases';
 import { expectRefusal, range, useDatabase } from '../support/harness';
 
 let api, exporter, instrumentations;
@@ -46,7 +46,7 @@ const CONFIGS = [
 
 describeOn(servers)('OpenTelemetry on $name', (database) => {
   const t = useDatabase(database, { schema: tenantTable('orders') });
-  const series = database.dialect === 'postgres' ? 'generate_series(1, 5000) seq' : 'seq_1_to_5000';
+  const series = seriesOf(database, 5000);
   afterEach(() => configure({}));
 
   it.each(CONFIGS)('gives the spans that it gives without the guard, with %j', async (config) => {

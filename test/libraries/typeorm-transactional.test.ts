@@ -14,7 +14,7 @@ import { expectRefusal, ids, useDatabase } from '../support/harness';
 
 initializeTransactionalContext({ storageDriver: StorageDriver.AUTO });
 
-describeOn(named('better-sqlite3', 'postgres', 'mariadb'))('typeorm-transactional on $name', (database) => {
+describeOn(named('better-sqlite3', 'postgres', 'mariadb', 'mysql'))('typeorm-transactional on $name', (database) => {
   const t = useDatabase(database);
 
   describe.each(['before', 'after'])('added %s the guard', (order) => {

@@ -69,7 +69,7 @@ function shop(isPrepared) {
   return { controllers: [ShopController], providers: [Facets, Nightly], Nightly };
 }
 
-describeOn(named('better-sqlite3', 'postgres', 'mariadb'))('docs/adopting.md on $name', (database) => {
+describeOn(named('better-sqlite3', 'postgres', 'mariadb', 'mysql'))('docs/adopting.md on $name', (database) => {
   const fresh = useFreshDatabases(database);
 
   it('takes an application from no guard to strict, with the same answers all the way', async () => {

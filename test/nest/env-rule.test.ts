@@ -36,7 +36,7 @@ class ItemsController {
   }
 }
 
-describeOn(named('sqljs', 'postgres', 'mariadb'))('@SkipEnvRule() on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb', 'mysql'))('@SkipEnvRule() on $name', (database) => {
   const fresh = useFreshDatabases(database);
   const start = useApps();
 

@@ -38,7 +38,12 @@ function install(copy, versions) {
   console.log(specsOf(versions).join(' '));
 }
 
-const test = (copy, env) => execFileSync('npm', ['test'], { cwd: copy, stdio: 'inherit', env });
+/** MySQL has the same driver as MariaDB, so other versions of the peers are not tried on it too. */
+function test(copy, env) {
+  const servers = ['postgres', 'mariadb'].filter((name) => env[`TEST_${name.toUpperCase()}_URL`]);
+  const TEST_DATABASES = ['sqljs', 'better-sqlite3', 'pglite', ...servers].join();
+  execFileSync('npm', ['test'], { cwd: copy, stdio: 'inherit', env: { TEST_DATABASES, ...env } });
+}
 
 /** Runs `work` with the URL of a new server. PostgreSQL does not run as root. */
 function withPostgres(programs, data, work) {

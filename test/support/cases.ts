@@ -17,14 +17,15 @@ const cases = ['cases', 'more-cases']
       name: header.split(' ')[0],
       trespass: header.includes(' trespass'),
       on: /on=(\S+)/.exec(header)?.[1].split(','),
+      not: /not=(\S+)/.exec(header)?.[1],
       parameters: JSON.parse(/params=(\S+)/.exec(header)?.[1] ?? 'null') ?? undefined,
       sql: text.slice(header.length).trim(),
     };
   });
 
-/** `on=` names dialects, or single drivers. */
+/** `on=` names dialects, or single drivers. `not=` names a driver that lacks the syntax. */
 export const casesFor = ({ dialect, name }) =>
-  cases.filter(({ on }) => !on || on.includes(dialect) || on.includes(name));
+  cases.filter(({ on, not }) => not !== name && (!on || on.includes(dialect) || on.includes(name)));
 
 export const asSet = (rows) => rows.map((row) => JSON.stringify(row)).sort();
 

@@ -40,7 +40,13 @@ export async function userWith(t, grants) {
     await t.raw(`DROP USER ${name}`);
   });
   for (const grant of grants) await t.raw(`GRANT ${grant} TO ${name}`);
-  return { ...t.options, url: Object.assign(new URL(t.options.url), { username: name, password: 'secret' }).href };
+  // Without TLS, MySQL takes a password only under its public key.
+  const extra = t.options.type === 'mysql' ? { allowPublicKeyRetrieval: true } : undefined;
+  return {
+    ...t.options,
+    extra,
+    url: Object.assign(new URL(t.options.url), { username: name, password: 'secret' }).href,
+  };
 }
 
 /** A table with one row for each of two tenants. */

@@ -6,6 +6,7 @@ import { chosenDatabases } from './surroundings';
 
 export interface Database {
   name: string;
+  /** MySQL goes by MariaDB's. */
   dialect: 'postgres' | 'mariadb' | 'sqlite';
   /** A server of its own, with several connections. */
   isServer?: boolean;
@@ -32,7 +33,7 @@ function server(type, url): Database {
       drop: () => administer(`DROP DATABASE ${name}${type === 'postgres' ? ' WITH (FORCE)' : ''}`),
     };
   };
-  return { name: type, dialect: type, isServer: true, create };
+  return { name: type, dialect: type === 'mysql' ? 'mariadb' : type, isServer: true, create };
 }
 
 export const databases = [
@@ -41,6 +42,7 @@ export const databases = [
   { name: 'pglite', dialect: 'postgres', create: createPglite } as Database,
   server('postgres', process.env.TEST_POSTGRES_URL),
   server('mariadb', process.env.TEST_MARIADB_URL),
+  server('mysql', process.env.TEST_MYSQL_URL),
 ].filter(({ name }) => chosenDatabases().includes(name));
 
 export const servers = databases.filter(({ isServer }) => isServer);
@@ -54,4 +56,10 @@ export const describeOn = (chosen: Database[]) =>
 export function placeholders({ dialect }: Pick<Database, 'dialect'>, sql) {
   let count = 0;
   return dialect === 'postgres' ? sql.replace(/\?/g, () => `$${++count}`) : sql;
+}
+
+/** A table of the numbers from 1 in the column `seq`, on a server. */
+export function seriesOf({ dialect, name }: Database, count) {
+  if (name !== 'mysql') return dialect === 'postgres' ? `generate_series(1, ${count}) seq` : `seq_1_to_${count}`;
+  return `JSON_TABLE(CONCAT('[0', REPEAT(',0', ${count - 1}), ']'), '$[*]' COLUMNS (seq FOR ORDINALITY)) series`;
 }

@@ -2,12 +2,13 @@ import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 const EMBEDDED = ['sqljs', 'better-sqlite3', 'pglite'];
-const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' };
+const SERVERS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL', mysql: 'TEST_MYSQL_URL' };
 
 /** What some tests need, and which those are. */
 const VARIABLES = {
   TEST_POSTGRES_URL: 'every suite on a PostgreSQL server, with its load and fault tests',
-  TEST_MARIADB_URL: 'every suite on MariaDB, and so all of the MySQL dialect but its parser',
+  TEST_MARIADB_URL: 'every suite on MariaDB',
+  TEST_MYSQL_URL: 'every suite on MySQL',
   TEST_REDIS_URL: 'the cache in Redis, and a BullMQ queue',
 };
 const PROGRAMS = {

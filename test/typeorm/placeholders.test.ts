@@ -20,10 +20,11 @@ describe.each(databases)('placeholders and bare inserts on $name', (database) =>
   });
 
   it('takes named or repeated placeholders', async () => {
-    const [mark, parameters] = { mariadb: [':n', { n: 1 }], 'better-sqlite3': ['@n', [{ n: 1 }]] }[database.name] ?? [
-      '$1',
-      [1],
-    ];
+    const [mark, parameters] = {
+      mariadb: [':n', { n: 1 }],
+      mysql: [':n', { n: 1 }],
+      'better-sqlite3': ['@n', [{ n: 1 }]],
+    }[database.name] ?? ['$1', [1]];
     await query(`INSERT INTO cell (tenant_id, n) VALUES (${mark}, ${mark} + 10)`, parameters);
     expect(await query(`SELECT n FROM cell WHERE n = ${mark} OR n = ${mark} + 10 ORDER BY n`, parameters)).toEqual([
       { n: 1 },

@@ -79,9 +79,12 @@ function finishJoin(reader: Reader, left: Source, operator: JoinOperator, right:
   if (!operator.takesCondition || !atCondition(reader)) return join;
   if (reader.accept('ON')) return { ...join, on: readExpression(reader) };
   reader.expect('USING');
-  readBracket(reader);
+  reader.expect('(');
+  const using = [reader.name()];
+  while (reader.accept(',')) using.push(reader.name());
+  reader.expect(')');
   if (reader.accept('AS')) reader.name();
-  return { ...join, matchesByName: true };
+  return { ...join, matchesByName: true, using };
 }
 
 function hasRightJoin(source: Source): boolean {

@@ -27,7 +27,8 @@ export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
   const outer = reader.ctes;
   const positions = new Map<string, number>();
   do {
-    reader.ctes = { positions, visible: recursive ? Infinity : positions.size, isDefining: true, outer };
+    const visible = !recursive ? positions.size : reader.dialect.hidesLaterCtes ? positions.size + 1 : Infinity;
+    reader.ctes = { positions, visible, isDefining: true, outer };
     const written = reader.name();
     const name = fold(written, reader.dialect.cteCase);
     if (positions.has(name)) reader.fail('a CTE name that is not taken');

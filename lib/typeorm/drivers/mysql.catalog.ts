@@ -1,5 +1,5 @@
 import { type Column, type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
-import { type Dialect, mariadbTimeLimit, MYSQL } from '../../sql/dialect';
+import { type Dialect, mariadbAnchor, mariadbTimeLimit, MYSQL, mysqlExactForms } from '../../sql/dialect';
 import { exactPath, fold, quoteName, writePath } from '../../sql/names';
 import { mysqlCapacity } from './capacities';
 import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
@@ -199,7 +199,11 @@ export const mysqlCatalog: CatalogReader = {
     const own: Partial<Dialect> = {
       tableCase,
       cteCase: isMariadb ? 'insensitive' : tableCase,
+      anchor: isMariadb ? mariadbAnchor : MYSQL.anchor,
+      hidesLaterCtes: !isMariadb,
+      losesOuterCtes: isMariadb,
       jsonIsText: isMariadb,
+      exactForms: isMariadb ? MYSQL.exactForms : mysqlExactForms,
       timeLimit: isMariadb ? mariadbTimeLimit : undefined,
       readsWrittenTable: isMariadb ? 'unlessJoinedDelete' : 'never',
       doubleQuotesAreNames: server.mode.includes('ANSI_QUOTES'),

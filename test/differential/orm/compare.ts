@@ -130,7 +130,7 @@ export async function compareCalls(database, { modelCount, sequencesPerModel, se
   const faults = [];
   try {
     for (const [number, spec] of fc.sample(models, { seed, numRuns: modelCount }).map(variant.adapt).entries()) {
-      const model = buildModel(spec, database.dialect, number + seed);
+      const model = buildModel(spec, database, number + seed);
       const sampling = { seed: seed * 100_003 + number, numRuns: sequencesPerModel, unbiased: true };
       const data = fc.sample(datasets, sampling);
       const companions = companionsFor(sampling.seed, spec.inherits && { scopeInherits: true });

@@ -34,8 +34,8 @@ export const isolatedThroughKeys = (spec, number) => ({
 const define = (name, base = class {}) => Object.defineProperty(class extends base {}, 'name', { value: name });
 const decorate = (type, property, ...decorators) => decorators.forEach((each) => each(type.prototype, property));
 
-function addKey(type, key, dialect) {
-  const uuid = dialect === 'sqlite' ? 'varchar' : 'uuid';
+function addKey(type, key, hasUuids?) {
+  const uuid = hasUuids ? 'uuid' : 'varchar';
   decorate(
     type,
     'id',
@@ -77,22 +77,23 @@ function addParts(Item, Part) {
 }
 
 /** `number` picks the column types, so that a run goes through all of them. */
-export function buildModel(spec, dialect, number) {
+export function buildModel(spec, { dialect, name: server }, number) {
   const [Person, Owner, Item, Tag, Card, Node, Place] = 'Person Owner Item Tag Card Node Place'
     .split(' ')
     .map((name) => define(name));
   const Part = spec.inherits && define('Part');
   const inheriting = spec.inherits ? [Item, Card, Part] : [];
   const entities = [Person, Owner, Item, Tag, Card, Node, ...(Part ? [Part] : [])];
-  const types = TYPED.map(
-    (_name, at) => COLUMN_TYPES[dialect][(number * TYPED.length + at) % COLUMN_TYPES[dialect].length],
+  const offered = COLUMN_TYPES[dialect].filter(
+    ({ options }) => server !== 'mysql' || !['uuid', 'inet6'].includes(options.type),
   );
-  addKey(Person, 'assigned', dialect);
+  const types = TYPED.map((_name, at) => offered[(number * TYPED.length + at) % offered.length]);
+  addKey(Person, 'assigned');
   decorate(Person, 'name', orm.Column('varchar'));
   for (const type of entities.filter((each) => each !== Person)) {
     const key = type === Node ? 'assigned' : spec.key;
     const tenant = { name: 'tenant_id', ...(spec.hasTenantDefault && { default: 1 }) };
-    addKey(type, key, dialect);
+    addKey(type, key, dialect !== 'sqlite' && server !== 'mysql');
     if (!inheriting.includes(type))
       decorate(type, 'tenantId', key === 'withTenant' ? orm.PrimaryColumn('int', tenant) : orm.Column('int', tenant));
     decorate(type, 'name', orm.Column('varchar', { nullable: true }));

@@ -77,7 +77,7 @@ describeOn(servers)('quoting modes on $name', (database) => {
       const [item, row] = mode.includes('NO_BACKSLASH')
         ? ["'C:\\' AS p", { p: 'C:\\' }]
         : mode.includes('ANSI')
-          ? ['1 AS "p?\\"', { 'p?\\': 1 }]
+          ? ['id AS "p?\\"', { 'p?\\': 1 }]
           : ["'\\'' AS p", { p: "'" }];
       expect(await as('a', `SELECT id, ${item} FROM note`)).toEqual([{ id: 1, ...row }]);
     });

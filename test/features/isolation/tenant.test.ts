@@ -195,7 +195,7 @@ describe.each(databases)('tenant isolation on $name', (database) => {
 });
 
 describe.each(databases)('tenant ids on $name', (database) => {
-  const uuidType = database.dialect === 'sqlite' ? 'VARCHAR(36)' : 'UUID';
+  const uuidType = database.dialect === 'sqlite' || database.name === 'mysql' ? 'VARCHAR(36)' : 'UUID';
   const types = { by_int: 'INT', by_bigint: 'BIGINT', by_text: 'VARCHAR(40)', by_uuid: uuidType };
   const t = useDatabase(database, {
     schema: Object.entries(types).map(([name, type]) => `CREATE TABLE ${name} (n INT, tenant_id ${type})`),

@@ -16,7 +16,7 @@ const TYPES = {
     ['real', [2 ** 24], [2 ** 24 + 1]],
   ],
   mariadb: [
-    ['varchar(4)', ['abcd', '😀😀😀😀', 'a '], ['abcde', 'abcd ', 'a\ud800']],
+    ['varchar(4) CHARACTER SET utf8mb4', ['abcd', '😀😀😀😀', 'a '], ['abcde', 'abcd ', 'a\ud800']],
     ['char(4)', ['ab'], ['ab ']],
     ['varchar(4) CHARACTER SET latin1', ['é€'], ['日']],
     ['varchar(4) CHARACTER SET utf8mb3', ['日'], ['😀']],

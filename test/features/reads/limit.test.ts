@@ -34,7 +34,10 @@ describe.each(databases)('the default limit on $name', (database) => {
     'SELECT (SELECT COUNT(*) FROM note) AS n FROM post',
     ...(database.dialect === 'sqlite'
       ? ['SELECT MAX(id, 3) FROM post']
-      : ['SELECT id FROM post FOR UPDATE', '(SELECT id FROM post)', 'SELECT id FROM post ORDER BY id OFFSET 2 ROWS']),
+      : ['SELECT id FROM post FOR UPDATE', '(SELECT id FROM post)']),
+    ...(database.dialect === 'sqlite' || database.name === 'mysql'
+      ? []
+      : ['SELECT id FROM post ORDER BY id OFFSET 2 ROWS']),
   ])('cuts %s', async (sql) => {
     expect(await t.query(sql)).toHaveLength(5);
     expect(t.sent.at(-1)).toMatch(/(LIMIT|FIRST) 6\b/);

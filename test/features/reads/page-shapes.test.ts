@@ -3,6 +3,8 @@ import { databases } from '../../support/databases';
 import { expectRefusal, range, useDatabase } from '../../support/harness';
 
 const ALL = ['postgres', 'mariadb', 'sqlite'];
+/** MariaDB's syntax or order, which MySQL lacks. */
+const NOT_ON_MYSQL = /GROUP BY (box_id DESC|0 - qty)|AS UUID|OFFSET 3 ROWS/;
 const BY_ID = { key: 'id' };
 
 /** A read with one right order, its options, why a cursor must refuse it, and where it is valid. */
@@ -75,17 +77,19 @@ describe.each(databases)('pages of raw SQL on $name', (database) => {
     return rows;
   }
 
-  it.each(READS.filter(([, , , dialects = ALL]) => dialects.includes(database.dialect)))(
-    '%s',
-    async (sql, options = {}, refusal) => {
-      const whole = await t.as(1, () => t.query(sql));
-      expect(whole.length).toBeGreaterThan(2);
-      expect(await walk(sql, {})).toEqual(whole);
-      const byCursor = walk(sql, { ...options, mode: 'cursor' });
-      if (refusal) await expectRefusal(byCursor, 'NOT_PAGEABLE', refusal);
-      else expect(await byCursor).toEqual(whole);
-    },
-  );
+  it.each(
+    READS.filter(
+      ([sql, , , dialects = ALL]) =>
+        dialects.includes(database.dialect) && !(database.name === 'mysql' && NOT_ON_MYSQL.test(sql)),
+    ),
+  )('%s', async (sql, options = {}, refusal) => {
+    const whole = await t.as(1, () => t.query(sql));
+    expect(whole.length).toBeGreaterThan(2);
+    expect(await walk(sql, {})).toEqual(whole);
+    const byCursor = walk(sql, { ...options, mode: 'cursor' });
+    if (refusal) await expectRefusal(byCursor, 'NOT_PAGEABLE', refusal);
+    else expect(await byCursor).toEqual(whole);
+  });
 
   it('sorts by an output whose name several tables have', async () => {
     const sql = 'SELECT i.id FROM item i JOIN box b ON b.id = i.box_id';

@@ -87,7 +87,7 @@ describe.each(databases)('pagination on $name', (database) => {
     ...(database.dialect === 'sqlite'
       ? []
       : [
-          ['SELECT id FROM post ORDER BY id DESC FETCH FIRST 9 ROWS ONLY'],
+          ...(database.name === 'mysql' ? [] : [['SELECT id FROM post ORDER BY id DESC FETCH FIRST 9 ROWS ONLY']]),
           ['(SELECT id FROM post WHERE id < 10 LIMIT 9) ORDER BY id DESC'],
           ['SELECT id FROM post FOR UPDATE'],
         ]),

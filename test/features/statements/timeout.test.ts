@@ -71,13 +71,13 @@ describeOn(servers)('timeouts on $name', (database) => {
 
   it('is lengthened or lifted by @QueryTimeout(), and by unguarded()', async () => {
     await t.use({ timeout: { ms: 20 } });
-    const slow = `SELECT 7 AS n, ${sleep(database, 0.1)}`;
+    const slow = `SELECT 'done' AS n, ${sleep(database, 0.1)}`;
     for (const read of [
       () => hurried(() => t.query(slow), 0),
       () => hurried(() => t.query(slow), 50_000),
       () => t.raw(slow),
     ])
-      expect(await read()).toMatchObject([{ n: 7 }]);
+      expect(await read()).toMatchObject([{ n: 'done' }]);
   });
 
   it('works on a pool of one, which keeps its connection and gets no setting', async () => {
@@ -88,7 +88,7 @@ describeOn(servers)('timeouts on $name', (database) => {
       CODE,
     );
     expect(await query(SESSION)).toEqual(session);
-    expect(await hurried(() => query(`SELECT 7 AS n, ${sleep(database, 0.3)}`), 0)).toMatchObject([{ n: 7 }]);
+    expect(await hurried(() => query(`SELECT 'done' AS n, ${sleep(database, 0.3)}`), 0)).toMatchObject([{ n: 'done' }]);
     expect(sent.filter((sql) => /^SET\b/i.test(sql))).toEqual([]);
   });
 
@@ -295,12 +295,12 @@ describeOn(servers)('timeouts on $name', (database) => {
   it('leaves alone the statement that is ahead of it on its connection', async () => {
     const runner = t.dataSource.createQueryRunner();
     onTestFinished(() => runner.release());
-    const ahead = hurried(() => runner.query(`SELECT 7 AS n, ${sleep(database, 0.5)} AS slept`), 0);
+    const ahead = hurried(() => runner.query(`SELECT 'done' AS n, ${sleep(database, 0.5)} AS slept`), 0);
     await expectRefusal(
       hurried(() => runner.query('DELETE FROM post WHERE id = 1'), 20),
       CODE,
     );
-    expect((await ahead).map(({ n, slept }) => [n, Number(slept)])).toEqual([[7, 0]]);
+    expect((await ahead).map(({ n, slept }) => [n, Number(slept)])).toEqual([['done', 0]]);
     await runner.query('SELECT 1');
     expect(await t.scores()).toEqual([0, 0]);
   });

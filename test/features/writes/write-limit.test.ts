@@ -178,7 +178,7 @@ describe.each(databases)('the write limit on $name', (database) => {
     expect(await scores()).toEqual(range(10, () => 1));
   });
 
-  it('counts the rows of a DELETE with RETURNING', async () => {
+  it.skipIf(database.name === 'mysql')('counts the rows of a DELETE with RETURNING', async () => {
     await expectRefusal(send('DELETE FROM post WHERE id > 0 RETURNING id'), CODE, /10 rows/);
     await send('DELETE FROM post WHERE id > 8 RETURNING id');
     expect(await scores()).toHaveLength(8);
@@ -191,14 +191,18 @@ describe.each(databases)('the write limit on $name', (database) => {
   });
 
   it.runIf(database.dialect === 'mariadb')('does not take a number for one value of a text key', async () => {
-    await expectRefusal(send('DELETE FROM post WHERE slug = ?', [0]), CODE);
+    // MySQL itself fails a write that takes a text for a number, unless it says IGNORE.
+    await expectRefusal(
+      send(`DELETE ${database.name === 'mysql' ? 'IGNORE ' : ''}FROM post WHERE slug = ?`, [0]),
+      CODE,
+    );
     await expectRefusal(send('DELETE FROM post WHERE id IN (?)', [range(10)]), CODE);
     expect(await scores()).toEqual(UNTOUCHED);
   });
 });
 
 // Older versions of TypeORM have no query events on better-sqlite3.
-describeOn(named('sqljs', 'postgres', 'mariadb'))('the write limit and subscribers on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb', 'mysql'))('the write limit and subscribers on $name', (database) => {
   const t = usePosts(database);
   const { scores, send, transaction } = t;
 
@@ -322,7 +326,7 @@ describeOn(servers)('the write limit with other connections on $name', (database
   });
 });
 
-describeOn(named('mariadb'))('the write limit on $name, with its own ways', (database) => {
+describeOn(named('mariadb', 'mysql'))('the write limit on $name, with its own ways', (database) => {
   const t = usePosts(database);
 
   it('holds after the server has ended the transaction by itself', async () => {
@@ -336,7 +340,7 @@ describeOn(named('mariadb'))('the write limit on $name, with its own ways', (dat
 
   it.each([
     'UPDATE post SET score = 1 WHERE id > 0; -- note',
-    'DELETE FROM post WHERE id > 0 RETURNING id; /* note */',
+    `DELETE FROM post WHERE id > 0${database.name === 'mysql' ? '' : ' RETURNING id'}; /* note */`,
   ])('counts the rows of %s', async (sql) => {
     const { as } = await connectGuarded(
       { ...t.options, multipleStatements: true },
@@ -362,7 +366,9 @@ describeOn(named('mariadb'))('the write limit on $name, with its own ways', (dat
       await expectRefusal(runner.query('UPDATE post SET score = 9 WHERE id > 0'), CODE);
       await runner.query('UPDATE post SET score = 1 WHERE id > 9');
     });
-    await expect(t.raw('SET STATEMENT lock_wait_timeout = 0 FOR SELECT id FROM post')).rejects.toThrow(/Lock wait/);
+    expect(
+      await t.raw("SHOW OPEN TABLES WHERE `Database` = DATABASE() AND `Table` = 'post' AND In_use > 0"),
+    ).toHaveLength(1);
     expect(Number((await runner.query('SELECT @@autocommit AS n'))[0].n)).toBe(1);
     await t.guard.unguarded('test', () => runner.query('UNLOCK TABLES')).finally(() => runner.release());
     expect(await t.scores()).toEqual([...UNTOUCHED.slice(1), 1]);

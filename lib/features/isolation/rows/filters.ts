@@ -1,14 +1,16 @@
 import type { Sql } from '../../../pipeline/guard';
 import { Closes, joinParts } from '../../../sql/edits';
 import { type Leaf, leavesCalled } from '../../../sql/references';
-import { exposedName, tableName } from '../../../sql/sources';
+import { exposedName } from '../../../sql/sources';
 import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../../sql/structure';
 import { only, type Span } from '../../../sql/token';
-import { type Rewrite, unsafe } from './rewrite';
-import { redirectNames } from './swapped-names';
+import { Enclosure } from './enclosure';
+import type { Rewrite } from './rewrite';
 
 /** Puts each table's filter where it is exactly as if the table had only its visible rows. */
 class FilterPlacement {
+  private enclosure?: Enclosure;
+
   constructor(
     private readonly rewrite: Rewrite,
     private readonly block: Select | Update | Delete,
@@ -35,18 +37,18 @@ class FilterPlacement {
         return [];
       case 'table':
         if (!this.rewrite.isFiltered(source)) return [];
-        return source.columnAliases ? this.swap([source]) : [source];
+        return source.columnAliases ? this.enclose([source]) : [source];
       case 'bracketed': {
         const inner = this.visit(source.inner);
-        return source.alias ? this.swap(inner) : inner;
+        return source.alias ? this.enclose(inner) : inner;
       }
       case 'join': {
         const [left, right] = [this.visit(source.left), this.visit(source.right)];
-        if (source.side === 'full') return this.swap([...left, ...right]);
-        if (source.leftMayBeNulled) return [...this.swap(left), ...right];
+        if (source.side === 'full') return this.enclose([...left, ...right]);
+        if (source.leftMayBeNulled) return [...this.enclose(left), ...right];
         if (source.side === 'inner') return (left.push(...right), left);
         const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
-        if (!source.on) this.swap(nullable);
+        if (!source.on) this.enclose(nullable);
         else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
         return preserved;
       }
@@ -69,24 +71,13 @@ class FilterPlacement {
     return `${this.rewrite.quote({ name: schema })}.${this.rewrite.spelling(name)}`;
   }
 
-  /** Replaces each table with a filtered derived table, which is exact anywhere but hides its keys from the planner. */
-  private swap(refs: readonly TableRef[]): [] {
-    const { rewrite } = this;
-    for (const ref of refs) {
-      if (this.targets.has(ref)) {
-        const problem = 'a write cannot be filtered through this kind of outer join';
-        throw unsafe({ name: tableName(ref).text }, problem, 'Join it with ON');
-      }
-      const name = rewrite.spelling(exposedName(ref));
-      const { span, columnAliases } = ref;
-      const table: Sql = [{ copy: { from: span.from, to: columnAliases?.from ?? span.to } }];
-      if (columnAliases && columnAliases.to < span.to)
-        table.push(' ', { copy: { from: columnAliases.to, to: span.to } });
-      const filter = rewrite.filterOf(ref, name, false);
-      const alias = redirectNames(rewrite, this.block, ref);
-      const aliases: Sql = columnAliases ? [{ copy: columnAliases }] : [];
-      rewrite.editor.replace(span, '(SELECT * FROM ', ...table, ' WHERE ', ...filter, `) AS ${alias}`, ...aliases);
-    }
+  private enclose(refs: readonly TableRef[]): [] {
+    for (const ref of refs)
+      (this.enclosure ??= new Enclosure(this.rewrite, this.block)).enclose(
+        ref,
+        this.qualifierOf(ref),
+        this.targets.has(ref),
+      );
     return [];
   }
 }

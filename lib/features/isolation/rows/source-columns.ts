@@ -10,6 +10,10 @@ import type { Rewrite } from './rewrite';
 /** In order. One that is named after its expression is undefined. */
 type Names = readonly (Identifier | undefined)[];
 
+/** SQLite's `*` holds generated columns, which an INSERT has no cells for. */
+export const isInStar = ({ dialect }: Rewrite, { positional, expression }: Column): boolean =>
+  positional || (!!expression && !dialect.joinedWrites);
+
 function aliasesOf(script: Script, { columnAliases }: Leaf): Names {
   const { tokens } = script;
   return columnAliases
@@ -17,7 +21,7 @@ function aliasesOf(script: Script, { columnAliases }: Leaf): Names {
     : [];
 }
 
-function columnsOfLeaf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
+export function columnsOfLeaf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   const aliases = aliasesOf(rewrite.script, leaf);
   return ownColumnsOf(rewrite, leaf)?.map((name, at) => aliases[at] ?? name);
 }
@@ -26,10 +30,7 @@ function ownColumnsOf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   if (leaf.type === 'derived') return leaf.query && columnsOfQuery(rewrite, leaf.query);
   const table = leaf.isCte ? undefined : rewrite.catalog.find(leaf.path);
   if (table?.hiddenColumns.length !== 0) return undefined;
-  // SQLite's `*` holds generated columns, which an INSERT has no cells for.
-  const isShown = (column: Column): boolean =>
-    column.positional || (!!column.expression && !rewrite.dialect.joinedWrites);
-  return table.columns.filter(isShown).map(({ name }) => ({ text: name, quoted: true }));
+  return table.columns.filter((column) => isInStar(rewrite, column)).map(({ name }) => ({ text: name, quoted: true }));
 }
 
 /** The columns that a query gives, where the text and the catalog tell them all. */

@@ -21,7 +21,19 @@ const aliasOf = (key: number, form: number): string => `data_guard_${key}_${form
 
 /** For a text of unknown type: its number is no reading of the text, and so is an enum's. */
 function isLabel(text: string, number: unknown): boolean {
-  return /^[1-9]\d*$/.test(String(number)) && Number(number) !== parseFloat(text) && !/^-?\d+[-:]/.test(text);
+  return /^[1-9]\d*(\.0)?$/.test(String(number)) && Number(number) !== parseFloat(text) && !/^-?\d+[-:]/.test(text);
+}
+
+/** MySQL compares its JSON with a text as with a JSON string, and with a number as with a JSON number. */
+function positionInJson([value, text]: unknown[], { label }: SortKey): Position | undefined {
+  if (typeof value === 'string') return value !== text && String(text).startsWith('"') ? value : undefined;
+  const isParsed =
+    typeof value === 'boolean' || (typeof value === 'object' && !ArrayBuffer.isView(value) && !(value instanceof Date));
+  if (!isParsed || text === null) return undefined;
+  throw notPageable(
+    `"${label}" has JSON that is no string or number`,
+    'Sort by JSON_UNQUOTE() of it, or page by offset',
+  );
 }
 
 /** A driver's own value, unless it may have lost digits, as a Date and a large or single-precision number do. */
@@ -91,12 +103,10 @@ export class Positions {
   /** The position of one of the items. */
   after(items: readonly Row[][], index: number): Position[] {
     return this.keys.map((key, at) => {
-      const positionIn = ([row]: Row[]): Position =>
-        positionOf(
-          [0, 1, 2, 3].map((form) => row[aliasOf(at, form)]),
-          key,
-        );
-      const position = positionIn(items[index]);
+      const formsIn = ([row]: Row[]): unknown[] => [0, 1, 2, 3].map((form) => row[aliasOf(at, form)]);
+      const positionIn = (item: Row[]): Position => positionOf(formsIn(item), key);
+      const mayBeJson = this.dialect.name === 'mysql' && !this.dialect.jsonIsText && (key.type ?? 'json') === 'json';
+      const position = (mayBeJson ? positionInJson(formsIn(items[index]), key) : undefined) ?? positionIn(items[index]);
       if (
         this.dialect.sortsByPrefix &&
         isLong(position) &&

@@ -42,7 +42,9 @@ describe.each(databases)('checked references on $name', (database) => {
           'UPDATE line l JOIN customer c ON c.id = 1 SET l.invoice_id = c.id - 1 + §, l.id = 5 WHERE l.id = 2',
         ]
       : []),
-    ...(on('sqlite') ? [] : ['INSERT INTO line VALUES (4, 1, 0), (5, §, 0) LIMIT 1 OFFSET 1']),
+    ...(on('sqlite') || database.name === 'mysql'
+      ? []
+      : ['INSERT INTO line VALUES (4, 1, 0), (5, §, 0) LIMIT 1 OFFSET 1']),
   ];
 
   it.each(WRITES)('%s takes a visible row, and fails alike for a hidden and a missing one', async (template) => {
@@ -168,7 +170,7 @@ describe.each(databases)('checked references on $name', (database) => {
       11,
       13,
     ]);
-    if (on('mariadb'))
+    if (database.name === 'mariadb')
       await t.refuses(`${into} SELECT id + 30, id FROM (${tree} SELECT id FROM tree) q`, undefined, 'UNSAFE_STATEMENT');
   });
 
@@ -235,84 +237,89 @@ describe.each(databases)('checked references on $name', (database) => {
   });
 });
 
-describeOn(named('better-sqlite3', 'postgres', 'mariadb'))('keys that the database fills, on $name', (database) => {
-  const { dialect } = database;
-  const numbered = { postgres: 'SERIAL', mariadb: 'INT AUTO_INCREMENT', sqlite: 'INTEGER' }[dialect];
-  const bytes = { postgres: 'BYTEA', mariadb: 'VARBINARY(4)', sqlite: 'BLOB' }[dialect];
-  const hex = (digits) => (dialect === 'postgres' ? `'\\x${digits}'` : `X'${digits}'`);
-  const t = useTables(
-    database,
-    {
-      team: [
-        `id INT PRIMARY KEY, tenant_id INT, tag ${bytes} UNIQUE, UNIQUE (tenant_id, id)`,
-        `(1, 1, ${hex('01ff')}), (20, 2, ${hex('02ff')})`,
-      ],
-      player: [`id INT PRIMARY KEY, team_id INT DEFAULT 20, ${key('team_id', 'team')}`],
-      badge: [`id ${numbered} PRIMARY KEY, tenant_id INT, ${key('id', 'team')}`],
-      flag: [`id INT PRIMARY KEY, tag ${bytes}, ${key('tag', 'team', 'tag')}`],
-      score: [
-        `id INT PRIMARY KEY, code INT, team_id INT GENERATED ALWAYS AS (code - 100) STORED, ${key('team_id', 'team')}`,
-      ],
-      season: ['id DATE PRIMARY KEY, tenant_id INT', "('2020-01-01', 1), ('2020-01-02', 2)"],
-      game: [`id INT PRIMARY KEY, day DATE, ${key('day', 'season')}`],
-      coach: [`id INT PRIMARY KEY, tenant_id INT, team_id INT, ${key('tenant_id, team_id', 'team', 'tenant_id, id')}`],
-    },
-    { tenant: true, foreignKeys: true },
-  );
-  const run = (tenant, sql, parameters?) => t.as(tenant, () => t.query(sql, parameters));
-
-  it('checks a default', async () => {
-    await t.refuses('INSERT INTO player (id) VALUES (1), (2)');
-    if (dialect !== 'sqlite') await t.refuses('INSERT INTO player VALUES (1, 1), (2, DEFAULT)');
-    await run(2, 'INSERT INTO player (id) VALUES (1), (2)');
-    expect(await t.idsOf(2, 'player')).toEqual([1, 2]);
-  });
-
-  it('refuses to let the database number a key', async () => {
-    await t.refuses('INSERT INTO badge (tenant_id) VALUES (1)', undefined, 'UNSAFE_STATEMENT');
-    await t.refuses('INSERT INTO badge (id) VALUES (?)', [null]);
-    await run(1, 'INSERT INTO badge (id) VALUES (1)');
-    expect(await t.idsOf(1, 'badge')).toEqual([1]);
-  });
-
-  it('checks a generated key through its sources', async () => {
-    await t.refuses('INSERT INTO score (id, code) VALUES (1, 120)');
-    await run(1, 'INSERT INTO score (id, code) VALUES (1, 101)');
-    await t.refuses('UPDATE score SET code = 120');
-    expect(await t.idsOf(1, 'score')).toEqual([1]);
-  });
-
-  it('checks a binary key', async () => {
-    await t.refuses('INSERT INTO flag VALUES (1, ?)', [Buffer.from('02ff', 'hex')]);
-    await run(
-      1,
-      'INSERT INTO flag VALUES (1, ?), (2, ?)',
-      range(2, () => Buffer.from('01ff', 'hex')),
+describeOn(named('better-sqlite3', 'postgres', 'mariadb', 'mysql'))(
+  'keys that the database fills, on $name',
+  (database) => {
+    const { dialect } = database;
+    const numbered = { postgres: 'SERIAL', mariadb: 'INT AUTO_INCREMENT', sqlite: 'INTEGER' }[dialect];
+    const bytes = { postgres: 'BYTEA', mariadb: 'VARBINARY(4)', sqlite: 'BLOB' }[dialect];
+    const hex = (digits) => (dialect === 'postgres' ? `'\\x${digits}'` : `X'${digits}'`);
+    const t = useTables(
+      database,
+      {
+        team: [
+          `id INT PRIMARY KEY, tenant_id INT, tag ${bytes} UNIQUE, UNIQUE (tenant_id, id)`,
+          `(1, 1, ${hex('01ff')}), (20, 2, ${hex('02ff')})`,
+        ],
+        player: [`id INT PRIMARY KEY, team_id INT DEFAULT 20, ${key('team_id', 'team')}`],
+        badge: [`id ${numbered} PRIMARY KEY, tenant_id INT, ${key('id', 'team')}`],
+        flag: [`id INT PRIMARY KEY, tag ${bytes}, ${key('tag', 'team', 'tag')}`],
+        score: [
+          `id INT PRIMARY KEY, code INT, team_id INT GENERATED ALWAYS AS (code - 100) STORED, ${key('team_id', 'team')}`,
+        ],
+        season: ['id DATE PRIMARY KEY, tenant_id INT', "('2020-01-01', 1), ('2020-01-02', 2)"],
+        game: [`id INT PRIMARY KEY, day DATE, ${key('day', 'season')}`],
+        coach: [
+          `id INT PRIMARY KEY, tenant_id INT, team_id INT, ${key('tenant_id, team_id', 'team', 'tenant_id, id')}`,
+        ],
+      },
+      { tenant: true, foreignKeys: true },
     );
-    expect(await t.idsOf(1, 'flag')).toEqual([1, 2]);
-  });
+    const run = (tenant, sql, parameters?) => t.as(tenant, () => t.query(sql, parameters));
 
-  it('checks a date in each of its forms', async () => {
-    await t.refuses("INSERT INTO game VALUES (1, '2020-01-02')");
-    await run(1, "INSERT INTO game VALUES (1, '2020-01-01'), (2, ?)", [
-      dialect === 'sqlite' ? '2020-01-01' : '2020-1-1 10:00:00',
-    ]);
-    expect(await t.idsOf(1, 'game')).toEqual([1, 2]);
-  });
+    it('checks a default', async () => {
+      await t.refuses('INSERT INTO player (id) VALUES (1), (2)');
+      if (dialect !== 'sqlite') await t.refuses('INSERT INTO player VALUES (1, 1), (2, DEFAULT)');
+      await run(2, 'INSERT INTO player (id) VALUES (1), (2)');
+      expect(await t.idsOf(2, 'player')).toEqual([1, 2]);
+    });
 
-  it('takes the stamped tenant as part of a key', async () => {
-    await t.refuses('INSERT INTO coach (id, team_id) VALUES (1, 20)');
-    await run(1, 'INSERT INTO coach (id, team_id) VALUES (1, 1)');
-    await t.refuses('UPDATE coach SET team_id = 20');
-    expect(await t.idsOf(1, 'coach')).toEqual([1]);
-  });
+    it('refuses to let the database number a key', async () => {
+      await t.refuses('INSERT INTO badge (tenant_id) VALUES (1)', undefined, 'UNSAFE_STATEMENT');
+      await t.refuses('INSERT INTO badge (id) VALUES (?)', [null]);
+      await run(1, 'INSERT INTO badge (id) VALUES (1)');
+      expect(await t.idsOf(1, 'badge')).toEqual([1]);
+    });
 
-  it.runIf(dialect === 'mariadb')('explains why a trigger cannot change the parent', async () => {
-    await t.raw(
-      'CREATE TRIGGER touch AFTER INSERT ON player FOR EACH ROW UPDATE team SET tag = tag WHERE id = NEW.team_id',
-    );
-    expect((await t.refuses('INSERT INTO player VALUES (1, 1)', undefined, 'UNSAFE_STATEMENT')).message).toMatch(
-      /trigger/,
-    );
-  });
-});
+    it('checks a generated key through its sources', async () => {
+      await t.refuses('INSERT INTO score (id, code) VALUES (1, 120)');
+      await run(1, 'INSERT INTO score (id, code) VALUES (1, 101)');
+      await t.refuses('UPDATE score SET code = 120');
+      expect(await t.idsOf(1, 'score')).toEqual([1]);
+    });
+
+    it('checks a binary key', async () => {
+      await t.refuses('INSERT INTO flag VALUES (1, ?)', [Buffer.from('02ff', 'hex')]);
+      await run(
+        1,
+        'INSERT INTO flag VALUES (1, ?), (2, ?)',
+        range(2, () => Buffer.from('01ff', 'hex')),
+      );
+      expect(await t.idsOf(1, 'flag')).toEqual([1, 2]);
+    });
+
+    it('checks a date in each of its forms', async () => {
+      await t.refuses("INSERT INTO game VALUES (1, '2020-01-02')");
+      await run(1, "INSERT INTO game VALUES (1, '2020-01-01'), (2, ?)", [
+        dialect === 'sqlite' ? '2020-01-01' : '2020-1-1 10:00:00',
+      ]);
+      expect(await t.idsOf(1, 'game')).toEqual([1, 2]);
+    });
+
+    it('takes the stamped tenant as part of a key', async () => {
+      await t.refuses('INSERT INTO coach (id, team_id) VALUES (1, 20)');
+      await run(1, 'INSERT INTO coach (id, team_id) VALUES (1, 1)');
+      await t.refuses('UPDATE coach SET team_id = 20');
+      expect(await t.idsOf(1, 'coach')).toEqual([1]);
+    });
+
+    it.runIf(dialect === 'mariadb')('explains why a trigger cannot change the parent', async () => {
+      await t.raw(
+        'CREATE TRIGGER touch AFTER INSERT ON player FOR EACH ROW UPDATE team SET tag = tag WHERE id = NEW.team_id',
+      );
+      expect((await t.refuses('INSERT INTO player VALUES (1, 1)', undefined, 'UNSAFE_STATEMENT')).message).toMatch(
+        /trigger/,
+      );
+    });
+  },
+);

@@ -70,7 +70,9 @@ describe.each(databases)('inherited isolation on $name', (database) => {
         await t.refuses(`DELETE l FROM ${from}`, undefined, 'UNSAFE_STATEMENT');
       await t.empty('contact');
       await t.as(1, () => t.query('DELETE n, l FROM note n STRAIGHT_JOIN line l ON l.id = n.line_id'));
-      await t.as(1, () => t.query('DELETE FROM line WHERE qty NOT IN (SELECT id FROM note)'));
+      const single = 'DELETE FROM line WHERE qty NOT IN (SELECT id FROM note)';
+      if (database.name === 'mysql') await t.refuses(single, undefined, 'UNSAFE_STATEMENT');
+      await t.as(1, () => t.query(database.name === 'mysql' ? 'DELETE FROM line WHERE id > 0' : single));
       expect([
         await t.column('SELECT id FROM line ORDER BY id'),
         await t.column('SELECT id FROM note ORDER BY id'),
@@ -160,7 +162,7 @@ describe.each(databases)('inherited isolation on $name', (database) => {
     }));
 });
 
-describeOn(named('sqljs', 'postgres', 'mariadb'))('which keys own, on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb', 'mysql'))('which keys own, on $name', (database) => {
   const later = (table, column, parent) =>
     database.dialect === 'sqlite' ? [] : `ALTER TABLE ${table} ADD ${key(column, parent)}`;
   const early = (column, parent) => (database.dialect === 'sqlite' ? `, ${key(column, parent)}` : '');
@@ -213,7 +215,7 @@ describeOn(named('sqljs', 'postgres', 'mariadb'))('which keys own, on $name', (d
   });
 });
 
-describeOn(named('sqljs', 'postgres', 'mariadb'))('an inherited environment on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb', 'mysql'))('an inherited environment on $name', (database) => {
   const t = useTables(
     database,
     {

@@ -16,9 +16,12 @@ export function useTables(database, tables, guardOptions, more = [], dataSourceO
   };
   beforeEach(async () => {
     await t.use({ blockFullTableWrites: false, ...guardOptions });
-    // MariaDB checks a key to the same table row by row.
-    const unchecked = database.dialect === 'mariadb' ? 'SET STATEMENT foreign_key_checks = 0 FOR ' : '';
-    for (const name of names.toReversed()) await t.raw(`${unchecked}DELETE FROM ${name}`);
+    // InnoDB checks a key to the same table row by row.
+    const unchecked = {
+      mariadb: 'SET STATEMENT foreign_key_checks = 0 FOR DELETE',
+      mysql: 'DELETE /*+ SET_VAR(foreign_key_checks = 0) */',
+    };
+    for (const name of names.toReversed()) await t.raw(`${unchecked[database.name] ?? 'DELETE'} FROM ${name}`);
     for (const name of names) if (tables[name][1]) await t.raw(`INSERT INTO ${name} VALUES ${tables[name][1]}`);
   });
   return Object.assign(t, {

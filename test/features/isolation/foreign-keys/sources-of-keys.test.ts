@@ -28,7 +28,7 @@ function entity(name, relations = [], columns = {}) {
 
 const ROOT = 'id INT PRIMARY KEY, tenant_id INT';
 
-describeOn(named('sqljs', 'postgres', 'mariadb'))('keys that only the entities have, on $name', (database) => {
+describeOn(named('sqljs', 'postgres', 'mariadb', 'mysql'))('keys that only the entities have, on $name', (database) => {
   const t = useTables(
     database,
     {

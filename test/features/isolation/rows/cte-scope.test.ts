@@ -35,7 +35,7 @@ describe.each(databases)('a CTE named like a table, on $name', (database) => {
     let answered = 0;
     for (const [sql, rows] of expected) {
       const outcome = await t.as(1, () => t.query(sql)).catch((error) => error);
-      if (database.dialect === 'mariadb' && outcome.code === 'UNSAFE_STATEMENT') continue;
+      if (database.name === 'mariadb' && outcome.code === 'UNSAFE_STATEMENT') continue;
       expect(outcome, sql).toEqual(rows);
       answered++;
     }
