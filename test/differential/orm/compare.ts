@@ -95,17 +95,20 @@ async function compareWrite(world, { kind, numbers, options }, tally) {
   const hasTwoFaults = expected.error?.name === 'QueryFailedError' && isViolation(actual.error);
   if (expected.error instanceof Refusal) expected.error.expectOf(actual.error);
   else if (!hasTwoFaults) expectSame(actual, expected, []);
+  // The copy has lost those rows, and must be filled again.
+  if (world.referee?.revived?.length > 0) return false;
   await world.expectSameData();
   if (expected.error) await world.alignCounters();
   const verdict = expected.error ? (expected.error.verdict ?? 'invalid') : 'writes';
   tally[verdict] = (tally[verdict] ?? 0) + 1;
+  return true;
 }
 
 async function compareSequence(world, model, calls, tally, faults) {
   for (const { read, write } of calls) {
     try {
       if (read) await compareRead(world, model, read, tally);
-      else await compareWrite(world, write, tally);
+      else if (!(await compareWrite(world, write, tally))) return false;
     } catch (error) {
       const types = model.types.map(({ options }) => options.type);
       faults.push({

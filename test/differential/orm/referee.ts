@@ -78,6 +78,8 @@ export function refereeOf(model, dataSource, tables, hiddenRows) {
   });
   /** The rows that writes have taken out of sight. The guarded database must still have them. */
   const departed = [];
+  /** The rows without a constraint whose parent was gone, and that a new row with its id has adopted. */
+  const revived = [];
 
   async function removeHidden(rows) {
     const visible = visibleAmong(rows);
@@ -111,6 +113,8 @@ export function refereeOf(model, dataSource, tables, hiddenRows) {
       // A pair's key is its two ends, so a hidden pair is refused for one of those.
       if (after.some((row) => 'id' in row && taken.has(idOf(row)))) throw new Refusal('collided');
       if (isStray) throw new Refusal('violation', departed.length > 0);
+      const hidden = hiddenRows();
+      revived.push(...visibleAmong([...after, ...hidden]).filter((row) => hidden.includes(row)));
       departed.push(...(await removeHidden(after)));
       await runner.commitTransaction();
       return result;
@@ -129,9 +133,10 @@ export function refereeOf(model, dataSource, tables, hiddenRows) {
     judged,
     visibleAmong,
     departed,
+    revived,
     /** Turns a copy with every row into one with the visible rows. */
     async start() {
-      departed.length = 0;
+      departed.length = revived.length = 0;
       await removeHidden(await rowsOf(runner, tables));
     },
     release: () => runner.release(),

@@ -36,7 +36,10 @@ export async function ownersOf({ raw, undoing, insert, rows }, design, names) {
     for (const { table, boundTo, ...row } of bound) {
       const may = [(await insert(table, row)) ? 2 : 1];
       // A row with a constraint to a further table also has the key that its table inherits.
-      const must = boundTo === names.stray ? owners.get(row.id).must.filter((each) => each === may[0]) : may;
+      // And an index with a finer collation lets a constraint point at the rows of both tenants.
+      const isShaky =
+        boundTo === names.stray || (design.index === 'otherCollation' && design.types[0].includes('caseless'));
+      const must = isShaky ? owners.get(row.id).must.filter((each) => each === may[0]) : may;
       owners.set(row.id, { may, must });
     }
   });

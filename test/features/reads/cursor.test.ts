@@ -1,6 +1,6 @@
 import { Column, Entity, OneToMany, ManyToOne, PrimaryColumn } from 'typeorm';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { databases } from '../../support/databases';
+import { databases, describeOn, named } from '../../support/databases';
 import { expectRefusal, ids, range, useDatabase } from '../../support/harness';
 
 /** As many digits as a double has, in the longest forms that a server prints. */
@@ -11,6 +11,28 @@ const DOUBLES = [
   '0.30000000000000004e0',
   '1.2345678901234567e300',
 ];
+
+describeOn(named('mysql'))('a cursor over JSON on $name', (database) => {
+  const t = useDatabase(database, {
+    schema: [
+      'CREATE TABLE doc (id INT PRIMARY KEY, body JSON)',
+      `INSERT INTO doc VALUES (1, '"b"'), (2, '10'), (3, '"12"'), (4, '9'), (5, 'true'), (6, 'true')`,
+    ],
+  });
+
+  it('walks strings and numbers, and is refused at any other value', async () => {
+    await t.use();
+    const read = () => t.query('SELECT id FROM doc ORDER BY body, id');
+    const seen = [];
+    const walk = async (cursor) => {
+      const page = await t.guard.paginate({ pageSize: 1, cursor }, read, { mode: 'cursor' });
+      seen.push(page.list[0].id);
+      return walk(page.nextCursor);
+    };
+    await expectRefusal(walk(undefined), 'NOT_PAGEABLE', /JSON_UNQUOTE/);
+    expect(seen).toEqual([4, 2, 3, 1]);
+  });
+});
 
 describe.each(databases)('cursors on $name', (database) => {
   const isSqlite = database.dialect === 'sqlite';
