@@ -18,6 +18,8 @@ export interface Column {
   readonly capacity?: Capacity;
   /** The SQL of its default. Empty where it has one that cannot be read. */
   readonly fallback?: string;
+  /** Its default is a new UUID for each row. */
+  readonly generatesUuid?: boolean;
   /** The SQL from which the database computes it. */
   readonly expression?: string;
   /** The database numbers it: where a statement gives no value, or always. */
@@ -41,7 +43,19 @@ export interface Index {
    * it is partial, invalid or deferrable, or it compares in another way than its columns do.
    */
   identifies: boolean;
+  /** The SQL at each place that has no column. Missing where it cannot be read. */
+  expressions?: (string | undefined)[];
+  /** The condition of a partial index. Empty where it cannot be read. */
+  readonly where?: string;
+  /** For each place, what it can be searched by, unless it is a B-tree. `ANY_CALL` stands for functions. */
+  operators?: (readonly string[])[];
+  /** For an exclusion constraint, the operator by which two rows clash at each place. */
+  readonly excludesBy?: readonly string[];
+  /** No plan uses it: it is invisible or invalid, or only checks that values are unique. */
+  readonly isUnused?: boolean;
 }
+
+export const ANY_CALL = '()';
 
 export interface ForeignKey {
   readonly columns: readonly string[];
@@ -152,6 +166,10 @@ export const hasDefault = ({ fallback = 'NULL' }: Column): boolean => !/^NULL(::
 export function uniqueKeysOf({ indexes, hasHeirs }: Table, isOnly = false): string[][] {
   return hasHeirs && !isOnly ? [] : indexes.filter(({ identifies }) => identifies).map(({ columns }) => columns);
 }
+
+/** Whether the index finds any row of its table by the value of its first column. */
+export const findsAnyRow = ({ where, isUnused, operators }: Index): boolean =>
+  where === undefined && !isUnused && (operators?.[0].includes('=') ?? true);
 
 export function primaryKeyOf(table: Table | undefined): string[] | undefined {
   return table?.indexes.find((index) => index.primary)?.columns;

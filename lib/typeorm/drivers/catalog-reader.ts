@@ -22,10 +22,18 @@ export interface CatalogReader {
   mayHaveColumn?(ask: Ask, table: Table, column: string): Promise<boolean>;
 }
 
-/** An index `identifies` rows only if it does so for each of its columns. */
+const NEW_UUID = /\b(gen_random_uuid|uuid_generate_v[147](mc)?|uuid(_?v[47])?|sys_guid)\(|\brandomblob\(16\)/i;
+
+/** Whether a default makes one. Versions 3 and 5 are made from a name, and so repeat. */
+export const makesUuid = (sql: string | null): true | undefined =>
+  (sql !== null && !sql.startsWith("'") && NEW_UUID.test(sql)) || undefined;
+
+/** `given` describes one place of the index, which `identifies` rows only if it does so at each. */
 export function addIndexColumn(table: Table, column: string | null, given: Omit<Index, 'columns'>): void {
   const index = table.indexes.find(({ name }) => name === given.name);
   if (!index) return void table.indexes.push({ ...given, columns: [column ?? ''] });
+  if (given.expressions) (index.expressions ??= [])[index.columns.length] = given.expressions[0];
+  if (given.operators) index.operators?.push(given.operators[0]);
   index.columns.push(column ?? '');
   index.identifies &&= given.identifies;
 }

@@ -1,8 +1,8 @@
-import { type Column, type ColumnFamily, emptyTable, type Table } from '../../catalog/table';
+import { ANY_CALL, type Column, type ColumnFamily, emptyTable, type Index, type Table } from '../../catalog/table';
 import { type Dialect, mariadbAnchor, mariadbTimeLimit, MYSQL, mysqlExactForms } from '../../sql/dialect';
 import { exactPath, fold, quoteName, writePath } from '../../sql/names';
 import { mysqlCapacity } from './capacities';
-import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
+import { addIndexColumn, type Ask, bySchema, type CatalogReader, makesUuid, readView } from './catalog-reader';
 import { attempt, type Definition, readDefinition } from './mysql.definition';
 
 const SYSTEM_SCHEMAS = new Set(['information_schema', 'performance_schema', 'mysql', 'sys']);
@@ -44,7 +44,16 @@ interface Listing {
     expression: string | null;
     collation: string | null;
   }>;
-  indexes: Rows<{ name: string; col: string | null; repeats: string }>;
+  /** Of the last three, MySQL has two and MariaDB the other. */
+  indexes: Rows<{
+    INDEX_NAME: string;
+    COLUMN_NAME: string | null;
+    NON_UNIQUE: string;
+    INDEX_TYPE: string;
+    EXPRESSION?: string | null;
+    IS_VISIBLE?: string;
+    IGNORED?: string;
+  }>;
   views: Rows<{ query: string | null }>;
   triggers: Rows<unknown>;
   /** The server skips, with only a warning, a table that another connection's DDL holds. */
@@ -73,11 +82,7 @@ async function readListing(ask: Ask, schema: string, names: readonly string[]): 
         'COLLATION_NAME AS `collation`',
       'ORDINAL_POSITION',
     ),
-    indexes: await read(
-      'STATISTICS',
-      'INDEX_NAME AS name, COLUMN_NAME AS col, NON_UNIQUE AS repeats',
-      'INDEX_NAME, SEQ_IN_INDEX',
-    ),
+    indexes: await read('STATISTICS', 'STATISTICS.*', 'INDEX_NAME, SEQ_IN_INDEX'),
     views: types.some(({ type }) => type === 'VIEW') ? await read('VIEWS', 'VIEW_DEFINITION AS query') : [],
     triggers: await read('TRIGGERS', 'TRIGGER_NAME', '1', 'EVENT_OBJECT'),
     isComplete,
@@ -115,9 +120,30 @@ function columnOf(row: Listing['columns'][number]): Column {
     collation: collation ?? undefined,
     capacity: mysqlCapacity(declared, collation ?? undefined),
     fallback: fallback === null ? undefined : PLAIN_DEFAULT.test(fallback) ? fallback : '',
+    generatesUuid: makesUuid(fallback),
     expression: expression ? unescaped(expression) : undefined,
     identity: /auto_increment/i.test(extra ?? '') ? 'byDefault' : undefined,
     positional: !/INVISIBLE/i.test(extra ?? ''),
+  };
+}
+
+const OPERATORS: Readonly<Record<string, string[] | undefined>> = { FULLTEXT: [], SPATIAL: [ANY_CALL], HASH: ['='] };
+
+function placeOf(row: Listing['indexes'][number], engine: string): Omit<Index, 'columns'> {
+  const { INDEX_NAME: name, INDEX_TYPE: type, EXPRESSION: expression } = row;
+  const unique = !Number(row.NON_UNIQUE);
+  const operators = OPERATORS[type];
+  return {
+    name,
+    unique,
+    primary: name === 'PRIMARY',
+    // A MERGE table's index holds within each of the tables that it is made of.
+    identifies: unique && !/^MRG_/i.test(engine),
+    expressions: expression ? [unescaped(expression)] : undefined,
+    operators: operators && [operators],
+    // MariaDB keeps long values unique by a hash, which it does not search.
+    isUnused:
+      row.IS_VISIBLE === 'NO' || row.IGNORED === 'YES' || (type === 'HASH' && /^(InnoDB|MyISAM)$/i.test(engine)),
   };
 }
 
@@ -128,12 +154,7 @@ function tableOf(schema: string, name: string, listing: Listing, definition: Def
   const isView = definition.kind === 'view' || (definition.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
   const table = emptyTable({ schema, name }, isView);
   table.columns.push(...own(listing.columns).map(columnOf));
-  for (const { name, col, repeats } of own(listing.indexes)) {
-    const unique = !Number(repeats);
-    // A MERGE table's index holds within each of the tables that it is made of.
-    const identifies = unique && !/^MRG_/i.test(engine ?? '');
-    addIndexColumn(table, col, { name, unique, primary: name === 'PRIMARY', identifies });
-  }
+  for (const row of own(listing.indexes)) addIndexColumn(table, row.COLUMN_NAME, placeOf(row, engine ?? ''));
   if (WITHOUT_TRANSACTIONS.test(engine ?? '')) table.lacksRollback = true;
   table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
   // A table that was renamed meanwhile is missing from the listing without a warning.

@@ -126,9 +126,33 @@ const COLUMNS = `ARRAY(
     FROM pg_catalog.pg_type t WHERE t.oid = a.atttypid)
   FROM pg_catalog.pg_attribute a WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum)`;
 
+/** pg_get_indexdef() would wait for these tables, and hold up the description of all the others. */
+const LOCKED = `ARRAY(
+  SELECT l.relation FROM pg_catalog.pg_locks l
+  WHERE l.locktype = 'relation' AND l.mode = 'AccessExclusiveLock' AND l.pid IS DISTINCT FROM pg_backend_pid())`;
+
+const operatorName = (id: string): string => `(SELECT p.oprname FROM pg_catalog.pg_operator p WHERE p.oid = ${id})`;
+
+const METHOD = `(SELECT m.amname FROM pg_catalog.pg_am m
+  WHERE m.oid = (SELECT o.relam FROM pg_catalog.pg_class o WHERE o.oid = i.indexrelid))`;
+
+const OPERATORS = `ARRAY(
+  SELECT to_json(ARRAY(
+    SELECT DISTINCT ${operatorName('m.amopopr')} FROM pg_catalog.pg_amop m
+    WHERE m.amopfamily = (SELECT s.opcfamily FROM pg_catalog.pg_opclass s WHERE s.oid = id) ORDER BY 1))
+  FROM unnest(i.indclass::oid[]) id)`;
+
+const EXCLUSION = `(
+  SELECT ARRAY(SELECT ${operatorName('id')} FROM unnest(k.conexclop) id) FROM pg_catalog.pg_constraint k
+  WHERE k.conrelid = c.oid AND k.conindid = i.indexrelid AND k.conexclop IS NOT NULL)`;
+
 const INDEXES = `ARRAY(
   SELECT json_build_array(i.indexrelid, i.indisunique, i.indisprimary, (i.indkey::int2[])[0:i.indnkeyatts - 1],
-    i.indpred IS NULL AND i.indisvalid AND i.indimmediate, i.indcollation::oid[], i.indclass::oid[])
+    i.indimmediate, i.indcollation::oid[], i.indclass::oid[], i.indisvalid, i.indpred IS NOT NULL,
+    CASE WHEN i.indexprs IS NULL AND i.indpred IS NULL THEN NULL
+      WHEN c.oid <> ALL (${LOCKED}) THEN pg_get_indexdef(i.indexrelid, 0, true) END,
+    CASE WHEN ${METHOD} <> 'btree' THEN ${OPERATORS} END,
+    CASE WHEN i.indisexclusion THEN ${EXCLUSION} END)
   FROM pg_catalog.pg_index i WHERE i.indrelid = c.oid ORDER BY i.indexrelid)`;
 
 const VIEW_SOURCES = `ARRAY(
@@ -180,13 +204,13 @@ export const postgresCatalog: CatalogReader = {
     }
   },
 
-  async describe(ask, names) {
+  async describe(ask, names, dialect) {
     const lists = [names.map(({ schema }) => schema), names.map(({ name }) => name)];
     const ids = await askJson<(string | null)[]>(ask, RESOLVE, lists);
     const existing = names.filter((_name, at) => ids[at] !== null);
     if (existing.length === 0) return [];
     const described = await askJson<(Described | null)[]>(ask, DESCRIBE, [ids.filter((id) => id !== null)]);
-    return described.flatMap((each, at) => (each ? tableOf(existing[at], each) : []));
+    return described.flatMap((each, at) => (each ? tableOf(existing[at], each, dialect) : []));
   },
 
   async isUnlisted(ask, path, { tableCase }) {

@@ -1,4 +1,5 @@
 import {
+  ANY_CALL,
   type Column,
   type ColumnFamily,
   emptyTable,
@@ -7,8 +8,11 @@ import {
   type Table,
   type TableName,
 } from '../../catalog/table';
+import type { Dialect } from '../../sql/dialect';
 import { exactPath, type Path } from '../../sql/names';
 import { postgresCapacity } from './capacities';
+import { makesUuid } from './catalog-reader';
+import { readIndex } from './index.definition';
 
 type Named = [quotedSchema: string, name: string, kind: string];
 
@@ -50,9 +54,14 @@ export interface Described {
     unique: boolean,
     primary: boolean,
     columns: number[],
-    alwaysHolds: boolean,
+    isImmediate: boolean,
     collations: string[],
     operatorClasses: string[],
+    isValid: boolean,
+    isPartial: boolean,
+    definition: string | null,
+    operators: string[][] | null,
+    excludesBy: string[] | null,
   ][];
   sources: Named[] | null;
   ancestors: [Named, keys: Key[]][];
@@ -114,8 +123,9 @@ function keysOf({
 /** Objects from here on were made after initdb. */
 const FIRST_USER_ID = 16_384;
 
-function indexesOf({ indexes, columns }: Described): Index[] {
-  return indexes.map(([name, unique, primary, numbers, alwaysHolds, collations, classes]) => {
+function indexesOf({ indexes, columns }: Described, dialect: Dialect): Index[] {
+  return indexes.map(([name, unique, primary, numbers, isImmediate, collations, classes, ...rest]) => {
+    const [isValid, isPartial, definition, operators, excludesBy] = rest;
     const parts = numbers.map((number) => columns.find((column) => column[6] === number));
     const comparesAlike = parts.every((column, at) => {
       const [id, , isDeterministic = true] = column?.[12] ?? [];
@@ -123,12 +133,24 @@ function indexesOf({ indexes, columns }: Described): Index[] {
       const hasOwnEquality = column?.[2] === 'S' && (column[11]?.[0] ?? column[1]).includes('.');
       return (isDeterministic || id === collations[at]) && !(hasOwnEquality && Number(classes[at]) < FIRST_USER_ID);
     });
-    const identifies = unique && alwaysHolds && comparesAlike;
-    return { name, unique, primary, columns: parts.map((column) => column?.[0] ?? ''), identifies };
+    const { places, where } = readIndex(definition, dialect);
+    return {
+      name,
+      unique,
+      primary,
+      columns: parts.map((column) => column?.[0] ?? ''),
+      identifies: unique && isImmediate && isValid && !isPartial && comparesAlike,
+      expressions: numbers.includes(0) ? places : undefined,
+      where: isPartial ? where : undefined,
+      // An extension's functions can bring an index condition with them, as PostGIS's do for the index that has `&&`.
+      operators: operators?.map((names) => (names.includes('&&') ? [...names, ANY_CALL] : names)),
+      excludesBy: excludesBy ?? undefined,
+      isUnused: !isValid,
+    };
   });
 }
 
-export function tableOf(name: TableName, described: Described): Table {
+export function tableOf(name: TableName, described: Described, dialect: Dialect): Table {
   const { kind, family } = described;
   const columns = described.columns.map(([name, type, category, isUuid, nullable, modifier, , ...rest]): Column => {
     const [declaredType, numbering, isComputed, definition, base, collation] = rest;
@@ -147,6 +169,7 @@ export function tableOf(name: TableName, described: Described): Table {
       capacity: postgresCapacity(base?.[1] ?? declaredType ?? type),
       collation: collation?.[1],
       fallback: isComputed ? undefined : (definition ?? undefined),
+      generatesUuid: makesUuid(definition),
       expression: isComputed ? (definition ?? '') : undefined,
       identity: numbering === 'a' ? 'always' : isSerial ? 'byDefault' : undefined,
     };
@@ -165,7 +188,7 @@ export function tableOf(name: TableName, described: Described): Table {
     isSequence: kind === 'S',
     columns,
     hiddenColumns: described.latestColumns?.filter(isNew) ?? [],
-    indexes: indexesOf(described),
+    indexes: indexesOf(described, dialect),
     mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
     shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
     parts: tableNames(descendants(false)),

@@ -4,7 +4,8 @@ import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
 import { sqliteCapacity } from './capacities';
-import { addIndexColumn, type Ask, bySchema, type CatalogReader, readView } from './catalog-reader';
+import { addIndexColumn, type Ask, bySchema, type CatalogReader, makesUuid, readView } from './catalog-reader';
+import { readIndex } from './index.definition';
 import { Definition } from './sqlite.definition';
 
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [
@@ -55,6 +56,7 @@ async function readColumns(ask: Ask, table: Table, definition = new Definition('
       family,
       nullable: !notnull && !isRowId,
       fallback: fallback ?? undefined,
+      generatesUuid: makesUuid(fallback),
       positional: !hidden,
       declaredType: type,
       collation,
@@ -79,17 +81,23 @@ async function readIndexes(ask: Ask, table: Table): Promise<void> {
     unique: number;
     partial: number;
     origin: string;
+    seqno: number;
+    sql: string | null;
   }>(
-    'SELECT i.name, c.name AS col, c.coll, i."unique", i.partial, i.origin ' +
+    'SELECT i.name, c.name AS col, c.coll, i."unique", i.partial, i.origin, c.seqno, ' +
+      `CASE WHEN i.partial OR c.name IS NULL THEN (SELECT m.sql FROM ${masterOf(schema)} m ` +
+      "WHERE m.type = 'index' AND m.name = i.name) END AS sql " +
       'FROM pragma_index_list(?, ?) i, pragma_index_xinfo(i.name, ?) c WHERE c."key" ORDER BY 1, c.seqno',
     [tableName, schema, schema],
   );
-  for (const { name, col, coll, unique, partial, origin } of rows) {
+  for (const { name, col, coll, unique, partial, origin, seqno, sql } of rows) {
     const { collation } = table.columns.find((column) => column.name === col) ?? {};
     const comparesAlike = ['BINARY', coll].some((each) => collationSql(each) === collation);
     const identifies = Boolean(unique) && !partial && comparesAlike;
+    const { places, where } = readIndex(sql, SQLITE);
+    const own = { expressions: col === null ? [places[Number(seqno)]] : undefined, where: partial ? where : undefined };
     if (origin === 'pk') table.indexes[0].identifies &&= identifies;
-    else addIndexColumn(table, col, { name, unique: Boolean(unique), primary: false, identifies });
+    else addIndexColumn(table, col, { name, unique: Boolean(unique), primary: false, identifies, ...own });
   }
 }
 
