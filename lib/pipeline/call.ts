@@ -15,11 +15,22 @@ export interface Relation extends ForeignKey {
   readonly isClosure: boolean;
 }
 
+/** The columns of a table that the ORM fills or compares by itself. */
+export interface ColumnRoles {
+  readonly discriminators: readonly string[];
+  /** A materialized path, or the bounds of a nested set. */
+  readonly tree: readonly string[];
+  readonly generatedUuids: readonly string[];
+  /** The primary key, if the ORM writes a list of its values with OR. */
+  readonly idsListedByOr: readonly string[];
+}
+
 /** What the ORM's metadata adds to the catalog. */
 export interface Mapping {
   /** The table of an entity, or of an entity's name; undefined if this data source has no such entity. */
   tablePathOf(target: TableTarget): string | undefined;
   softDeleteColumnsOf(table: TableName): readonly string[];
+  columnRolesOf(table: TableName): ColumnRoles;
   isNestedSet(table: TableName): boolean;
   relationsOf(table: TableName): readonly Relation[];
   /** Whether any attached data source has the entity or table. */

@@ -1,7 +1,7 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import type { TableName } from '../catalog/table';
 import type { TableTarget } from '../context/table-target';
-import type { Mapping } from '../pipeline/call';
+import type { ColumnRoles, Mapping } from '../pipeline/call';
 
 export function metadataOf(dataSource: DataSource, target: TableTarget): EntityMetadata | undefined {
   return (dataSource as unknown as { findMetadata(target: unknown): EntityMetadata | undefined }).findMetadata(target);
@@ -35,6 +35,22 @@ export function entitiesOf({ entityMetadatas }: DataSource, { schema, name }: Ta
   return tests.reduce(narrowed, known.get(name.toLowerCase()) ?? []);
 }
 
+function columnRolesOf(entities: readonly EntityMetadata[]): ColumnRoles {
+  const names = (pick: (metadata: EntityMetadata) => ({ databaseName: string } | undefined)[]): string[] => [
+    ...new Set(entities.flatMap(pick).flatMap((column) => column?.databaseName ?? [])),
+  ];
+  return {
+    discriminators: names((each) => [each.discriminatorColumn]),
+    tree: names((each) => [each.materializedPathColumn, each.nestedSetLeftColumn, each.nestedSetRightColumn]),
+    generatedUuids: names(({ columns }) => columns.filter(({ generationStrategy }) => generationStrategy === 'uuid')),
+    idsListedByOr: names(({ primaryColumns: key }) =>
+      key.length > 1 || key.some((each) => each.transformer ?? each.relationMetadata ?? each.embeddedMetadata)
+        ? key
+        : [],
+    ),
+  };
+}
+
 export function mappingOf(
   dataSource: DataSource,
   rest: Pick<Mapping, 'existsAnywhere' | 'isColumnAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
@@ -44,6 +60,7 @@ export function mappingOf(
     tablePathOf: (target) => metadataOf(dataSource, target)?.tablePath,
     softDeleteColumnsOf: (table) =>
       entitiesOf(dataSource, table).flatMap(({ deleteDateColumn }) => deleteDateColumn?.databaseName ?? []),
+    columnRolesOf: (table) => columnRolesOf(entitiesOf(dataSource, table)),
     bytesOf(table, name, id) {
       const columns = entitiesOf(dataSource, table).flatMap(({ columns }) => columns);
       const column = columns.find(

@@ -40,11 +40,14 @@ export interface DataGuardReport {
   shared: string[];
   /** Views that hide an isolation column, and so cannot be read. */
   refusedViews: string[];
-  /** Tenant tables with no index that starts with the tenant column. */
+  /** Tenant tables with no index that starts with the tenant column. A partial or invisible one does not count. */
   missingTenantIndex: string[];
   /** Owning keys that no index starts with, as `table (columns)`. */
   missingKeyIndex: string[];
-  /** As `table (columns)`. One tenant's value blocks it for all the others. Primary keys are not listed. */
+  /**
+   * Unique indexes and exclusion constraints, as `table (columns or expressions)`. One tenant's value blocks it for all
+   * the others. Primary keys and keys with a generated UUID are not listed.
+   */
   uniqueKeysWithoutTenant: string[];
   /** What the tables show to be amiss, and what the statements of any data source have shown so far. */
   warnings: SetupWarning[];

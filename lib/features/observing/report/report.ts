@@ -1,5 +1,5 @@
 import type { Catalog } from '../../../catalog/catalog';
-import type { Table } from '../../../catalog/table';
+import { findsAnyRow, type Table } from '../../../catalog/table';
 import { Schema, type Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import { describeKey, isIndexed } from '../../isolation/foreign-keys/keys';
@@ -8,6 +8,7 @@ import { tenantColumnOf } from '../../isolation/rows/isolation-columns';
 import { policiesOf } from '../../isolation/rows/policy';
 import { observedIn } from '../observe/in-force';
 import { protectionsOf } from './protections';
+import { keysAcrossTenants } from './report-keys';
 import type { DataGuardReport } from './report.api';
 
 function guardsOf(schema: Schema, settings: Settings): string[] {
@@ -59,20 +60,20 @@ export function* buildReport(
     else if (always.evadedBy(table)) lists.refusedViews.push(label);
     else if (always.filtersOf(table).length === 0) lists.unprotected.push(label);
 
+    const indexes = table.indexes.filter(findsAnyRow);
     const { links } = lineage.inheritedBy(table);
     if (!settings.foreignKeys?.inherit && links.length > 0) lists.wouldInherit.push(label);
     for (const { key } of settings.foreignKeys?.inherit ? links : []) {
       lists.inherited.push(lineage.pathOf(key));
-      if (!isIndexed(key)) lists.missingKeyIndex.push(`${label} ${describeKey(key)}`);
+      if (!isIndexed({ ...key, table: { ...table, indexes } }))
+        lists.missingKeyIndex.push(`${label} ${describeKey(key)}`);
     }
 
     const column = tenantColumnOf(table, { call, catalog })?.name;
     if (!applied.has('tenant') || table.isView || column === undefined) continue;
-    if (!table.indexes.some(({ columns }) => columns[0] === column)) lists.missingTenantIndex.push(label);
-    for (const { unique, primary, columns } of table.indexes) {
-      if (unique && !primary && !columns.includes(column))
-        lists.uniqueKeysWithoutTenant.push(`${label} (${columns.join(', ')})`);
-    }
+    if (!indexes.some(({ columns }) => columns[0] === column)) lists.missingTenantIndex.push(label);
+    for (const key of keysAcrossTenants(table, column, call.mapping.columnRolesOf(table).generatedUuids, catalog))
+      lists.uniqueKeysWithoutTenant.push(`${label} (${key})`);
   }
   for (const list of [...byPolicy.values(), ...Object.values(lists)]) {
     list.sort();
