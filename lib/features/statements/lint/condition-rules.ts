@@ -3,6 +3,7 @@ import type { Condition, Predicate } from '../../../sql/condition';
 import { nameAt, operandOf, parameterValue } from '../../../sql/operands';
 import type { Script } from '../../../sql/structure';
 import type { Span } from '../../../sql/token';
+import type { Excuses } from './excuses';
 import type { Finding } from './findings';
 
 const NOT_FUNCTIONS = new Set([
@@ -56,7 +57,7 @@ function lintPredicate(
   script: Script,
   { span, comparison }: Predicate,
   negated: boolean,
-  isColumn: (at: number) => boolean,
+  { isColumn, isPerRow }: Judge,
 ): Finding[] {
   const findings: Finding[] = [];
   const operator = comparison?.operator;
@@ -64,18 +65,23 @@ function lintPredicate(
   if (operator === (negated ? 'IN' : 'NOT IN')) findings.push({ rule: 'notIn' });
   if (comparison && operator?.endsWith('LIKE')) findings.push(...wildcardIn(script, comparison.right));
   if (wrapsColumn(script, span, isColumn)) findings.push({ rule: 'functionOnColumn' });
+  if (isPerRow && script.tokens.slice(span.from, span.to).some(({ key }) => key === 'SELECT'))
+    findings.push({ rule: 'subquery' });
   return findings;
 }
 
-/** `isColumn` tells whether the name at a token is a column of one of the statement's tables. */
-export function lintCondition(
-  script: Script,
-  condition: Condition,
-  isColumn: (at: number) => boolean,
-  negated = false,
-): Finding[] {
-  if (condition.type === 'predicate') return lintPredicate(script, condition, negated, isColumn);
-  if (condition.type === 'not') return lintCondition(script, condition.operand, isColumn, !negated);
-  const inner = condition.operands.flatMap((operand) => lintCondition(script, operand, isColumn, negated));
-  return condition.type === 'and' ? inner : [{ rule: 'or' }, ...inner];
+export interface Judge {
+  /** Whether the name at a token is a column of one of the statement's tables. */
+  readonly isColumn: (at: number) => boolean;
+  readonly excuses: Excuses;
+  /** The condition is a WHERE that is tested on the rows of a table. */
+  readonly isPerRow: boolean;
+}
+
+export function lintCondition(script: Script, condition: Condition, judge: Judge, negated = false): Finding[] {
+  const unexcused = (findings: Finding[]): Finding[] => findings.filter(({ rule }) => !judge.excuses(condition, rule));
+  if (condition.type === 'predicate') return unexcused(lintPredicate(script, condition, negated, judge));
+  if (condition.type === 'not') return lintCondition(script, condition.operand, judge, !negated);
+  const inner = condition.operands.flatMap((operand) => lintCondition(script, operand, judge, negated));
+  return condition.type === 'and' ? inner : [...unexcused([{ rule: 'or' }]), ...inner];
 }

@@ -1,11 +1,13 @@
 import type { Section } from '../../../options/schema';
 import type { Parameters } from '../../../sql/operands';
 
-export type LintRule = Exclude<keyof Section<'lint'>, 'mode'>;
+export type LintRule = Exclude<keyof Section<'lint'>, 'mode' | 'strictIndexes'>;
 
 export interface Finding {
   readonly rule: LintRule;
   readonly detail?: string;
+  /** It is logged in either mode. */
+  readonly onlyWarns?: boolean;
   /** For a finding that depends on a parameter's value. */
   readonly when?: (parameters: Parameters) => boolean;
 }
@@ -18,5 +20,5 @@ export const ADVICE: Readonly<Record<LintRule, string>> = {
   functionOnColumn: 'a function around a column hides it from its index; move the function to the value',
   leadingWildcard: 'a LIKE pattern that starts with a wildcard cannot use an index',
   subquery: 'a subquery in WHERE may run for each row; use a join',
-  unindexed: 'no index starts with a filtered or joined column',
+  unindexed: 'no usable index starts with a filtered or joined column',
 };

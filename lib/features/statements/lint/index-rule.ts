@@ -1,59 +1,67 @@
-import type { Table } from '../../../catalog/table';
-import type { PlanInput } from '../../../pipeline/guard';
-import type { Condition } from '../../../sql/condition';
-import { fold } from '../../../sql/names';
-import { operandOf } from '../../../sql/operands';
-import { exposedName, tablesOf } from '../../../sql/sources';
-import type { Block, TableRef } from '../../../sql/structure';
+import type { BlockTables } from './block-tables';
+import { type Reading, type Test, testsIn } from './clauses';
 import type { Finding } from './findings';
+import { conditionedIn } from './joined-conditions';
+import { lacksLeadingColumn } from './leading-columns';
+import { addedColumnOf } from './orm-sql';
+import { TableIndexes, type Way } from './table-indexes';
 
-function comparedSpans(condition: Condition): { from: number; to: number }[] {
-  if (condition.type === 'not') return comparedSpans(condition.operand);
-  if (condition.type !== 'predicate') return condition.operands.flatMap(comparedSpans);
-  return condition.comparison ? [condition.comparison.left, condition.comparison.right] : [condition.span];
+/** As many as SQLite joins, and more than MySQL does. The search for an order grows fast with their number. */
+const MOST_TABLES = 64;
+
+interface Step {
+  readonly reading: Reading;
+  readonly depth: number;
+  readonly ways: readonly Way[];
+  /** The caller's own, of this table's columns. */
+  readonly tests: readonly Test[];
 }
 
-/** An index serves if it starts with a compared column, or with those that isolation adds and then a compared one. */
-function isServed(table: Table, compared: ReadonlySet<string>, added: readonly string[]): boolean {
-  return table.indexes.some(({ columns }) => {
-    const first = columns.find((column) => compared.has(column) || !added.includes(column));
-    return first !== undefined && compared.has(first);
-  });
+/** Those that have been read, and all that indexes lead to from them. */
+function reachedFrom(read: Iterable<Reading>, steps: readonly Step[]): Set<Reading> {
+  const reached = new Set(read);
+  for (let before = -1; before < reached.size;) {
+    before = reached.size;
+    for (const { reading, ways } of steps)
+      if (!reached.has(reading) && ways.some((way) => way.every((each) => reached.has(each)))) reached.add(reading);
+  }
+  return reached;
 }
 
-function comparedColumns(
-  { script, catalog }: PlanInput,
-  ref: TableRef,
-  table: Table,
-  conditions: readonly Condition[],
-): Set<string> {
-  const { tableCase } = script.dialect;
-  const names = conditions.flatMap(comparedSpans).flatMap((span) => {
-    const operand = span.to > span.from ? operandOf(script, span) : undefined;
-    if (operand?.type !== 'column') return [];
-    const isOwn = !operand.qualifier || fold(operand.qualifier, tableCase) === fold(exposedName(ref), tableCase);
-    return (isOwn && catalog.column(table, operand.column)?.name) || [];
-  });
-  return new Set(names);
+/** The tables that are read whole to find some of their rows. One that nothing narrows is asked for whole. */
+function scannedOf(steps: readonly Step[]): Step[] {
+  const scanned: Step[] = [];
+  let reached = reachedFrom([], steps);
+  const narrowing = ({ reading, tests }: Step): Test[] =>
+    tests.filter(({ uses }) => uses.every((use) => use.reading === reading || reached.has(use.reading)));
+  while (reached.size < steps.length) {
+    const left = steps.filter(({ reading }) => !reached.has(reading));
+    const next = left.filter(({ depth }) => left.every((other) => other.depth >= depth));
+    const narrowed = next.filter((step) => narrowing(step).length > 0);
+    const [best] = (narrowed.length > 0 ? narrowed : next)
+      .map((step) => ({ step, then: reachedFrom([...reached, step.reading], steps) }))
+      .sort((a, b) => b.then.size - a.then.size);
+    if (narrowed.length > 0) scanned.push({ ...best.step, tests: narrowing(best.step) });
+    reached = best.then;
+  }
+  return scanned;
 }
 
-/**
- * The first table is reached through WHERE alone; a joined one through its ON too.
- * `isolationColumns` are those that the row filter will compare.
- */
-export function lintIndexes(
-  input: PlanInput,
-  block: Block,
-  where: readonly Condition[],
-  on: (ref: TableRef) => readonly Condition[],
-  isolationColumns: (table: Table) => readonly string[],
-): Finding[] {
-  return tablesOf(block.from).flatMap((ref): Finding[] => {
-    const table = ref.isCte ? undefined : input.catalog.find(ref.path);
-    if (!table || table.isView) return [];
-    const compared = comparedColumns(input, ref, table, [...where, ...on(ref)]);
-    for (const column of input.call.mapping.softDeleteColumnsOf(table)) compared.delete(column);
-    if (compared.size === 0 || isServed(table, compared, isolationColumns(table))) return [];
-    return [{ rule: 'unindexed', detail: `${table.name}: ${[...compared].join(', ')}` }];
+export function lintIndexes(tables: BlockTables): Finding[] {
+  const { input, block, all } = tables;
+  if (all.length > MOST_TABLES) return [];
+  const steps = conditionedIn(tables).map(({ reading, clauses, depth }): Step => ({
+    reading,
+    depth,
+    ways: new TableIndexes(input, reading).waysFor({ type: 'and', parts: clauses }),
+    tests: clauses
+      .flatMap(testsIn)
+      .filter((test) => test.uses.some((use) => use.reading === reading) && !addedColumnOf(test)),
+  }));
+  const scanned = scannedOf(steps);
+  const onlyWarns = scanned.length > 0 && !input.call.settings.lint?.strictIndexes && !lacksLeadingColumn(input, block);
+  return scanned.map(({ reading, tests }) => {
+    const names = tests.flatMap(({ uses }) => uses.flatMap((use) => (use.reading === reading ? use.column.name : [])));
+    return { rule: 'unindexed', detail: `${reading.table.name}: ${[...new Set(names)].join(', ')}`, onlyWarns };
   });
 }

@@ -24,8 +24,13 @@ export interface LintConfig {
   leadingWildcard?: boolean;
   /** Finds a subquery in WHERE. Default: `true`. Variable: `DATA_GUARD_LINT_SUBQUERY`. */
   subquery?: boolean;
-  /** Finds a table whose filtered columns start no index. Default: `true`. Variable: `DATA_GUARD_LINT_UNINDEXED`. */
+  /** Finds a table whose rows no index leads to. Default: `true`. Variable: `DATA_GUARD_LINT_UNINDEXED`. */
   unindexed?: boolean;
+  /**
+   * Whether `throw` refuses every `unindexed` statement, and not only one whose compared columns start no index at all.
+   * Default: `false`. Variable: `DATA_GUARD_LINT_STRICT_INDEXES`.
+   */
+  strictIndexes?: boolean;
 }
 
 export const errors = { LINT_VIOLATION: 500 } as const;

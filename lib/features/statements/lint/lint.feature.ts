@@ -1,6 +1,5 @@
 import { LRUCache } from 'lru-cache';
 import { createHash } from 'node:crypto';
-import type { Table } from '../../../catalog/table';
 import { flag, oneOf } from '../../../options/field';
 import { section } from '../../../options/schema';
 import { letPass } from '../../../pipeline/events';
@@ -8,14 +7,15 @@ import { describeTables, factsOf, tableNamesOf } from '../../../pipeline/facts';
 import type { Feature } from '../../../pipeline/feature';
 import type { Check, Guard, PlanInput } from '../../../pipeline/guard';
 import { declaredOr } from '../../../pipeline/place';
-import { type Condition, conditionOf } from '../../../sql/condition';
+import { conditionOf } from '../../../sql/condition';
 import { nameAt } from '../../../sql/operands';
-import { joinsOf, tablesOf } from '../../../sql/sources';
-import type { Block, Script, TableRef } from '../../../sql/structure';
+import { joinsOf, leavesOf, soleSelect, tablesOf } from '../../../sql/sources';
+import type { Block, Script, Source } from '../../../sql/structure';
 import { withoutValues } from '../../../sql/without-values';
-import { isolationNamesOf } from '../../isolation/rows/isolation-columns';
 import { DataGuardError } from '../../../support/data-guard.error';
+import { BlockTables } from './block-tables';
 import { lintCondition } from './condition-rules';
+import { excusesIn } from './excuses';
 import { ADVICE, type Finding } from './findings';
 import { lintIndexes } from './index-rule';
 import { errors } from './lint.api';
@@ -31,6 +31,7 @@ const options = {
     leadingWildcard: flag(true),
     subquery: flag(true),
     unindexed: flag(true),
+    strictIndexes: flag(false),
   }),
 };
 
@@ -38,27 +39,25 @@ declare module '../../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
+/** As the `(SELECT 1)` that TypeORM's `exists()` selects from. */
+const isOneRow = (from: Source | undefined): boolean =>
+  leavesOf(from).every((leaf) => {
+    const select = leaf.type === 'derived' && leaf.query && soleSelect(leaf.query);
+    return select && !select.from;
+  });
+
 function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boolean): Finding[] {
-  const { script, catalog } = input;
-  const { where } = block;
-  const joins = joinsOf(block.from).flatMap(({ on, right }) =>
-    on ? { right, condition: conditionOf(script, on) } : [],
-  );
-  const filters = where ? [conditionOf(script, where)] : [];
-  const findings = [...filters, ...joins.map((join) => join.condition)].flatMap((condition) =>
-    lintCondition(script, condition, isColumn),
-  );
-  if (!where && tablesOf(block.from).some((ref) => !ref.isCte && !catalog.isSystem(ref.path)))
+  const { script, catalog, call } = input;
+  const { from, where } = block;
+  const tables = new BlockTables(input, block);
+  const excuses = excusesIn(tables);
+  const findings = [where, ...joinsOf(from).map(({ on }) => on)].flatMap((span) => {
+    const isPerRow = span === where && !isOneRow(from);
+    return span ? lintCondition(script, conditionOf(script, span), { isColumn, excuses, isPerRow }) : [];
+  });
+  if (!where && tablesOf(from).some((ref) => !ref.isCte && !catalog.isSystem(ref.path)))
     findings.push({ rule: 'noWhere' });
-  if (where && script.tokens.slice(where.from, where.to).some(({ key }) => key === 'SELECT'))
-    findings.push({ rule: 'subquery' });
-  const on = (ref: TableRef): Condition[] =>
-    joins.filter((join) => tablesOf(join.right).includes(ref)).map((join) => join.condition);
-  const isolationColumns = (table: Table): string[] => {
-    const { tenant, env } = isolationNamesOf(table, input);
-    return [tenant, env].filter((name) => name !== undefined);
-  };
-  return [...findings, ...lintIndexes(input, block, filters, on, isolationColumns)];
+  return call.settings.lint?.unindexed ? [...findings, ...lintIndexes(tables)] : findings;
 }
 
 const shapeOf = (script: Script): string => createHash('sha1').update(withoutValues(script)).digest('base64');
@@ -95,9 +94,10 @@ function guardWith({ warned }: Warned): Guard {
           found.map(({ rule, detail }) => `${rule}: ${ADVICE[rule]}${detail ? ` (${detail})` : ''}`),
         );
         const key = shape + [...problems].join();
-        if (lint?.mode !== 'throw' && warned.get(key)) return;
+        const refuses = lint?.mode === 'throw' && found.some(({ onlyWarns }) => !onlyWarns);
+        if (!refuses && warned.get(key)) return;
         const message = `A statement on ${tableNames} by ${declaredOr(caller)} fails the lint. ${[...problems].join('. ')}. Change it, or use @SkipLint().`;
-        if (lint?.mode === 'throw') throw new DataGuardError('LINT_VIOLATION', message);
+        if (refuses) throw new DataGuardError('LINT_VIOLATION', message);
         letPass(caller, { code: 'LINT_VIOLATION', message }, names);
         warned.set(key, true);
       };
