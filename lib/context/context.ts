@@ -72,8 +72,8 @@ export interface Entry {
 /** What the ORM is doing for the caller, as far as features need to know. */
 export interface Purpose {
   /**
-   * It works by itself: inside an `entity` read or count that is limited or paged as a whole, to load a lazy `relation`
-   * or a tree, or for `persistence`, which is `save`, `remove`, `preload` and a write's reload.
+   * It works by itself: inside an `entity` read or count that is limited or paged as a whole, to load or link a
+   * `relation` or a tree, or for `persistence`, which is `save`, `remove`, `preload` and a write's reload.
    */
   readonly origin?: 'entity' | 'relation' | 'persistence';
   /** The caller takes the first row alone. */

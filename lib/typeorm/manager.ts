@@ -1,6 +1,6 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
 import type { Context } from '../context/context';
-import { currentContext } from '../context/frames';
+import { currentContext, within } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
 import type { Persistence } from './entities/graph';
 import { lacksOnlyStamps, withWholeKey } from './entities/keys';
@@ -112,6 +112,8 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
       if (at >= 0) args[at] = noted(source, args[at] as Work);
       return owning(manager, proceed);
     });
+    // On SQLite it is a DELETE without WHERE.
+    override(prototype, 'clear', (_self, proceed) => within({ rules: { skipLint: true } }, proceed));
     override(prototype, 'createQueryBuilder', (_self, proceed) => {
       source.restoreHooks();
       return proceed();

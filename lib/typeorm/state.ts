@@ -11,6 +11,8 @@ export interface OrmState extends Purpose {
   readonly savedIn?: Purpose['transactions'];
   /** The values of the running `insert()`. */
   readonly inserted?: InsertedValues;
+  /** While the lint is on, the builder that the application is reading entities with. */
+  readonly reader?: object;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
   /** On a shared connection, the outermost `transaction()` or `save()` that the code is inside. */

@@ -1,5 +1,5 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner, RelationQueryBuilder } from 'typeorm';
-import { within } from '../../context/frames';
+import { currentContext, within } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import { inOneTurn } from '../../pipeline/in-turn';
@@ -7,6 +7,7 @@ import { notFound } from '../entities/named-rows';
 import { isObject, keyOf, rowKey } from '../entities/properties';
 import { override } from '../hooks';
 import type { Source } from '../source';
+import { withState } from '../state';
 
 type RelationBuilder = RelationQueryBuilder<ObjectLiteral>;
 
@@ -47,6 +48,11 @@ async function requireOwn(
 
 /** For `relation()`, whose methods link and unlink rows by their ids alone. */
 export function extendRelation(source: Source, prototype: object): void {
+  for (const name of ['add', 'set', 'remove']) {
+    override(prototype, name, (_builder, proceed) =>
+      withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed),
+    );
+  }
   for (const name of ['add', 'set', 'addAndRemove']) {
     override<RelationBuilder>(prototype, name, (builder, proceed, args) => {
       const call = source.call();

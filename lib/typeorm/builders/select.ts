@@ -1,6 +1,6 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Context, Purpose } from '../../context/context';
-import { currentContext } from '../../context/frames';
+import { currentContext, within } from '../../context/frames';
 import type { Pager } from '../../features/reads/pagination/pager';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
@@ -8,7 +8,7 @@ import { sightOf } from '../entities/provenance';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
-import { withState } from '../state';
+import { stateOf, withState } from '../state';
 import { lengthCheckFor, type RowSupplier, supplierFor } from './entity-read';
 import { type Builder, scopeFor, subjectOf, temporarily } from './internals';
 
@@ -102,8 +102,9 @@ export function extendSelect(source: Source, prototype: object): void {
     // Without metadata there are no entities, and the rows are limited as raw ones.
     const inner = origin ?? (builder.expressionMap.mainAlias?.hasMetadata ? 'entity' : undefined);
     const after = afterReading(source, builder, runner, call);
+    const reader = call.purpose.origin ? stateOf(call).reader : call.settings.lint && builder;
     const reading = withState(
-      { origin: inner, isPart: isPart(builder, call), mayBeUpkeep: false, entry: call.purpose.entry },
+      { origin: inner, isPart: isPart(builder, call), mayBeUpkeep: false, entry: call.purpose.entry, reader },
       () => {
         if (!supplier) return proceed();
         builder.rowSupplier = supplier;
@@ -121,7 +122,10 @@ export function extendSelect(source: Source, prototype: object): void {
   override<GuardedBuilder>(prototype, 'loadRawResults', (builder, proceed) => {
     const supplier = builder.rowSupplier;
     builder.rowSupplier = undefined;
-    return supplier ? supplier(proceed as () => Promise<Row[]>) : proceed();
+    if (supplier) return supplier(proceed as () => Promise<Row[]>);
+    // TypeORM's other builders load the relations of those entities, their ids, or a page's rows by its keys.
+    const { origin, reader = builder } = stateOf(currentContext());
+    return origin === 'entity' && reader !== builder ? within({ rules: { skipLint: true } }, proceed) : proceed();
   });
 
   override<GuardedBuilder>(prototype, 'lazyCount', (builder, proceed) => (builder.isPartial ? undefined : proceed()));
@@ -144,6 +148,7 @@ export function extendSelect(source: Source, prototype: object): void {
           origin: context.purpose.origin ?? 'entity',
           isPart: Boolean(builder.expressionMap.take) || isPart(builder, context),
           mayBeUpkeep: false,
+          reader: undefined,
         },
         proceed,
       );
