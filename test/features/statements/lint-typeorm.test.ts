@@ -66,8 +66,10 @@ describe.each(databases)("the lint and TypeORM's own SQL on $name", (database) =
         await linking('scenes').remove(scenes);
       },
       'an index that starts with the soft-delete column': () => t.repo('film').findBy({ year: '1999' }),
-      'a materialized path': () => t.dataSource.getTreeRepository('folder').countDescendants({ id: 1 }),
-      'a nested set': () => t.dataSource.getTreeRepository('topic').countAncestors({ id: 1 }),
+      'the counts of trees': async () => {
+        await t.dataSource.getTreeRepository('folder').countDescendants({ id: 1 });
+        await t.dataSource.getTreeRepository('topic').countAncestors({ id: 1 });
+      },
       'clear()': () => under(AllowFullTableWrite(), () => t.repo('seat').clear()),
     }),
   )('passes %s', (_name, call) => call());
