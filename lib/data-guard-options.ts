@@ -40,7 +40,10 @@ export type DataGuardOptions = {
    * Default: none. No variable.
    */
   principal?: PrincipalResolver | undefined;
-  /** Tables and views that are never isolated. Default: none. Variable: `DATA_GUARD_SHARED_TABLES`. */
+  /**
+   * Tables and views that only a policy or a scope that names them isolates.
+   * Default: none. Variable: `DATA_GUARD_SHARED_TABLES`.
+   */
   sharedTables?: readonly string[];
   /**
    * Whether start-up fails while a table is neither isolated nor in `sharedTables`.

@@ -100,6 +100,8 @@ export interface Table extends TableName {
   cascadesFrom: readonly Path[] | 'unknown';
   /** A view whose definition cannot be read, and so may show anything. */
   opaque: boolean;
+  /** A view that may read further tables through a stored function. */
+  mayCallRoutine?: boolean;
   /** It has triggers, or they cannot be seen. */
   mayHaveTriggers: boolean;
   /** SQLite's `ON CONFLICT REPLACE` in the table's definition. */

@@ -29,6 +29,9 @@ export interface Probe {
   readonly error: () => Error;
 }
 
+/** A table that a condition of the application's reads. What a stored function reads is unknown. */
+export type Lookup = Path | 'unknown';
+
 export interface PlanInput {
   readonly script: Script;
   readonly catalog: Catalog;
@@ -46,6 +49,8 @@ export interface Contribution {
   readonly probes?: readonly Probe[];
   /** The tables that the edits read, besides the caller's. */
   readonly reads?: readonly Path[];
+  /** What else decides which rows the caller may see. */
+  readonly looksUp?: readonly Lookup[];
   /** Whether the plan is right for this call too, where `shape` cannot tell that without the text. */
   readonly fits?: (call: Call) => boolean;
   /** Fetches what a value needs. Returns a promise only if there is something to wait for. */

@@ -115,6 +115,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     checks: all(({ checks }) => checks),
     probes: first('probes') ?? [],
     reads: first('reads'),
+    looksUp: first('looksUp'),
     fits: first('fits'),
     prepare: first('prepare'),
     limit: first('limit'),

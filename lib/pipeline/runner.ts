@@ -126,7 +126,8 @@ export class Runner {
     );
   }
 
-  private plan(given: Statement, catalog = given.channel.catalog): Planned | Promise<Planned> {
+  /** The statement as the guards see it, and its plan. */
+  plan(given: Statement, catalog = given.channel.catalog): Planned | Promise<Planned> {
     // The session says how the text is to be read.
     const waiting = catalog.ready();
     return waiting ? waiting.then(() => this.planNow(given, catalog)) : this.planNow(given, catalog);
@@ -187,7 +188,8 @@ function tellUnguarded(call: Call, facts: Facts | undefined): void {
     emit(call, { type: 'bypass', kind: UNGUARDED_STATEMENT, tables: tableNamesOf(facts), reason });
 }
 
-function noteWrite({ who: { request, arrival } }: Call, facts: Facts | undefined): void {
+/** Undefined facts stand for a statement that may do anything. */
+export function noteWrite({ who: { request, arrival } }: Call, facts: Facts | undefined): void {
   const unit = request?.unit ?? arrival;
   if (unit && (facts?.writes?.length !== 0 || facts.effect === 'data')) unit.hasWritten = true;
 }

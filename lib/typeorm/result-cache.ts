@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import { during } from '../context/frames';
+import type { Call } from '../pipeline/call';
 import { override } from './hooks';
 import type { Source } from './source';
 import { SILENT } from './state';
@@ -22,6 +23,8 @@ interface QueryResultCache {
 /** The largest duration that the cache table holds. */
 const MARKER_DURATION = 2 ** 31 - 1;
 const MARKER_QUERY = 'data-guard:v1';
+/** In TypeORM's key, between a statement and the list of its values. */
+const BEFORE_PARAMETERS = ' -- PARAMETERS: [';
 const guarded = new WeakSet<object>();
 
 /**
@@ -59,9 +62,17 @@ export function guardResultCache(source: Source): void {
     return connecting ? connecting.then(() => during(SILENT, lookUp)) : during(SILENT, lookUp);
   };
 
-  cache.storeInCache = (options, saved, runner) => {
+  /** No write invalidates this cache, so it would keep open what a policy's table has since closed. */
+  const looksUp = async ({ query }: Entry, call: Call, runner?: QueryRunner): Promise<boolean> => {
+    if (call.settings.policies.length === 0 || !query || !runner) return false;
+    const [sql] = query.split(BEFORE_PARAMETERS, 1);
+    const [, plan] = await call.runner.plan({ sql, parameters: undefined, call, channel: source.channelOf(runner) });
+    return Boolean(plan.looksUp?.length);
+  };
+
+  cache.storeInCache = async (options, saved, runner) => {
     const call = source.call();
-    if (call.rules.pager) return Promise.resolve();
+    if (call.rules.pager || (await looksUp(options, call, runner).catch(() => true))) return;
     const entry = { ...options, ...scoped(options, visibilityOf(call)) };
     const { identifier } = options;
     return during(SILENT, async () => {

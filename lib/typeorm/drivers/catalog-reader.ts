@@ -1,6 +1,7 @@
 import type { Session } from '../../catalog/catalog';
 import type { Index, Table, TableName } from '../../catalog/table';
 import type { Dialect } from '../../sql/dialect';
+import { mayCallRoutine } from '../../sql/effects';
 import { SqlTooComplex } from '../../sql/failures';
 import type { Path } from '../../sql/names';
 import { parse } from '../../sql/parse';
@@ -42,14 +43,19 @@ export function addIndexColumn(table: Table, column: string | null, given: Omit<
  * What a view shows, from the SQL of its query. One that cannot be read to its last table is opaque.
  * `schema` is where its unqualified names are, unless that depends on the connection.
  */
-export function readView(query: string, dialect: Dialect, schema?: string): Pick<Table, 'shows' | 'opaque'> {
+export function readView(
+  query: string,
+  dialect: Dialect,
+  schema?: string,
+): Pick<Table, 'shows' | 'opaque' | 'mayCallRoutine'> {
   try {
     const script = parse(query, dialect);
     const shows = script.tables
       .filter((ref) => !ref.isCte)
       .map(({ path }) => (path.length === 1 && schema ? [{ text: schema, quoted: true }, ...path] : path))
       .map((path) => path.map(({ text, quoted }) => ({ text, quoted })));
-    return { shows, opaque: script.obstacle !== undefined || script.statements.length === 0 };
+    const opaque = script.obstacle !== undefined || script.statements.length === 0;
+    return { shows, opaque, mayCallRoutine: mayCallRoutine(script) };
   } catch (error) {
     if (!(error instanceof SqlTooComplex)) throw error;
     return { shows: [], opaque: true };

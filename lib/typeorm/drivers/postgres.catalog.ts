@@ -161,6 +161,12 @@ const VIEW_SOURCES = `ARRAY(
     AND d.objid = (SELECT r.oid FROM pg_catalog.pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1')
     AND d.refobjid <> c.oid)`;
 
+/** No dependency on a built-in function is recorded. */
+const VIEW_CALLS_ROUTINE = `EXISTS (
+  SELECT FROM pg_catalog.pg_depend d
+  WHERE d.classid = 'pg_catalog.pg_rewrite'::regclass AND d.refclassid = 'pg_catalog.pg_proc'::regclass
+    AND d.objid = (SELECT r.oid FROM pg_catalog.pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1'))`;
+
 /** One statement, so that all of it is from one moment. The planner is not shown the list's length: see `FEW`. */
 const DESCRIBE = `ARRAY(
   SELECT (
@@ -172,6 +178,7 @@ const DESCRIBE = `ARRAY(
         THEN ${LATEST_COLUMNS} END,
       'indexes', ${INDEXES},
       'sources', CASE WHEN c.relhasrules THEN ${each(VIEW_SOURCES, NAME)} END,
+      'callsRoutine', CASE WHEN c.relhasrules THEN ${VIEW_CALLS_ROUTINE} END,
       'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, `json_build_array(${NAME}, ${KEYS})`)},
       'family', ${each(WITH_DESCENDANTS, MEMBER)})
     FROM pg_catalog.pg_class c WHERE c.oid = w.id AND c.relkind IN ${KINDS})

@@ -64,6 +64,7 @@ export interface Described {
     excludesBy: string[] | null,
   ][];
   sources: Named[] | null;
+  callsRoutine: boolean | null;
   ancestors: [Named, keys: Key[]][];
   family: Member[];
 }
@@ -191,6 +192,7 @@ export function tableOf(name: TableName, described: Described, dialect: Dialect)
     indexes: indexesOf(described, dialect),
     mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
     shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
+    mayCallRoutine: described.callsRoutine === true,
     parts: tableNames(descendants(false)),
     hasHeirs: kind !== 'p' && family.length > 1,
     ancestors: tableNames(described.ancestors.map(([named]) => named)),

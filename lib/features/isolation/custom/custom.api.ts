@@ -14,7 +14,7 @@ import type { GuardContext } from '../../../context/principal';
 export interface CustomPolicy {
   /** Names the policy in the report and in `explain()`. */
   readonly name: string;
-  /** Must depend on the table alone: the answer is cached. */
+  /** Must depend on the table alone: the answer is cached. A table in `sharedTables` must be picked by its name. */
   appliesTo(table: { readonly name: string; readonly columns: readonly string[] }): boolean;
   /** A condition with a `?` for each value, on every database. `table` is the quoted name to qualify columns with. */
   where(table: string): string;

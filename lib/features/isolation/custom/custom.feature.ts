@@ -1,13 +1,14 @@
-import type { TableName } from '../../../catalog/table';
+import type { Table } from '../../../catalog/table';
 import { hasMethods, listOf } from '../../../options/field';
 import type { Call } from '../../../pipeline/call';
-import type { Binding, Sql } from '../../../pipeline/guard';
-import type { Dialect } from '../../../sql/dialect';
-import { lex } from '../../../sql/lexer';
-import { DataGuardError } from '../../../support/data-guard.error';
+import type { Lookup } from '../../../pipeline/guard';
+import { fold, type Identifier } from '../../../sql/names';
 import { contextOf } from '../../guard-context';
-import { inDoubt, type PolicyFeature, type RowPolicy, type TableRule } from '../rows/policy';
+import { inDoubt, type PolicyFeature, type PolicyInput, type RowPolicy, type TableRule } from '../rows/policy';
+import { unsafe } from '../rows/rewrite';
+import { filterOf, lookupsIn } from './condition';
 import type { CustomPolicy } from './custom.api';
+import { policyWarningsOf } from './policy-mistakes';
 
 const options = {
   policies: listOf<CustomPolicy>(
@@ -24,27 +25,54 @@ function activePolicies(call: Call): CustomPolicy[] {
   return call.settings.policies.filter((policy) => policy.when?.(contextOf(call)) ?? true);
 }
 
-function filterOf(policy: CustomPolicy, qualifier: string, dialect: Dialect): Sql {
-  const { sql, tokens } = lex(policy.where(qualifier), dialect);
-  const marks = tokens.filter(({ start, end }) => sql.slice(start, end) === '?');
-  const known = new WeakMap<Binding, readonly unknown[]>();
-  const valuesOf = (binding: Binding): readonly unknown[] => {
-    const values = known.get(binding) ?? policy.values(contextOf(binding.call));
-    known.set(binding, values);
-    if (values.length === marks.length && !values.includes(undefined)) return values;
-    throw new DataGuardError(
-      'PRINCIPAL_INVALID',
-      `Policy "${policy.name}" needs ${marks.length} values, none undefined, and its values() did not give them for this call.`,
-    );
+/** A CTE of the caller's would answer in the place of a table that the condition reads. */
+function refuseCaptured(table: Table, lookups: readonly Lookup[], { script, catalog }: PolicyInput): void {
+  const keyOf = (name: Identifier): string => fold(name, catalog.dialect.cteCase);
+  for (const path of lookups) {
+    if (path === 'unknown' || path.length > 1) continue;
+    if (script?.ctes.some(({ name }) => keyOf(name) === keyOf(path[0])) && catalog.suspect(path))
+      throw unsafe(table, `its policy reads "${path[0].text}", which is also the name of a CTE`, 'Rename the CTE');
+  }
+}
+
+/** Whether the name decides it: with the table's columns, or without any. */
+function goesByName(policy: CustomPolicy, name: string, columns: readonly string[]): boolean {
+  const applies = (table: Parameters<CustomPolicy['appliesTo']>[0]): boolean => {
+    try {
+      return policy.appliesTo(table);
+    } catch {
+      // It need not be ready for a table that does not exist.
+      return false;
+    }
   };
-  const parts: Sql = ['('];
-  let at = 0;
-  marks.forEach((mark, position) => {
-    parts.push(sql.slice(at, mark.start), { bind: (binding) => valuesOf(binding)[position] });
-    at = mark.end;
+  return [columns, []].some((each) => applies({ name, columns: each }) && !applies({ name: '', columns: each }));
+}
+
+function rulesOf(policy: CustomPolicy, table: Table, input: PolicyInput): TableRule[] {
+  const { call, catalog } = input;
+  const columns = table.columns.map((column) => column.name);
+  let wentByColumns = false;
+  const describe = (name: string): Parameters<CustomPolicy['appliesTo']>[0] => ({
+    name,
+    get columns() {
+      wentByColumns = true;
+      return [...columns];
+    },
   });
-  // Up to the last token, since a trailing line comment would swallow the bracket.
-  return [...parts, sql.slice(at, tokens.at(-2)?.end), ')'];
+  // A partition goes with its table, and a physical table with its logical name.
+  const names = [table, ...table.ancestors].flatMap(({ name }) => [name, call.logicalNames?.get(name) ?? []].flat());
+  if (!names.some((name) => policy.appliesTo(describe(name))))
+    return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
+  const looksUp: Lookup[] = [];
+  const filter: TableRule['filter'] = (qualifier) => {
+    const condition = policy.where(qualifier);
+    const lookups = lookupsIn(condition, catalog.dialect);
+    refuseCaptured(table, lookups, input);
+    looksUp.push(...lookups);
+    return filterOf(policy, condition, catalog.dialect);
+  };
+  const namesTable = (): boolean => names.some((name) => goesByName(policy, name, columns));
+  return [{ policy: policy.name, filter, looksUp, namesTable }];
 }
 
 const customPolicy: RowPolicy = {
@@ -56,22 +84,9 @@ const customPolicy: RowPolicy = {
 
   isolating: (call) => activePolicies(call).map(({ name }) => name),
 
-  rulesFor(table, { call, catalog }) {
-    return activePolicies(call).flatMap((policy): TableRule[] => {
-      let wentByColumns = false;
-      const describe = ({ name }: TableName): Parameters<CustomPolicy['appliesTo']>[0] => ({
-        name,
-        get columns() {
-          wentByColumns = true;
-          return table.columns.map((column) => column.name);
-        },
-      });
-      // A partition goes with its table.
-      if ([table, ...table.ancestors].some((each) => policy.appliesTo(describe(each))))
-        return [{ policy: policy.name, filter: (qualifier) => filterOf(policy, qualifier, catalog.dialect) }];
-      return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
-    });
-  },
+  warningsFor: policyWarningsOf,
+
+  rulesFor: (table, input) => activePolicies(input.call).flatMap((policy) => rulesOf(policy, table, input)),
 };
 
 export const customPolicies: PolicyFeature = {

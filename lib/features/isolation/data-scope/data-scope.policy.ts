@@ -135,7 +135,8 @@ export function dataScopePolicy(departments: Departments): RowPolicy {
     rulesFor: (table, input, ref) =>
       applicationsOf(table, input, ref).flatMap((application) => {
         refuseUnfitTable(table, application);
-        return rulesOf(table, application, input, departments);
+        const namesTable = (): boolean => application.isNamed;
+        return rulesOf(table, application, input, departments).map((rule) => ({ ...rule, namesTable }));
       }),
   };
 }

@@ -87,6 +87,10 @@ export interface TableRule {
   readonly sharesRows?: boolean;
   /** The other tables that the filter reads. */
   readonly reads?: Contribution['reads'];
+  /** The same for a filter that the application wrote. It is complete once the filter has been placed. */
+  readonly looksUp?: Contribution['looksUp'];
+  /** Whether the application has asked for the rule on this very table. It then holds even if the table is shared. */
+  readonly namesTable?: () => boolean;
   readonly fits?: Contribution['fits'];
   /** Gives the check on what one write puts in the table. `isChange` is set for an UPDATE and an upsert's update branch. */
   readonly checkOf?: (rewrite: Rewrite, write: Insert | Update, isChange: boolean) => RowCheck | undefined;

@@ -42,8 +42,8 @@ export class Protection {
 
   rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {
     const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref)).map(withoutGenerated);
-    // A shared table is never isolated, but it is still audited.
-    return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit') : rules;
+    // Sharing lifts what a table would get by its columns and keys. It is still audited.
+    return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit' || rule.namesTable?.()) : rules;
   }
 
   /** The policies that filter the table, or might if all its columns were known. */

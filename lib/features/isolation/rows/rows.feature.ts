@@ -145,6 +145,7 @@ function rowGuard(policies: readonly RowPolicy[]): Guard {
         probes: rewrite.probes,
         prepare: rules.find((rule) => rule.prepare)?.prepare,
         reads,
+        looksUp: rules.flatMap((rule) => rule.looksUp ?? []),
         fits: rules.find((rule) => rule.fits)?.fits,
         translate: translator(rewrite, reads),
       };

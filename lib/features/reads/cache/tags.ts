@@ -32,8 +32,11 @@ function reachable(
 }
 
 /** The tags of a read, or undefined if what it depends on is not known. */
-export function tagsOfRead({ facts, reads = [] }: Plan, catalog: Catalog): string[] | undefined {
-  const named = [...facts.tables, ...reads].map((path) => catalog.find(path));
+export function tagsOfRead({ facts, reads = [], looksUp = [] }: Plan, catalog: Catalog): string[] | undefined {
+  const deciding = looksUp.map((path) => (path === 'unknown' ? undefined : catalog.find(path)));
+  // A stale row is one thing, and access that outlasts its grant another.
+  if (!reachable(deciding, (table) => (table.mayCallRoutine ? 'unknown' : table.shows), catalog)) return undefined;
+  const named = [...[...facts.tables, ...reads].map((path) => catalog.find(path)), ...deciding];
   const shown = reachable(named, (table) => table.shows, catalog);
   const above = shown && reachable(shown, (table) => table.cascadesFrom, catalog);
   if (!shown || !above || named.length === 0 || shown.some((table) => table.isSequence)) return undefined;
