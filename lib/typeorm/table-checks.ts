@@ -68,7 +68,8 @@ export function warningsOf(source: Source): Warning[] {
     dataSource,
     tables: tablesOf(source),
     call: surveyCall(source),
-    ifOn: runtime.intendedWith({ tenant: true, env: true }),
+    ifOn: runtime.intendedWith({ tenant: true, env: true, queryLog: true }),
+    schema: runtime.schema,
   };
   return catalog.asLastRead.consult((known) => setupWarningsOf({ ...survey, catalog: known }));
 }

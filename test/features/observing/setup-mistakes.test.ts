@@ -22,7 +22,7 @@ describe.each(databases)('a mistake in set-up, on $name', (database) => {
     t.as(principal, () => under(DataScope(scope), async () => ids(await t.query(`SELECT id FROM ${table}`))));
 
   it('is none where all fits', async () => {
-    await t.use(ON);
+    await t.use({ ...ON, slowQuery: { parameters: true, thresholdMs: 600_000 } });
     expect([await read(AGENT), await read({ ...AGENT, scopes: [] }), warnings(), logged(/./)]).toEqual([
       [1],
       [],
@@ -83,6 +83,32 @@ describe.each(databases)('a mistake in set-up, on $name', (database) => {
     expect(warnings()).toEqual(['severalOwners reply', 'scannedWhole reply']);
     await t.use({ ...ON, foreignKeys: { enabled: true, parents: { reply: ['ticket_id'] } } });
     expect(warnings()).toEqual([]);
+  });
+
+  const owned = { enabled: true, parents: { reply: ['ticket_id'] } };
+
+  it.each([
+    ['sharedAnyway agent', { tenant: { columns: { agent: 'id' } }, sharedTables: ['agent'] }, /tenant\.columns/],
+    ['sharedAnyway reply', { foreignKeys: owned, sharedTables: ['reply'] }, /foreignKeys\.parents/],
+    ['sharedAnyway reply', { foreignKeys: owned, sharedTables: ['ticket'] }, /foreignKeys\.parents/],
+    ['scopeNeedsKeys reply', { dataScope: { inherit: true } }, /dataScope\.inherit does not reach/],
+    ['optionCancelled ', { foreignKeys: { parents: owned.parents } }, /inherit is off/],
+    [
+      'optionCancelled ',
+      { tenant: false, env: false, foreignKeys: true, sharedTables: ['agent', 'ticket'] },
+      /nothing to pass on/,
+    ],
+    ['optionCancelled ', { preparedStatements: true, marking: { requestId: true } }, /prepares nothing/],
+    ['optionCancelled ', { resultSize: { breaker: true, reportOnly: true } }, /never opens/],
+    ['optionCancelled ', { resultSize: { allow: ['Export.all'], deny: ['Export.*'] } }, /for Export\.all/],
+    [
+      'optionCancelled ',
+      { slowQuery: { parameters: true }, queryLog: { enabled: false, redact: ['iban'] } },
+      /redact hides nothing/,
+    ],
+  ])('is an option that another cancels: %s for %j', async (warning, options, message) => {
+    await t.use({ ...ON, ...options });
+    expect([warnings(), logged(message).length]).toEqual([[warning], 1]);
   });
 });
 

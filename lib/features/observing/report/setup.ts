@@ -1,11 +1,12 @@
 import type { Catalog } from '../../../catalog/catalog';
 import type { Table } from '../../../catalog/table';
-import type { Settings } from '../../../options/schema';
+import type { Schema, Settings } from '../../../options/schema';
 import { type Call, isListed } from '../../../pipeline/call';
 import type { Warning } from '../../../pipeline/events';
 import { listed } from '../../../support/listed';
 import { tenantNamesOf } from '../../isolation/rows/isolation-columns';
 import { policiesOn } from '../../isolation/rows/rows.feature';
+import { cancellationsIn } from './cancellations';
 import { protectionsOf } from './protections';
 import { plain } from './spelling';
 
@@ -15,8 +16,9 @@ export interface Survey {
   readonly tables: readonly Table[];
   readonly catalog: Catalog;
   readonly call: Call;
-  /** The settings as they would be with tenant and environment switched on. */
+  /** The settings as they would be with tenant, environment and the query log switched on. */
   readonly ifOn: Settings;
+  readonly schema: Schema;
 }
 
 const SWITCHES = {
@@ -43,9 +45,10 @@ function guardOff(guard: 'tenant' | 'env', { tables, catalog, call, ifOn }: Surv
 /** The mistakes in set-up that the tables show by themselves. */
 export function setupWarningsOf(survey: Survey): Warning[] {
   const { dataSource, tables, catalog, call } = survey;
-  const { input } = protectionsOf(catalog, call).always;
-  const ofPolicies = policiesOn(call.settings).flatMap(({ warningsFor }) => warningsFor?.(tables, input) ?? []);
-  return [...guardOff('tenant', survey), ...guardOff('env', survey), ...ofPolicies].map((warning) =>
+  const { always } = protectionsOf(catalog, call);
+  const ofPolicies = policiesOn(call.settings).flatMap(({ warningsFor }) => warningsFor?.(tables, always.input) ?? []);
+  const off = [...guardOff('tenant', survey), ...guardOff('env', survey)];
+  return [...off, ...ofPolicies, ...cancellationsIn(tables, always, survey)].map((warning) =>
     warning.tables.length > 0 ? { ...warning, message: `Data source "${dataSource}": ${warning.message}` } : warning,
   );
 }
