@@ -20,6 +20,10 @@ export interface Offer {
 /** One call's offer to page a read. The first fitting read takes it. */
 export interface Pager extends Offer {
   taken: boolean;
+  /** The raw read that has taken it, which an interceptor may send on more than once. */
+  takenBy?: Call;
+  /** The summary of each of those attempts, by its rows. */
+  attempts?: Map<unknown, Pager['summary']>;
   /** Those of the guard that a statement of the call has met, if any has. */
   settings?: Settings;
   /** Everything of the page but its list. */
@@ -68,14 +72,13 @@ export function checkedPaginateOptions(label: string, options: PaginateOptions):
 }
 
 /** The pager that a list read in this call may take. */
-export function openPager({
-  rules: { pager },
-  purpose: { origin, lookup },
-  settings,
-  isStream,
-}: Call): Pager | undefined {
-  if (pager) pager.settings = settings;
-  return pager && !pager.taken && !origin && !lookup && !isStream && settings.pagination ? pager : undefined;
+export function openPager(call: Call): Pager | undefined {
+  const { rules, purpose, settings, isStream } = call;
+  const { pager } = rules;
+  if (!pager) return undefined;
+  pager.settings = settings;
+  const isOpen = !pager.taken || pager.takenBy === call;
+  return isOpen && !purpose.origin && !purpose.lookup && !isStream && settings.pagination ? pager : undefined;
 }
 
 export function pageSizeOf({ request, options }: Pager, { settings }: Call): number {

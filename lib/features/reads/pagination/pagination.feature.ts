@@ -44,7 +44,11 @@ async function paged(given: Statement, next: Next<Statement>): Promise<Result> {
     (await next({ sql, parameters, call: derived, channel })).records as Row[];
   const pager = openPager(call);
   const rows = pager && pageRaw(pager, planned, plan.catalog, run);
-  return rows ? resultOf(await rows) : next(statement);
+  if (!rows) return next(statement);
+  pager.takenBy = call;
+  const list = await rows;
+  (pager.attempts ??= new Map()).set(list, pager.summary);
+  return resultOf(list);
 }
 
 /** Entity reads are paged in the query builder. These are for raw reads, and for the statements that either derives. */

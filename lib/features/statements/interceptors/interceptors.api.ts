@@ -6,9 +6,9 @@ export interface InterceptedQuery {
   readonly sql: string;
   /** The values of the placeholders. */
   readonly parameters: readonly unknown[];
-  /** What the statement does. */
+  /** What the statement does. For several in one text, the gravest of what they do. MERGE is `other`. */
   readonly kind: 'select' | 'insert' | 'update' | 'delete' | 'truncate' | 'ddl' | 'other';
-  /** The tables that it names, without schemas. */
+  /** The tables that it names, without schemas: as the database has them, and also as written where that differs. */
   readonly tables: readonly string[];
   /** Who sends it, and from where. */
   readonly context: GuardContext;
@@ -18,7 +18,7 @@ export interface InterceptedQuery {
 export interface QueryOutcome {
   /** The rows that it returned. */
   readonly rows: unknown[];
-  /** The number of rows that a write changed. */
+  /** The number of rows that a write changed. Where an interceptor leaves it out, that of `next()` stays. */
   readonly affected?: number;
 }
 

@@ -2,7 +2,6 @@ import type { Rules } from '../../../context/context';
 import { callbackFrame, currentFrame, enter, lasting } from '../../../context/frames';
 import { hasMethods, isFunction, listOf } from '../../../options/field';
 import { refused } from '../../../pipeline/events';
-import { tableNamesOf } from '../../../pipeline/facts';
 import type { Around, Feature, Next } from '../../../pipeline/feature';
 import type { Result, SqlAndParameters } from '../../../pipeline/result';
 import type { Statement } from '../../../pipeline/statement';
@@ -15,6 +14,7 @@ import {
   type QueryInterceptor,
   type QueryOutcome,
 } from './interceptors.api';
+import { summaryOf } from './summary';
 
 const options = {
   interceptors: listOf<InterceptorClass | QueryInterceptor>(
@@ -72,19 +72,27 @@ async function intercept(
         if (isHeld) turn?.end();
       }
     }
-    const facts = call.runner.facts(sql, channel.dialect);
+    const summary = summaryOf({ sql, parameters, call, channel });
     const query: InterceptedQuery = {
       sql,
       parameters: (parameters ?? []) as readonly unknown[],
-      kind: facts.kind === 'transaction' ? 'other' : facts.kind,
-      tables: tableNamesOf(facts),
+      ...(summary instanceof Promise ? await summary : summary),
       context,
     };
     const interceptor = interceptors[position];
-    const outcome = await interceptor.intercept(query, (changed) =>
-      step(position + 1, { sql: changed?.sql ?? sql, parameters: changed?.parameters ?? parameters }),
-    );
-    if (Array.isArray(outcome?.rows)) return outcome;
+    let affected: number | undefined;
+    const outcome = await interceptor.intercept(query, async (changed) => {
+      const inner = await step(position + 1, {
+        sql: changed?.sql ?? sql,
+        parameters: changed?.parameters ?? parameters,
+      });
+      affected = inner.affected;
+      return inner;
+    });
+    if (Array.isArray(outcome?.rows))
+      return outcome.affected === undefined && affected !== undefined
+        ? { ...outcome, rows: outcome.rows, affected }
+        : outcome;
     throw new DataGuardError(
       'INVALID_OPTION',
       `${interceptor.constructor.name}.intercept() must return next()'s outcome, or { rows }.`,
@@ -92,6 +100,9 @@ async function intercept(
   };
 
   const outcome = await lasting(callbackFrame({ rules: INSIDE, purpose: { turn } }), () => step(0, statement));
+  // Of several pages, the one that is returned has the say, or else the last.
+  const { pager } = call.rules;
+  if (pager?.attempts?.has(outcome.rows)) pager.summary = pager.attempts.get(outcome.rows);
   return resultFrom(outcome, sent);
 }
 
