@@ -3,7 +3,14 @@ import { readSql } from '../../pipeline/plan';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { EntityKey } from './entity-order';
-import { bindCondition, type EntityQuery, EntityWindows, toManyAliases, type Window } from './entity-windows';
+import {
+  AS_SUBQUERY,
+  bindCondition,
+  type EntityQuery,
+  EntityWindows,
+  toManyAliases,
+  type Window,
+} from './entity-windows';
 import { type Builder, copyOf, loadRows } from './internals';
 
 function restrict(builder: Builder, condition: string): void {
@@ -98,7 +105,7 @@ export class EditedWindows extends EntityWindows {
       map.groupBys.length + map.havings.length === 0 &&
       (this.dialect.name !== 'sqlite' ||
         map.selects.every(({ selection, aliasName }) => !aliasName && this.order.isOfEntities(selection)));
-    Object.assign(map, { lockMode: undefined, onLocked: undefined, lockTables: undefined, comment: undefined });
+    Object.assign(map, AS_SUBQUERY, { lockMode: undefined, onLocked: undefined, lockTables: undefined });
     const { primaryKeys } = this.order;
     if (isPlain && primaryKeys.length > 0) inner.select([]);
     const names = primaryKeys.map((_key, at) => `data_guard_id_${at}`);

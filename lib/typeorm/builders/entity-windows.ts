@@ -32,6 +32,9 @@ export function toManyAliases({ expressionMap }: Builder): string[] {
   return many;
 }
 
+/** For a builder that becomes a subquery. MySQL warns of a time limit there, and ignores it. */
+export const AS_SUBQUERY = { maxExecutionTime: 0, comment: undefined };
+
 /** Binds the condition's values on the builder, and gives its text. */
 export function bindCondition(builder: Builder, condition: KeysetCondition): string {
   const parts = condition.map((part, at) => {
@@ -80,12 +83,17 @@ export abstract class EntityWindows {
   }
 
   protected async countRows(sql: string, inner: Builder): Promise<number> {
-    const { dataSource, runner } = this.query;
-    const counting = dataSource
-      .createQueryBuilder(runner)
-      .select('COUNT(*)', 'total')
-      .from(`(${sql})`, 'data_guard_count');
-    const [{ total }] = await loadRows(counting.setParameters(inner.getParameters()).cache(false), runner);
+    const counting = this.around(inner).select('COUNT(*)', 'total').from(`(${sql})`, 'data_guard_count');
+    const [{ total }] = await loadRows(counting, this.query.runner);
     return Number(total);
+  }
+
+  /** A builder for a statement that holds the query, with what counts only on the outermost SELECT. */
+  protected around(inner: Builder): Builder {
+    const { dataSource, runner } = this.query;
+    const { maxExecutionTime, comment } = this.base.expressionMap;
+    const outer = dataSource.createQueryBuilder(runner) as Builder;
+    Object.assign(outer.expressionMap, { maxExecutionTime, comment });
+    return outer.setParameters(inner.getParameters()).cache(false);
   }
 }

@@ -1,7 +1,7 @@
 import { orderSql, withoutColumns } from '../../features/reads/pagination/sort';
 import type { Row } from '../../pipeline/result';
 import type { EntityKey } from './entity-order';
-import { bindCondition, type EntityQuery, EntityWindows, type Window } from './entity-windows';
+import { AS_SUBQUERY, bindCondition, type EntityQuery, EntityWindows, type Window } from './entity-windows';
 import { type Builder, copyOf, loadRows } from './internals';
 
 const ROWS = 'data_guard_rows';
@@ -39,19 +39,17 @@ export class WrappedWindows extends EntityWindows {
   }
 
   async fetch(given: readonly EntityKey[], window: Window): Promise<Row[][]> {
-    const { dataSource, runner } = this.query;
     const keys = given.map((key) => this.exposed(key));
     const { sql, inner } = this.source();
     const { offset, limit, condition, columns = new Map<string, string>() } = window;
-    const outer = dataSource.createQueryBuilder(runner).select(`${ROWS}.*`) as Builder;
-    outer.setParameters(inner.getParameters());
+    const outer = this.around(inner).select(`${ROWS}.*`);
     for (const [alias, expression] of columns) outer.addSelect(expression, alias);
     const rows = condition ? `SELECT * FROM (${sql}) ${ROWS} WHERE ${bindCondition(outer, condition)}` : sql;
     outer
       .from(`(${this.ranked(rows, keys, 1)})`, ROWS)
       .where(within(offset, limit, 1))
       .orderBy({ data_guard_first_1: 'ASC', data_guard_row_1: 'ASC' });
-    const found = await loadRows(outer.cache(false), runner);
+    const found = await loadRows(outer, this.query.runner);
     return this.group(found.map((row) => withoutColumns(row, (name) => HELPER.test(name))));
   }
 
@@ -71,7 +69,7 @@ export class WrappedWindows extends EntityWindows {
     const ownKeys = kept ? this.order.withTies(this.ownKeys, false).map((key) => this.exposed(key)) : [];
     this.ids();
     const inner = copyOf(this.base);
-    const map = inner.expressionMap;
+    const map = Object.assign(inner.expressionMap, AS_SUBQUERY);
     for (const [sql, alias] of this.added) inner.addSelect(sql, alias);
     // Where the order picks the rows, it must pick the same ones each time.
     if (map.selectDistinctOn.length === 0 && map.limit === undefined) inner.setOption('disable-global-order').orderBy();

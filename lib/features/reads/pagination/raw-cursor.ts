@@ -119,7 +119,7 @@ export function rawCursorSource(
         const items = [...added].map(([alias, sql]): Sql => [', ', ...sql, ` AS ${alias}`]);
         if (select && items.length > 0) editor.close(select.itemsEnd, Closes.list, ...joinParts(items, ''));
         const tail = [') data_guard_page', ...where, ` ORDER BY ${orderSql(keys)} LIMIT ${limit}`];
-        statement.wrap(editor, [`SELECT data_guard_page.*${extra} FROM (`], tail);
+        statement.wrap(editor, [`${statement.outerSelect} data_guard_page.*${extra} FROM (`], tail);
       });
       return (await run(page)).map((row) => [added.size > 0 ? withoutColumns(row, (name) => added.has(name)) : row]);
     },

@@ -52,7 +52,7 @@ export class RawOffsetSource implements OffsetSource<Row> {
     const isCounted = statement.script.dialect.postgresGrammar;
     const list = isCounted ? '(SELECT COUNT(*) FROM json_object_keys(row_to_json(data_guard_probe))) AS width' : '*';
     const probe = statement.derive((editor) =>
-      statement.wrap(editor, [`SELECT ${list} FROM (`], [') data_guard_probe LIMIT 1']),
+      statement.wrap(editor, [`${statement.outerSelect} ${list} FROM (`], [') data_guard_probe LIMIT 1']),
     );
     const [row = {}] = await this.run(probe);
     return isCounted ? Number(row.width ?? 0) : Object.keys(row).length;
@@ -87,7 +87,7 @@ export class RawOffsetSource implements OffsetSource<Row> {
           const order =
             isSorted || !(query.orderBy ?? isNested) ? joinParts([...this.sortTerms(true), ...outerTies], ', ') : [];
           const tail = [order.length > 0 ? ' ORDER BY ' : '', ...order, ` LIMIT ${limit} OFFSET ${offset}`];
-          return statement.wrap(editor, ['SELECT * FROM ('], [') data_guard_page', ...tail]);
+          return statement.wrap(editor, [`${statement.outerSelect} * FROM (`], [') data_guard_page', ...tail]);
         }
         const window = `LIMIT ${Math.max(0, Math.min(limit, own.limit - offset))} OFFSET ${own.offset + offset}`;
         if (query.window) editor.replace(query.window.span, window);
@@ -99,17 +99,13 @@ export class RawOffsetSource implements OffsetSource<Row> {
   /** Joins stay: a database's own planner drops those that cannot change the count. */
   async count(): Promise<number> {
     const { statement } = this;
+    const count = `${statement.outerSelect} COUNT(*) AS total`;
     const counting = statement.derive((editor) => {
       statement.dropOrder(editor);
       const width = statement.script.dialect.derivedTablesNeedUniqueNames ? this.narrow(editor) : undefined;
-      if (width === undefined)
-        return statement.wrap(editor, ['SELECT COUNT(*) AS total FROM ('], [') data_guard_count']);
+      if (width === undefined) return statement.wrap(editor, [`${count} FROM (`], [') data_guard_count']);
       const columns = Array.from({ length: width }, (_, at) => `c${at + 1}`).join(', ');
-      statement.wrap(
-        editor,
-        [`WITH data_guard_count (${columns}) AS (`],
-        [') SELECT COUNT(*) AS total FROM data_guard_count'],
-      );
+      statement.wrap(editor, [`WITH data_guard_count (${columns}) AS (`], [`) ${count} FROM data_guard_count`]);
     });
     return Number((await this.run(counting))[0].total);
   }

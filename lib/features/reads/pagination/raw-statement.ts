@@ -10,20 +10,12 @@ import { quoteName } from '../../../sql/names';
 import { operandOf, type Parameters, parameterValue } from '../../../sql/operands';
 import { type OrderTerm, orderTermOf } from '../../../sql/ordering';
 import { render } from '../../../sql/render';
-import { branchesOf, exposedName, innermost, isOnly, leavesOf, soleSelect } from '../../../sql/sources';
+import { exposedName, innermost, isOnly, leavesOf, soleSelect } from '../../../sql/sources';
 import type { DerivedTable, Query, Script, Select, TableRef } from '../../../sql/structure';
 import { only, type Span, textOf } from '../../../sql/token';
+import { outermostModifiersOf, outerSelectOf } from './outermost';
 import { type Origin, type Output, Outputs } from './outputs';
 import { notPageable } from './sort';
-
-/** MySQL takes these only on the outermost SELECT. None changes its rows. */
-const OUTERMOST_ONLY = new Set([
-  'HIGH_PRIORITY',
-  'SQL_BUFFER_RESULT',
-  'SQL_CACHE',
-  'SQL_NO_CACHE',
-  'SQL_CALC_FOUND_ROWS',
-]);
 
 /** What paging needs to know of a raw SELECT, and the means to derive statements from it. */
 export class RawStatement {
@@ -76,12 +68,14 @@ export class RawStatement {
       );
   }
 
+  /** The start of a SELECT that holds this one. */
+  get outerSelect(): string {
+    return outerSelectOf(this.script, this.query);
+  }
+
   /** Makes it a subquery. */
   wrap(editor: SqlEditor, before: Sql, after: Sql): void {
-    const [first] = branchesOf(this.query);
-    const modifiersEnd = first.type === 'select' && first.form === 'select' ? first.items.at(0)?.value.from : undefined;
-    for (let at = first.type === 'select' ? first.span.from : 0; at < (modifiersEnd ?? 0); at++)
-      if (OUTERMOST_ONLY.has(this.script.tokens[at].key)) editor.replace(only(at));
+    for (const at of outermostModifiersOf(this.script, this.query)) editor.replace(only(at));
     const { window } = this.query;
     // MariaDB ignores a subquery's OFFSET that stands alone.
     if (window && !window.limits && this.script.dialect.name === 'mysql')
