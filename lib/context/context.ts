@@ -15,7 +15,7 @@ export interface Response {
 
 /** One request, or one `runAs()`. A feature declares what it counts in it. */
 export interface Unit {
-  /** Set on a request, once it has sent a statement that may change data. */
+  /** Set on a request, once a statement that may change data is sent or on its way. */
   hasWritten?: boolean;
 }
 

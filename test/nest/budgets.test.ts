@@ -84,6 +84,24 @@ describeOn(servers)('a client that hangs up, on $name', (database) => {
     expect(await hangUpDuring(work)).toEqual(['done', 'written', 'also']);
   });
 
+  it.each([
+    ['a statement', (dataSource) => dataSource.query("UPDATE post SET title = 'written' WHERE id = 1")],
+    ['an update', (dataSource) => dataSource.manager.update(Post, 1, { title: 'written' })],
+    ['a save', (dataSource) => dataSource.manager.save(Post, { id: 1, title: 'written' })],
+  ])('has its handler finished if %s starts beside a read', async (_name, write) => {
+    class Steps {
+      @QueryTimeout(0) outlastClient(dataSource) {
+        return dataSource.query(`SELECT ${SLOW}`);
+      }
+    }
+    async function work(dataSource) {
+      await new Steps().outlastClient(dataSource);
+      await Promise.all([dataSource.query('SELECT id FROM post'), write(dataSource)]);
+      await dataSource.manager.update(Post, 2, { title: 'also' });
+    }
+    expect(await hangUpDuring(work)).toEqual(['done', 'written', 'also']);
+  });
+
   it('has its running write finished', async () => {
     const work = (dataSource) => dataSource.query(`UPDATE post SET title = 'written' WHERE id = 1 AND NOT ${SLOW}`);
     expect(await hangUpDuring(work)).toEqual(['done', 'written', 'two']);

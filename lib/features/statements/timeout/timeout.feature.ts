@@ -4,10 +4,13 @@ import type { Call } from '../../../pipeline/call';
 import type { Channel } from '../../../pipeline/channel';
 import { letPass, type Listener } from '../../../pipeline/events';
 import { describeStatement, type Facts, tableNamesOf } from '../../../pipeline/facts';
-import type { Feature, Hooks } from '../../../pipeline/feature';
+import type { Around, Feature, Hooks } from '../../../pipeline/feature';
 import type { Guard } from '../../../pipeline/guard';
-import type { Sending } from '../../../pipeline/statement';
+import type { Result } from '../../../pipeline/result';
+import { noteWrite } from '../../../pipeline/runner';
+import type { Sending, Statement } from '../../../pipeline/statement';
 import { mayCallRoutine } from '../../../sql/effects';
+import { afterMicrotasks } from '../../../support/microtasks';
 import { isObserved } from '../../observing/observe/in-force';
 import { cancelled, Deadlines } from './deadlines';
 import { errors } from './timeout.api';
@@ -67,10 +70,27 @@ function isUnwantedFor({ call: { who, rules, purpose, settings }, channel }: Sen
   return () => hasGone() && !unit?.hasWritten && !channel.hasWritten;
 }
 
-function enforcing(deadlines: Deadlines): Hooks {
+/** A write will be made however long it waits in the guard, and a save once it has begun to read. */
+const notingWrites: Around<Statement> = (statement, next) => {
+  const { sql, call, channel } = statement;
+  noteWrite(
+    call,
+    call.purpose.origin === 'persistence' ? undefined : call.runner.factsIfReadable(sql, channel.dialect),
+  );
+  return next(statement);
+};
+
+/** A write that was called in the same breath, as in `Promise.all()`, gets the time to show itself. */
+async function cancelUnlessWriting(isUnwanted: () => boolean, facts: Facts): Promise<void> {
+  await new Promise<void>(afterMicrotasks);
+  if (isUnwanted()) throw cancelled(describeStatement(facts));
+}
+
+function enforcing(deadlines: Deadlines, cancels: boolean): Hooks {
   return {
+    statement: cancels ? notingWrites : undefined,
     plan: engines,
-    send(sending, next) {
+    send: function send(sending, next): Promise<Result> {
       const {
         call,
         channel,
@@ -80,7 +100,7 @@ function enforcing(deadlines: Deadlines): Hooks {
       const isRead = facts.isRead && facts.writes?.length === 0 && !facts.effect;
       const isUnwanted = isRead ? isUnwantedFor(sending) : undefined;
       if ((!ms && !isUnwanted) || isReadBack(call, facts, channel)) return next(sending);
-      if (isUnwanted?.()) throw cancelled(describeStatement(facts));
+      if (isUnwanted?.()) return cancelUnlessWriting(isUnwanted, facts).then(() => send(sending, next));
       const describe = (): string => describeStatement(facts);
       const spentMs = call.waitedMs;
       const mayCancel = isAtomic(sending);
@@ -114,5 +134,8 @@ const observing: Listener = (event) => {
 export const timeout: Feature = {
   options,
   errors,
-  hooks: (settings, keep) => (isObserved(settings, 'timeout') ? { listen: observing } : enforcing(keep(Deadlines))),
+  hooks: (settings, keep) =>
+    isObserved(settings, 'timeout')
+      ? { listen: observing }
+      : enforcing(keep(Deadlines), settings.timeout?.cancelOnDisconnect === true),
 };
