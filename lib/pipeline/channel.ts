@@ -32,11 +32,11 @@ export interface Delivery extends SqlAndParameters {
 /** Gets the result, or else the error, and gives what the caller is to get. */
 export type Conclude = (result: Result | undefined, error?: unknown) => Result | Promise<Result>;
 
-/** One call of `transaction()`. */
+/** One call of `transaction()`, or the transaction of a save. */
 export interface TransactionCall {
-  readonly channel: Channel;
+  readonly channel: Pick<Channel, 'pool'>;
   readonly entry?: Entry;
-  /** Its callback is running. */
+  /** Its callback is running, or the save's transaction has not ended. */
   isOpen: boolean;
   hasFailed: boolean;
 }

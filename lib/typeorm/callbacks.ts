@@ -7,6 +7,30 @@ export interface Hearing {
   readonly promises: Promise<unknown>[];
 }
 
+export interface Held {
+  readonly pool: object;
+  /** Tells one open transaction from the next. */
+  readonly transaction: object | undefined;
+}
+
+/** For the listeners that a save calls while it has a transaction open: which connection they should use. */
+export function transactionOfSave(channel: Held): OrmState {
+  const { save, transactions = [], entry } = stateOf(currentContext());
+  const { transaction } = channel;
+  if (!save || !transaction) return {};
+  const outer = transactions.filter(({ isOpen }) => isOpen);
+  if (outer.some((each) => each.channel === channel)) return {};
+  const own = {
+    channel,
+    get isOpen() {
+      return channel.transaction === transaction;
+    },
+    hasFailed: false,
+    entry,
+  };
+  return { transactions: [...outer, own] };
+}
+
 /**
  * Calls listeners or subscribers. While they run they are part of what TypeORM is doing, with the patch and a time of
  * their own. What they leave for later is the application's, with no more than `beyond`.

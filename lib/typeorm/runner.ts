@@ -8,7 +8,7 @@ import { inTurn } from '../pipeline/in-turn';
 import type { Result } from '../pipeline/result';
 import type { Parameters } from '../sql/operands';
 import { mayChangeSession } from '../sql/session-change';
-import { callingBack, type Hearing } from './callbacks';
+import { callingBack, type Hearing, transactionOfSave } from './callbacks';
 import type { QueryEvent } from './connection/announcer';
 import { override, subclasser } from './hooks';
 import { hookDisplaced } from './pinned-hooks';
@@ -18,7 +18,7 @@ import { SILENT, stateOf } from './state';
 import { openStream, type StreamArguments } from './stream';
 
 /** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
-function asListeners(hearing: Hearing, proceed: () => unknown): unknown {
+function asListeners(runner: QueryRunner, hearing: Hearing, proceed: () => unknown): unknown {
   const { origin, entry } = currentContext().purpose;
   if (!origin && !entry) return proceed();
   const purpose = {
@@ -27,7 +27,12 @@ function asListeners(hearing: Hearing, proceed: () => unknown): unknown {
     isPart: false,
     entry: entry && { ...entry, isInterrupted: true },
   };
-  return callingBack(hearing, { rules: origin && { pager: undefined }, purpose }, {}, proceed);
+  return callingBack(
+    hearing,
+    { rules: origin && { pager: undefined }, purpose },
+    transactionOfSave(channelOf(runner)),
+    proceed,
+  );
 }
 
 const ENTITY_EVENTS = [
@@ -43,8 +48,8 @@ const ENTITY_EVENTS = [
 
 const guardBroadcaster = subclasser((prototype) => {
   for (const event of ENTITY_EVENTS) {
-    override<unknown, [Hearing]>(prototype, `broadcast${event}Event`, (_self, proceed, [hearing]) =>
-      asListeners(hearing, proceed),
+    override<{ queryRunner: QueryRunner }, [Hearing]>(prototype, `broadcast${event}Event`, (self, proceed, [hearing]) =>
+      asListeners(self.queryRunner, hearing, proceed),
     );
   }
   // This one comes with every read, and again for each relation.
@@ -55,7 +60,7 @@ const guardBroadcaster = subclasser((prototype) => {
       const isHeard =
         metadata.afterLoadListeners.length > 0 ||
         channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
-      return isHeard ? asListeners(hearing, proceed) : proceed();
+      return isHeard ? asListeners(queryRunner, hearing, proceed) : proceed();
     },
   );
   override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Turn } from '../../pipeline/turn';
-import { callingBack, type Hearing } from '../callbacks';
+import { callingBack, type Hearing, type Held, transactionOfSave } from '../callbacks';
 import type { OrmState } from '../state';
 
 /** What a broadcaster's method for a query event gets. */
@@ -24,7 +24,7 @@ export interface Report {
 export class Announcer {
   private isOwnCall = false;
 
-  constructor(private readonly runner: QueryRunner) {}
+  constructor(private readonly wire: Held & { readonly runner: QueryRunner }) {}
 
   /** Whether the broadcaster's method was called from here. It says so once. */
   takeOwnCall(): boolean {
@@ -55,9 +55,9 @@ export class Announcer {
   ): Promise<void> | undefined {
     const hearing: Hearing = { promises: [] };
     const purpose: OrmState = { isSubscriber: true, isCleared: false };
-    callingBack(hearing, { purpose }, { turn }, () => {
+    callingBack(hearing, { purpose }, { turn, ...transactionOfSave(this.wire) }, () => {
       this.isOwnCall = true;
-      (this.runner.broadcaster as unknown as Broadcaster)[`broadcast${when}QueryEvent`](hearing, ...details);
+      (this.wire.runner.broadcaster as unknown as Broadcaster)[`broadcast${when}QueryEvent`](hearing, ...details);
     });
     if (hearing.promises.length === 0) return undefined;
     if (turn) turn.isPassable = true;

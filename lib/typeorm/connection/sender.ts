@@ -7,6 +7,7 @@ import type { Watch } from '../../pipeline/watch';
 import type { Driver, RunQuery } from '../drivers/driver';
 import { withState } from '../state';
 import { transactionEnded } from './admission';
+import type { Held } from '../callbacks';
 import { Announcer, type QueryEvent, type Report } from './announcer';
 import type { Lease } from './lease';
 import { type Undoable, undoably } from './undoable';
@@ -17,7 +18,7 @@ const COMMITS = /^\s*(COMMIT|END)\b/i;
 const ROLLS_BACK = /^\s*(ROLLBACK|ABORT)\b/i;
 const LOCKS_TABLES = /^\s*(UN)?LOCK\s+TABLES?\b/i;
 
-export interface Wire {
+export interface Wire extends Held {
   readonly runner: QueryRunner;
   readonly run: RunQuery;
   readonly queue: Queue;
@@ -25,8 +26,6 @@ export interface Wire {
   /** The data source has query subscribers. */
   readonly isHeard: boolean;
   readonly inTransaction: boolean;
-  /** Tells one open transaction from the next. */
-  readonly transaction: object | undefined;
   readonly isConnected: boolean;
   /** Other code has put its own `query` on the runner. */
   readonly isDisplaced: boolean;
@@ -121,7 +120,7 @@ export class Sender {
 
   private async announced(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
     const { wire } = this;
-    const announcer = (this.announcer ??= new Announcer(wire.runner));
+    const announcer = (this.announcer ??= new Announcer(wire));
     const { sql, turn, watch } = delivery;
     try {
       await this.prepareToAnnounce(delivery);

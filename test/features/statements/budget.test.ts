@@ -1,6 +1,6 @@
 import { QueryBudget } from 'nestjs-data-guard';
 import { Between, In, MoreThan } from 'typeorm';
-import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { connect, connectGuarded } from '../../support/connections';
 import { databases, describeOn, servers } from '../../support/databases';
 import { blog, Note, Post, Tag, trees } from '../../support/entities';
@@ -55,6 +55,37 @@ describe.each(databases)('the statement budget on $name', (database) => {
         posts()
           .findOneBy({ id })
           .then(() => posts().update(id, { score: 0 })),
+    ],
+    [
+      'an id in both branches of an OR',
+      (postId) =>
+        t.repo(Note).findBy([
+          { postId, stars: 1 },
+          { postId, stars: 2 },
+        ]),
+    ],
+    ['an id beside a constant', (id) => t.query('SELECT id FROM note WHERE post_id IN (?, 0)', [id])],
+    [
+      'an id on either side of a pair',
+      (id) =>
+        t.query('SELECT id FROM note WHERE (id = ? AND post_id = ?) OR (id = ? AND post_id = ?)', [99, id, id, 99]),
+    ],
+    [
+      'an id beside the range of a namesake',
+      (id) => t.query('SELECT n.id FROM post p JOIN note n ON n.post_id = p.id WHERE p.id = ? AND n.id > ?', [id, 0]),
+    ],
+    ['an id beside its own range', (id) => t.query('SELECT id FROM post WHERE id = ? AND id < ?', [id, 100])],
+    ['an id after a range', (id) => t.query('SELECT id FROM post WHERE score BETWEEN ? AND ? AND ? = id', [0, 9, id])],
+    ['the nodes below each parent', (n) => t.query('SELECT id FROM note WHERE id > ? AND stars < ?', [n, n + 5])],
+    ['what is near each parent', (n) => t.query('SELECT id FROM note WHERE ABS(id - ?) < 2', [n])],
+    ['one pair', (n) => t.query('SELECT id FROM note WHERE (id, post_id) IN ((?, ?))', [n, n + 1])],
+    [
+      'the last row before each parent',
+      (n) => t.query('SELECT id FROM note WHERE id <= ? ORDER BY id DESC LIMIT 1', [n]),
+    ],
+    [
+      "the last row before each parent's time",
+      (n) => t.query('SELECT id FROM post WHERE title <= ? ORDER BY title DESC LIMIT 1', [`2030-01-0${n} 10:00:00`]),
     ],
     ['bound values', (id) => t.query('SELECT id FROM post WHERE id = ?', [id])],
     ['inlined values', (id) => t.query(`SELECT id FROM post WHERE id = ${id - 2} OR title = 't${id}'`)],
@@ -114,11 +145,72 @@ describe.each(databases)('the statement budget on $name', (database) => {
           .find({ where: { stars: 0 }, take: 1 })
           .then(() => t.repo(Note).update(id, { stars: 1 })),
     ],
+    ['the next row', (n) => posts().findOne({ where: { id: MoreThan(n) }, order: { id: 'ASC' } })],
+    [
+      'the next row with its relations',
+      (n) => posts().findOne({ where: { id: MoreThan(n) }, relations: { notes: true }, order: { id: 'ASC' } }),
+    ],
+    ['the row before', (n) => t.query(`SELECT id FROM post WHERE ${20 - n} > id ORDER BY id DESC LIMIT 1`)],
+    [
+      'the next row after an optional id',
+      (n) => t.query(`SELECT id FROM post WHERE (${n} IS NULL OR id > ${n}) ORDER BY id LIMIT 1`),
+    ],
+    ['the next long id', (n) => t.query(`SELECT id FROM post WHERE id > 900000000000000000${n} ORDER BY id LIMIT 1`)],
+    [
+      'chunks by range, as time goes on',
+      (n) => t.query('SELECT id FROM post WHERE id BETWEEN ? AND ? AND score < ?', [2 * n, 2 * n + 1, n]),
+    ],
+    ['the next id', (n) => t.query('SELECT MIN(id) FROM post WHERE id > ?', [n])],
+    ['the next text', (n) => t.query('SELECT id FROM post WHERE title > LOWER(?) ORDER BY title LIMIT 1', [`t${n}`])],
+    [
+      'the next row by two keys',
+      (n) => t.query('SELECT id FROM note WHERE (post_id, id) > (?, ?) ORDER BY post_id, id LIMIT 1', [n >> 1, n % 2]),
+    ],
+    [
+      'chunks of pairs',
+      (n) => t.query('SELECT id FROM note WHERE (id, stars) IN ((?, ?), (?, ?))', [2 * n, 0, 2 * n + 1, 0]),
+    ],
+    [
+      'chunks of composite keys',
+      (n) => t.repo(Note).findBy(range(3, (at) => ({ postId: (3 * n + at) >> 1, stars: (3 * n + at) % 2 }))),
+    ],
+    ['chunks of varying length', (n) => posts().findBy({ id: In(range(2 + (n % 3), (at) => 10 * n + at)) })],
+    ['long chunks that overlap', (n) => posts().findBy({ id: In(range(20 + (n % 3), (at) => 5 * n + at)) })],
+    [
+      'chunks as a derived table',
+      (n) => t.query(`SELECT id FROM post JOIN (SELECT ${2 * n} AS k UNION ALL SELECT ${2 * n + 1}) w ON id = k`),
+    ],
     ['saves', (id) => posts().save({ id, score: id })],
     ['writes', (id) => posts().update(id, { score: 0 })],
     ['reads of no table', (n) => t.query(`SELECT ${n}`)],
   ])('does not count %s as repeats', async (_name, work) => {
     await expect(t.as(1, () => each(range(8), work))).resolves.toBeUndefined();
+  });
+
+  const inOneValue = {
+    postgres: [
+      ['SELECT id FROM unnest(?::int[]) k JOIN post ON id = k', (ids) => [ids]],
+      ['SELECT id FROM post WHERE id = ANY(CAST(? AS int[]))', (ids) => [`{${ids}}`]],
+      ['SELECT id FROM post WHERE id = ANY(ARRAY[?::int, ?::int])', (ids) => [ids[0], ids[1] ?? 0]],
+      ['SELECT id FROM post JOIN (VALUES (?::int), (?::int)) w (k) ON id = k', (ids) => [ids[0], ids[1] ?? 0]],
+    ],
+    mariadb: [
+      ['SELECT id FROM post WHERE id IN (?)', (ids) => [ids]],
+      ['SELECT id FROM post WHERE (id, score) IN (?)', (ids) => [ids.map((id) => [id, 0])]],
+      ['SELECT id FROM post WHERE FIND_IN_SET(id, ?) > 0', (ids) => [`${ids}`]],
+    ],
+    sqlite: [['SELECT id FROM post WHERE id IN (SELECT value FROM json_each(?))', (ids) => [`[${ids}]`]]],
+  }[database.dialect] as [string, (ids) => unknown[]][];
+
+  it.each(inOneValue)('tells chunks from single ids in %s', async (sql, parametersOf) => {
+    // One array, filled again.
+    const ids = [];
+    const read = (...next) => (ids.splice(0, 2, ...next), t.query(sql, parametersOf(ids)));
+    await t.as(1, () => each(range(8), (n) => read(2 * n, 2 * n + 1)));
+    await expectRefusal(
+      t.as(1, () => each(range(4), read)),
+      CODE,
+    );
   });
 
   it("does not count TypeORM's own reads as repeats", async () => {
@@ -280,6 +372,41 @@ describeOn(servers)('another connection inside a transaction on $name', (databas
         CODE,
       );
     expect(await guard.runAs({ tenantId: 1 }, () => dataSource.manager.count(Post))).toBe(0);
+  });
+
+  function subscribe(subscriber) {
+    t.dataSource.subscribers.push(subscriber);
+    onTestFinished(() => void t.dataSource.subscribers.splice(t.dataSource.subscribers.indexOf(subscriber), 1));
+  }
+
+  it.each([
+    ['beforeInsert', () => t.repo(Post).save({ title: 'new' })],
+    ['afterInsert', () => t.repo(Post).save({ title: 'new' })],
+    ['afterUpdate', (post) => t.repo(Post).save({ ...post, title: 'changed' })],
+    ['afterRemove', (post) => t.repo(Post).remove(post)],
+    ['afterSoftRemove', (post) => t.repo(Post).softRemove(post)],
+    ['beforeTransactionCommit', () => t.repo(Post).save({ title: 'new' })],
+    ['beforeQuery', () => t.repo(Post).save({ title: 'new' })],
+  ])("is refused for a subscriber's %s in the transaction of a save", async (event, write) => {
+    const post = await t.as(1, () => t.repo(Post).save({ title: 'old' }));
+    const isHeard = ({ query }) => query === undefined || query.startsWith('INSERT');
+    subscribe({ [event]: (heard) => isHeard(heard) && t.query('SELECT id FROM tag') });
+    await expectRefusal(
+      t.as(1, () => write(post)),
+      CODE,
+      /another connection of the pool.*event\.manager/,
+    );
+    expect(await t.column('SELECT title FROM post WHERE gone_at IS NULL')).toEqual(['old']);
+  });
+
+  it("is not found for a subscriber that uses the save's manager, or comes after the commit", async () => {
+    const counts = [];
+    subscribe({
+      afterInsert: async ({ manager, entity }) => entity.title && (await manager.save(Tag, { name: entity.title })),
+      afterTransactionCommit: async () => counts.push(await t.repo(Tag).count()),
+    });
+    await t.as(1, () => t.repo(Post).save({ title: 'own' }));
+    expect(counts).toEqual([1]);
   });
 
   it('is a finding by default', async () => {

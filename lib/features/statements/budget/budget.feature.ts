@@ -9,7 +9,7 @@ import type { Sending, Statement } from '../../../pipeline/statement';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { isObserved } from '../../observing/observe/in-force';
 import { errors } from './budget.api';
-import { shapeOf } from './shape';
+import { readOf } from './step';
 import { Tally } from './tally';
 
 const DEFAULTS = { statements: 200, repeats: 10 };
@@ -63,22 +63,25 @@ function checkConnection({ sql, call, channel }: Statement): void {
   if (judged.has(channel)) return;
   if (rules.budget?.allowOtherConnections ?? settings.budget?.allowOtherConnections) return;
   const problem = (caller: string): string =>
-    `Inside transaction(), ${caller} uses another connection of the pool. That escapes the rollback, and can deadlock the ` +
-    "pool. Use the transaction's manager, or @QueryBudget({ allowOtherConnections: true }).";
+    `Inside transaction() or save(), ${caller} uses another connection of the pool. That escapes the rollback, and can ` +
+    "deadlock the pool. Use the transaction's manager, which a subscriber has as event.manager, or " +
+    '@QueryBudget({ allowOtherConnections: true }).';
   breach(call, 'connection', problem, call.runner.factsIfReadable(sql, channel.dialect));
   judged.add(channel);
 }
 
+/** The entity reads that have sent a statement. With a join and `take`, TypeORM goes on to load the ids that it found. */
+const begun = new WeakSet<object>();
+
 function countRepeat(sending: Sending, tally: Tally, most: number): void {
-  const {
-    call,
-    plan: { facts },
-    planned,
-  } = sending;
+  const { call, plan } = sending;
+  const { facts } = plan;
   const { origin, isPart, isBuiltWrite } = call.purpose;
   if (!facts.isRead) return tally.noteWrite(tableNamesOf(facts));
   if (facts.tables.length === 0 || isPart || isBuiltWrite || origin === 'persistence' || most === Infinity) return;
-  const seen = tally.repeat({ shape: shapeOf(sending), parameters: planned.parameters }, facts);
+  if (origin === 'entity' && begun.has(call.purpose)) return;
+  if (origin === 'entity') begun.add(call.purpose);
+  const seen = tally.repeat(readOf(sending), facts);
   // The next one will have to be named, whether or not it is awaited.
   if (seen?.count === most && most > 1) noteTrouble(call.purpose);
   if (!seen || seen.count <= most) return;

@@ -1,6 +1,6 @@
 import { type Facts, tableNamesOf } from '../../../pipeline/facts';
 import type { QueryBudgetOptions } from './budget.api';
-import { type Read, stepBetween } from './shape';
+import { type Read, stepBetween } from './step';
 
 /** Not beside its decorator, whose declarations are public and must not lead to the pipeline's. */
 export interface BudgetRule extends QueryBudgetOptions {
@@ -58,8 +58,7 @@ export class Tally {
       return first;
     }
     const step = stepBetween(seen.last, read);
-    const isRepeat =
-      step === 'same' ? writes === seen.writes : step === 'another' || (step === 'page' && !facts.isList);
+    const isRepeat = step === 'same' ? writes === seen.writes : step === 'another';
     Object.assign(seen, { last: read, writes, count: seen.count + Number(isRepeat) });
     return isRepeat ? seen : undefined;
   }
