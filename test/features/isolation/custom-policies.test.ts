@@ -82,7 +82,8 @@ describe.each(databases)('a custom policy on $name', (database) => {
     expect(await cached()).toEqual([]);
   });
 
-  it.each([[60_000], [{ id: 'docs', milliseconds: 60_000 }]])(
+  // TypeORM stores an entry through a second connection, which PGlite does not have.
+  it.skipIf(database.name === 'pglite').each([[60_000], [{ id: 'docs', milliseconds: 60_000 }]])(
     "keeps a read out of TypeORM's cache %j if it reads a table",
     async (cache) => {
       const find = async () => ids(await t.repo(Doc).find({ cache }));
