@@ -1,9 +1,16 @@
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
-/** Ways of planning that have faults of their own. None may change what a statement means. */
-const SWITCHES = {
-  mariadb: ['derived_merge'],
-  mysql: ['derived_merge', 'semijoin', 'materialization', 'block_nested_loop', 'derived_condition_pushdown'],
+const without = (flag) => ['optimizer_switch', `'${flag}=off'`];
+
+/** Settings that choose among ways to run a statement, and so must not change its answer. */
+const SETTINGS = {
+  mariadb: [without('derived_merge')],
+  mysql: [
+    // An integer expression that passes through a temporary table comes out as a BIGINT.
+    ['sql_buffer_result', 'ON'],
+    ['internal_tmp_mem_storage_engine', 'MEMORY'],
+    ...['derived_merge', 'semijoin', 'materialization', 'block_nested_loop', 'derived_condition_pushdown'].map(without),
+  ],
 };
 
 /**
@@ -19,15 +26,16 @@ async function seesOwnRows({ judge, isRight }, statement, start) {
 
 /**
  * For a difference on MySQL or MariaDB, the verdict that it is the server's, if that can be shown: one text then has
- * two answers on the same rows, by a switch of the optimiser. It is counted by the side whose answer has changed.
+ * two answers on the same rows, by a setting of the server's. It is counted by the side whose answer has changed.
  */
 export async function secondOpinion({ name }, trial, statement, start) {
   const before = await trial.plain(statement);
-  for (const flag of SWITCHES[name]) {
-    await trial.onBoth(`SET optimizer_switch = '${flag}=off'`);
+  for (const [setting, value] of SETTINGS[name]) {
+    await trial.onBoth(`SET ${setting} = ${value}`);
     const [after, { verdict }] = [await trial.plain(statement), await trial.judge(statement, start)];
-    await trial.onBoth(`SET optimizer_switch = '${flag}=on'`);
-    if (trial.isRight(verdict)) return `serverErrsOn${same(before.result, after.result) ? 'Guarded' : 'Plain'} ${flag}`;
+    await trial.onBoth(`SET ${setting} = DEFAULT`);
+    if (trial.isRight(verdict))
+      return `serverErrsOn${same(before.result, after.result) ? 'Guarded' : 'Plain'} ${setting}=${value}`;
   }
   return (await seesOwnRows(trial, statement, start)) && 'serverErrsOnOwnRows';
 }

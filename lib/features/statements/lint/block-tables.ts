@@ -1,11 +1,9 @@
 import type { PlanInput } from '../../../pipeline/guard';
 import { type Condition, conditionOf } from '../../../sql/condition';
 import { exactPath, type Identifier } from '../../../sql/names';
-import { nameAt } from '../../../sql/operands';
 import { blocksAt, type Leaf, resolve } from '../../../sql/references';
 import { tablesOf } from '../../../sql/sources';
 import type { Block, Join, Source } from '../../../sql/structure';
-import { splitList } from '../../../sql/token';
 import { type Clause, clauseOf, type Comparison, type Locate, type Reading, type Test, type Use } from './clauses';
 
 /** The columns that say where a row is stored. */
@@ -55,9 +53,7 @@ export class BlockTables {
     if (on) return this.clauseOf(conditionOf(script, on));
     if (!matchesByName) return { type: 'and', parts: [] };
     const [lefts, rights] = [this.in(left), this.in(right)];
-    const names = using
-      ? splitList(script.tokens, using).flatMap(({ from }) => nameAt(script, from) ?? [])
-      : exactPath(...new Set(rights.flatMap(({ table }) => table.columns.map(({ name }) => name))));
+    const names = using ?? exactPath(...new Set(rights.flatMap(({ table }) => table.columns.map(({ name }) => name))));
     const parts = names.flatMap((name): Test[] => {
       const [ones, others] = [this.usesOf(name, lefts), this.usesOf(name, rights)];
       const pairs = ones.flatMap((one) => others.map((other) => [one, other]));
