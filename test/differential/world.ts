@@ -178,6 +178,7 @@ export function useWorld(database, schema = ownColumns) {
     const due = statement.isWrite && (await failureDue(statement, start, expected.data));
     if (due && (error || !due.isOptional))
       return { verdict: failedWhole && due.accepts(error) ? due.verdict : 'wrong', error };
+    if (failedWhole && error.code === 'ER_GET_ERRNO') return { verdict: 'serverErrsInEngine', error };
     if (error) return { verdict: error instanceof DataGuardError ? 'refused' : 'failed', error };
     const left = statement.isWrite ? [...expected.data, ...start.hidden].sort() : [];
     if (!same(result, expected.result) || !same(data, left))
@@ -258,7 +259,9 @@ export function useWorld(database, schema = ownColumns) {
       await replaceHidden(start);
       for (const [statement, answer] of answers) {
         const second = answerOf(await throughGuard(statement));
-        if (second !== answer) note('dependsOnHidden', statement, { answer, second });
+        if (second === answer) continue;
+        const isServers = [answer, second].includes('"ER_GET_ERRNO"');
+        note(isServers ? 'serverErrsInEngine' : 'dependsOnHidden', statement, { answer, second });
       }
     }
     return { tally, faults: faults.sort((a, b) => a.sql.length - b.sql.length) };

@@ -64,12 +64,14 @@ export function listsItsRows(
 ): boolean {
   const pinnedIn = (condition: Condition): string[] => {
     if (condition.type === 'predicate') return pinnedBy(script, ref, condition);
-    if (condition.type === 'and') return condition.operands.flatMap(pinnedIn);
+    if (condition.type === 'and') return [...new Set(condition.operands.flatMap(pinnedIn))];
     if (condition.type !== 'or') return [];
     return condition.operands.map(pinnedIn).reduce((common, each) => common.filter((name) => each.includes(name)));
   };
+  const inKeys = new Set(uniqueKeys.flat().map((name) => name.toLowerCase()));
   const isBounded = (condition: Condition, around: readonly string[]): boolean => {
-    const pinned = [...around, ...pinnedIn(condition)];
+    // Only the columns of keys are kept, or each operand of a long condition would copy those of all the others.
+    const pinned = [...new Set([...around, ...pinnedIn(condition)])].filter((name) => inKeys.has(name));
     if (uniqueKeys.some((key) => key.every((name) => pinned.includes(name.toLowerCase())))) return true;
     if (condition.type === 'and') return condition.operands.some((operand) => isBounded(operand, pinned));
     return condition.type === 'or' && condition.operands.every((operand) => isBounded(operand, pinned));
