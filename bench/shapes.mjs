@@ -43,6 +43,10 @@ export const shapes = {
       `WITH ${range(count, (n) => `p${n} AS (INSERT INTO invoice (id) VALUES (${n}) RETURNING id), c${n} AS (INSERT INTO line (id, invoice_id) SELECT ${n}, id FROM p${n})`)} SELECT 1`,
   },
   'IN list': { size: ROWS, sql: (count) => `SELECT id FROM line WHERE id IN (${range(count, () => '?')})` },
+  'groups of OR': {
+    size: ROWS,
+    sql: (count) => `SELECT id FROM line WHERE ${range(count, (n) => `(code = ${n} OR code = ?)`).join(' AND ')}`,
+  },
   'joins with ON': {
     size: 20,
     sql: (count) => joins(count, (own, last) => `LEFT JOIN line ${own} ON ${own}.id = ${last}.id`),

@@ -4,7 +4,8 @@ import ts from 'typescript';
 /** The sample app's settings, under which the package's name means its build, as it does for a user. */
 const config = ts.getParsedCommandLineOfConfigFile(
   'sample-app/tsconfig.json',
-  { noEmit: true, rootDir: resolve() },
+  // The oldest RxJS leaves its types out of its `exports`.
+  { noEmit: true, rootDir: resolve(), paths: { rxjs: [resolve('node_modules/rxjs/dist/types/index.d.ts')] } },
   ts.sys,
 );
 export const sampleAppFiles = config.fileNames;

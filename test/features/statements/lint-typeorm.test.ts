@@ -2,20 +2,12 @@ import { AllowFullTableWrite } from 'nestjs-data-guard';
 import { EntitySchema, In } from 'typeorm';
 import { beforeAll, beforeEach, describe, it, onTestFinished } from 'vitest';
 import { databases } from '../../support/databases';
+import { trees } from '../../support/entities';
 import { expectRefusal, under, useDatabase } from '../../support/harness';
 
 const key = { type: Number, primary: true };
 const text = { type: String, nullable: true };
-const tree = (name, type) =>
-  new EntitySchema({
-    name,
-    columns: { id: key },
-    trees: [{ target: name, type }],
-    relations: {
-      parent: { type: 'many-to-one', target: name, treeParent: true, inverseSide: 'children' },
-      children: { type: 'one-to-many', target: name, treeChildren: true, inverseSide: 'parent' },
-    },
-  });
+const [, nestedSet, materializedPath] = trees;
 
 const entities = [
   new EntitySchema({
@@ -34,8 +26,8 @@ const entities = [
     relations: { film: { type: 'many-to-one', target: 'film', inverseSide: 'scenes' } },
   } as never),
   new EntitySchema({ name: 'seat', columns: { id: { ...key, transformer: { to: (id) => id, from: (id) => id } } } }),
-  tree('folder', 'materialized-path'),
-  tree('topic', 'nested-set'),
+  nestedSet,
+  materializedPath,
 ];
 const scenes = [1, 2].map((place) => ({ act: 1, place }));
 
@@ -47,7 +39,7 @@ describe.each(databases)("the lint and TypeORM's own SQL on $name", (database) =
     await t.repo('actor').save([{ id: 1 }, { id: 2 }]);
     await t.repo('film').save([{ id: 1, actors: [{ id: 1 }, { id: 2 }] }, { id: 2 }, { id: 3 }]);
     await t.repo('scene').save(scenes.map((scene) => ({ ...scene, film: { id: 1 } })));
-    for (const name of ['folder', 'topic']) await t.repo(name).save({ id: 1 });
+    for (const tree of [nestedSet, materializedPath]) await t.repo(tree).save({ tenantId: 1, name: 'root' });
   });
   beforeEach(() => t.use({ lint: { mode: 'throw', strictIndexes: true } }));
 
@@ -67,8 +59,8 @@ describe.each(databases)("the lint and TypeORM's own SQL on $name", (database) =
       },
       'an index that starts with the soft-delete column': () => t.repo('film').findBy({ year: '1999' }),
       'the counts of trees': async () => {
-        await t.dataSource.getTreeRepository('folder').countDescendants({ id: 1 });
-        await t.dataSource.getTreeRepository('topic').countAncestors({ id: 1 });
+        await t.dataSource.getTreeRepository(materializedPath).countDescendants({ id: 1 });
+        await t.dataSource.getTreeRepository(nestedSet).countAncestors({ id: 1 });
       },
       'clear()': () => under(AllowFullTableWrite(), () => t.repo('seat').clear()),
     }),
