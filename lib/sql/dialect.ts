@@ -28,6 +28,8 @@ export interface Dialect {
   readonly ctesAlwaysRecursive: boolean;
   /** Under RECURSIVE a CTE sees itself and the earlier ones. The name of a later one means a table. */
   readonly hidesLaterCtes?: boolean;
+  /** `a IN (SELECT b FROM derived)` can lose its comparison, where `b` is computed and `derived` has a semijoin. */
+  readonly losesMergedComparisons?: boolean;
   /** Inside the definition of a CTE, those of an enclosing WITH are in sight only some of the time. */
   readonly losesOuterCtes: boolean;
   /** `x IN orders`, and `orders(..)` in FROM, read a table. */

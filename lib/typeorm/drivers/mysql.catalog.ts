@@ -222,6 +222,7 @@ export const mysqlCatalog: CatalogReader = {
       cteCase: isMariadb ? 'insensitive' : tableCase,
       anchor: isMariadb ? mariadbAnchor : MYSQL.anchor,
       hidesLaterCtes: !isMariadb,
+      losesMergedComparisons: !isMariadb,
       losesOuterCtes: isMariadb,
       jsonIsText: isMariadb,
       exactForms: isMariadb ? MYSQL.exactForms : mysqlExactForms,

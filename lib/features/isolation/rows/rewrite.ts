@@ -5,6 +5,7 @@ import type { Call } from '../../../pipeline/call';
 import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../../pipeline/guard';
 import type { Dialect } from '../../../sql/dialect';
 import { Editor, joinParts } from '../../../sql/edits';
+import { mayMergeIntoSubquery } from '../../../sql/merging';
 import { quoteName } from '../../../sql/names';
 import type { Insert, Name, Script, TableRef, Update } from '../../../sql/structure';
 import { only, textOf } from '../../../sql/token';
@@ -51,8 +52,14 @@ export class Rewrite {
 
   filterOf(ref: TableRef, qualifier: string, writing: boolean): Sql {
     const filters: Sql[] = [];
-    for (const { filter } of this.ruled.get(ref)?.rules ?? [])
-      if (filter) filters.push(filter(qualifier, writing ? 'write' : 'read'));
+    for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
+      if (!filter) continue;
+      const sql = filter(qualifier, writing ? 'write' : 'read');
+      const hasSubquery = Boolean(reads?.length || looksUp?.length);
+      // As an operand, a subquery does not become a semijoin.
+      const isAtRisk = hasSubquery && this.dialect.losesMergedComparisons && mayMergeIntoSubquery(this.script, ref);
+      filters.push(isAtRisk ? ['(', ...sql, ') <> 0'] : sql);
+    }
     return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
   }
 
