@@ -20,11 +20,13 @@ export async function lockProbe(options, tables) {
 
 /**
  * PostgreSQL locks the rows that a read gives, and no others. InnoDB also keeps some that it has only passed on its way,
- * and which those are depends on the plan. So there, the rows that the read gives are compared.
+ * and which those are depends on the plan. So there, the rows that the read gives are compared. In a self-join, MySQL
+ * may release even one of those, when it passes over it under the other name.
  */
-export function locksAgree({ dialect }, { lockedTables }, expected, actual, visible) {
+export function locksAgree({ name, dialect }, { lockedTables }, expected, actual, visible) {
+  const isKept = (table) => name !== 'mysql' || lockedTables.indexOf(table) === lockedTables.lastIndexOf(table);
   const given = expected.result.rows.flatMap((text) =>
-    Object.values(JSON.parse(text)).map((id, at) => `${lockedTables[at]} ${id}`),
+    Object.values(JSON.parse(text)).flatMap((id, at) => (isKept(lockedTables[at]) ? `${lockedTables[at]} ${id}` : [])),
   );
   const counted = dialect === 'postgres' ? visible : given;
   const among = (locked) => locked.filter((row) => counted.includes(row)).join();

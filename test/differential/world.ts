@@ -254,6 +254,8 @@ export function useWorld(database, schema = ownColumns) {
           result: JSON.stringify(result),
           wanted: JSON.stringify(wanted),
         });
+        // Its answer is known to be the server's mistake, and is counted once.
+        if (verdict.startsWith('serverErrsOnGuarded')) answers.delete(statement);
         if (statement.lockedTables && first === 'equal') tally.lockingReads++;
       }
       await replaceHidden(start);
