@@ -1,5 +1,16 @@
 import { perScript } from './lookups';
-import type { DerivedTable, Join, Name, Query, Script, Select, Source, TableRef, Values } from './structure';
+import type {
+  DerivedTable,
+  Join,
+  Name,
+  Query,
+  Script,
+  Select,
+  SelectItem,
+  Source,
+  TableRef,
+  Values,
+} from './structure';
 
 export function tableName(ref: TableRef): Name {
   return ref.path[ref.path.length - 1];
@@ -9,6 +20,9 @@ export function tableName(ref: TableRef): Name {
 export function exposedName(ref: TableRef): Name {
   return ref.alias ?? tableName(ref);
 }
+
+/** A `*` without a table's name before it. */
+export const isBareStar = ({ isStar, value }: SelectItem): boolean => isStar && value.to - value.from === 1;
 
 /** PostgreSQL's `ONLY t`. */
 export function isOnly({ tokens }: Script, { span, path }: TableRef): boolean {

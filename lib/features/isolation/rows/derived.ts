@@ -2,7 +2,7 @@ import { primaryKeyOf, type Table } from '../../../catalog/table';
 import { groupBy, oncePer, perScript } from '../../../sql/lookups';
 import { fold } from '../../../sql/names';
 import { blocksAt, leavesCalled, nameOf, type Reference, referencesIn, resolve } from '../../../sql/references';
-import { exposedName } from '../../../sql/sources';
+import { exposedName, isBareStar } from '../../../sql/sources';
 import type { Block, Delete, Name, Script, Select, TableRef, Update } from '../../../sql/structure';
 import { only, textOf } from '../../../sql/token';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
@@ -48,9 +48,7 @@ export function derive(rewrite: Rewrite, block: Select | Update | Delete, ref: T
     leavesCalled(block.from, own).some((leaf) => leaf !== ref && isOwn(nameOf(leaf))) ||
     qualified.some(({ qualifiers }) => !meansTable(qualifiers.slice(-1)));
   const alias = isAmbiguous ? `data_guard_table_${own.at}` : rewrite.spelling(own);
-  const hasStar =
-    qualified.some(({ name }) => !name) ||
-    (block.type === 'select' && block.items.some(({ isStar, value }) => isStar && value.to - value.from === 1));
+  const hasStar = qualified.some(({ name }) => !name) || (block.type === 'select' && block.items.some(isBareStar));
 
   const bare = hasStar
     ? []

@@ -1,6 +1,6 @@
 import type { Table } from '../../../catalog/table';
 import type { Sql } from '../../../pipeline/guard';
-import { exposedName, tableName } from '../../../sql/sources';
+import { exposedName, isBareStar, tableName } from '../../../sql/sources';
 import type { Delete, Select, SelectItem, Source, TableRef, Update } from '../../../sql/structure';
 import { inside, splitList } from '../../../sql/token';
 import { derive, notUnderStar } from './derived';
@@ -20,8 +20,7 @@ export class Enclosure {
     private readonly rewrite: Rewrite,
     private readonly block: Select | Update | Delete,
   ) {
-    const isBare = ({ isStar, value }: SelectItem): boolean => isStar && value.to - value.from === 1;
-    this.stars = block.type === 'select' ? block.items.filter(isBare) : [];
+    this.stars = block.type === 'select' ? block.items.filter(isBareStar) : [];
   }
 
   enclose(ref: TableRef, qualifier: string, isTarget: boolean): void {

@@ -10,7 +10,7 @@ import { quoteName } from '../../../sql/names';
 import { operandOf, type Parameters, parameterValue } from '../../../sql/operands';
 import { type OrderTerm, orderTermOf } from '../../../sql/ordering';
 import { render } from '../../../sql/render';
-import { exposedName, innermost, isOnly, leavesOf, soleSelect } from '../../../sql/sources';
+import { exposedName, innermost, isBareStar, isOnly, leavesOf, soleSelect } from '../../../sql/sources';
 import type { DerivedTable, Query, Script, Select, TableRef } from '../../../sql/structure';
 import { only, type Span, textOf } from '../../../sql/token';
 import { outermostModifiersOf, outerSelectOf } from './outermost';
@@ -112,9 +112,7 @@ export class RawStatement {
 
   get isAllStar(): boolean {
     return (
-      this.select?.items.some(
-        ({ isStar, value }) => isStar && (value.to - value.from === 1 || this.select?.form === 'table'),
-      ) ?? false
+      this.select?.items.some((item) => isBareStar(item) || (item.isStar && this.select?.form === 'table')) ?? false
     );
   }
 
