@@ -4,33 +4,33 @@ import { callerOf, type Rules } from './context/context';
 import { currentContext } from './context/frames';
 import { activeGuards } from './context/presence';
 import { type Principal, type PrincipalInput, snapshot } from './context/principal';
+import { actingAs } from './context/run-as.decorator';
+import { ThrottledLog } from './context/throttled-log';
 import { withRules } from './context/with-rules';
 import type { DataGuardOptions } from './data-guard-options';
 import { FEATURES } from './features';
-import { actingAs } from './features/isolation/principal/run-as.decorator';
-import type { Finding } from './features/observing/findings/findings.api';
-import { Findings } from './features/observing/findings/findings.feature';
-import { Repeats } from './features/observing/logs/repeats';
-import type { Recording } from './features/observing/record/record.api';
-import { Recorder } from './features/observing/record/record.feature';
-import { buildReport, type TableReport } from './features/observing/report/report';
-import type { DataGuardReport, MetricsEndpoint } from './features/observing/report/report.api';
-import { Warnings } from './features/observing/warnings/warnings.feature';
-import { cacheRule } from './features/reads/cache/cache-query.decorator';
-import type { CacheOptions } from './features/reads/cache/cache.api';
-import { Caching } from './features/reads/cache/cache.feature';
-import type { CursorPage, Page, UncountedPage } from './features/reads/pagination/page';
-import { runPaged } from './features/reads/pagination/paged-call';
-import { checkedPaginateOptions } from './features/reads/pagination/pager';
-import type { PageQuery, PaginateOptions } from './features/reads/pagination/pagination.api';
+import { warnOfClock } from './features/audit/typeorm/clock';
+import { cacheRule } from './features/cache/cache-query.decorator';
+import type { CacheOptions } from './features/cache/cache.api';
+import { Caching } from './features/cache/cache.feature';
+import type { Finding } from './features/findings/findings.api';
+import { Findings } from './features/findings/findings.feature';
+import type { CursorPage, Page, UncountedPage } from './features/pagination/page';
+import { runPaged } from './features/pagination/paged-call';
+import { checkedPaginateOptions } from './features/pagination/pager';
+import type { PageQuery, PaginateOptions } from './features/pagination/pagination.api';
+import type { Recording } from './features/record/record.api';
+import { Recorder } from './features/record/record.feature';
+import { buildReport, type TableReport } from './features/report/report';
+import type { DataGuardReport, MetricsEndpoint } from './features/report/report.api';
+import { checkSpelling, checkTables, surveyCall, warningsOf } from './features/report/typeorm/table-checks';
+import { Warnings } from './features/warnings/warnings.feature';
 import { emit } from './pipeline/events';
 import { Runtime } from './pipeline/runtime';
 import { finalText, listOfValues, type Sending } from './pipeline/statement';
 import { DataGuardError } from './support/data-guard.error';
-import { warnOfClock } from './typeorm/clock';
 import { install } from './typeorm/install';
 import type { Source } from './typeorm/source';
-import { checkSpelling, checkTables, surveyCall, warningsOf } from './typeorm/table-checks';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -247,7 +247,7 @@ export class DataGuard {
   close(): void {
     this.runtime.isClosed = true;
     activeGuards.delete(this.runtime);
-    this.runtime.keep(Repeats).flush();
+    this.runtime.keep(ThrottledLog).flush();
     this.runtime.keep(Caching).cache?.close();
   }
 

@@ -1,36 +1,36 @@
-import { customPolicies } from './features/isolation/custom/custom.feature';
-import { dataScope } from './features/isolation/data-scope/data-scope.feature';
-import { env } from './features/isolation/env/env.feature';
-import { foreignKeys } from './features/isolation/foreign-keys/foreign-keys.feature';
-import { principal } from './features/isolation/principal/principal.feature';
-import { rows } from './features/isolation/rows/rows.feature';
-import { tenant } from './features/isolation/tenant/tenant.feature';
-import { findings } from './features/observing/findings/findings.feature';
-import { logs } from './features/observing/logs/logs.feature';
-import { marking } from './features/observing/marking/marking.feature';
-import { metrics } from './features/observing/metrics/metrics.feature';
-import { observe } from './features/observing/observe/observe.feature';
-import { onEvent } from './features/observing/on-event/on-event.feature';
-import { queryLog } from './features/observing/query-log/query-log.feature';
-import { record } from './features/observing/record/record.feature';
-import { report } from './features/observing/report/report.feature';
-import { slowQuery } from './features/observing/slow-query/slow-query.feature';
-import { warnings } from './features/observing/warnings/warnings.feature';
-import { cache } from './features/reads/cache/cache.feature';
-import { limit } from './features/reads/limit/limit.feature';
-import { pagination } from './features/reads/pagination/pagination.feature';
-import { resultSize } from './features/reads/result-size/result-size.feature';
-import { budget } from './features/statements/budget/budget.feature';
-import { catalog } from './features/statements/catalog/catalog.feature';
-import { interceptors } from './features/statements/interceptors/interceptors.feature';
-import { lint } from './features/statements/lint/lint.feature';
-import { preparedStatements } from './features/statements/prepared-statements/prepared-statements.feature';
-import { tableNames } from './features/statements/table-names/table-names.feature';
-import { timeout } from './features/statements/timeout/timeout.feature';
-import { audit } from './features/writes/audit/audit.feature';
-import { fullTableWrites } from './features/writes/full-table/full-table.feature';
-import { optimisticLock } from './features/writes/optimistic-lock/optimistic-lock.feature';
-import { writeLimit } from './features/writes/write-limit/write-limit.feature';
+import { audit } from './features/audit/audit.feature';
+import { budget } from './features/budget/budget.feature';
+import { cache } from './features/cache/cache.feature';
+import { catalog } from './features/catalog/catalog.feature';
+import { dataScope } from './features/data-scope/data-scope.feature';
+import { env } from './features/env/env.feature';
+import { findings } from './features/findings/findings.feature';
+import { foreignKeys } from './features/foreign-keys/foreign-keys.feature';
+import { fullTableWrites } from './features/full-table/full-table.feature';
+import { interceptors } from './features/interceptors/interceptors.feature';
+import { limit } from './features/limit/limit.feature';
+import { lint } from './features/lint/lint.feature';
+import { logs } from './features/logs/logs.feature';
+import { marking } from './features/marking/marking.feature';
+import { metrics } from './features/metrics/metrics.feature';
+import { observe } from './features/observe/observe.feature';
+import { onEvent } from './features/on-event/on-event.feature';
+import { optimisticLock } from './features/optimistic-lock/optimistic-lock.feature';
+import { pagination } from './features/pagination/pagination.feature';
+import { policies } from './features/policies/policies.feature';
+import { preparedStatements } from './features/prepared-statements/prepared-statements.feature';
+import { principal } from './features/principal/principal.feature';
+import { queryLog } from './features/query-log/query-log.feature';
+import { record } from './features/record/record.feature';
+import { report } from './features/report/report.feature';
+import { resultSize } from './features/result-size/result-size.feature';
+import { rows } from './features/row-filter/row-filter.feature';
+import { slowQuery } from './features/slow-query/slow-query.feature';
+import { tableNames } from './features/table-names/table-names.feature';
+import { tenant } from './features/tenant/tenant.feature';
+import { timeout } from './features/timeout/timeout.feature';
+import { warnings } from './features/warnings/warnings.feature';
+import { writeLimit } from './features/write-limit/write-limit.feature';
 import type { Feature } from './pipeline/feature';
 import { ERROR_STATUS } from './support/data-guard.error';
 
@@ -48,7 +48,7 @@ export const FEATURES: readonly Feature[] = [
   tableNames,
   fullTableWrites,
   lint,
-  ...rows(tenant, env, dataScope, customPolicies, audit, foreignKeys),
+  ...rows(tenant, env, dataScope, policies, audit, foreignKeys),
   // In the plan, and around the sending.
   limit,
   cache,

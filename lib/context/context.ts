@@ -14,7 +14,7 @@ export interface Response {
 }
 
 /** One request, or one `runAs()`. A feature declares what it counts in it. */
-export interface Unit {
+export interface Task {
   /** Set on a request, once a statement that may change data is sent or on its way. */
   hasWritten?: boolean;
 }
@@ -32,11 +32,11 @@ export interface RequestInfo {
   /** The handler is an `@Sse()` or a GraphQL subscription, which lasts until one side ends it. */
   readonly sendsEvents?: boolean;
   readonly isSubscription?: boolean;
-  readonly unit: Unit;
+  readonly task: Task;
 }
 
 /** Stands for one HTTP request from before its first middleware. */
-export interface Arrival extends Unit {
+export interface IncomingRequest extends Task {
   /** As `GET /orders/:id`, once it is routed. */
   route?: string;
 }
@@ -45,8 +45,8 @@ export interface Arrival extends Unit {
 export interface Who {
   readonly principal?: Principal;
   readonly request?: RequestInfo;
-  readonly arrival?: Arrival;
-  readonly unit?: Unit;
+  readonly incoming?: IncomingRequest;
+  readonly task?: Task;
   /** The decorated methods that are running, outermost first. */
   readonly methods?: readonly string[];
   /** The instance of the innermost of them. */
@@ -61,9 +61,9 @@ export interface Rules {
 }
 
 /** Where the application called the ORM. */
-export interface Entry {
+export interface CallSite {
   /** How many more calls like it are to be traced. */
-  readonly lookout: { left: number };
+  readonly toTrace: { left: number };
   readonly trace?: Trace;
   /** The ORM is calling listeners, whose own calls of it are entries again. */
   readonly isInterrupted?: boolean;
@@ -91,7 +91,7 @@ export interface Purpose {
   /** The time of the write, so that entity and row get the same one. */
   readonly now?: Date;
   /** The outermost call of the ORM, which holds for all that it does for that call. */
-  readonly entry?: Entry;
+  readonly callSite?: CallSite;
 }
 
 /** Everything that holds for the statements of one call. No part is changed once made. */
@@ -113,7 +113,7 @@ export const APPLICATION: Purpose = {
   lookup: false,
   isBuiltWrite: false,
   mayBeUpkeep: false,
-  entry: undefined,
+  callSite: undefined,
   isPart: false,
   isSubscriber: false,
   now: undefined,

@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { DataGuardError } from '../support/data-guard.error';
-import { currentContext } from './frames';
 import type { Patch, Rules } from './context';
+import { currentContext } from './frames';
 import { withRules } from './with-rules';
 
 /** A decorator for a method, or for every method of a class. */

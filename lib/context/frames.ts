@@ -1,6 +1,6 @@
-import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { ClsServiceManager } from 'nestjs-cls';
-import { APPLICATION, type Arrival, type Context, type Patch, type Purpose, type Rules, type Who } from './context';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import { APPLICATION, type Context, type IncomingRequest, type Patch, type Purpose, type Rules, type Who } from './context';
 
 const NOTHING = {};
 
@@ -37,7 +37,7 @@ export class Frame implements Context {
 }
 
 /** The first frame of a request, in place of whatever its socket was opened in. */
-class ArrivalFrame extends Frame {}
+class IncomingFrame extends Frame {}
 
 /**
  * Lies around all of one request, and is opened before anyone knows whose it is. Code that runs outside Nest's
@@ -84,10 +84,10 @@ const noContext = new AsyncResource('nestjs-data-guard');
 export function currentFrame(): Frame {
   const held = frames.getStore();
   if (held instanceof RequestScope) return held.frame ?? held.outer;
-  if (held && (held.who.request || !held.who.arrival)) return held;
+  if (held && (held.who.request || !held.who.incoming)) return held;
   const deposit = cls.get()?.[REQUEST];
   // The request's own principal has taken the place of its middleware's.
-  const isBehind = !held || held instanceof ArrivalFrame || held === deposit?.outer;
+  const isBehind = !held || held instanceof IncomingFrame || held === deposit?.outer;
   return isBehind && deposit && !deposit.isOver() ? deposit.frame : (held ?? ROOT);
 }
 
@@ -138,15 +138,15 @@ export function during<T>(patch: Patch, work: () => Promise<T>): Promise<T> {
   return lasting(new Frame(currentFrame(), patch, true), work);
 }
 
-export function arrive<T>(arrival: Arrival, work: () => T): T {
-  return frames.run(new ArrivalFrame(undefined, { who: { arrival, unit: arrival } }, false), work);
+export function enterIncoming<T>(incoming: IncomingRequest, work: () => T): T {
+  return frames.run(new IncomingFrame(undefined, { who: { incoming, task: incoming } }, false), work);
 }
 
 /** The frame that a request's middleware has left it in. Another request's gets here only by a callback's mistake. */
-export function outerFrameOf(arrival: Arrival): Frame | undefined {
+export function outerFrameOf(incoming: IncomingRequest): Frame | undefined {
   const held = frames.getStore();
   const frame = held instanceof RequestScope ? held.outer : held;
-  return frame && !frame.who.request && frame.who.arrival === arrival ? frame : undefined;
+  return frame && !frame.who.request && frame.who.incoming === incoming ? frame : undefined;
 }
 
 export function openScope<T>(outer: Frame, work: (scope: RequestScope) => T): T {

@@ -2,8 +2,8 @@ import { StreamableFile } from '@nestjs/common';
 import { AsyncResource } from 'node:async_hooks';
 import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
-import { currentFrame, enter, Frame } from './frames';
 import type { Patch } from './context';
+import { currentFrame, enter, Frame } from './frames';
 import { isAsyncIterable, iteratedIn, subscribedIn } from './subscriptions';
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -1,8 +1,8 @@
 import { callerOf } from '../context/context';
 import type { GuardContext } from '../context/principal';
-import type { Occasion } from '../pipeline/events';
+import type { EventContext } from '../pipeline/events';
 
-export function contextOf({ who, settings }: Pick<Occasion, 'who' | 'settings'>): GuardContext {
+export function contextOf({ who, settings }: Pick<EventContext, 'who' | 'settings'>): GuardContext {
   const env = (settings.env ?? settings.observed?.env)?.current;
   return { principal: who.principal, env, caller: callerOf(who), route: who.request?.route };
 }

@@ -1,17 +1,10 @@
-import {
-  ConfigurableModuleBuilder,
-  type DynamicModule,
-  type FactoryProvider,
-  Module,
-  type ModuleMetadata,
-  type Type,
-} from '@nestjs/common';
+import { ConfigurableModuleBuilder, type DynamicModule, type FactoryProvider, Module, type ModuleMetadata, type Type } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataGuard } from '../data-guard';
 import type { DataGuardOptions } from '../data-guard-options';
+import { createMetricsController } from '../features/metrics/nest/endpoint';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
-import { createMetricsController } from './metrics-endpoint';
 import { PrincipalInterceptor } from './principal.interceptor';
 import { RouteScopeModule } from './route-scope';
 

@@ -3,9 +3,9 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { throwError } from 'rxjs';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
+import { ThrottledLog } from '../context/throttled-log';
 import { DataGuard } from '../data-guard';
-import { logRefusal } from '../features/observing/logs/logs.feature';
-import { Repeats } from '../features/observing/logs/repeats';
+import { logRefusal } from '../features/logs/logs.feature';
 import { placeOf } from '../pipeline/place';
 import { DataGuardError, safeMessageOf } from '../support/data-guard.error';
 
@@ -13,7 +13,7 @@ import { DataGuardError, safeMessageOf } from '../support/data-guard.error';
 export function logIfUnreported(guard: DataGuard, error: DataGuardError, context: Context): void {
   if (error.place !== undefined) return;
   const { caller, text } = placeOf(context);
-  logRefusal(guard.runtime.keep(Repeats), error.locate(caller, text));
+  logRefusal(guard.runtime.keep(ThrottledLog), error.locate(caller, text));
 }
 
 @Catch(DataGuardError)

@@ -1,18 +1,18 @@
 import type { OnApplicationBootstrap, OnApplicationShutdown, OnModuleInit, Type } from '@nestjs/common';
 import type { HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTick } from 'node:timers/promises';
 import type { DataGuard } from '../data-guard';
-import { describeEndpoint, describeReport, warningOf } from '../features/observing/report/describe';
-import type { InterceptorClass, QueryInterceptor } from '../features/statements/interceptors/interceptors.api';
-import { InterceptorInstances } from '../features/statements/interceptors/interceptors.feature';
+import type { InterceptorClass, QueryInterceptor } from '../features/interceptors/interceptors.api';
+import { InterceptorInstances } from '../features/interceptors/interceptors.feature';
+import { type MetricsRoute, placeMetricsEndpoint, routedPathOf } from '../features/metrics/nest/endpoint';
+import { documentPages } from '../features/pagination/nest/openapi';
+import { describeEndpoint, describeReport, warningOf } from '../features/report/describe';
 import { log } from '../support/log';
-import { adoptHeld } from '../typeorm/early/held';
-import { StartUp } from '../typeorm/early/runners';
 import { sourceOf } from '../typeorm/install';
+import { adoptHeld } from '../typeorm/pre-attach/providers';
+import { StartUp } from '../typeorm/pre-attach/runners';
 import { awaitDataSources, createdDataSources, dataSourcesOnDemand, instancesOf } from './discovery';
 import { handlersOf } from './handlers';
-import { type MetricsRoute, placeMetricsEndpoint, routedPathOf } from './metrics-endpoint';
-import { documentPages } from './openapi';
 import { routedGets } from './route-scope';
 
 const SLICE_MS = 10;
@@ -23,7 +23,7 @@ async function inSlices<T>(steps: Generator<void, T>): Promise<T> {
     const step = steps.next();
     if (step.done) return step.value;
     if (performance.now() - start < SLICE_MS) continue;
-    await nextTurn();
+    await nextTick();
     start = performance.now();
   }
 }

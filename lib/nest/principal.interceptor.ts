@@ -1,30 +1,23 @@
-import {
-  type CallHandler,
-  type ExecutionContext,
-  Inject,
-  Injectable,
-  type NestInterceptor,
-  Optional,
-} from '@nestjs/common';
+import { type CallHandler, type ExecutionContext, Inject, Injectable, type NestInterceptor, Optional } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { catchError, map, Observable } from 'rxjs';
+import type { RequestInfo, Task } from '../context/context';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
-import type { RequestInfo, Unit } from '../context/context';
 import { isAsyncIterable, iteratedIn, subscribedIn } from '../context/subscriptions';
 import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
-import { parameterNames } from '../features/reads/pagination/page-request';
+import { PageParameters } from '../features/pagination/nest/page-parameters';
+import { parameterNames } from '../features/pagination/page-request';
 import { DataGuardError } from '../support/data-guard.error';
-import { outerOf } from './arrivals';
 import { logIfUnreported } from './exception.filter';
 import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
-import { PageParameters } from './page-parameters';
+import { outerOf } from './incoming-requests';
 import { rawOf, scopeOf } from './route-scope';
 import { Units } from './units';
 
@@ -86,13 +79,13 @@ export class PrincipalInterceptor implements NestInterceptor {
     const resolve = this.guard.runtime.settings.principal;
     const request = rawOf<RawRequest>(http);
     const scope = http && scopeOf(http);
-    const { principal: outer, arrival } = (scope?.outer ?? (request && outerOf(request)))?.who ?? {};
+    const { principal: outer, incoming } = (scope?.outer ?? (request && outerOf(request)))?.who ?? {};
     const handle = (given: PrincipalInput | null | undefined): Observable<unknown> => {
       const isHttp = context.getType() === 'http';
       const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
-      const unit = this.units.of(arrival, response || !http ? http : executionOf(context), !isHttp);
-      const who = { principal, arrival, unit, request: this.describe(context, http, response, unit) };
+      const task = this.units.of(incoming, response || !http ? http : executionOf(context), !isHttp);
+      const who = { principal, incoming, task, request: this.describe(context, http, response, task) };
       const frame = new Frame(undefined, { who }, false);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
       if (isHttp && http) this.pageParameters.hide(context, http, this.guard.runtime.settings.pagination);
@@ -128,7 +121,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     context: ExecutionContext,
     http: HttpRequest | undefined,
     response: ServerResponse | undefined,
-    unit: Unit,
+    task: Task,
   ): RequestInfo {
     const { budget, marking, pagination, queryLog, timeout } = this.guard.runtime.settings;
     const traceparent = textOf(http?.headers?.traceparent);
@@ -143,7 +136,7 @@ export class PrincipalInterceptor implements NestInterceptor {
       sendsEvents:
         (timeout ?? budget) &&
         (isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)),
-      unit,
+      task,
       requestId:
         (queryLog ?? marking?.requestId)
           ? (textOf(ClsServiceManager.getClsService().getId()) ??

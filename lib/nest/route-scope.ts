@@ -1,9 +1,9 @@
 import { Inject, Module, type NestModule } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { EventEmitter } from 'node:events';
-import { type RequestScope, openScope } from '../context/frames';
-import { markArrivals, outerOf } from './arrivals';
+import { openScope, type RequestScope } from '../context/frames';
 import type { HttpRequest } from './http-view';
+import { markIncomingRequests, outerOf } from './incoming-requests';
 
 /** The adapter's methods by which Nest adds a route. */
 const VERBS = [
@@ -37,7 +37,7 @@ function withScope(handler: RouteHandler): RouteHandler {
     const outer = outerOf(rawOf(request) ?? request);
     const { method, route, routeOptions } = request as HttpRequest;
     const pattern = routeOptions?.url ?? route?.path;
-    if (outer.who.arrival && typeof pattern === 'string') outer.who.arrival.route = `${method} ${pattern}`;
+    if (outer.who.incoming && typeof pattern === 'string') outer.who.incoming.route = `${method} ${pattern}`;
     return openScope(outer, (scope) => {
       scopes.set(request, scope);
       // A stream may outlast the handler, and go on working after its client has left.
@@ -69,7 +69,7 @@ function scopeRoutes(adapter: AbstractHttpAdapter): void {
   if (pathsOfGets.has(adapter)) return;
   const gets: string[] = [];
   pathsOfGets.set(adapter, gets);
-  markArrivals(adapter);
+  markIncomingRequests(adapter);
   const methods = adapter as unknown as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   for (const verb of VERBS) {
     const add = methods[verb];

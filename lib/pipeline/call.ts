@@ -4,8 +4,8 @@ import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
 import type { Listener } from './events';
+import type { QueueSlot } from './queue-slot';
 import type { Runner } from './runner';
-import type { Turn } from './turn';
 
 /** A key that the ORM knows of, whether or not the database has a constraint for it. */
 export interface Relation extends ForeignKey {
@@ -55,7 +55,7 @@ export interface Call extends Context {
   /** Of the span that was active when the statement was made. */
   readonly traceparent?: string;
   /** Its place on the connection, once it has taken one. */
-  turn: Turn | undefined;
+  slot: QueueSlot | undefined;
   /** How long it has waited for that, if it has a limit on its time. */
   waitedMs: number;
   readonly isStream?: boolean;

@@ -1,11 +1,11 @@
 import type { CatalogAccess } from '../catalog/access';
-import type { Context, Entry } from '../context/context';
-import type { RowCounter, Statement } from './statement';
-import type { Facts } from './facts';
-import type { Result, SqlAndParameters } from './result';
-import type { Turn } from './turn';
-import type { Watch } from './watch';
+import type { CallSite, Context } from '../context/context';
 import type { Dialect } from '../sql/dialect';
+import type { CancelSignal } from './cancel-signal';
+import type { Facts } from './facts';
+import type { QueueSlot } from './queue-slot';
+import type { Result, SqlAndParameters } from './result';
+import type { RowCounter, Statement } from './statement';
 
 /** For a statement that is worth keeping prepared on the server. */
 export interface Preparation {
@@ -19,12 +19,12 @@ export interface Preparation {
 
 export interface Delivery extends SqlAndParameters {
   /** That of its statement. */
-  readonly turn: Turn | undefined;
+  readonly slot: QueueSlot | undefined;
   readonly counter?: RowCounter;
   /** See `Rendered.repeated`. */
   readonly repeated?: readonly number[];
   readonly preparation?: Preparation;
-  readonly watch?: Watch;
+  readonly signal?: CancelSignal;
   /** If it gives an error, the statement is undone and fails with that. */
   readonly verify?: (result: Result) => Error | undefined;
 }
@@ -35,7 +35,7 @@ export type Conclude = (result: Result | undefined, error?: unknown) => Result |
 /** One call of `transaction()`, or the transaction of a save. */
 export interface TransactionCall {
   readonly channel: Pick<Channel, 'pool'>;
-  readonly entry?: Entry;
+  readonly callSite?: CallSite;
   /** Its callback is running, or the save's transaction has not ended. */
   isOpen: boolean;
   hasFailed: boolean;
@@ -44,7 +44,7 @@ export interface TransactionCall {
 declare module '../context/context' {
   interface Purpose {
     /** The turn that has called the code back, inside which the code's own statements run. */
-    readonly turn?: Turn;
+    readonly slot?: QueueSlot;
     /** Nothing waits for the code. Where all share one connection, its statements let the caller's go first. */
     readonly isAside?: boolean;
     /** A connection that the caller holds while it waits, on which its helpers' reads must run. */
@@ -70,13 +70,13 @@ export interface Channel {
   /** A statement has given its connection another search path than the rest have. */
   readonly hasOwnSearchPath: boolean;
   /** Throws if the statement comes too late for its runner or its transaction. */
-  takeTurn(context: Context, sql: string | undefined): Turn;
+  enqueue(context: Context, sql: string | undefined): QueueSlot;
   /** Turns what the client would expand into SQL into plain placeholders. */
   normalise(statement: Statement): Statement;
   /** `conclude` is called ahead of the query subscribers, so that their statements find this one noted. */
   send(delivery: Delivery, conclude: Conclude): Promise<Result>;
   /** Sends a read of the guard's own. No subscriber hears of it, and its failure spoils no transaction. */
-  probe(question: SqlAndParameters, turn: Turn | undefined): Promise<Result>;
+  probe(question: SqlAndParameters, slot: QueueSlot | undefined): Promise<Result>;
   /** The statement that was to begin a transaction is not sent, so its rollback need not be. */
   refuseBegin(): void;
   /** Notes what a statement did. Undefined facts stand for one that may have done anything. */

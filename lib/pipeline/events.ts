@@ -1,6 +1,6 @@
 import { DataGuardError, type DataGuardErrorCode } from '../support/data-guard.error';
 import type { Call } from './call';
-import { noteTrouble } from './entries';
+import { noteTrouble } from './call-sites';
 import { type Place, placeOf } from './place';
 import type { Sending } from './statement';
 
@@ -49,14 +49,14 @@ export const UNGUARDED_STATEMENT = 'unguarded_statement';
 export type GuardEvent = { [Type in keyof Events]: Readonly<{ type: Type } & Events[Type]> }[keyof Events];
 
 /** As much of a call as an event needs. */
-export type Occasion = Pick<Call, 'who' | 'purpose' | 'settings' | 'listeners'>;
+export type EventContext = Pick<Call, 'who' | 'purpose' | 'settings' | 'listeners'>;
 
-export type Listener = (event: GuardEvent, occasion: Occasion) => void;
+export type Listener = (event: GuardEvent, eventContext: EventContext) => void;
 
-export function emit(occasion: Occasion, event: GuardEvent): void {
-  for (const listen of occasion.listeners) {
+export function emit(eventContext: EventContext, event: GuardEvent): void {
+  for (const listen of eventContext.listeners) {
     try {
-      listen(event, occasion);
+      listen(event, eventContext);
     } catch {
       // The means of reporting is what failed, and the query must not.
     }
@@ -64,31 +64,31 @@ export function emit(occasion: Occasion, event: GuardEvent): void {
 }
 
 /** The place of something that went wrong. Later calls like it are traced. */
-export function troubleAt(occasion: Pick<Occasion, 'who' | 'purpose'>): Place {
-  noteTrouble(occasion.purpose);
-  return placeOf(occasion);
+export function troubleAt(eventContext: Pick<EventContext, 'who' | 'purpose'>): Place {
+  noteTrouble(eventContext.purpose);
+  return placeOf(eventContext);
 }
 
 /** Throws the error. A refusal is reported once, however many layers it passes. */
-export function refused(occasion: Occasion, error: unknown): never {
+export function refused(eventContext: EventContext, error: unknown): never {
   if (error instanceof DataGuardError && error.place === undefined) {
-    const place = troubleAt(occasion);
+    const place = troubleAt(eventContext);
     error.locate(place.caller, place.text);
-    emit(occasion, { type: 'refusal', error, place });
+    emit(eventContext, { type: 'refusal', error, place });
     // From middleware and Nest's guards it goes straight to the filters, past the interceptor that would do this.
-    if (occasion.who.arrival && !occasion.who.request) throw error.withSafeMessage();
+    if (eventContext.who.incoming && !eventContext.who.request) throw error.withSafeMessage();
   }
   throw error;
 }
 
 /** Reports a refusal that is not carried out. Of the statement's tables, it concerns the first that its message names. */
 export function letPass(
-  occasion: Occasion,
+  eventContext: EventContext,
   { code, message }: Pick<DataGuardError, 'code' | 'message'>,
   tables: readonly string[],
-  place = troubleAt(occasion),
+  place = troubleAt(eventContext),
   topic?: string,
 ): void {
   const table = tables.find((name) => message.toLowerCase().includes(`"${name.toLowerCase()}"`)) ?? tables[0] ?? '';
-  emit(occasion, { type: 'finding', code, table, message, place, topic });
+  emit(eventContext, { type: 'finding', code, table, message, place, topic });
 }

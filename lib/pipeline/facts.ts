@@ -1,8 +1,8 @@
+import { isSingleRowAggregate } from '../sql/aggregates';
 import { type Effect, effectOf } from '../sql/effects';
 import type { Path } from '../sql/names';
 import { possiblePaths } from '../sql/quoting';
 import { type SessionChange, sessionChangeOf } from '../sql/session-change';
-import { isSingleRowAggregate } from '../sql/aggregates';
 import { innermost, soleSelect, tableName } from '../sql/sources';
 import type { Script, StatementKind } from '../sql/structure';
 

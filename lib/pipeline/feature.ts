@@ -1,14 +1,14 @@
 import type { Options, Settings } from '../options/schema';
 import type { ErrorStatuses } from '../support/data-guard.error';
 import type { Call } from './call';
+import type { CallKind } from './call-sites';
+import type { CancelSignal } from './cancel-signal';
 import type { Channel } from './channel';
-import type { EntryKind } from './entries';
 import type { Listener } from './events';
 import type { Facts } from './facts';
 import type { Guard } from './guard';
 import type { Result } from './result';
 import type { Sending, Statement } from './statement';
-import type { Watch } from './watch';
 
 export type Next<T> = (subject: T) => Promise<Result>;
 
@@ -27,13 +27,13 @@ export interface Hooks {
   /** Sees the transaction control that is a channel's first statement, and throws to refuse it. */
   readonly begin?: (statement: Statement) => void;
   /** Bounds a wait that no `send` hook is around: for a connection, or that of a statement for its turn. */
-  readonly connecting?: (call: Call, statement?: { facts: Facts; channel: Channel }) => Watch | undefined;
+  readonly connecting?: (call: Call, statement?: { facts: Facts; channel: Channel }) => CancelSignal | undefined;
   /** Hears of every event. Whatever it throws is dropped. */
   readonly listen?: Listener;
   /** Unguarded work goes straight to the database, unless it has asked for a feature. */
   readonly isAskedFor?: (statement: Statement) => boolean;
   /** The calls whose caller it must know for certain. Each then costs a stack trace. */
-  readonly traces?: readonly EntryKind[];
+  readonly traces?: readonly CallKind[];
 }
 
 /** Gives the guard's one instance of a class, for state that outlives a change of the settings. */

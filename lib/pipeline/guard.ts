@@ -77,7 +77,7 @@ export interface Guard {
   /** Changes the text that every guard then sees. Unlike the rest, it is called for each statement. */
   derive?(statement: Statement): Statement;
   /** Tells apart the calls that need different plans for one text. Empty when the guard has nothing to do. */
-  shape?(call: Call): string;
+  planKey?(call: Call): string;
   /** Throws to refuse the statement. */
   plan?(input: PlanInput): Contribution | undefined;
   readonly actsUnguarded?: boolean;

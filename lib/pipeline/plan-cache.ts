@@ -10,7 +10,7 @@ export interface CachedStatement {
   readonly plans: Map<string, Plan>;
 }
 
-const MAX_SHAPES = 16;
+const MAX_PLANS = 16;
 
 const MB = 2 ** 20;
 
@@ -55,9 +55,9 @@ export class PlanCache {
     return this.parameterised.get(sql) ?? this.inlined.get(sql);
   }
 
-  set(sql: string, facts: Facts, shape?: [string, Plan]): void {
-    const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== shape?.[0]);
-    const plans = [...others, ...(shape ? [shape] : [])].slice(-MAX_SHAPES);
+  set(sql: string, facts: Facts, planKey?: [string, Plan]): void {
+    const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== planKey?.[0]);
+    const plans = [...others, ...(planKey ? [planKey] : [])].slice(-MAX_PLANS);
     (facts.inlinesNumbers ? this.inlined : this.parameterised).set(sql, { facts, plans: new Map(plans) });
   }
 

@@ -1,5 +1,4 @@
 import type { Catalog } from '../catalog/catalog';
-import { DataGuardError } from '../support/data-guard.error';
 import { Verbatim, withoutEscapes } from '../sql/client-values';
 import type { Dialect } from '../sql/dialect';
 import { SqlTooComplex } from '../sql/failures';
@@ -7,6 +6,7 @@ import { namedValues, type Parameters, parameterValue } from '../sql/operands';
 import { parse } from '../sql/parse';
 import type { Rendered } from '../sql/render';
 import type { Script } from '../sql/structure';
+import { DataGuardError } from '../support/data-guard.error';
 import type { Facts } from './facts';
 import type { Binding, Check, Contribution, Probe, Value } from './guard';
 

@@ -57,15 +57,15 @@ export class Planner {
   /** Returns a promise only if the catalog has to be read. */
   plan(sql: string, call: Call, access: CatalogAccess): Plan | Promise<Plan> {
     const guards = call.rules.unguarded ? this.guards.filter((guard) => guard.actsUnguarded) : this.guards;
-    let shape = call.rules.unguarded ? '!' : '';
-    for (const guard of guards) if (guard.shape) shape += `${guard.shape(call)}|`;
+    let planKey = call.rules.unguarded ? '!' : '';
+    for (const guard of guards) if (guard.planKey) planKey += `${guard.planKey(call)}|`;
     const { session } = access;
     const known = this.cacheFor(session.dialect)
       .get(sql)
-      ?.plans.get(shape + session.id);
+      ?.plans.get(planKey + session.id);
     if (known && isReusable(known, call) && access.holds(known.catalog)) return known;
 
-    const active = guards.filter((guard) => guard.shape?.(call) !== '');
+    const active = guards.filter((guard) => guard.planKey?.(call) !== '');
     let script: Script | undefined;
     const planning = access.consult((catalog) => {
       const read = (script = script?.dialect === catalog.dialect ? script : readSql(sql, catalog.dialect));
@@ -73,7 +73,7 @@ export class Planner {
       const facts = cache.get(sql)?.facts ?? factsOf(read);
       const plan = withinLimits(() => planWith(active, read, facts, call, catalog));
       // One that was made from old answers does no harm here, as those are checked before each use.
-      cache.set(sql, plan.facts, [shape + catalog.session.id, plan]);
+      cache.set(sql, plan.facts, [planKey + catalog.session.id, plan]);
       return plan;
     });
     const finish = (plan: Plan): Plan => (dropStructure(script as Script), plan);
@@ -83,7 +83,7 @@ export class Planner {
 
 function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: Call, catalog: Catalog): Plan {
   if (guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
-  const planning = { ...call, turn: undefined };
+  const planning = { ...call, slot: undefined };
   const contributions = guards.flatMap((guard) => guard.plan?.({ script, catalog, call: planning }) ?? []);
   // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
   planning.who = planning.rules = planning.purpose = {};

@@ -2,8 +2,8 @@ import { detached } from '../context/frames';
 import { log } from '../support/log';
 import { afterMicrotasks } from '../support/microtasks';
 import type { Facts } from './facts';
-import { Obstacles } from './obstacles';
-import { Turn } from './turn';
+import { Overtaking } from './queue-overtaking';
+import { QueueSlot } from './queue-slot';
 
 /** How long a turn may stand still in the application's code, before that is suspected to wait for a later one. */
 const PATIENCE_MS = 1000;
@@ -11,13 +11,13 @@ const WARNING_MS = 5000;
 
 /** The order of all that uses one connection. */
 export class Queue {
-  private readonly root = new Turn('work', this);
+  private readonly root = new QueueSlot('work', this);
   /** Those that join the queue only when no one else has any use for it. */
-  private aside?: Set<Turn>;
+  private aside?: Set<QueueSlot>;
   private isDue = false;
   private steps = 0;
   private timer?: NodeJS.Timeout;
-  private stalled?: Turn;
+  private stalled?: QueueSlot;
 
   constructor(private readonly reader: { factsOf(sql: string): Facts | undefined }) {}
 
@@ -34,37 +34,37 @@ export class Queue {
   }
 
   /** The turn of this queue, if any, that code which was called back by `cause` runs inside. */
-  enclosing(cause: Turn | undefined): Turn | undefined {
-    for (let turn = cause; turn; turn = turn.cause) if (turn.owner === this && turn.isOpen) return turn;
+  enclosing(cause: QueueSlot | undefined): QueueSlot | undefined {
+    for (let slot = cause; slot; slot = slot.cause) if (slot.owner === this && slot.isOpen) return slot;
     return undefined;
   }
 
-  take(kind: Turn['kind'], cause?: Turn, sql?: string): Turn {
+  take(kind: QueueSlot['kind'], cause?: QueueSlot, sql?: string): QueueSlot {
     while (cause && !cause.isOpen) cause = cause.cause;
-    const turn = new Turn(kind, this, sql, cause);
-    (this.enclosing(cause) ?? this.root).append(turn);
-    if (!turn.hasBegun) this.mindStalls();
-    return turn;
+    const slot = new QueueSlot(kind, this, sql, cause);
+    (this.enclosing(cause) ?? this.root).append(slot);
+    if (!slot.hasBegun) this.mindStalls();
+    return slot;
   }
 
   /** An exchange that has no place in the order, as a read of the catalog. It waits for the running exchange alone. */
-  cutIn(): Turn {
-    const [turn, { innermost }] = [new Turn('exchange', this), this];
-    (innermost.kind === 'work' ? innermost : innermost.parent)?.prepend(turn);
-    return turn;
+  cutIn(): QueueSlot {
+    const [slot, { innermost }] = [new QueueSlot('exchange', this), this];
+    (innermost.kind === 'work' ? innermost : innermost.parent)?.prepend(slot);
+    return slot;
   }
 
   /** Waits until the queue is empty, and its last caller has gone on as far as it can without waiting for anything. */
-  standAside(sql: string | undefined, isLater: boolean): Turn {
-    const turn = new Turn('work', this, sql);
+  standAside(sql: string | undefined, isLater: boolean): QueueSlot {
+    const slot = new QueueSlot('work', this, sql);
     const join = (): void => {
-      (this.aside ??= new Set()).add(turn);
+      (this.aside ??= new Set()).add(slot);
       this.mindStalls();
       this.callNext();
     };
     if (isLater) afterMicrotasks(join);
     else join();
-    return turn;
+    return slot;
   }
 
   onProgress(): void {
@@ -73,20 +73,20 @@ export class Queue {
     else if (this.timer && this.isIdle) this.stopMinding();
   }
 
-  private get innermost(): Turn {
-    let turn = this.root;
-    while (turn.current) turn = turn.current;
-    return turn;
+  private get innermost(): QueueSlot {
+    let slot = this.root;
+    while (slot.current) slot = slot.current;
+    return slot;
   }
 
-  private get path(): Turn[] {
-    const turns = [];
-    for (let turn: Turn | undefined = this.root; turn; turn = turn.current) turns.push(turn);
-    return turns;
+  private get path(): QueueSlot[] {
+    const slots = [];
+    for (let slot: QueueSlot | undefined = this.root; slot; slot = slot.current) slots.push(slot);
+    return slots;
   }
 
-  private leaveAside(turn: Turn): void {
-    if (this.aside?.delete(turn) && this.aside.size === 0) this.aside = undefined;
+  private leaveAside(slot: QueueSlot): void {
+    if (this.aside?.delete(slot) && this.aside.size === 0) this.aside = undefined;
   }
 
   private callNext(): void {
@@ -94,10 +94,10 @@ export class Queue {
     this.isDue = true;
     afterMicrotasks(() => {
       this.isDue = false;
-      for (const turn of this.aside ?? []) {
+      for (const slot of this.aside ?? []) {
         if (!this.isIdle) return;
-        this.leaveAside(turn);
-        if (turn.isOpen) this.root.append(turn);
+        this.leaveAside(slot);
+        if (slot.isOpen) this.root.append(slot);
       }
       if (this.isIdle) this.stopMinding();
     });
@@ -136,17 +136,17 @@ export class Queue {
   }
 
   /** Moves into the stalled turn those that wait for it and may pass it. */
-  private letPass(stalled: Turn, path: readonly Turn[]): void {
+  private letPass(stalled: QueueSlot, path: readonly QueueSlot[]): void {
     this.stalled = stalled;
-    const obstacles = new Obstacles(this.reader, path);
-    const passes = (turn: Turn): boolean => {
-      if (turn.kind === 'release' || !(stalled.isPassable || obstacles.admit(turn))) return false;
+    const overtaking = new Overtaking(this.reader, path);
+    const passes = (slot: QueueSlot): boolean => {
+      if (slot.kind === 'release' || !(stalled.isPassable || overtaking.admit(slot))) return false;
       stalled.wasPassed = true;
-      stalled.append(turn);
+      stalled.append(slot);
       return true;
     };
     for (const outer of path.slice(0, -1).reverse())
-      for (const turn of outer.withdraw()) if (!passes(turn)) outer.append(turn);
-    for (const turn of this.aside ?? []) if (!turn.isOpen || passes(turn)) this.leaveAside(turn);
+      for (const slot of outer.withdraw()) if (!passes(slot)) outer.append(slot);
+    for (const slot of this.aside ?? []) if (!slot.isOpen || passes(slot)) this.leaveAside(slot);
   }
 }

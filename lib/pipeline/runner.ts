@@ -2,16 +2,16 @@ import type { CatalogAccess } from '../catalog/access';
 import type { Dialect } from '../sql/dialect';
 import { DataGuardError } from '../support/data-guard.error';
 import type { Call } from './call';
+import type { CancelSignal } from './cancel-signal';
 import type { Channel, Conclude } from './channel';
 import { emit, UNGUARDED_STATEMENT } from './events';
 import { type Facts, tableNamesOf } from './facts';
 import type { Around, Hooks, Next } from './feature';
-import { inTurn } from './in-turn';
+import { inQueue } from './in-queue';
 import { bind, type Plan } from './plan';
 import { Planner } from './planner';
 import { type Result, sizeOfRows } from './result';
 import { finalText, type Sending, type Statement } from './statement';
-import type { Watch } from './watch';
 
 const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
@@ -50,15 +50,15 @@ export class Runner {
   }
 
   query(statement: Statement): Promise<Result> {
-    return inTurn(statement.call, statement.channel, statement.sql, () => this.route(statement));
+    return inQueue(statement.call, statement.channel, statement.sql, () => this.route(statement));
   }
 
   /** Like `query`, with `open` in the place of the `send` hooks and the database. */
   stream(statement: Statement, open: Next<Sending>): Promise<Result> {
     const enter = this.throughStatementHooks(async (each) =>
-      open(announced(await bound(await this.planAndReview(each)))),
+      open(withPlanEvents(await bound(await this.planAndReview(each)))),
     );
-    return inTurn(statement.call, statement.channel, statement.sql, () => {
+    return inQueue(statement.call, statement.channel, statement.sql, () => {
       if (statement.call.rules.unguarded)
         tellUnguarded(statement.call, this.factsIfReadable(statement.sql, statement.channel.dialect));
       return enter(statement);
@@ -83,15 +83,15 @@ export class Runner {
     }
   }
 
-  watchConnecting(call: Call, statement?: { facts: Facts; channel: Channel }): Watch | undefined {
+  signalForConnecting(call: Call, statement?: { facts: Facts; channel: Channel }): CancelSignal | undefined {
     for (const { connecting } of this.hooks) if (connecting) return connecting(call, statement);
     return undefined;
   }
 
   /** Transaction control must be sent however long it has waited. */
-  watchWaiting(call: Call, sql: string | undefined, channel: Channel): Watch | undefined {
+  signalForWaiting(call: Call, sql: string | undefined, channel: Channel): CancelSignal | undefined {
     const facts = sql === undefined ? undefined : this.factsIfReadable(sql, channel.dialect);
-    return call.isStream || isControl(facts) ? undefined : this.watchConnecting(call, facts && { facts, channel });
+    return call.isStream || isControl(facts) ? undefined : this.signalForConnecting(call, facts && { facts, channel });
   }
 
   private route(statement: Statement): Promise<Result> {
@@ -112,7 +112,7 @@ export class Runner {
     if (facts?.transaction === 'end') return passThrough(statement, facts);
     try {
       for (const { begin } of this.hooks) begin?.(statement);
-      return await passThrough(statement, facts, this.watchConnecting(call));
+      return await passThrough(statement, facts, this.signalForConnecting(call));
     } catch (error) {
       if (error instanceof DataGuardError) channel.refuseBegin();
       throw error;
@@ -154,7 +154,7 @@ export class Runner {
   }
 
   private bindAndSend(planned: Planned): Promise<Result> {
-    return andThen(bound(planned), (sending) => this.send(announced(sending))) as Promise<Result>;
+    return andThen(bound(planned), (sending) => this.send(withPlanEvents(sending))) as Promise<Result>;
   }
 }
 
@@ -171,13 +171,13 @@ function bound([planned, plan]: Planned): Sending | Promise<Sending> {
       planned,
       counter: undefined,
       preparation: undefined,
-      watch: undefined,
+      signal: undefined,
       verify: undefined,
     };
   });
 }
 
-function announced(sending: Sending): Sending {
+function withPlanEvents(sending: Sending): Sending {
   for (const event of sending.plan.events) emit(sending.call, event);
   return sending;
 }
@@ -189,15 +189,15 @@ function tellUnguarded(call: Call, facts: Facts | undefined): void {
 }
 
 /** Undefined facts stand for a statement that may do anything. */
-export function noteWrite({ who: { request, arrival } }: Call, facts: Facts | undefined): void {
-  const unit = request?.unit ?? arrival;
-  if (unit && (facts?.writes?.length !== 0 || facts.effect === 'data')) unit.hasWritten = true;
+export function noteWrite({ who: { request, incoming } }: Call, facts: Facts | undefined): void {
+  const task = request?.task ?? incoming;
+  if (task && (facts?.writes?.length !== 0 || facts.effect === 'data')) task.hasWritten = true;
 }
 
-export function passThrough(statement: Statement, facts: Facts | undefined, watch?: Watch): Promise<Result> {
+export function passThrough(statement: Statement, facts: Facts | undefined, signal?: CancelSignal): Promise<Result> {
   const { sql, parameters, call, channel } = statement;
   noteWrite(call, facts);
-  return channel.send({ sql, parameters, turn: call.turn, watch }, (result, error) =>
+  return channel.send({ sql, parameters, slot: call.slot, signal }, (result, error) =>
     andThen(channel.settle(facts, result !== undefined), () => {
       if (!result) throw error;
       return result;
@@ -207,7 +207,7 @@ export function passThrough(statement: Statement, facts: Facts | undefined, watc
 
 /** The end of the way: the driver gets the final text, and the listeners hear how it went. */
 function deliver(sending: Sending): Promise<Result> {
-  const { call, channel, plan, parameters, counter, preparation, watch, verify } = sending;
+  const { call, channel, plan, parameters, counter, preparation, signal, verify } = sending;
   const start = performance.now();
   const conclude: Conclude = (result, error) => {
     const milliseconds = performance.now() - start;
@@ -226,11 +226,11 @@ function deliver(sending: Sending): Promise<Result> {
   const delivery = {
     sql: finalText(sending),
     parameters,
-    turn: call.turn,
+    slot: call.slot,
     counter,
     repeated: plan.repeated,
     preparation,
-    watch,
+    signal,
     verify,
   };
   noteWrite(call, plan.facts);

@@ -2,7 +2,7 @@ import { type Layer, withOptions } from '../options/layer';
 import { Schema, type Settings } from '../options/schema';
 import { resolveSettings } from '../options/settings';
 import { readVariables } from '../options/variables';
-import { Entries } from './entries';
+import { CallSites } from './call-sites';
 import type { Listener } from './events';
 import type { Feature, Hooks, Keep } from './feature';
 
@@ -20,7 +20,7 @@ export class Runtime {
   listeners!: readonly Listener[];
   isClosed = false;
   readonly schema: Schema;
-  readonly entries = new Entries();
+  readonly callSites = new CallSites();
   private readonly variables: Layer;
   private readonly kept = new Map<unknown, object>();
   private code: Layer = new Map();
@@ -45,7 +45,7 @@ export class Runtime {
     if (settings !== intended) this.hooksFor(intended);
     this.hooks = this.hooksFor(settings);
     this.listeners = this.hooks.flatMap(({ listen }) => listen ?? []);
-    this.entries.alwaysTraced = this.hooks.flatMap(({ traces }) => traces ?? []);
+    this.callSites.alwaysTraced = this.hooks.flatMap(({ traces }) => traces ?? []);
     this.code = code;
     this.settings = settings;
     this.intended = intended;

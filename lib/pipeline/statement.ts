@@ -29,7 +29,7 @@ export interface Sending extends Statement {
   readonly planned: Statement;
   counter: RowCounter | undefined;
   preparation: Delivery['preparation'];
-  watch: Delivery['watch'];
+  signal: Delivery['signal'];
   verify: Delivery['verify'];
 }
 

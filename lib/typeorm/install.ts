@@ -1,22 +1,22 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, during } from '../context/frames';
-import { EVERYTHING } from '../features/reads/cache/store';
+import { warnOfClock } from '../features/audit/typeorm/clock';
+import { EVERYTHING } from '../features/cache/store';
+import { checkTables } from '../features/report/typeorm/table-checks';
+import { GuardSubscriber } from '../features/row-filter/typeorm/entity-events';
+import { viewerOf } from '../features/row-filter/typeorm/viewers';
 import { builderGuard } from './builders/builders';
-import { warnOfClock } from './clock';
 import type { Builder } from './builders/internals';
-import { adoptIfEarly, watchLogger } from './early/runners';
-import { EarlySaves } from './early/saves';
+import { safeToFail } from './entities/lazy-loads';
+import { managerGuard } from './entities/manager';
 import { isObject } from './entities/properties';
-import { sightOf } from './entities/provenance';
-import { GuardSubscriber } from './entities/subscriber';
-import { safeToFail } from './lazy-loads';
-import { managerGuard } from './manager';
 import { guardProperty, PinnedHooks } from './pinned-hooks';
+import { adoptRunner, hookLogger } from './pre-attach/runners';
+import { PreAttachSaves } from './pre-attach/saves';
 import { guardResultCache } from './result-cache';
-import { guardRunner } from './runner';
+import { guardRunner } from './runner/runner';
 import { Source } from './source';
 import { SILENT, stateOf, withState } from './state';
-import { checkTables } from './table-checks';
 
 const SCHEMA_WORK = ['synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration', 'showMigrations'];
 
@@ -95,8 +95,8 @@ function hookDataSource(source: Source): void {
     if (manager) guardManager(manager);
     return !queryRunner || source.adopt(queryRunner);
   };
-  source.earlySaves = new EarlySaves(source);
-  source.earlySaves.hook();
+  source.preAttachSaves = new PreAttachSaves(source);
+  source.preAttachSaves.hook();
   hooks.pin(
     dataSource,
     'createQueryBuilder',
@@ -104,8 +104,8 @@ function hookDataSource(source: Source): void {
       source.restoreHooks();
       const builder = guardBuilder(proceed() as Builder);
       const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
-      adoptIfEarly(source, queryRunner);
-      if (queryRunner) source.earlySaves.meet(queryRunner);
+      adoptRunner(source, queryRunner);
+      if (queryRunner) source.preAttachSaves.meet(queryRunner);
       return builder;
     },
     true,
@@ -115,8 +115,8 @@ function hookDataSource(source: Source): void {
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);
   hooks.pin(dataSource.relationLoader, 'load', (proceed, [relation, owners]) => {
-    const sight = sightOf(source.call());
-    if (sight) for (const owner of [owners].flat().filter(isObject)) source.provenance.addSight(owner, sight);
+    const viewer = viewerOf(source.call());
+    if (viewer) for (const owner of [owners].flat().filter(isObject)) source.provenance.addViewer(owner, viewer);
     const loading = withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed) as Promise<unknown>;
     return (relation as { isLazy: boolean }).isLazy ? safeToFail(loading) : loading;
   });
@@ -132,10 +132,10 @@ function hookDataSource(source: Source): void {
     source.restoreHooks();
     source.dropPlans();
   });
-  others.pin(dataSource, 'query', (proceed, [, , runner]) => (adoptIfEarly(source, runner as QueryRunner), proceed()));
+  others.pin(dataSource, 'query', (proceed, [, , runner]) => (adoptRunner(source, runner as QueryRunner), proceed()));
   const hookOptions = (): void => {
     guardResultCache(source);
-    if (!source.driver.sharesConnection) watchLogger(dataSource, sourceOf);
+    if (!source.driver.sharesConnection) hookLogger(dataSource, sourceOf);
   };
   hookOptions();
   others.pin(dataSource, 'setOptions', (proceed) => {

@@ -4,24 +4,24 @@ import { configuredColumn } from '../catalog/table';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
-import { Caching } from '../features/reads/cache/cache.feature';
+import { Caching } from '../features/cache/cache.feature';
+import { Uncommitted } from '../features/optimistic-lock/typeorm/uncommitted';
+import { EntityStamps } from '../features/row-filter/typeorm/stamps';
+import { Provenance } from '../features/row-filter/typeorm/viewers';
 import type { Call, Mapping } from '../pipeline/call';
+import type { CallKind } from '../pipeline/call-sites';
 import type { Channel } from '../pipeline/channel';
-import type { EntryKind } from '../pipeline/entries';
 import { Runner } from '../pipeline/runner';
 import type { Runtime } from '../pipeline/runtime';
 import { activeTraceparent, untraced } from '../support/tracing';
 import type { RunnerCatalog } from './catalog/runner-catalog';
-import { type Errand, SharedCatalog } from './catalog/shared-catalog';
+import { type CatalogWork, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
-import type { EarlySaves } from './early/saves';
-import { Provenance } from './entities/provenance';
-import { EntityStamps } from './entities/stamps';
-import { Uncommitted } from './entities/uncommitted';
-import { mappingOf, metadataOf } from './mapping';
+import { mappingOf, metadataOf } from './entities/mapping';
+import { relationsOf } from './entities/relations';
 import { PinnedHooks } from './pinned-hooks';
-import { relationsOf } from './relations';
+import type { PreAttachSaves } from './pre-attach/saves';
 
 /** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
 export const CHANNEL = Symbol('channel');
@@ -48,7 +48,7 @@ export class Source {
   readonly provenance = new Provenance();
   readonly uncommitted = new Uncommitted();
   readonly stamps = new EntityStamps(this);
-  earlySaves!: EarlySaves;
+  preAttachSaves!: PreAttachSaves;
   /** Guards a manager, a runner or a builder, and gives whether the object is one. */
   adopt!: (made: object) => boolean;
   subscriber?: EntitySubscriberInterface;
@@ -123,17 +123,17 @@ export class Source {
       runner: this.runner,
       mapping: this.mapping,
       traceparent,
-      turn: undefined,
+      slot: undefined,
       waitedMs: 0,
     };
   }
 
   /** The call, with the place where the application has entered the ORM. */
-  enter(context: Context, kind: EntryKind, subject: string): Call {
+  enter(context: Context, kind: CallKind, subject: string): Call {
     const { who, rules, purpose } = context;
-    const entry = this.runtime.entries.enter(context, kind, subject);
+    const callSite = this.runtime.callSites.enter(context, kind, subject);
     return this.call(
-      entry === purpose.entry ? context : { who, rules, purpose: Object.assign({}, purpose, { entry }) },
+      callSite === purpose.callSite ? context : { who, rules, purpose: Object.assign({}, purpose, { callSite }) },
     );
   }
 
@@ -149,7 +149,7 @@ export class Source {
     await this.onPrimary((ask, isUsual) => this.catalog.survey(ask, isUsual));
   }
 
-  private onPrimary<T>(work: Errand<T>): Promise<T> {
+  private onPrimary<T>(work: CatalogWork<T>): Promise<T> {
     return untraced(() => this.withChannel((channel) => (channel.catalog as RunnerCatalog).lend(work)));
   }
 

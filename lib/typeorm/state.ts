@@ -1,6 +1,6 @@
 import type { Context, Patch, Purpose } from '../context/context';
 import { within } from '../context/frames';
-import type { InsertedValues } from './entities/inserted-values';
+import type { InsertedValues } from '../features/row-filter/typeorm/inserted-values';
 import type { Saving } from './entities/saving';
 
 /** TypeORM's own state. It travels with the purpose, and no other layer can name it. */
@@ -18,7 +18,7 @@ export interface OrmState extends Purpose {
   /** On a shared connection, the outermost `transaction()` or `save()` that the code is inside. */
   readonly owner?: { readonly isRunning: boolean };
   /** The time of the write that listeners are being told of. */
-  readonly heardAt?: Date;
+  readonly eventTime?: Date;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
 import { describeTarget } from '../context/table-target';
 import { contextOf } from '../features/guard-context';
-import { defaultLimitOf } from '../features/reads/limit/limit.feature';
+import { defaultLimitOf } from '../features/limit/limit.feature';
 import type { Call } from '../pipeline/call';
 
 function attempt(callback: () => unknown): unknown {

@@ -1,8 +1,8 @@
+import { keepNarrowing, noteNarrowing } from '../../features/data-scope/typeorm/kept-scope';
+import { extendRelation } from '../../features/foreign-keys/typeorm/relation-builder';
 import { override, subclasser } from '../hooks';
 import type { Source } from '../source';
 import type { Builder } from './internals';
-import { keepNarrowing, noteNarrowing } from './kept-scope';
-import { extendRelation } from './relation';
 import { addSelectState, extendSelect } from './select';
 import { extendWrite } from './write';
 

@@ -1,15 +1,15 @@
 import type { ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Context, Purpose } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
-import type { Pager } from '../../features/reads/pagination/pager';
+import { lengthCheckFor, type RowSupplier, supplierFor } from '../../features/limit/typeorm/entity-limit';
+import type { Pager } from '../../features/pagination/pager';
+import { viewerOf } from '../../features/row-filter/typeorm/viewers';
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
-import { sightOf } from '../entities/provenance';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import { stateOf, withState } from '../state';
-import { lengthCheckFor, type RowSupplier, supplierFor } from './entity-read';
 import { type Builder, scopeFor, subjectOf, temporarily } from './internals';
 
 interface GuardedBuilder extends Builder {
@@ -62,13 +62,13 @@ function afterReading(
   }
   const isJoined = joinAttributes.length > 0;
   const hasRelations = isJoined || relationLoadStrategy === 'query' || relationIdAttributes.length > 0;
-  const sight = hasRelations ? sightOf(call, scopeFor(builder, call.rules)) : undefined;
+  const viewer = hasRelations ? viewerOf(call, scopeFor(builder, call.rules)) : undefined;
   const hasVersions =
     call.settings.optimisticLock && aliases.some((alias) => alias.hasMetadata && alias.metadata.versionColumn);
-  if (!sight && !hasVersions) return undefined;
+  if (!viewer && !hasVersions) return undefined;
   return (loaded) => {
-    source.earlySaves.expectNone();
-    source.provenance.note(metadata, loaded.entities, sight, isJoined ? new Set() : undefined);
+    source.preAttachSaves.expectNone();
+    source.provenance.note(metadata, loaded.entities, viewer, isJoined ? new Set() : undefined);
     return loaded;
   };
 }
@@ -104,7 +104,7 @@ export function extendSelect(source: Source, prototype: object): void {
     const after = afterReading(source, builder, runner, call);
     const reader = call.purpose.origin ? stateOf(call).reader : call.settings.lint && builder;
     const reading = withState(
-      { origin: inner, isPart: isPart(builder, call), mayBeUpkeep: false, entry: call.purpose.entry, reader },
+      { origin: inner, isPart: isPart(builder, call), mayBeUpkeep: false, callSite: call.purpose.callSite, reader },
       () => {
         if (!supplier) return proceed();
         builder.rowSupplier = supplier;

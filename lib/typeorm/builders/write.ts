@@ -1,15 +1,15 @@
 import { UpdateResult } from 'typeorm';
 import { within } from '../../context/frames';
+import { unlinksMovingRow, withReferences } from '../../features/foreign-keys/typeorm/references';
+import { extendLock, locked, type Write, type WriteBuilder } from '../../features/optimistic-lock/typeorm/lock';
+import { InsertedValues } from '../../features/row-filter/typeorm/inserted-values';
+import { failingIfReadOnly } from '../../features/row-filter/typeorm/read-only';
 import type { Call } from '../../pipeline/call';
-import { InsertedValues } from '../entities/inserted-values';
 import { Saving } from '../entities/saving';
 import { override } from '../hooks';
 import type { Source } from '../source';
 import type { OrmState } from '../state';
 import { scopeFor, subjectOf } from './internals';
-import { extendLock, locked, type Write, type WriteBuilder } from './lock';
-import { failingIfReadOnly } from './read-only';
-import { unlinksMovingRow, withReferences } from './references';
 
 function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
   if (!Saving.of(call) || call.rules.unguarded || !builder.expressionMap.mainAlias?.hasMetadata) return write;
@@ -35,8 +35,8 @@ export function extendWrite(source: Source, prototype: object): void {
     const now = purpose.origin === 'persistence' ? purpose.now : settings.audit && new Date();
     const inserted = insertedValuesOf(source, builder, call);
     if (inserted) expressionMap.valuesSet = inserted.list;
-    const entry = source.runtime.entries.enter(call, 'write', subjectOf(builder));
-    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, entry };
+    const callSite = source.runtime.callSites.enter(call, 'write', subjectOf(builder));
+    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, callSite };
     // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
     const patch = { purpose: state, rules: rules.dataScope && { dataScope: scopeFor(builder, rules) } };
     const write = (): ReturnType<Write> => within(patch, proceed) as ReturnType<Write>;

@@ -7,8 +7,8 @@ import type { SessionChange } from '../../sql/session-change';
 import { DataGuardError } from '../../support/data-guard.error';
 import { withDeadline } from '../../support/deadline';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
-import { Inquiry, type Witness } from './inquiry';
-import type { Errand, Reading, SharedCatalog } from './shared-catalog';
+import { CatalogLookup, type Witness } from './lookup';
+import type { CatalogWork, Reading, SharedCatalog } from './shared-catalog';
 import type { Entry } from './store';
 
 export interface Line {
@@ -127,8 +127,8 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   consult<T>(question: (catalog: Catalog) => T): T | Promise<T> {
-    const inquiry = new Inquiry(this, question);
-    return this.ready()?.then(() => inquiry.answer()) ?? inquiry.answer();
+    const lookup = new CatalogLookup(this, question);
+    return this.ready()?.then(() => lookup.answer()) ?? lookup.answer();
   }
 
   private async connect(): Promise<void> {
@@ -137,7 +137,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   /** Lets the shared catalog use this runner's connection. */
-  async lend<T>(work: Errand<T>): Promise<T> {
+  async lend<T>(work: CatalogWork<T>): Promise<T> {
     await this.line.connect(false);
     return work(this.ask, this.hasUsualSession);
   }

@@ -16,7 +16,7 @@ const BATCH = 100;
 /** A refresh whose connection has gone silent must not keep later ones from starting. */
 const SILENCE_MS = 10_000;
 
-export type Errand<T> = (ask: Ask, hasUsualSession: boolean) => Promise<T>;
+export type CatalogWork<T> = (ask: Ask, hasUsualSession: boolean) => Promise<T>;
 
 export interface Surroundings {
   readonly reader: CatalogReader;
@@ -24,7 +24,7 @@ export interface Surroundings {
   readonly dialect: Dialect;
   refreshMs(): number;
   /** Runs work on a connection to the primary that nothing else uses. */
-  onPrimary<T>(work: Errand<T>): Promise<T>;
+  onPrimary<T>(work: CatalogWork<T>): Promise<T>;
 }
 
 type LastRead = Omit<CatalogAccess, 'consult'> & { consult<T>(question: (catalog: Catalog) => T): T };

@@ -1,8 +1,8 @@
 import { type QueryRunner, QueryRunnerAlreadyReleasedError } from 'typeorm';
-import type { Context, Purpose, Unit } from '../../context/context';
+import type { Context, Purpose, Task } from '../../context/context';
 import type { Facts } from '../../pipeline/facts';
 import type { Queue } from '../../pipeline/queue';
-import type { Turn } from '../../pipeline/turn';
+import type { QueueSlot } from '../../pipeline/queue-slot';
 import { DataGuardError } from '../../support/data-guard.error';
 import { afterMicrotasks } from '../../support/microtasks';
 import { stateOf, withState } from '../state';
@@ -28,33 +28,33 @@ export interface Entrance {
 
 /** A rollback that has to wait, while the statements ahead of it wake the branches that sent them. */
 interface Rollback {
-  readonly turn: Turn;
+  readonly slot: QueueSlot;
   readonly isWhole: boolean;
   /** The save whose own it is. */
   readonly save: unknown;
 }
 
-const unitOf = ({ who }: Context): Unit | undefined => who.arrival ?? who.request?.unit ?? who.unit;
+const taskOf = ({ who }: Context): Task | undefined => who.incoming ?? who.request?.task ?? who.task;
 
 /** Decides where in a runner's queue a call takes its turn, if it is not too late for one. */
 export class Admission {
   private rollback?: Rollback;
   /** On a shared connection, whose calls of `transaction()` and `save()` are running. */
-  private owners?: Map<object, Unit | undefined>;
+  private owners?: Map<object, Task | undefined>;
 
   constructor(private readonly line: Entrance) {}
 
-  take(context: Context, sql: string | undefined): Turn {
+  take(context: Context, sql: string | undefined): QueueSlot {
     const { queue, runner, lease, isShared } = this.line;
-    const cause = context.purpose.turn;
+    const cause = context.purpose.slot;
     if (lease.isReleasing && !queue.enclosing(cause)) throw new QueryRunnerAlreadyReleasedError();
     const isLate = this.isOfFailedSave(context) || (this.rollback && this.isBehindRollback(context, this.rollback));
     if (isLate && sql !== undefined && this.reachesData(sql)) throw transactionEnded();
     const isAside = isShared && this.standsAside(context, false);
-    const turn = isAside ? queue.standAside(sql, context.purpose.isAside === true) : queue.take('work', cause, sql);
-    if (!turn.hasBegun && runner.isTransactionActive && sql !== undefined && ROLLS_BACK.test(sql))
-      this.noteRollback({ turn, isWhole: sql === 'ROLLBACK', save: stateOf(context).save });
-    return turn;
+    const slot = isAside ? queue.standAside(sql, context.purpose.isAside === true) : queue.take('work', cause, sql);
+    if (!slot.hasBegun && runner.isTransactionActive && sql !== undefined && ROLLS_BACK.test(sql))
+      this.noteRollback({ slot, isWhole: sql === 'ROLLBACK', save: stateOf(context).save });
+    return slot;
   }
 
   /**
@@ -67,13 +67,13 @@ export class Admission {
 
   private async asOwner<T>(context: Context, isBound: boolean, work: () => T): Promise<T> {
     if (!isBound && this.standsAside(context, true)) {
-      const turn = this.line.queue.standAside(undefined, context.purpose.isAside === true);
-      await turn.begun();
-      turn.end();
+      const slot = this.line.queue.standAside(undefined, context.purpose.isAside === true);
+      await slot.begun();
+      slot.end();
     }
     const owner = { isRunning: true };
-    const [owners, unit] = [(this.owners ??= new Map<object, Unit | undefined>()), unitOf(context)];
-    owners.set(owner, unit);
+    const [owners, task] = [(this.owners ??= new Map<object, Task | undefined>()), taskOf(context)];
+    owners.set(owner, task);
     try {
       return await withState({ owner }, work);
     } finally {
@@ -84,17 +84,17 @@ export class Admission {
 
   private standsAside(context: Context, mayBegin: boolean): boolean {
     const { queue } = this.line;
-    const { isAside, turn, owner } = stateOf(context);
-    if ((queue.isIdle && !queue.hasAside && !isAside) || owner?.isRunning || queue.enclosing(turn)) return false;
+    const { isAside, slot, owner } = stateOf(context);
+    if ((queue.isIdle && !queue.hasAside && !isAside) || owner?.isRunning || queue.enclosing(slot)) return false;
     if (mayBegin || isAside || queue.hasAside) return true;
-    const [unit, units] = [unitOf(context), [...(this.owners?.values() ?? [])]];
-    return unit !== undefined && units.length > 0 && !units.includes(unit);
+    const [task, tasks] = [taskOf(context), [...(this.owners?.values() ?? [])]];
+    return task !== undefined && tasks.length > 0 && !tasks.includes(task);
   }
 
   private noteRollback(rollback: Rollback): void {
     this.rollback = rollback;
     // SQLite would be through with the rollback before those branches have come to their next statement.
-    if (this.line.isShared) rollback.turn.delayBy(afterMicrotasks);
+    if (this.line.isShared) rollback.slot.delayBy(afterMicrotasks);
   }
 
   /** The guard may have been reading the catalog for it, outside any turn, while its transaction was rolled back. */
@@ -107,11 +107,11 @@ export class Admission {
     return transactions?.some(({ channel, hasFailed }) => hasFailed && (channel as object) === this.line) ?? false;
   }
 
-  private isBehindRollback(context: Context, { turn, isWhole, save: own }: Rollback): boolean {
+  private isBehindRollback(context: Context, { slot, isWhole, save: own }: Rollback): boolean {
     const { queue, isShared } = this.line;
-    if (!turn.isOpen) this.rollback = undefined;
-    const { transactions, save, turn: cause } = stateOf(context);
-    if (!turn.isOpen || queue.enclosing(cause) !== queue.enclosing(turn.cause)) return false;
+    if (!slot.isOpen) this.rollback = undefined;
+    const { transactions, save, slot: cause } = stateOf(context);
+    if (!slot.isOpen || queue.enclosing(cause) !== queue.enclosing(slot.cause)) return false;
     return (isWhole && !isShared) || this.hasFailed(transactions) || (save !== undefined && save === own);
   }
 

@@ -46,7 +46,7 @@ export class Lease {
       this.close(new Error('The data source is being destroyed.'));
       return this.letGo.call(runner);
     }
-    if (!this.isReleasing) void this.releaseInTurn();
+    if (!this.isReleasing) void this.releaseInOrder();
     return Promise.resolve();
   }
 
@@ -101,26 +101,26 @@ export class Lease {
     return this.letGo.call(runner);
   }
 
-  private async releaseInTurn(): Promise<void> {
-    const turn = this.holder.queue.take('release');
+  private async releaseInOrder(): Promise<void> {
+    const slot = this.holder.queue.take('release');
     this.isReleasing = true;
     try {
-      await turn.begun();
+      await slot.begun();
       if (!this.holder.runner.isReleased) await this.handBack();
     } catch (error) {
       log('warn', `A query runner could not be released: ${messageOf(error)}`);
     } finally {
       this.isReleasing = false;
-      turn.end();
+      slot.end();
     }
   }
 
   /** The runner stays in use. But sql.js may save the database now, which would end a savepoint of the guard's. */
   private async releaseBetween(): Promise<void> {
-    const turn = this.holder.queue.cutIn();
-    await turn.begun();
+    const slot = this.holder.queue.cutIn();
+    await slot.begun();
     const releasing = this.letGo.call(this.holder.runner);
-    turn.end();
+    slot.end();
     return releasing;
   }
 }

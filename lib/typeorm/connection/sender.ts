@@ -1,15 +1,15 @@
 import type { QueryRunner } from 'typeorm';
+import type { CancelSignal } from '../../pipeline/cancel-signal';
 import type { Conclude, Delivery } from '../../pipeline/channel';
 import type { Queue } from '../../pipeline/queue';
+import type { QueueSlot } from '../../pipeline/queue-slot';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
-import type { Turn } from '../../pipeline/turn';
-import type { Watch } from '../../pipeline/watch';
 import type { Driver, RunQuery } from '../drivers/driver';
+import type { Held } from '../runner/listeners';
 import { withState } from '../state';
 import { transactionEnded } from './admission';
-import type { Held } from '../callbacks';
-import { Announcer, type QueryEvent, type Report } from './announcer';
 import type { Lease } from './lease';
+import { type QueryEvent, QueryEvents, type Report } from './query-events';
 import { type Undoable, undoably } from './undoable';
 
 /** How long the caller of a read that was stopped waits for the server to end it. */
@@ -24,7 +24,7 @@ export interface Wire extends Held {
   readonly queue: Queue;
   readonly lease: Lease;
   /** The data source has query subscribers. */
-  readonly isHeard: boolean;
+  readonly hasQuerySubscribers: boolean;
   readonly inTransaction: boolean;
   readonly isConnected: boolean;
   /** Other code has put its own `query` on the runner. */
@@ -35,22 +35,22 @@ type Work<T> = () => Promise<T>;
 
 const NEVER = (): boolean => false;
 
-function started<T>(turn: Turn, work: Work<T>): Promise<T> {
+function started<T>(slot: QueueSlot, work: Work<T>): Promise<T> {
   try {
-    return turn.hasBegun ? work() : turn.begun().then(work);
+    return slot.hasBegun ? work() : slot.begun().then(work);
   } catch (error) {
     return Promise.reject(error as Error);
   }
 }
 
 /** Runs work that has the connection to itself. */
-export function exchange<T>(turn: Turn, work: Work<T>): Promise<T> {
-  return started(turn, work).finally(() => turn.end());
+export function exchange<T>(slot: QueueSlot, work: Work<T>): Promise<T> {
+  return started(slot, work).finally(() => slot.end());
 }
 
 /** Puts one runner's statements on its connection: one at a time, stopped by their watches, and undone if they must be. */
 export class Sender {
-  private announcer?: Announcer;
+  private events?: QueryEvents;
   /** Of the statement that has the connection, if subscribers are to hear of it. */
   private report?: Report;
   private sent = 0;
@@ -64,8 +64,8 @@ export class Sender {
   ) {}
 
   /** Whether the broadcaster's method was called by the announcer, and not by TypeORM. */
-  isAnnouncing(): boolean {
-    return this.announcer?.takeOwnCall() ?? false;
+  isEmitting(): boolean {
+    return this.events?.takeOwnCall() ?? false;
   }
 
   keepOutcome([, , , ...outcome]: QueryEvent): void {
@@ -79,12 +79,12 @@ export class Sender {
     const serial = ++this.sent;
     const isDisposable = (): boolean => wasUnused && this.sent === serial && !wire.inTransaction;
     const work = (): Promise<Result> => this.carryOut(delivery, isDisposable);
-    return wire.isHeard ? this.announced(delivery, work, conclude) : this.alone(delivery, work, conclude);
+    return wire.hasQuerySubscribers ? this.withQueryEvents(delivery, work, conclude) : this.alone(delivery, work, conclude);
   }
 
-  probe({ sql, parameters }: SqlAndParameters, turn: Turn | undefined): Promise<Result> {
-    const run = (): Promise<Result> => this.transmit({ sql, parameters, turn }, NEVER, true);
-    return exchange(this.wire.queue.take('exchange', turn), () => this.undoably({ run, isProbe: true }, NEVER));
+  probe({ sql, parameters }: SqlAndParameters, slot: QueueSlot | undefined): Promise<Result> {
+    const run = (): Promise<Result> => this.transmit({ sql, parameters, slot }, NEVER, true);
+    return exchange(this.wire.queue.take('exchange', slot), () => this.undoably({ run, isProbe: true }, NEVER));
   }
 
   /** For a read of the catalog. */
@@ -97,39 +97,39 @@ export class Sender {
     return exchange(wire.queue.cutIn(), () => driver.ask(wire, sql, parameters).catch(fail));
   }
 
-  connect(watch: Watch | undefined): Promise<unknown> {
+  connect(signal: CancelSignal | undefined): Promise<unknown> {
     const { lease, queue } = this.wire;
-    if (!watch) return lease.connect();
-    return this.watched(watch, queue.cutIn(), () => lease.connect()).finally(() => watch.end());
+    if (!signal) return lease.connect();
+    return this.cancellably(signal, queue.cutIn(), () => lease.connect()).finally(() => signal.end());
   }
 
   private alone(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
-    const { sql, watch } = delivery;
-    const turn = this.wire.queue.take('exchange', delivery.turn);
-    if (watch) {
-      return this.watched(watch, turn, work, sql).then(
-        (result) => (watch.end(), conclude(result)),
-        (error) => (watch.end(), conclude(undefined, error)),
+    const { sql, signal } = delivery;
+    const slot = this.wire.queue.take('exchange', delivery.slot);
+    if (signal) {
+      return this.cancellably(signal, slot, work, sql).then(
+        (result) => (signal.end(), conclude(result)),
+        (error) => (signal.end(), conclude(undefined, error)),
       );
     }
-    return started(turn, work).then(
-      (result) => (turn.end(), conclude(result)),
-      (error) => (this.noteFailure(sql, error), turn.end(), conclude(undefined, error)),
+    return started(slot, work).then(
+      (result) => (slot.end(), conclude(result)),
+      (error) => (this.noteFailure(sql, error), slot.end(), conclude(undefined, error)),
     );
   }
 
-  private async announced(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
+  private async withQueryEvents(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
     const { wire } = this;
-    const announcer = (this.announcer ??= new Announcer(wire));
-    const { sql, turn, watch } = delivery;
+    const events = (this.events ??= new QueryEvents(wire));
+    const { sql, slot, signal } = delivery;
     try {
-      await this.prepareToAnnounce(delivery);
+      await this.connectForEvents(delivery);
       const { transaction } = wire;
-      const hearing = announcer.before(delivery, turn);
-      if (hearing) await (watch ? Promise.race([hearing, stopped(watch)]) : hearing);
-      if (turn?.wasPassed && transaction && transaction !== wire.transaction) throw transactionEnded();
+      const subscribers = events.before(delivery, slot);
+      if (subscribers) await (signal ? Promise.race([subscribers, stopped(signal)]) : subscribers);
+      if (slot?.wasPassed && transaction && transaction !== wire.transaction) throw transactionEnded();
     } catch (error) {
-      watch?.end();
+      signal?.end();
       this.noteFailure(sql, error);
       return conclude(undefined, error);
     }
@@ -144,16 +144,16 @@ export class Sender {
         return conclude(result, error);
       });
     } finally {
-      await announcer.after(delivery, turn, report);
+      await events.after(delivery, slot, report);
     }
   }
 
   /** TypeORM tells of a statement once that has its connection. */
-  private prepareToAnnounce({ turn, watch }: Delivery): Promise<unknown> | undefined {
+  private connectForEvents({ slot, signal }: Delivery): Promise<unknown> | undefined {
     const { lease, queue } = this.wire;
     if (!lease.mustConnect) return undefined;
-    const [connecting, connect] = [queue.take('exchange', turn), () => lease.connect()];
-    return watch ? this.watched(watch, connecting, connect) : exchange(connecting, connect);
+    const [connecting, connect] = [queue.take('exchange', slot), () => lease.connect()];
+    return signal ? this.cancellably(signal, connecting, connect) : exchange(connecting, connect);
   }
 
   private carryOut(delivery: Delivery, isDisposable: () => boolean): Promise<Result> {
@@ -162,14 +162,14 @@ export class Sender {
     const locking = LOCKS_TABLES.exec(sql);
     if (locking) this.locksTables = !locking[1];
     if (!verify || runner.isReleased) return this.transmit(delivery, isDisposable, inTransaction);
-    return this.undoably({ run: () => this.transmit(delivery, NEVER, true), verify }, isDisposable, delivery.watch);
+    return this.undoably({ run: () => this.transmit(delivery, NEVER, true), verify }, isDisposable, delivery.signal);
   }
 
   private transmit(delivery: Delivery, isDisposable: () => boolean, inTransaction: boolean): Promise<Result> {
     const { runner, run, lease, isDisplaced } = this.wire;
-    const { sql, watch } = delivery;
-    if (watch?.reason) return Promise.reject(watch.reason);
-    if (watch && this.driver.sharesConnection) watch.isSent = true;
+    const { sql, signal } = delivery;
+    if (signal?.reason) return Promise.reject(signal.reason);
+    if (signal && this.driver.sharesConnection) signal.isSent = true;
     const connection = { runner, run, inTransaction, isDisposable, lease };
     const send = (): Promise<Result> => this.driver.send(connection, delivery);
     const sending = isDisplaced ? withState({ isCleared: true }, send) : send();
@@ -182,10 +182,10 @@ export class Sender {
     });
   }
 
-  private async undoably(work: Undoable, isDisposable: () => boolean, watch?: Watch): Promise<Result> {
+  private async undoably(work: Undoable, isDisposable: () => boolean, signal?: CancelSignal): Promise<Result> {
     const { driver, wire, locksTables } = this;
     const client = wire.runner.isReleased ? undefined : await wire.lease.connect();
-    if (watch?.reason) throw watch.reason;
+    if (signal?.reason) throw signal.reason;
     if (!client) return work.run();
     const send = (sql: string): Promise<unknown> => driver.ask(wire, sql);
     const discard = (reason: unknown): void => wire.lease.discard(reason, isDisposable());
@@ -200,43 +200,43 @@ export class Sender {
   }
 
   /** Answers as soon as the outcome is certain. The turn lasts until the connection is free. */
-  private watched<T>(watch: Watch, turn: Turn, work: Work<T>, sql = ''): Promise<T> {
+  private cancellably<T>(signal: CancelSignal, slot: QueueSlot, work: Work<T>, sql = ''): Promise<T> {
     const { wire, driver } = this;
     return new Promise((resolve, reject) => {
-      watch.onStop = (reason) => {
-        watch.cancel?.();
-        if (!watch.isSent) reject(reason);
-        else if (watch.isRead && watch.cancel) setTimeout(reject, GRACE_MS, reason).unref();
+      signal.onStop = (reason) => {
+        signal.cancel?.();
+        if (!signal.isSent) reject(reason);
+        else if (signal.isRead && signal.cancel) setTimeout(reject, GRACE_MS, reason).unref();
       };
-      if (watch.reason) reject(watch.reason);
+      if (signal.reason) reject(signal.reason);
       let wasUnused = false;
       const start = (): Promise<T> => {
-        wasUnused = !watch.reason && !wire.isConnected;
-        return watch.reason ? Promise.reject(watch.reason) : work();
+        wasUnused = !signal.reason && !wire.isConnected;
+        return signal.reason ? Promise.reject(signal.reason) : work();
       };
       const end = (): void => {
         // The runner may have been dropped without a release, when its caller was answered.
-        if (watch.reason && !watch.isSent && wasUnused) wire.lease.giveBack();
-        turn.end();
+        if (signal.reason && !signal.isSent && wasUnused) wire.lease.giveBack();
+        slot.end();
       };
       const fail = (error: Error): void => {
-        const isStopped = watch.wasStopped || (watch.reason && !watch.isSent);
-        if (watch.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = watch.reason;
+        const isStopped = signal.wasStopped || (signal.reason && !signal.isSent);
+        if (signal.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = signal.reason;
         this.noteFailure(sql, error);
         end();
-        reject(watch.flaw ?? (isStopped ? (watch.reason as Error) : error));
+        reject(signal.flaw ?? (isStopped ? (signal.reason as Error) : error));
       };
       const succeed = (value: T): void => {
         // SQLite blocks every timer.
-        if (driver.sharesConnection && watch.isSent && watch.poll()) watch.runsOn();
+        if (driver.sharesConnection && signal.isSent && signal.poll()) signal.runsOn();
         end();
         resolve(value);
       };
-      started(turn, start).then(succeed, fail);
+      started(slot, start).then(succeed, fail);
     });
   }
 }
 
-function stopped(watch: Watch): Promise<never> {
-  return new Promise((_resolve, reject) => (watch.onStop = reject));
+function stopped(signal: CancelSignal): Promise<never> {
+  return new Promise((_resolve, reject) => (signal.onStop = reject));
 }

@@ -1,7 +1,7 @@
 import type { DataSource, QueryRunner } from 'typeorm';
+import type { CancelSignal } from '../../pipeline/cancel-signal';
 import type { Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
-import type { Watch } from '../../pipeline/watch';
 import type { Dialect } from '../../sql/dialect';
 import type { CatalogReader } from './catalog-reader';
 
@@ -70,9 +70,9 @@ export const askThrough: Driver['ask'] = async ({ runner, run }, sql, parameters
   (await run.call(overlay(runner, { broadcaster: NO_BROADCASTS }), sql, parameters, true)).records;
 
 /** One that was stopped while it waited for its connection is not even logged. */
-function unlessStopped<Client>(watch: Watch, standIn: (client: Client) => object): (client: Client) => object {
+function unlessStopped<Client>(signal: CancelSignal, standIn: (client: Client) => object): (client: Client) => object {
   return (client) => {
-    if (watch.reason) throw watch.reason;
+    if (signal.reason) throw signal.reason;
     return standIn(client);
   };
 }
@@ -80,14 +80,14 @@ function unlessStopped<Client>(watch: Watch, standIn: (client: Client) => object
 /** Runs the statement with a stand-in for the connection. TypeORM asks for it before its first await. */
 export function runThrough<Client>(
   { runner, run }: Connection,
-  { sql, parameters, watch }: Delivery,
+  { sql, parameters, signal }: Delivery,
   standIn: (client: Client) => object,
 ): Promise<Result> {
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is put back, and called on the runner
   const { connect } = runner;
   // Not assigned directly: see guardRunner.
   const connectStandIn = (): Promise<object> =>
-    connect.call(runner).then(watch ? unlessStopped(watch, standIn) : standIn);
+    connect.call(runner).then(signal ? unlessStopped(signal, standIn) : standIn);
   runner.connect = connectStandIn;
   try {
     return run.call(runner, sql, parameters, true);

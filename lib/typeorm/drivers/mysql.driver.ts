@@ -166,14 +166,14 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
     normalise: (statement, dialect) => expandPlaceholders(statement, dialect, extra.stringifyObjects !== false),
 
     send(connection, delivery) {
-      const { sql, parameters, counter, watch } = delivery;
-      if (!counter?.caps && !watch) return connection.run.call(connection.runner, sql, parameters, true);
+      const { sql, parameters, counter, signal } = delivery;
+      if (!counter?.caps && !signal) return connection.run.call(connection.runner, sql, parameters, true);
       return runThrough(connection, delivery, (client: MysqlClient) => {
         const query = (payload: unknown, values: unknown): Promise<unknown> => {
-          const lead = watch?.endsOnServer?.() ?? '';
+          const lead = signal?.endsOnServer?.() ?? '';
           const start = (): Promise<unknown> =>
             meteredQuery(connection, client, withLead(payload, lead), values, counter);
-          return watch ? stoppably(connection, watch, start, () => stopperOf(client, mysql.Connection, lead)) : start();
+          return signal ? stoppably(connection, signal, start, () => stopperOf(client, mysql.Connection, lead)) : start();
         };
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.

@@ -5,9 +5,9 @@ import { POSTGRES } from '../../sql/dialect';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
 import { type CancellableClient, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
-import { Openings, type WatchedClient } from './postgres.openings';
+import { Openings, type FollowedClient } from './postgres.openings';
 import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
-import { type CommittingClient, watchCommit } from './postgres.standby';
+import { type CommittingClient, followCommit } from './postgres.standby';
 import { followTransactions, postgresTransactions } from './postgres.transactions';
 import { stoppably, type Stopper } from './stopping';
 
@@ -21,7 +21,7 @@ interface PgQuery {
   on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
-interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient, Omit<CommittingClient, 'query'> {
+interface PgClient extends Omit<FollowedClient, 'connection'>, CancellableClient, Omit<CommittingClient, 'query'> {
   /** The queries that wait behind the running one, by the names that pg has had for them. */
   _queryQueue?: unknown[];
   queryQueue?: unknown[];
@@ -29,7 +29,7 @@ interface PgClient extends Omit<WatchedClient, 'connection'>, CancellableClient,
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
   query(query: PgQuery | string, values?: unknown): unknown;
-  connection: PreparingClient['connection'] & WatchedClient['connection'];
+  connection: PreparingClient['connection'] & FollowedClient['connection'];
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
@@ -99,7 +99,7 @@ function keepListening(client: EventEmitter): void {
 }
 
 export const postgresDriver: DriverFactory = (dataSource) => {
-  const watched = new WeakSet<EventEmitter>();
+  const listenedTo = new WeakSet<EventEmitter>();
   const prepared = new PreparedStatements();
   /** Made with the first statement that is worth preparing. */
   let openings: Openings | undefined;
@@ -119,7 +119,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       ),
     isCancellation: (error) => ((connection.eclipsedError ?? error) as { code?: string }).code === '57014',
     mayCutShort: false,
-    ...watchCommit(client),
+    ...followCommit(client),
   });
 
   function sendPrepared(
@@ -147,9 +147,9 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   }
 
   const send: Driver['send'] = (connection, delivery) => {
-    const { sql, parameters, counter, preparation, watch } = delivery;
+    const { sql, parameters, counter, preparation, signal } = delivery;
     const opening = openings?.note(connection.runner, sql);
-    if (!counter?.caps && !preparation && !watch) return connection.run.call(connection.runner, sql, parameters, true);
+    if (!counter?.caps && !preparation && !signal) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
       query(text: string, values: unknown) {
         const start = (): Promise<unknown> => {
@@ -159,7 +159,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
             ? sendPrepared(connection, client, text, values, counter, preparation, opening)
             : meteredQuery(connection, client, text, values, counter);
         };
-        return watch ? stoppably(connection, watch, start, () => stopperOf(connection, client)) : start();
+        return signal ? stoppably(connection, signal, start, () => stopperOf(connection, client)) : start();
       },
     }));
   };
@@ -176,8 +176,8 @@ export const postgresDriver: DriverFactory = (dataSource) => {
 
     beforeConnect() {
       const { master } = dataSource.driver as unknown as { master?: EventEmitter };
-      if (!master || watched.has(master)) return;
-      watched.add(master);
+      if (!master || listenedTo.has(master)) return;
+      listenedTo.add(master);
       for (const pool of poolsOf()) pool.on('acquire', keepListening);
     },
   };

@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 
-export interface WatchedClient {
+export interface FollowedClient {
   readonly connection: Pick<EventEmitter, 'on'>;
   readonly readyForQuery?: boolean;
   readonly pipeline?: boolean;
@@ -16,7 +16,7 @@ const SETS_LEVEL = /^SET TRANSACTION ISOLATION LEVEL [\w ]+$/i;
 export class Openings {
   private readonly byRunner = new WeakMap<object, readonly string[]>();
   /** How many statements the server has answered in each connection's transaction, by whichever way they were sent. */
-  private readonly answered = new WeakMap<WatchedClient, { count: number }>();
+  private readonly answered = new WeakMap<FollowedClient, { count: number }>();
 
   /** Notes a statement. If it comes straight after those that began a transaction, it gives them. */
   note(runner: object, sql: string): readonly string[] | undefined {
@@ -28,7 +28,7 @@ export class Openings {
   }
 
   /** Whether the statement that is about to be sent is all that the transaction holds. */
-  isFirst(client: WatchedClient, opening: readonly string[] | undefined): boolean {
+  isFirst(client: FollowedClient, opening: readonly string[] | undefined): boolean {
     if (!this.answered.has(client)) {
       const answered = { count: Infinity };
       this.answered.set(client, answered);

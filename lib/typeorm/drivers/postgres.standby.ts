@@ -19,7 +19,7 @@ const notReplicated = (): DataGuardError =>
   );
 
 /** A cancel ends a commit's wait for a synchronous standby. The statement then succeeds, with only a warning. */
-export function watchCommit(client: CommittingClient): Pick<Stopper, 'flawOfSuccess' | 'end'> {
+export function followCommit(client: CommittingClient): Pick<Stopper, 'flawOfSuccess' | 'end'> {
   let wasWarned = false;
   // The name of the server's function is the same in every language.
   const listen = ({ routine }: { routine?: string }): void => void (wasWarned ||= routine === 'SyncRepWaitForLSN');

@@ -30,11 +30,11 @@ const SQLITE_DRIVER: Omit<Driver, 'send'> = {
 };
 
 /** SQLite runs in this thread, so a read can be stopped only between its rows. */
-const seesRows = ({ counter, watch }: Delivery): boolean => Boolean(counter?.caps || watch?.isRead);
+const seesRows = ({ counter, signal }: Delivery): boolean => Boolean(counter?.caps || signal?.isRead);
 
-function keep(row: unknown, kept: unknown[], { counter, watch }: Delivery): unknown {
-  const reason = watch?.isRead ? watch.poll() : undefined;
-  if (watch && reason) watch.wasStopped = true;
+function keep(row: unknown, kept: unknown[], { counter, signal }: Delivery): unknown {
+  const reason = signal?.isRead ? signal.poll() : undefined;
+  if (signal && reason) signal.wasStopped = true;
   const refusal = reason ?? (counter?.caps ? counter.count(row, kept) : undefined);
   if (refusal) throw refusal;
   kept.push(row);

@@ -1,5 +1,5 @@
 import { detached } from '../../context/frames';
-import type { Watch } from '../../pipeline/watch';
+import type { CancelSignal } from '../../pipeline/cancel-signal';
 import type { Connection } from './driver';
 
 /** How a driver ends the statement that one of its connections is running. */
@@ -27,14 +27,14 @@ interface Attempts {
 }
 
 /** A request that comes before the server has begun is lost, so it is repeated. */
-async function keepCancelling(stopper: Stopper, watch: Watch, over: Promise<unknown>): Promise<Attempts> {
+async function keepCancelling(stopper: Stopper, signal: CancelSignal, over: Promise<unknown>): Promise<Attempts> {
   const attempts = { wasAsked: false, mayArriveLate: false };
   let isOver = false;
   const ending = over.then(() => (isOver = true));
   for (let pause = FIRST_PAUSE_MS; !isOver; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
     const asked = stopper.isRunning() && (await stopper.cancel().catch(() => (attempts.mayArriveLate = true)));
     attempts.wasAsked ||= asked;
-    if (pause === VAIN_PAUSE_MS && !attempts.wasAsked && !isOver && !watch.endsOnServer) watch.runsOn();
+    if (pause === VAIN_PAUSE_MS && !attempts.wasAsked && !isOver && !signal.endsOnServer) signal.runsOn();
     let timer: NodeJS.Timeout | undefined;
     await Promise.race([ending, new Promise((resolve) => (timer = setTimeout(resolve, pause)))]);
     clearTimeout(timer);
@@ -48,43 +48,43 @@ async function keepCancelling(stopper: Stopper, watch: Watch, over: Promise<unkn
  */
 export function stoppably<T>(
   connection: Connection,
-  watch: Watch,
+  signal: CancelSignal,
   send: () => Promise<T>,
   stopperOf: () => Stopper,
 ): Promise<T> {
-  if (watch.reason) return Promise.reject(watch.reason);
-  watch.isSent = true;
+  if (signal.reason) return Promise.reject(signal.reason);
+  signal.isSent = true;
   const running = send();
-  if (!watch.mayCancel) return running;
+  if (!signal.mayCancel) return running;
   let stopped: Promise<T> | undefined;
   const stop = async (): Promise<T> => {
     const stopper = stopperOf();
     const settled = Promise.allSettled([running]);
-    const { wasAsked, mayArriveLate } = await keepCancelling(stopper, watch, settled);
+    const { wasAsked, mayArriveLate } = await keepCancelling(stopper, signal, settled);
     const [outcome] = await settled;
     stopper.end?.();
-    if (mayArriveLate) connection.lease.discard(watch.reason, connection.isDisposable());
+    if (mayArriveLate) connection.lease.discard(signal.reason, connection.isDisposable());
     const isDone = outcome.status === 'fulfilled';
-    const isDoubtful = isDone && watch.isRead && stopper.mayCutShort;
+    const isDoubtful = isDone && signal.isRead && stopper.mayCutShort;
     const wasHit =
-      (wasAsked || watch.endsOnServer !== undefined) && (isDone ? isDoubtful : stopper.isCancellation(outcome.reason));
-    watch.wasStopped = wasHit;
-    if (wasHit && isDoubtful) throw watch.reason as Error;
-    const mayAsk = !mayArriveLate && !watch.isRead;
-    if (wasAsked && isDone && !connection.inTransaction) watch.flaw = await stopper.flawOfSuccess?.(mayAsk);
-    if (watch.flaw) throw watch.flaw;
+      (wasAsked || signal.endsOnServer !== undefined) && (isDone ? isDoubtful : stopper.isCancellation(outcome.reason));
+    signal.wasStopped = wasHit;
+    if (wasHit && isDoubtful) throw signal.reason as Error;
+    const mayAsk = !mayArriveLate && !signal.isRead;
+    if (wasAsked && isDone && !connection.inTransaction) signal.flaw = await stopper.flawOfSuccess?.(mayAsk);
+    if (signal.flaw) throw signal.flaw;
     return running;
   };
-  watch.cancel = () => {
+  signal.cancel = () => {
     stopped = detached(stop);
     // It is taken up when the statement ends.
     stopped.catch(() => undefined);
   };
   const end = (): Promise<T> => {
     // The server's timer may have been quicker than this process's.
-    if (watch.endsOnServer) watch.poll();
-    watch.cancel = undefined;
+    if (signal.endsOnServer) signal.poll();
+    signal.cancel = undefined;
     return stopped ?? running;
   };
-  return running.then((value) => (stopped || watch.endsOnServer ? end() : ((watch.cancel = undefined), value)), end);
+  return running.then((value) => (stopped || signal.endsOnServer ? end() : ((signal.cancel = undefined), value)), end);
 }

@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
 import type { TableTarget } from '../../context/table-target';
-import { metadataOf } from '../mapping';
+import { metadataOf } from './mapping';
 import { isObject, isReference, type RelationMetadata } from './properties';
 
 export type Persistence = 'save' | 'remove' | 'softRemove' | 'recover';

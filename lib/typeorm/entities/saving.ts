@@ -1,17 +1,17 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { ReadBack } from '../../features/audit/typeorm/read-back';
+import { NamedRows, notFound } from '../../features/foreign-keys/typeorm/named-rows';
+import { NewRowsOfSave } from '../../features/foreign-keys/typeorm/saved-rows';
+import { parentsFirst, type WriteOrder } from '../../features/foreign-keys/typeorm/write-order';
+import { Versions } from '../../features/optimistic-lock/typeorm/versions';
+import { HiddenLinks } from '../../features/row-filter/typeorm/hidden-links';
+import { KeptColumns } from '../../features/row-filter/typeorm/kept-columns';
+import { completeKeys } from '../../features/row-filter/typeorm/primary-keys';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence, type Reached } from './graph';
-import { KeptColumns } from './kept-columns';
-import { completeKeys } from './keys';
-import { HiddenLinks } from './links';
-import { NamedRows, notFound } from './named-rows';
-import { NewRowsOfSave } from './new-rows';
-import type { ReadBack } from './read-back';
-import { Versions } from './versions';
-import { parentsFirst, type WriteOrder } from './write-order';
 
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
 export class Saving {
@@ -29,11 +29,11 @@ export class Saving {
     private readonly source: Source,
     private readonly graph: Graph,
     /** Its manager is not hooked, so its entities become known one by one, and its outcome not at all. */
-    readonly isEarly = false,
+    readonly isPreAttach = false,
   ) {
     this.links = new HiddenLinks(source, graph);
     this.kept = new KeptColumns(source.call());
-    if (isEarly) return;
+    if (isPreAttach) return;
     this.note(graph, true);
     const { settings } = source.runtime;
     const { inherit, check } = settings.foreignKeys ?? {};
@@ -45,7 +45,7 @@ export class Saving {
     return call.purpose.origin === 'persistence' ? stateOf(call).save : undefined;
   }
 
-  static ofEarlyManager(source: Source): Saving {
+  static ofPreAttachManager(source: Source): Saving {
     return new Saving(source, { reached: new Map(), references: [], options: undefined }, true);
   }
 
@@ -58,7 +58,7 @@ export class Saving {
     proceed: (saving: Saving) => unknown,
   ): unknown {
     const start = (graph: Graph): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
-    source.earlySaves.expectNone();
+    source.preAttachSaves.expectNone();
     const graph = graphOf(source.dataSource, persistence, args);
     const stamping = completeKeys(source, manager, graph);
     return stamping ? stamping.then(() => start(graphOf(source.dataSource, persistence, args))) : start(graph);

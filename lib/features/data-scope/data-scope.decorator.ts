@@ -1,0 +1,47 @@
+import type { Patch } from '../../context/context';
+import { createDecorator, type GuardDecorator, ruleDecorator } from '../../context/decorator';
+import { warnIfUnguarded } from '../../context/presence';
+import { TABLES } from '../../options/decorator-fields';
+import { flag, name } from '../../options/field';
+import { checkedOptions } from '../../options/layer';
+import { DataGuardError } from '../../support/data-guard.error';
+import type { DataScopeOptions } from './data-scope.api';
+import { narrowed } from './narrowing';
+
+const FIELDS = {
+  tables: TABLES,
+  alias: name(undefined),
+  deptColumn: name(undefined),
+  ownerColumn: name(undefined),
+  enabled: flag(true),
+};
+
+/**
+ * Narrows rows to the principal's `scopes`, for all that the method calls.
+ *
+ * @example
+ * class OrderReports {
+ *   @DataScope({ tables: [Order] })
+ *   mine() {
+ *     return orders.find();
+ *   }
+ * }
+ */
+export function DataScope(options: DataScopeOptions = {}): GuardDecorator {
+  const scope = checkedOptions('@DataScope()', options, FIELDS);
+  if (scope.tables?.length === 0) {
+    throw new DataGuardError(
+      'INVALID_OPTION',
+      '@DataScope() with an empty list of tables would narrow nothing. Name some, or omit it.',
+    );
+  }
+  const more: Patch = { adding: (outer) => ({ dataScope: narrowed(outer, [scope]) }) };
+  return scope.enabled === false
+    ? ruleDecorator({ dataScope: undefined }, true)
+    : createDecorator({
+        around({ name, proceed }) {
+          warnIfUnguarded('@DataScope()', name);
+          return proceed({}, false, more);
+        },
+      });
+}

@@ -1,0 +1,90 @@
+import { assignmentsTo } from '../../catalog/assignments';
+import { type Column, hasDefault, type Table } from '../../catalog/table';
+import type { TableRef } from '../../sql/structure';
+import { listedColumns } from '../row-filter/insert';
+import { isolationNamesOf } from '../row-filter/isolation-columns';
+import { type RuledTable, unsafe } from '../row-filter/rewrite';
+import { hidesKeys, type Key, keysNotKnown } from './keys';
+import type { Lineage } from './lineage';
+import { isToShared } from './owners';
+import { isNumbered, rulesOfParent, type Target, targetOf, type Writing } from './target';
+
+/** What one write must get right. */
+export interface CheckedKeys {
+  readonly targets: readonly Target[];
+  /** An inserted row must have one of these set. */
+  readonly owners: readonly Key[];
+  /** Of several parents that may be shared between environments, one must be the caller's to change. */
+  readonly sharing: readonly Target[];
+}
+
+/** A key of the isolation columns alone is the business of their own policies. */
+function checkableKeysOf(table: Table, { keys, input }: Lineage): Key[] {
+  const own = Object.values(isolationNamesOf(table, input));
+  return keys
+    .of(table)
+    .filter(
+      (key) => !key.isPolymorphic && !isToShared(key, input) && !key.columns.every(({ name }) => own.includes(name)),
+    );
+}
+
+/** A view does not tell which of its columns are keys. */
+function refuseView({ rewrite, lineage }: Writing, view: Table): void {
+  const { input } = lineage;
+  for (const table of rewrite.catalog.shownBy(view)) {
+    const key = checkableKeysOf(table, lineage).find((each) =>
+      rulesOfParent(lineage, each).some(({ filter }) => filter),
+    );
+    if (!key && !(table.opaque && input.policies.some((policy) => policy.isolating(input.call).length > 0))) continue;
+    throw unsafe(view, 'the foreign keys of a write cannot be checked through a view', 'Write to the table');
+  }
+}
+
+function setterOf({ rewrite, write, isChange }: Writing, ref: TableRef, table: Table): (column: Column) => boolean {
+  const { catalog } = rewrite;
+  if (write.type === 'insert' && !isChange) {
+    const listed = listedColumns(rewrite, write, table);
+    return (column) => listed.includes(column) || hasDefault(column) || isNumbered(table, column);
+  }
+  const assignments =
+    write.type === 'update'
+      ? assignmentsTo(ref, write, catalog)
+      : write.conflicts.flatMap((each) => each.assignments.list);
+  return (column) => assignments.some((each) => catalog.isColumn(column, each.column));
+}
+
+export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }: RuledTable): CheckedKeys {
+  const { rewrite, lineage, write, isChange } = writing;
+  const { call } = rewrite;
+  if (table.isView) refuseView(writing, table);
+  else if (hidesKeys(table) && lineage.input.policies.some((policy) => policy.isolating(call).length > 0))
+    throw keysNotKnown(table);
+
+  const { links = [], owners = [] } = call.settings.foreignKeys?.inherit ? lineage.inheritedBy(table) : {};
+  const owns = (key: Key): boolean => links.some((link) => link.key === key);
+  const isSet = setterOf(writing, ref, table);
+  const stamped = rules
+    .flatMap(({ stamps }) => stamps ?? [])
+    .filter(({ onInsert, onUpdate, onConflict = onUpdate }) => {
+      const mode = !isChange ? onInsert : write.type === 'insert' ? onConflict : onUpdate;
+      return mode === 'overwrite' || mode === 'restore';
+    })
+    .map(({ column }) => column);
+  // The acting user need not be one of the tenant's.
+  const isWritten = (key: Key): boolean =>
+    key.columns.some((column) => stamped.includes(column))
+      ? owns(key)
+      : key.columns.some((column) => column.expression !== undefined || isSet(column));
+
+  const keys = new Set([...checkableKeysOf(table, lineage), ...links.map(({ key }) => key)]);
+  // Only an UPDATE can reach the rows of an heir.
+  const written = [...keys].filter((key) => (!key.isOfSome || write.type === 'update') && isWritten(key));
+  const sharing = links.filter(({ parent }) => parent.sharesRows).map(({ key }) => key);
+  const isSoleSharing = (key: Key): boolean => sharing.length === 1 && sharing[0] === key;
+  const hasSeveral = sharing.length > 1 && sharing.some(isWritten);
+  return {
+    targets: written.flatMap((key) => targetOf(writing, key, isSoleSharing(key) ? 'write' : 'refer', owns(key)) ?? []),
+    owners: isChange ? [] : owners,
+    sharing: hasSeveral ? sharing.flatMap((key) => targetOf(writing, key, 'write', false) ?? []) : [],
+  };
+}

@@ -1,0 +1,151 @@
+import type { Table } from '../../catalog/table';
+import type { Warning } from '../../pipeline/events';
+import { exactPath } from '../../sql/names';
+import { DataGuardError } from '../../support/data-guard.error';
+import { type Filter, type FilterInput, UNNAMED } from '../row-filter/row-filter';
+import { Followers } from './followers';
+import { describeKey, type Key, Keys } from './keys';
+import { isOptional, type Link, LinkFilters, type ParentFilter } from './link-filters';
+import { Owners } from './owners';
+import { ParentNames } from './parent-names';
+import { allOf } from './parent-rows';
+
+/** What a table gets through its keys. */
+export interface Inheritance extends ParentFilter {
+  readonly policies: readonly string[];
+  readonly links: readonly Link[];
+  /** A visible row has at least one of these set. There are none where a column of its own says whose it is. */
+  readonly owners: readonly Key[];
+}
+
+/** Keys that part and meet again double the filter at each step. */
+const MAX_SUBQUERIES = 200;
+
+function tooManyParents({ name }: Table): DataGuardError {
+  return new DataGuardError(
+    'SQL_TOO_COMPLEX',
+    `The filter of "${name}" would need more than ${MAX_SUBQUERIES} subqueries. Pick fewer keys in foreignKeys.parents.`,
+  );
+}
+
+const nameOf = ({ name }: Owners): string => name;
+
+const lineages = new WeakMap<FilterInput, Lineage>();
+
+/** How the tables of one question inherit tenant, environment and data scope. */
+export class Lineage {
+  /** The question, with the names of parents. */
+  readonly input: FilterInput;
+  readonly names: ParentNames;
+  readonly keys: Keys;
+  /** Those that say whose a row is, the tenant's first. */
+  private readonly leaders: readonly Owners[];
+  private readonly followers: readonly Followers[];
+  /** Those that are in force. */
+  private readonly all: readonly Owners[];
+  private withoutFollowers?: Lineage;
+  private readonly known = new Map<string, Map<Table, Inheritance>>();
+
+  private constructor(given: FilterInput) {
+    this.names = new ParentNames(given.call, given.catalog.dialect);
+    this.input = { ...given, call: this.names.call };
+    this.keys = new Keys(this.input, this.names);
+    const { keys, input } = this;
+    this.leaders = given.policies.flatMap((policy) =>
+      policy.heritage ? new Owners(policy, policy.heritage.name, keys, input) : [],
+    );
+    this.followers = given.policies.flatMap((policy) =>
+      policy.following ? new Followers(policy, policy.following, this.leaders, keys, input) : [],
+    );
+    this.all = [...this.leaders, ...this.followers.filter(({ following }) => following.isInForce(given.call))];
+  }
+
+  static of(input: FilterInput): Lineage {
+    const lineage = lineages.get(input) ?? new Lineage(input);
+    lineages.set(input, lineage).set(lineage.input, lineage);
+    return lineage;
+  }
+
+  inheritedBy(table: Table, wanted = this.all): Inheritance {
+    const names = wanted.map(nameOf).join();
+    const known = this.known.get(names) ?? new Map<Table, Inheritance>();
+    const inheritance = known.get(table) ?? this.inherit(table, wanted);
+    this.known.set(names, known.set(table, inheritance));
+    return inheritance;
+  }
+
+  /** The same question, without the policies that follow. */
+  get unnarrowed(): Lineage {
+    if (this.followers.length === 0) return this;
+    const policies = this.input.policies.filter(({ following }) => !following);
+    return (this.withoutFollowers ??= Lineage.of({ ...this.input, policies }));
+  }
+
+  /** For a table that a policy would follow into, if it were in force. */
+  warningFor(table: Table): Warning | undefined {
+    const missed = this.followers.find((each) => !this.all.includes(each) && each.of(table).keys.length > 0);
+    return missed?.following.warningFor(table);
+  }
+
+  /** The shortest way from a key to a table with the column, as in `note (line_id) → line (invoice_id) → invoice`. */
+  pathOf(key: Key): string {
+    const { catalog } = this.input;
+    const owners = this.all.find((each) => each.of(key.table).keys.includes(key)) as Owners;
+    const parent = key.parent as Table;
+    const next = owners.of(parent).keys.find((each) => owners.distanceOf(each.parent) < owners.distanceOf(parent));
+    return `${catalog.labelOf(key.table)} ${describeKey(key)} → ${next ? this.pathOf(next) : catalog.labelOf(parent)}`;
+  }
+
+  private parentFilterOf(table: Table, wanted: readonly Owners[]): ParentFilter {
+    const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input, UNNAMED));
+    const inherited = this.inheritedBy(table, wanted);
+    const all = [...rules, inherited];
+    const withOwn = (last: Filter | undefined): Filter | undefined => {
+      const filters = [...rules.map(({ filter }) => filter), last].filter((filter) => filter !== undefined);
+      return filters.length > 0 ? (name, access) => allOf(filters.map((filter) => filter(name, access))) : undefined;
+    };
+    return {
+      filter: withOwn(inherited.filter),
+      listing: inherited.listing && withOwn(inherited.listing),
+      lifted: [...rules.flatMap(({ policy, lifted }) => (lifted ? policy : [])), ...inherited.lifted],
+      reads: [exactPath(table.schema, table.name), ...inherited.reads],
+      sharesRows: all.some(({ sharesRows }) => sharesRows),
+      hasOptionalKey: inherited.hasOptionalKey,
+      prepare: all.find(({ prepare }) => prepare)?.prepare,
+      doubt: all.find(({ doubt }) => doubt)?.doubt,
+    };
+  }
+
+  private inherit(table: Table, wanted: readonly Owners[]): Inheritance {
+    const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
+    const inherited = wanted.filter(isInherited);
+    const lifted = inherited.filter(({ policy }) => policy.heritage?.isLifted(table, this.input));
+    const inForce = inherited.filter((owners) => !lifted.includes(owners));
+    const links = [...new Set(inForce.flatMap((owners) => owners.of(table).keys))].map((key): Link => {
+      const through = inForce.filter((owners) => owners.of(table).keys.includes(key));
+      return { key, parent: this.parentFilterOf(key.parent as Table, through) };
+    });
+    const parents = links.map(({ parent }) => parent);
+    const reads = parents.flatMap((parent) => parent.reads);
+    const isTooLarge = reads.length > MAX_SUBQUERIES;
+    const doubt = [...inForce.map((owners) => owners.of(table)), ...parents].find((each) => each.doubt)?.doubt;
+    // A row that is some tenant's by other means needs no key for the environment.
+    const first =
+      inForce.length > 0 ? this.leaders.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
+    const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
+    const filters = new LinkFilters(this.input);
+    return {
+      policies: inForce.map(nameOf),
+      links,
+      owners,
+      filter: links.length > 0 ? (qualifier, access) => filters.filterOf(links, owners, qualifier, access) : undefined,
+      listing: filters.listingOf(table, links, owners),
+      lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],
+      reads: isTooLarge ? [] : reads,
+      sharesRows: parents.some(({ sharesRows }) => sharesRows),
+      hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
+      prepare: parents.find(({ prepare }) => prepare)?.prepare,
+      doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
+    };
+  }
+}

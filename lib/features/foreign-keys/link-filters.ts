@@ -1,0 +1,113 @@
+import type { Table } from '../../catalog/table';
+import type { Sql } from '../../pipeline/guard';
+import { joinParts } from '../../sql/edits';
+import { exactPath, type Path, quoteName, writePath } from '../../sql/names';
+import type { DataGuardError } from '../../support/data-guard.error';
+import type { Access, Filter, FilterInput, TableRule } from '../row-filter/row-filter';
+import { isStoredIn } from './heirs';
+import { isAmbiguous, type Key } from './keys';
+import { gatheringKeyOf } from './listing';
+import { allOf, anyOf, freeName, ParentRows } from './parent-rows';
+
+/** Which rows of a table some policies show. */
+export interface ParentFilter {
+  /** Undefined where all are lifted. */
+  readonly filter?: Filter;
+  /** The same rows for a read that lists the table, where indexes can find those in a better way. */
+  readonly listing?: Filter;
+  readonly lifted: readonly string[];
+  /** A table is listed once for each subquery. */
+  readonly reads: readonly Path[];
+  readonly sharesRows: boolean;
+  /** A row may pass with a key that is not set. */
+  readonly hasOptionalKey: boolean;
+  readonly prepare?: TableRule['prepare'];
+  readonly doubt?: () => DataGuardError;
+}
+
+export interface Link {
+  readonly key: Key;
+  readonly parent: ParentFilter;
+}
+
+const mayBeUnset = (key: Key): boolean => key.isOfSome || key.columns.some(({ nullable }) => nullable);
+
+export const isOptional = (key: Key, owners: readonly Key[]): boolean =>
+  key.isOfSome || (mayBeUnset(key) && !(owners.length === 1 && owners[0] === key));
+
+/** Writes the SQL by which a table's rows follow their parents. */
+export class LinkFilters {
+  constructor(private readonly input: FilterInput) {}
+
+  listingOf(table: Table, links: readonly Link[], owners: readonly Key[]): Filter | undefined {
+    const owning = links.filter(({ key }) => owners.includes(key));
+    const required = owning.find(({ key }) => !isOptional(key, owners));
+    if (required) {
+      const { parent } = required;
+      const through = links.map((link) =>
+        link === required && !isAmbiguous(link.key) ? { ...link, parent: { ...parent, filter: parent.listing } } : link,
+      );
+      return parent.listing && ((qualifier, access) => this.filterOf(through, owners, qualifier, access));
+    }
+    const isNarrow = owning.length > 0 && owning.every(({ parent }) => parent.filter);
+    const primaryKey = isNarrow ? gatheringKeyOf(table, owners) : undefined;
+    if (!primaryKey) return undefined;
+    return (qualifier, access) =>
+      allOf([
+        this.gathered(table, primaryKey, owning, qualifier, access),
+        this.filterOf(links, owners, qualifier, access),
+      ]);
+  }
+
+  /** The row is among those that one of its keys finds from a visible parent. */
+  private gathered(
+    table: Table,
+    primaryKey: readonly string[],
+    owning: readonly Link[],
+    qualifier: string,
+    access: Access,
+  ): Sql {
+    const { input } = this;
+    const { dialect } = input.catalog;
+    const alias = freeName('data_guard_child', qualifier);
+    const listOf = (owner: string, names: readonly string[]): string =>
+      names.map((name) => `${owner}.${quoteName(name, dialect)}`).join(', ');
+    const from = `SELECT ${listOf(alias, primaryKey)} FROM ${writePath(exactPath(table.schema, table.name), dialect)} ${alias}`;
+    const arms = owning.map(({ key, parent }): Sql => {
+      const rows = new ParentRows(input, key, parent.listing ?? parent.filter, access, qualifier);
+      const own = listOf(
+        alias,
+        key.columns.map(({ name }) => name),
+      );
+      return [`${from} WHERE (${own}) IN (`, ...rows.select({ list: (columns) => joinParts(columns, ', ') }), ')'];
+    });
+    // MySQL would run a bare UNION again for each row.
+    return [`(${listOf(qualifier, primaryKey)}) IN (SELECT * FROM (`, ...joinParts(arms, ' UNION ALL '), `) ${alias})`];
+  }
+
+  filterOf(links: readonly Link[], owners: readonly Key[], qualifier: string, access: Access): Sql {
+    const { input } = this;
+    const { dialect } = input.catalog;
+    const isUnset = ({ columns, isOfSome, binds = [] }: Key): Sql =>
+      anyOf([
+        ...columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)} IS NULL`]),
+        ...(isOfSome ? [['NOT (', ...isStoredIn(qualifier, binds, dialect), ')']] : []),
+      ]);
+    const points = ({ key, parent }: Link, needed: Access): Sql =>
+      new ParentRows(input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
+    // A row is shared between environments only if all its parents are.
+    const sharing = access === 'write' ? links.filter(({ parent }) => parent.sharesRows) : [];
+    const terms = links.map((link) => {
+      const { key } = link;
+      const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
+      return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
+    });
+    if (owners.length > 1 && owners.every(mayBeUnset))
+      terms.unshift(['NOT (', ...joinParts(owners.map(isUnset), ' AND '), ')']);
+    if (sharing.length > 1)
+      terms.push(
+        anyOf([...sharing.map((link) => points(link, 'write')), allOf(sharing.map(({ key }) => isUnset(key)))]),
+      );
+    return allOf(terms);
+  }
+}

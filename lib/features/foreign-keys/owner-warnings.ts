@@ -1,0 +1,49 @@
+import type { Table } from '../../catalog/table';
+import type { Warning } from '../../pipeline/events';
+import { listed } from '../../support/listed';
+import { entryFor } from '../row-filter/isolation-columns';
+import type { FilterInput } from '../row-filter/row-filter';
+import { describeKey, type Key } from './keys';
+import { Lineage } from './lineage';
+import { isOptional } from './link-filters';
+
+interface Owned {
+  readonly label: string;
+  readonly keys: readonly Key[];
+}
+
+function severalOwners(tables: readonly Owned[]): Warning {
+  const [{ label, keys }] = tables;
+  const all = tables.map((each) => `${each.label} ${each.keys.map(describeKey).join(' ')}`);
+  const message =
+    `These tables have several owning keys: ${listed(all, '; ')}. A row is visible only with all of its parents, so ` +
+    "one that @SkipTenant() has pointed at two tenants' rows is visible to nobody. Choose, as in " +
+    `foreignKeys: { parents: { ${label}: ['${keys[0].columns[0].name}'] } }, or list every key there to keep them all.`;
+  return { kind: 'severalOwners', tables: tables.map((each) => each.label), message };
+}
+
+function scannedWhole(tables: readonly Owned[]): Warning {
+  const labels = tables.map(({ label }) => label);
+  const message =
+    `A list of these tables tests every tenant's rows, as all their owning keys are optional: ${listed(labels)}. ` +
+    "Give each a primary key, and each key an index and the type of its parent's column.";
+  return { kind: 'scannedWhole', tables: labels, message };
+}
+
+export function ownerWarningsOf(tables: readonly Table[], input: FilterInput): Warning[] {
+  const { foreignKeys } = input.call.settings;
+  if (!foreignKeys?.inherit) return [];
+  const lineage = Lineage.of(input);
+  const owned = tables
+    .flatMap((table) => {
+      const { links, owners, listing } = lineage.inheritedBy(table);
+      const keys = links.map(({ key }) => key).filter(({ isOfSome, isClosure }) => !isOfSome && !isClosure);
+      if (keys.length < 2) return [];
+      const isScanned = !listing && owners.length > 0 && owners.every((key) => isOptional(key, owners));
+      const isChosen = entryFor(table, foreignKeys.parents, input) !== undefined;
+      return { label: input.catalog.labelOf(table), keys, isScanned, isChosen };
+    })
+    .sort((a, b) => (a.label < b.label ? -1 : 1));
+  const [open, scanned] = [owned.filter(({ isChosen }) => !isChosen), owned.filter(({ isScanned }) => isScanned)];
+  return [...(open.length > 0 ? [severalOwners(open)] : []), ...(scanned.length > 0 ? [scannedWhole(scanned)] : [])];
+}

@@ -1,0 +1,158 @@
+import { configuredColumn, emptyTable, type Table } from '../../catalog/table';
+import { isExempt } from '../../pipeline/call';
+import { DataGuardError } from '../../support/data-guard.error';
+import { actorColumnsOf } from '../audit/audit.feature';
+import { entryFor } from '../row-filter/isolation-columns';
+import { unsafe } from '../row-filter/rewrite';
+import type { FilterInput, RowFilter } from '../row-filter/row-filter';
+import { shows } from './heirs';
+import { describeKey, hidesKeys, type Key, type Keys, keysNotKnown } from './keys';
+
+export interface Ownership {
+  readonly keys: readonly Key[];
+  /** Set where it cannot be told which keys own. */
+  readonly doubt?: () => DataGuardError;
+}
+
+/** The keys that may own. A root has the policy's column. */
+export interface Candidates extends Ownership {
+  readonly isRoot?: boolean;
+}
+
+const NONE: Ownership = { keys: [] };
+
+export const isToItself = ({ table, parent }: Key): boolean => parent !== undefined && shows(parent, table);
+
+export function isToShared({ table, parent, parentName: name }: Key, { call, catalog }: FilterInput): boolean {
+  return isExempt(
+    parent ?? emptyTable({ schema: table.schema, name }, false),
+    call.settings.sharedTables,
+    call,
+    catalog,
+  );
+}
+
+/** A key that is listed whole, or else one that has a listed column. */
+function picked(table: Table, keys: readonly Key[], names: readonly string[]): Ownership {
+  const columns = names.map((name) => configuredColumn(table, name));
+  const whole = keys.filter((key) => key.columns.every((column) => columns.includes(column)));
+  const byColumn = columns.map((column) =>
+    [whole, keys]
+      .map((list) => list.filter((key) => key.columns.some((each) => each === column)))
+      .find((list) => list.length > 0),
+  );
+  const stray = names.find((_name, at) => !byColumn[at]);
+  if (stray === undefined) return { keys: keys.filter((key) => byColumn.some((list) => list?.includes(key))) };
+  const message = `Option foreignKeys.parents names "${stray}" for "${table.name}", which has no key to another table in that column. Correct it, or add the constraint or the relation.`;
+  return { keys: [], doubt: () => new DataGuardError('INVALID_OPTION', message) };
+}
+
+/** Tells which keys of a table lead to one that has the column of one policy. */
+export class Owners {
+  private readonly candidates = new Map<Table, Candidates>();
+  private readonly distances = new Map<Table, number>();
+  private readonly owners = new Map<Table, Ownership>();
+
+  constructor(
+    readonly policy: RowFilter,
+    readonly name: string,
+    private readonly keys: Keys,
+    protected readonly input: FilterInput,
+  ) {}
+
+  hasColumn(table: Table): boolean {
+    return this.candidatesOf(table).isRoot === true;
+  }
+
+  of(table: Table): Ownership {
+    const ownership = this.owners.get(table) ?? this.choose(table);
+    this.owners.set(table, ownership);
+    return ownership;
+  }
+
+  /** The fewest steps to a table with the column. What is not known may be such a table. */
+  distanceOf(start: Table | undefined): number {
+    if (!start) return 0;
+    const known = this.distances.get(start);
+    if (known !== undefined) return known;
+    const isEnd = (table: Table | undefined): boolean => {
+      const candidates = table && this.candidatesOf(table);
+      return !candidates || candidates.isRoot || candidates.doubt !== undefined;
+    };
+    let distance = Infinity;
+    for (const [table, steps] of this.ancestorsOf(start, () => true)) {
+      if (!isEnd(table)) continue;
+      distance = steps;
+      break;
+    }
+    this.distances.set(start, distance);
+    return distance;
+  }
+
+  private choose(table: Table): Ownership {
+    const candidates = this.candidatesOf(table);
+    if (candidates.doubt) return candidates;
+    const leading = candidates.keys.filter((key) => this.distanceOf(key.parent) < Infinity && !this.closesCycle(key));
+    const keys = leading.filter((key) => !key.isPolymorphic);
+    const unknown = keys.find((key) => !key.parent);
+    if (unknown) return { keys: [], doubt: () => keysNotKnown(table, unknown) };
+    if (keys.length > 0 || leading.length === 0) return { keys };
+    const problem = `its only owning key ${describeKey(leading[0])} points at one of several tables`;
+    return { keys, doubt: () => unsafe(table, problem, 'Give it the isolation column, or a key for each table') };
+  }
+
+  /** Within a cycle, the keys towards the column own. So does a NOT NULL one, unless it makes a cycle with such keys. */
+  private closesCycle(key: Key): boolean {
+    const isNearer = ({ table, parent }: Key): boolean => this.distanceOf(parent) < this.distanceOf(table);
+    const isRequired = ({ columns }: Key): boolean => columns.every(({ nullable }) => !nullable);
+    if (isNearer(key)) return false;
+    const follows = isRequired(key) ? (each: Key) => isNearer(each) || isRequired(each) : () => true;
+    for (const [table] of this.ancestorsOf(key.parent, follows)) if (table === key.table) return true;
+    return false;
+  }
+
+  /** The table and all that its keys lead to, nearest first, with the steps to each. */
+  private *ancestorsOf(
+    start: Table | undefined,
+    follows: (key: Key) => boolean,
+  ): Generator<[Table | undefined, number]> {
+    const found = new Map([[start, 0]]);
+    for (const [table, steps] of found) {
+      yield [table, steps];
+      for (const key of table ? this.candidatesOf(table).keys : [])
+        if (!found.has(key.parent) && follows(key)) found.set(key.parent, steps + 1);
+    }
+  }
+
+  private candidatesOf(table: Table): Candidates {
+    const { call, catalog } = this.input;
+    const candidates =
+      this.candidates.get(table) ??
+      (isExempt(table, call.settings.sharedTables, call, catalog) ? NONE : this.findCandidates(table));
+    this.candidates.set(table, candidates);
+    return candidates;
+  }
+
+  protected findCandidates(table: Table): Candidates {
+    return this.policy.rulesFor(table, this.input).length > 0
+      ? { keys: [], isRoot: true }
+      : this.possibleOwnersOf(table);
+  }
+
+  protected listedFor(table: Table): readonly string[] | undefined {
+    return entryFor(table, this.input.call.settings.foreignKeys?.parents ?? {}, this.input);
+  }
+
+  protected possibleOwnersOf(table: Table): Ownership {
+    const { input } = this;
+    const { call } = input;
+    const listed = this.listedFor(table);
+    if (!listed && hidesKeys(table)) return { keys: [], doubt: () => keysNotKnown(table) };
+    const all = listed?.length === 0 ? [] : this.keys.of(table).filter((key) => !isToItself(key));
+    const actors = actorColumnsOf(call.settings).map((name) => configuredColumn(table, name));
+    const { keys, doubt } = listed
+      ? picked(table, all, listed)
+      : { keys: all.filter(({ columns }) => !columns.some((column) => actors.includes(column))) };
+    return { keys: keys.filter((key) => !isToShared(key, input)), doubt };
+  }
+}

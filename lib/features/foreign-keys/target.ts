@@ -1,0 +1,116 @@
+import { type Column, isOneOf, primaryKeyOf, type Table } from '../../catalog/table';
+import { exactPath, quoteName } from '../../sql/names';
+import type { Insert, Update } from '../../sql/structure';
+import { DataGuardError } from '../../support/data-guard.error';
+import { inList } from '../row-filter/in-list';
+import { Protection } from '../row-filter/protection';
+import type { Rewrite } from '../row-filter/rewrite';
+import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
+import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
+import type { Lineage } from './lineage';
+import { NewRows, savedRowsOf } from './new-rows';
+import { allOf, anyOf, ParentRows } from './parent-rows';
+
+/** What one key of one write may point at. */
+export interface Target {
+  readonly key: Key;
+  readonly access: Access;
+  readonly rows: ParentRows;
+  readonly newRows?: NewRows;
+  /** For the test that a new row's values are no hidden row's. */
+  readonly rowsForNew: ParentRows;
+  /** A hidden row with the same values would hide the written row, or may be the one that its constraint means. */
+  readonly mustBeSole: boolean;
+  readonly takesNull: boolean;
+  readonly violation: () => DataGuardError;
+}
+
+/** The database may put a number of its own in the place of NULL. */
+export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
+  identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
+
+export function rulesOfParent({ input }: Lineage, key: Key): readonly TableRule[] {
+  if (!key.parent) throw keysNotKnown(key.table, key);
+  const rules = new Protection(input.policies, input).rulesFor(key.parent, UNNAMED);
+  for (const { doubt } of rules) if (doubt) throw doubt();
+  return rules;
+}
+
+function filterOf(rules: readonly TableRule[]): Filter | undefined {
+  const filters = rules.flatMap(({ filter }) => filter ?? []);
+  return filters.length > 0
+    ? (qualifier, access) => allOf(filters.map((filter) => filter(qualifier, access)))
+    : undefined;
+}
+
+export interface Writing {
+  readonly rewrite: Rewrite;
+  readonly lineage: Lineage;
+  readonly write: Insert | Update;
+  readonly isChange: boolean;
+  /** Those of the written table's rules. */
+  readonly claims: readonly Bound[];
+}
+
+/** An insert writes to the table itself, and not to its heirs. */
+function forOwnRows(key: Key): Key {
+  const isBound = key.pins && key.isConstraint && key.table.hasHeirs && isOneOf(key.table, key.binds ?? []);
+  return isBound ? { ...key, pins: 'only' } : key;
+}
+
+const DEFERRED =
+  ' That key can be deferred, but the guard checks it with each statement and not at the commit: insert the parent first.';
+
+/** A caller may name its own department, or itself, in a scope's column, even if the scope hides that row. */
+function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
+  const filter = filterOf(rules);
+  const claim = claims.find(({ column }) => key.columns.includes(column));
+  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).includes('dataScope'));
+  if (!filter || !claim || !isNarrowed) return filter;
+  const { dialect } = lineage.input.catalog;
+  const column = quoteName(key.parentColumns[key.columns.indexOf(claim.column)].name, dialect);
+  const rest = filterOf(rulesOfParent(lineage.unnarrowed, key));
+  return (qualifier, access) => {
+    const isClaimed = inList(dialect, [`${qualifier}.${column}`], claim.ids);
+    return anyOf([filter(qualifier, access), allOf(rest ? [isClaimed, rest(qualifier, access)] : [isClaimed])]);
+  };
+}
+
+/** Undefined where no row of the parent is hidden. */
+export function targetOf(writing: Writing, given: Key, access: Access, owns: boolean): Target | undefined {
+  const { rewrite, lineage, write, isChange } = writing;
+  const key = write.type === 'insert' ? forOwnRows(given) : given;
+  const { input, names } = lineage;
+  const all = rulesOfParent(lineage, key);
+  const heritable = (): TableRule[] =>
+    rulesOfParent(lineage.unnarrowed, key).filter(({ policy }) =>
+      input.policies.some(({ heritage }) => heritage?.name === policy),
+    );
+  // A closure must link a node to all its ancestors, also those outside a data scope.
+  const filter = key.isClosure ? filterOf(heritable()) : orClaimed(writing, key, all);
+  const parent = key.parent as Table;
+  const consulted = filter
+    ? [...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] }]
+    : all.filter(({ lifted }) => lifted);
+  if (consulted.length > 0) rewrite.consulted.push({ table: parent, rules: consulted });
+  if (!filter) return undefined;
+  const rowsOf = (by: Filter | undefined): ParentRows => new ParentRows(input, key, by, access, rewrite.script);
+  const rows = rowsOf(filter);
+  return {
+    key,
+    access,
+    rows,
+    newRows: NewRows.of(rewrite, write, isChange, key, names.logicalNameOf(parent.name) ?? parent.name),
+    // A custom policy may hide a row that the save has just inserted.
+    rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(filterOf(heritable())) : rows,
+    mustBeSole: (owns || typeof key.pins === 'object') && isAmbiguous(key),
+    takesNull: isChange || !key.columns.some((column) => isNumbered(key.table, column)),
+    violation: () =>
+      new DataGuardError(
+        'REFERENCE_VIOLATION',
+        `A write would point ${describeKey(key)} of "${key.table.name}" at a row of "${parent.name}" that the caller ` +
+          'cannot see or may not use, so nothing was written. Give the id of one of its own rows.' +
+          (key.isDeferrable ? DEFERRED : ''),
+      ),
+  };
+}

@@ -1,0 +1,95 @@
+import type { Table } from '../../catalog/table';
+import { hasMethods, listOf } from '../../options/field';
+import type { Call } from '../../pipeline/call';
+import type { Lookup } from '../../pipeline/guard';
+import { fold, type Identifier } from '../../sql/names';
+import { contextOf } from '../guard-context';
+import { unsafe } from '../row-filter/rewrite';
+import { type FilterInput, inDoubt, type PolicyFeature, type RowFilter, type TableRule } from '../row-filter/row-filter';
+import { filterOf, lookupsIn } from './condition';
+import type { CustomPolicy } from './policies.api';
+import { policyWarningsOf } from './policy-mistakes';
+
+const options = {
+  policies: listOf<CustomPolicy>(
+    'objects with name, appliesTo(), where() and values()',
+    (item) => hasMethods(item, 'appliesTo', 'where', 'values') && typeof (item as CustomPolicy).name === 'string',
+  ),
+};
+
+declare module '../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function activePolicies(call: Call): CustomPolicy[] {
+  return call.settings.policies.filter((policy) => policy.when?.(contextOf(call)) ?? true);
+}
+
+/** A CTE of the caller's would answer in the place of a table that the condition reads. */
+function refuseCaptured(table: Table, lookups: readonly Lookup[], { script, catalog }: FilterInput): void {
+  const keyOf = (name: Identifier): string => fold(name, catalog.dialect.cteCase);
+  for (const path of lookups) {
+    if (path === 'unknown' || path.length > 1) continue;
+    if (script?.ctes.some(({ name }) => keyOf(name) === keyOf(path[0])) && catalog.suspect(path))
+      throw unsafe(table, `its policy reads "${path[0].text}", which is also the name of a CTE`, 'Rename the CTE');
+  }
+}
+
+/** Whether the name decides it: with the table's columns, or without any. */
+function goesByName(policy: CustomPolicy, name: string, columns: readonly string[]): boolean {
+  const applies = (table: Parameters<CustomPolicy['appliesTo']>[0]): boolean => {
+    try {
+      return policy.appliesTo(table);
+    } catch {
+      // It need not be ready for a table that does not exist.
+      return false;
+    }
+  };
+  return [columns, []].some((each) => applies({ name, columns: each }) && !applies({ name: '', columns: each }));
+}
+
+function rulesOf(policy: CustomPolicy, table: Table, input: FilterInput): TableRule[] {
+  const { call, catalog } = input;
+  const columns = table.columns.map((column) => column.name);
+  let wentByColumns = false;
+  const describe = (name: string): Parameters<CustomPolicy['appliesTo']>[0] => ({
+    name,
+    get columns() {
+      wentByColumns = true;
+      return [...columns];
+    },
+  });
+  // A partition goes with its table, and a physical table with its logical name.
+  const names = [table, ...table.ancestors].flatMap(({ name }) => [name, call.logicalNames?.get(name) ?? []].flat());
+  if (!names.some((name) => policy.appliesTo(describe(name))))
+    return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
+  const looksUp: Lookup[] = [];
+  const filter: TableRule['filter'] = (qualifier) => {
+    const condition = policy.where(qualifier);
+    const lookups = lookupsIn(condition, catalog.dialect);
+    refuseCaptured(table, lookups, input);
+    looksUp.push(...lookups);
+    return filterOf(policy, condition, catalog.dialect);
+  };
+  const namesTable = (): boolean => names.some((name) => goesByName(policy, name, columns));
+  return [{ policy: policy.name, filter, looksUp, namesTable }];
+}
+
+const policiesFilter: RowFilter = {
+  planKey(call) {
+    const { policies } = call.settings;
+    const active = activePolicies(call);
+    return active.length > 0 ? `C${active.map((policy) => policies.indexOf(policy)).join()}` : '';
+  },
+
+  isolating: (call) => activePolicies(call).map(({ name }) => name),
+
+  warningsFor: policyWarningsOf,
+
+  rulesFor: (table, input) => activePolicies(input.call).flatMap((policy) => rulesOf(policy, table, input)),
+};
+
+export const policies: PolicyFeature = {
+  options,
+  policy: ({ policies }) => (policies.length > 0 ? policiesFilter : undefined),
+};

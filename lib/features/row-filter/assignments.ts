@@ -1,0 +1,52 @@
+import type { Column } from '../../catalog/table';
+import { Closes } from '../../sql/edits';
+import type { Assignment, Assignments } from '../../sql/structure';
+import { Cell } from './cell';
+import { ComputedColumns } from './computed';
+import { type Rewrite, type RuledTable, unsafe } from './rewrite';
+import type { RowCheck } from './row-filter';
+import { stampChange } from './stamps';
+
+export interface Change {
+  readonly assignments: Assignments;
+  /** Those of the assignments that belong to this table. */
+  readonly own: readonly Assignment[];
+  readonly qualifier: string;
+  readonly isConflict: boolean;
+  readonly checks: readonly RowCheck[];
+}
+
+/** Applies a table's rules to the SET list of an UPDATE, or of an upsert's update branch. */
+export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable, change: Change): void {
+  const { assignments, own, qualifier, isConflict, checks } = change;
+  const cells = new Map<Column, Cell>();
+  const current = (column: Column): string => `${qualifier}.${rewrite.quote(column)}`;
+  const cellOf = (column: Column): Cell | undefined => {
+    const [assignment, repeat] = own.filter((each) => rewrite.catalog.isColumn(column, each.column));
+    if (cells.has(column) || !assignment) return cells.get(column);
+    if (repeat || !assignment.value) {
+      throw unsafe(table, `what "${column.name}" is set to cannot be checked`, 'Assign it once, and on its own');
+    }
+    cells.set(column, Cell.at(rewrite, assignment.value));
+    return cells.get(column);
+  };
+
+  for (const rule of rules) {
+    for (const stamp of rule.stamps ?? []) {
+      const mode = (isConflict ? stamp.onConflict : undefined) ?? stamp.onUpdate;
+      const cell =
+        mode === 'free' ? undefined : (cellOf(stamp.column) ?? (mode === 'overwrite' ? Cell.missing() : undefined));
+      if (!cell) continue;
+      cells.set(stamp.column, cell);
+      stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
+    }
+  }
+  new ComputedColumns(rewrite, { table, rules }, checks).check({ cellOf, current, qualifier });
+
+  for (const [column, cell] of cells) {
+    cell.commit(rewrite);
+    if (cell.span) continue;
+    const name = rewrite.dialect.joinedWrites ? current(column) : rewrite.quote(column);
+    rewrite.editor.close(assignments.span.to, Closes.list, `, ${name} = `, ...cell.sql);
+  }
+}

@@ -1,0 +1,98 @@
+import type { Sql } from '../../pipeline/guard';
+import { Closes, joinParts } from '../../sql/edits';
+import { type Leaf, leavesCalled } from '../../sql/references';
+import { exposedName } from '../../sql/sources';
+import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../sql/structure';
+import { only, type Span } from '../../sql/token';
+import { Enclosure } from './enclosure';
+import type { Rewrite } from './rewrite';
+
+/** Puts each table's filter where it is exactly as if the table had only its visible rows. */
+class FilterPlacement {
+  private enclosure?: Enclosure;
+
+  constructor(
+    private readonly rewrite: Rewrite,
+    private readonly block: Select | Update | Delete,
+    private readonly targets: ReadonlySet<TableRef>,
+  ) {}
+
+  run(): void {
+    const { block, rewrite } = this;
+    const pending = block.from ? this.visit(block.from) : [];
+    if (pending.length === 0) return;
+    if (block.type === 'select' && block.form === 'operand') {
+      const filter = this.conjunction(pending);
+      return rewrite.editor.replace(block.span, '(SELECT * FROM ', { copy: block.span }, ' WHERE ', ...filter, ')');
+    }
+    if (block.type === 'select' && block.form === 'table')
+      rewrite.editor.replace(only(block.span.from), 'SELECT * FROM');
+    addToWhere(rewrite, block, this.conjunction(pending));
+  }
+
+  /** Returns the tables whose filters can still move above this source. */
+  private visit(source: Source): TableRef[] {
+    switch (source.type) {
+      case 'derived':
+        return [];
+      case 'table':
+        if (!this.rewrite.isFiltered(source)) return [];
+        return source.columnAliases ? this.enclose([source]) : [source];
+      case 'bracketed': {
+        const inner = this.visit(source.inner);
+        return source.alias ? this.enclose(inner) : inner;
+      }
+      case 'join': {
+        const [left, right] = [this.visit(source.left), this.visit(source.right)];
+        if (source.side === 'full') return this.enclose([...left, ...right]);
+        if (source.leftMayBeNulled) return [...this.enclose(left), ...right];
+        if (source.side === 'inner') return (left.push(...right), left);
+        const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
+        if (!source.on) this.enclose(nullable);
+        else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
+        return preserved;
+      }
+    }
+  }
+
+  private conjunction(refs: readonly TableRef[]): Sql {
+    const filters = refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref)));
+    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+  }
+
+  /** `a.orders` and `b.orders` may stand side by side without aliases. */
+  private qualifierOf(ref: TableRef): string {
+    const name = exposedName(ref);
+    const isNamesake = (other: Leaf): boolean => other !== ref && other.type === 'table';
+    if (ref.alias || this.block.from === ref || !leavesCalled(this.block.from, name).some(isNamesake)) {
+      return this.rewrite.spelling(name);
+    }
+    const schema = this.rewrite.ruled.get(ref)?.table.schema ?? '';
+    return `${this.rewrite.quote({ name: schema })}.${this.rewrite.spelling(name)}`;
+  }
+
+  private enclose(refs: readonly TableRef[]): [] {
+    for (const ref of refs)
+      (this.enclosure ??= new Enclosure(this.rewrite, this.block)).enclose(
+        ref,
+        this.qualifierOf(ref),
+        this.targets.has(ref),
+      );
+    return [];
+  }
+}
+
+/** The filter goes first, so that the caller's expressions are less likely to run, and fail, on invisible rows. */
+function prefixCondition({ editor }: Rewrite, condition: Span, filter: Sql): void {
+  editor.open(condition.from, ...filter, ' AND (');
+  editor.close(condition.to, Closes.expression, ')');
+}
+
+function addToWhere(rewrite: Rewrite, { where, whereAt }: Filtered, filter: Sql): void {
+  if (where) prefixCondition(rewrite, where, filter);
+  else rewrite.editor.close(whereAt, Closes.where, ' WHERE ', ...filter);
+}
+
+export function placeFilters(rewrite: Rewrite, block: Select | Update | Delete, targets: readonly TableRef[]): void {
+  new FilterPlacement(rewrite, block, new Set(targets)).run();
+}

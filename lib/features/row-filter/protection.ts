@@ -1,0 +1,67 @@
+import { type Table, withParts } from '../../catalog/table';
+import { isExempt } from '../../pipeline/call';
+import type { TableRef } from '../../sql/structure';
+import { policiesOf, type FilterInput, type RowFilter, type Stamp, type TableRule } from './row-filter';
+
+const filtering = (rules: readonly TableRule[]): string[] =>
+  rules.filter((rule) => rule.filter ?? rule.doubt).flatMap(policiesOf);
+
+function isLeftToDatabase({ column: { expression, identity }, onInsert }: Stamp): boolean {
+  if (expression !== undefined) return true;
+  return onInsert === 'fill' ? identity !== undefined : onInsert === 'overwrite' && identity === 'always';
+}
+
+/** A column that the database fills is not written to. Where it isolates, it is checked instead. */
+function withoutGenerated(rule: TableRule): TableRule {
+  if (!rule.stamps?.some(isLeftToDatabase)) return rule;
+  const stamps = rule.stamps.filter((stamp) => !isLeftToDatabase(stamp));
+  const computed = rule.stamps.filter((stamp) => isLeftToDatabase(stamp) && stamp.onInsert === 'verify');
+  return { ...rule, stamps: stamps.length > 0 ? stamps : undefined, computed };
+}
+
+/** Answers what the policies, together, demand of a table in one call. */
+export class Protection {
+  readonly input: FilterInput;
+
+  constructor(
+    private readonly policies: readonly RowFilter[],
+    input: Omit<FilterInput, 'policies'>,
+  ) {
+    // The same object where it can be, as a policy may keep what it has worked out for one.
+    this.input = (input as FilterInput).policies === policies ? (input as FilterInput) : { ...input, policies };
+  }
+
+  get isolates(): boolean {
+    return this.policies.some((policy) => policy.isolating(this.input.call).length > 0);
+  }
+
+  isShared(table: Table): boolean {
+    const { call, catalog } = this.input;
+    return call.settings.sharedTables.length > 0 && isExempt(table, call.settings.sharedTables, call, catalog);
+  }
+
+  rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {
+    const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref)).map(withoutGenerated);
+    // Sharing lifts what a table would get by its columns and keys. It is still audited.
+    return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit' || rule.namesTable?.()) : rules;
+  }
+
+  /** The policies that filter the table, or might if all its columns were known. */
+  filtersOf(table: Table): string[] {
+    return filtering(this.rulesFor(table));
+  }
+
+  /** A policy that filters what the view shows, but cannot filter the view. */
+  evadedBy(view: Table, ref?: TableRef): string | undefined {
+    if ((view.shows.length + view.parts.length === 0 && !view.opaque) || !this.isolates || this.isShared(view))
+      return undefined;
+    const { call, catalog } = this.input;
+    const own = this.rulesFor(view, ref).flatMap(policiesOf);
+    const shown = call.settings.policies.length > 0 ? withParts(catalog.shownBy(view)) : catalog.shownBy(view);
+    // What cannot be read is taken to show any table, even one that this user cannot see.
+    const needed = shown.some((table) => table.opaque)
+      ? this.policies.flatMap((policy) => policy.isolating(call, ref))
+      : shown.flatMap((table) => filtering(this.rulesFor(table, ref)));
+    return needed.find((policy) => !own.includes(policy));
+  }
+}

@@ -1,0 +1,121 @@
+import type { Catalog } from '../../catalog/catalog';
+import type { Column, Table } from '../../catalog/table';
+import type { Call } from '../../pipeline/call';
+import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../pipeline/guard';
+import type { Dialect } from '../../sql/dialect';
+import { Editor, joinParts } from '../../sql/edits';
+import { mayMergeIntoSubquery } from '../../sql/merging';
+import { quoteName } from '../../sql/names';
+import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
+import { only, textOf } from '../../sql/token';
+import { DataGuardError } from '../../support/data-guard.error';
+import type { RowCheck, TableRule } from './row-filter';
+
+export interface RuledTable {
+  readonly table: Table;
+  readonly rules: readonly TableRule[];
+}
+
+export const ABORT_LABEL = /data_guard_abort_(\d+)/;
+
+/** The state of rewriting one statement. */
+export class Rewrite {
+  readonly script: Script;
+  readonly catalog: Catalog;
+  readonly call: Call;
+  readonly dialect: Dialect;
+  readonly editor: SqlEditor;
+  readonly checks: Check[] = [];
+  readonly probes: Probe[] = [];
+  /** The error that each abort in the SQL stands for. */
+  readonly aborts: (() => DataGuardError)[] = [];
+  /** It has an abort that is not known to hold under IGNORE. */
+  isStrict = false;
+  /** The tables that a check reads. */
+  readonly consulted: RuledTable[] = [];
+  private readonly shared = new Map<object, Sql[]>();
+
+  constructor(
+    input: PlanInput,
+    readonly ruled: ReadonlyMap<TableRef, RuledTable>,
+  ) {
+    this.script = input.script;
+    this.catalog = input.catalog;
+    this.call = input.call;
+    this.dialect = input.script.dialect;
+    this.editor = new Editor(input.script);
+  }
+
+  isFiltered(ref: TableRef): boolean {
+    return this.ruled.get(ref)?.rules.some((rule) => rule.filter) ?? false;
+  }
+
+  filterOf(ref: TableRef, qualifier: string, writing: boolean): Sql {
+    const filters: Sql[] = [];
+    for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
+      if (!filter) continue;
+      const sql = filter(qualifier, writing ? 'write' : 'read');
+      const hasSubquery = Boolean(reads?.length || looksUp?.length);
+      // As an operand, a subquery does not become a semijoin.
+      const isAtRisk = hasSubquery && this.dialect.losesMergedComparisons && mayMergeIntoSubquery(this.script, ref);
+      filters.push(isAtRisk ? ['(', ...sql, ') <> 0'] : sql);
+    }
+    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+  }
+
+  checksOf(ref: TableRef, write: Insert | Update, isChange: boolean): RowCheck[] {
+    return this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(this, write, isChange) ?? []) ?? [];
+  }
+
+  /** A name as the caller wrote it. */
+  spelling(name: Name): string {
+    const isString = this.script.tokens[name.at].type === 'string';
+    return isString ? quoteName(name.text, this.dialect) : textOf(this.script, only(name.at));
+  }
+
+  quote({ name }: Pick<Column, 'name'>): string {
+    return quoteName(name, this.dialect);
+  }
+
+  /** SQL in the column's type, where the database would otherwise have to guess it. */
+  typed(column: Column, sql: Sql): Sql {
+    return this.dialect.explicitCasts ? ['CAST(', ...sql, ` AS ${column.type})`] : sql;
+  }
+
+  bound(column: Column, value: Value): Sql {
+    return this.typed(column, [{ bind: value }]);
+  }
+
+  /** Builds SQL once for all rows, whose values then share parameters instead of adding some for each row. */
+  once(key: object, build: () => Sql[]): Sql[] {
+    const built = this.shared.get(key) ?? build();
+    this.shared.set(key, built);
+    return built;
+  }
+
+  /** `result` where the condition holds. Elsewhere the whole statement fails, and writes nothing. */
+  orAbort(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+    this.isStrict = true;
+    return this.orAbortInAnyMode(condition, result, error);
+  }
+
+  /** For a condition that still holds for what IGNORE makes of the result. The abort itself is never ignored. */
+  orAbortInAnyMode(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+    return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${this.abortFor(error)} THEN NULL END`];
+  }
+
+  /** The value, which is computed only once. Where it is NULL the whole statement fails. */
+  unlessNull(column: Column, sql: Sql, error: () => DataGuardError): Sql {
+    const never = this.typed(column, ['NULL']);
+    return ['COALESCE(', ...this.typed(column, sql), `, CASE WHEN ${this.abortFor(error)} THEN `, ...never, ' END)'];
+  }
+
+  private abortFor(error: () => DataGuardError): string {
+    if (!this.aborts.includes(error)) this.aborts.push(error);
+    return this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
+  }
+}
+
+export function unsafe(table: Pick<Table, 'name'>, problem: string, remedy: string): DataGuardError {
+  return new DataGuardError('UNSAFE_STATEMENT', `Table "${table.name}" is protected, and ${problem}. ${remedy}.`);
+}

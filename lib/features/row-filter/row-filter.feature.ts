@@ -1,0 +1,164 @@
+import { names } from '../../options/field';
+import type { Settings } from '../../options/schema';
+import type { Call } from '../../pipeline/call';
+import type { GuardEvent } from '../../pipeline/events';
+import type { Feature } from '../../pipeline/feature';
+import type { Contribution, Guard, PlanInput } from '../../pipeline/guard';
+import type { Path } from '../../sql/names';
+import { assignedTablesOf } from '../../sql/sources';
+import type { Select, Write } from '../../sql/structure';
+import { guardInsertedRows } from './insert';
+import { keepOutputNames } from './output-names';
+import { placeFilters } from './placement';
+import { Protection } from './protection';
+import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
+import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
+import { type MetTable, policiesOf, type PolicyFeature, type RowFilter } from './row-filter';
+import { errors } from './row-filter.api';
+import { mayBeTreeUpkeep } from './tree-upkeep';
+import { guardUpdate } from './update';
+import { guardConflicts } from './upsert';
+
+const options = { sharedTables: names() };
+
+declare module '../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function metTables({ script, catalog }: PlanInput, protection: Protection): MetTable[] {
+  const met: MetTable[] = [];
+  for (const ref of script.tables) {
+    const table = ref.isCte && !ref.mayBeTable ? undefined : catalog.find(ref.path);
+    if (!table) continue;
+    const evaded = protection.evadedBy(table, ref);
+    if (evaded) throw unsafeView(table.name, evaded);
+    const rules = protection.rulesFor(table, ref);
+    for (const { doubt } of rules) if (doubt) throw doubt();
+    if (ref.isCte && rules.some((rule) => rule.filter)) {
+      throw unsafe(table, 'inside a nested WITH the server may take the CTE of that name for it', 'Rename the CTE');
+    }
+    if (!ref.isCte) met.push({ table, ref, rules });
+  }
+  return met;
+}
+
+function warningsOf(met: readonly MetTable[], protection: Protection): GuardEvent[] {
+  const { input } = protection;
+  const all = input.policies.flatMap(({ warningOf }) =>
+    warningOf ? met.flatMap((each) => (protection.isShared(each.table) ? [] : (warningOf(each, input) ?? []))) : [],
+  );
+  return [...new Map(all.map((warning) => [warning.message, { ...warning, type: 'warning' as const }])).values()];
+}
+
+/** One for each policy that a decorator has lifted, with the tables that it would have filtered or checked. */
+function bypassesOf(tables: readonly RuledTable[]): GuardEvent[] {
+  const byPolicy = new Map<string, Set<string>>();
+  for (const { table, rules } of tables)
+    for (const { policy } of rules.filter(({ lifted }) => lifted))
+      byPolicy.set(policy, (byPolicy.get(policy) ?? new Set<string>()).add(table.name));
+  return [...byPolicy].map(([policy, names]) => ({ type: 'bypass', kind: `skip_${policy}`, tables: [...names] }));
+}
+
+function guardBlock(rewrite: Rewrite, block: Select | Write): void {
+  if (block.type === 'select') return placeFilters(rewrite, block, []);
+  if (block.type === 'delete') return placeFilters(rewrite, block, block.targets);
+  if (block.type === 'update') guardUpdate(rewrite, block);
+  else {
+    const ruled = rewrite.ruled.get(block.from);
+    if (!ruled) return;
+    guardConflicts(rewrite, block, ruled);
+    guardInsertedRows(rewrite, block, ruled);
+  }
+  refuseUnsafeModes(rewrite, block, rewrite.isStrict);
+}
+
+/** MySQL lets no trigger change a table that the statement reads. */
+const READ_BY_STATEMENT = /^Can't update table '(.+)' in stored function\/trigger/;
+
+function translator({ aborts }: Rewrite, reads: readonly Path[]): Contribution['translate'] {
+  if (aborts.length + reads.length === 0) return undefined;
+  return (error) => {
+    const { message = '' } = error as { message?: string };
+    const label = ABORT_LABEL.exec(message)?.[1];
+    if (label !== undefined) return aborts[Number(label)]?.();
+    const name = READ_BY_STATEMENT.exec(message)?.[1];
+    if (name === undefined || !reads.some((path) => path[path.length - 1].text === name)) return undefined;
+    const problem = 'a trigger changes it, which the server forbids while the guard reads it for a foreign key';
+    return unsafe({ name }, problem, 'Do that change in the application, or lift the rule for this write');
+  };
+}
+
+function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
+  const acted = new Set<string>();
+  for (const [ref, { rules }] of ruled) {
+    for (const rule of rules) {
+      if (rule.filter || (rule.stamps && assignedTablesOf(script).has(ref)))
+        for (const name of policiesOf(rule)) acted.add(name);
+      if (rule.reads ?? (rule.checkOf && consulted.length > 0)) acted.add('foreignKeys');
+    }
+  }
+  return [...acted];
+}
+
+const policiesBySettings = new WeakMap<Settings, readonly RowFilter[]>();
+
+export const filtersOn = (settings: Settings): readonly RowFilter[] => policiesBySettings.get(settings) as RowFilter[];
+
+/** The policies that hold in a call, of those that are on under its settings or under the given ones. */
+export function filtersFor(call: Call, settings = call.settings): RowFilter[] {
+  return filtersOn(settings).filter((policy) => policy.planKey(call) !== '');
+}
+
+function rowGuard(policies: readonly RowFilter[]): Guard {
+  return {
+    needsCatalog: true,
+
+    planKey(call) {
+      let planKey = '';
+      for (const policy of policies) planKey += policy.planKey(call);
+      if (planKey === '') return planKey;
+      return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
+    },
+
+    plan(input) {
+      const active = filtersFor(input.call);
+      for (const policy of active) policy.validate?.(input);
+      const protection = new Protection(active, input);
+      refuseUnreadable(input, protection);
+      const met = metTables(input, protection);
+      const warnings = warningsOf(met, protection);
+      const ruled = new Map(met.filter(({ rules }) => rules.length > 0).map((each) => [each.ref, each]));
+      if (ruled.size === 0) return warnings.length > 0 ? { events: warnings } : undefined;
+
+      const rewrite = new Rewrite(input, ruled);
+      for (const block of input.script.blocks) guardBlock(rewrite, block);
+      refuseUnfilterable(rewrite);
+      keepOutputNames(rewrite);
+      const tables = [...ruled.values(), ...rewrite.consulted];
+      const rules = tables.flatMap((table) => table.rules);
+      const reads = rules.flatMap((rule) => rule.reads ?? []);
+      return {
+        acted: policiesThatActed(rewrite),
+        events: [...bypassesOf(tables), ...warnings],
+        edits: rewrite.editor.edits,
+        checks: rewrite.checks,
+        probes: rewrite.probes,
+        prepare: rules.find((rule) => rule.prepare)?.prepare,
+        reads,
+        looksUp: rules.flatMap((rule) => rule.looksUp ?? []),
+        fits: rules.find((rule) => rule.fits)?.fits,
+        translate: translator(rewrite, reads),
+      };
+    },
+  };
+}
+
+/** The features, and after them the one mechanism that enforces their policies. */
+export function rows(...features: PolicyFeature[]): Feature[] {
+  const hooks: Feature['hooks'] = (settings, keep) => {
+    const policies = features.flatMap((feature) => feature.policy(settings, keep) ?? []);
+    policiesBySettings.set(settings, policies);
+    return policies.length > 0 ? { plan: rowGuard(policies) } : undefined;
+  };
+  return [...features, { options, errors, hooks }];
+}

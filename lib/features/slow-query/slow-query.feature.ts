@@ -1,0 +1,28 @@
+import { ThrottledLog } from '../../context/throttled-log';
+import { duration, flag } from '../../options/field';
+import { section, type Section } from '../../options/schema';
+import { type GuardEvent, troubleAt } from '../../pipeline/events';
+import type { Feature } from '../../pipeline/feature';
+import { declaredOr } from '../../pipeline/place';
+import { statementText } from '../query-log/statement-text';
+
+const options = { slowQuery: section('off', { thresholdMs: duration(1000), parameters: flag(false) }) };
+
+declare module '../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+function logIfSlow(event: GuardEvent, section: Section<'slowQuery'>, repeats: ThrottledLog): void {
+  if (event.type !== 'statement' || event.milliseconds < section.thresholdMs) return;
+  const { sending, milliseconds } = event;
+  const { call } = sending;
+  const text = statementText(sending, section.parameters ? (call.settings.queryLog?.redact ?? []) : undefined);
+  const place = troubleAt(call);
+  const line = `Slow query (${Math.round(milliseconds)} ms) by ${declaredOr(call, place)}: ${text} -- at ${place.text}`;
+  repeats.log('warn', line, place.text + text);
+}
+
+export const slowQuery: Feature = {
+  options,
+  hooks: ({ slowQuery: section }, keep) => section && { listen: (event) => logIfSlow(event, section, keep(ThrottledLog)) },
+};
