@@ -1,4 +1,5 @@
 import type { CatalogConfig } from './catalog/catalog.api';
+import type { PrincipalResolver } from './context/principal';
 import type { AuditConfig } from './features/audit/audit.api';
 import type { BudgetConfig } from './features/budget/budget.api';
 import type { CacheConfig } from './features/cache/cache.api';
@@ -17,7 +18,6 @@ import type { OptimisticLockConfig } from './features/optimistic-lock/optimistic
 import type { PaginationConfig } from './features/pagination/pagination.api';
 import type { CustomPolicy } from './features/policies/policies.api';
 import type { PreparedStatementsConfig } from './features/prepared-statements/prepared-statements.api';
-import type { PrincipalResolver } from './features/principal/principal.api';
 import type { QueryLogConfig } from './features/query-log/query-log.api';
 import type { ReportConfig } from './features/report/report.api';
 import type { ResultSizeConfig } from './features/result-size/result-size.api';

@@ -1,36 +1,34 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { DataSource } from 'typeorm';
-import { callerOf, type Rules } from './context/context';
+import { callerOf, RULES_FOR } from './context/context';
 import { currentContext } from './context/frames';
 import { activeGuards } from './context/presence';
 import { type Principal, type PrincipalInput, snapshot } from './context/principal';
 import { actingAs } from './context/run-as.decorator';
-import { ThrottledLog } from './context/throttled-log';
 import { withRules } from './context/with-rules';
 import type { DataGuardOptions } from './data-guard-options';
 import { FEATURES } from './features';
-import { warnOfClock } from './features/audit/typeorm/clock';
 import { cacheRule } from './features/cache/cache-query.decorator';
 import type { CacheOptions } from './features/cache/cache.api';
 import { Caching } from './features/cache/cache.feature';
 import type { Finding } from './features/findings/findings.api';
 import { Findings } from './features/findings/findings.feature';
+import { RoutedMetrics } from './features/metrics/nest/endpoint';
 import type { CursorPage, Page, UncountedPage } from './features/pagination/page';
 import { runPaged } from './features/pagination/paged-call';
 import { checkedPaginateOptions } from './features/pagination/pager';
 import type { PageQuery, PaginateOptions } from './features/pagination/pagination.api';
 import type { Recording } from './features/record/record.api';
 import { Recorder } from './features/record/record.feature';
-import { buildReport, type TableReport } from './features/report/report';
-import type { DataGuardReport, MetricsEndpoint } from './features/report/report.api';
-import { checkSpelling, checkTables, surveyCall, warningsOf } from './features/report/typeorm/table-checks';
+import type { DataGuardReport } from './features/report/report.api';
+import { checkChange, reportStepsOf, warningsOf } from './features/report/typeorm/table-checks';
 import { Warnings } from './features/warnings/warnings.feature';
 import { emit } from './pipeline/events';
+import type { Feature } from './pipeline/feature';
 import { Runtime } from './pipeline/runtime';
 import { finalText, listOfValues, type Sending } from './pipeline/statement';
 import { DataGuardError } from './support/data-guard.error';
 import { install } from './typeorm/install';
-import type { Source } from './typeorm/source';
+import { channelOf, type Source } from './typeorm/source';
 
 /** A statement as the guard would send it. */
 export interface Explanation {
@@ -41,8 +39,6 @@ export interface Explanation {
   /** The guards and policies that change or check the statement. */
   guards: string[];
 }
-
-const UNGUARDED: Rules = { unguarded: true, pager: undefined, cache: undefined };
 
 /** A read that gives a list, or a list and its count as `findAndCount()` does. */
 type ListRead<T> = () => Promise<T[] | [T[], number]>;
@@ -59,32 +55,31 @@ export class DataGuard {
   /** @internal */
   readonly runtime: Runtime;
   /** @internal */
-  metricsRoute?: { readonly path: string; readonly isOwn: boolean };
-  private readonly sources = new Set<Source>();
+  readonly sources = new Set<Source>();
 
-  constructor(options: DataGuardOptions = {}) {
-    this.runtime = new Runtime(FEATURES, options);
+  constructor(options?: DataGuardOptions);
+  /** @internal */
+  constructor(options: DataGuardOptions, features: readonly Feature[]);
+  constructor(options: DataGuardOptions = {}, features = FEATURES) {
+    this.runtime = new Runtime(features, options);
   }
 
   /** Guards a data source, before or after its `initialize()`. A second call changes nothing. `name` labels it in the report. */
   async attach(dataSource: DataSource, name?: string): Promise<DataSource> {
-    const source = install(dataSource);
-    if (source.runtime !== this.runtime) {
-      if (source.runtime && !source.runtime.isClosed) {
-        throw new DataGuardError(
-          'INVALID_OPTION',
-          'The data source has another DataGuard. Use that one, as by injecting it, or close() it first.',
-        );
-      }
-      source.join(this.runtime, this.sources);
+    const source = install(dataSource, this.runtime);
+    if (source.runtime !== this.runtime && !source.runtime.isClosed) {
+      throw new DataGuardError(
+        'INVALID_OPTION',
+        'The data source has another DataGuard. Use that one, as by injecting it, or close() it first.',
+      );
     }
-    this.sources.add(source);
+    source.join(this.runtime, this.sources);
     source.name = name ?? source.name;
     if (!source.catalog.isSurveyCurrent) await source.reload();
-    checkTables(source);
+    source.check();
     activeGuards.add(this.runtime);
-    await warnOfClock(source);
-    await this.runtime.keep(Caching).cache?.ready();
+    await source.started();
+    for (const { ready } of this.runtime.hooks) await ready?.();
     return dataSource;
   }
 
@@ -109,7 +104,7 @@ export class DataGuard {
     const { settings, listeners } = this.runtime;
     const { who, purpose } = currentContext();
     emit({ who, purpose, settings, listeners }, { type: 'bypass', kind: 'unguarded', tables: [], reason });
-    return withRules({ rules: { ...UNGUARDED, reason } }, true, work);
+    return withRules({ rules: { ...RULES_FOR.unguarded, reason } }, true, work);
   }
 
   /** Pages the first list read that `read` makes, by cursor. */
@@ -167,10 +162,7 @@ export class DataGuard {
 
   /** Changes options at once, key by key. If one value is bad, nothing changes. */
   configure(options: DataGuardOptions): void {
-    const { tenant, env } = this.runtime.intended;
-    this.runtime.configure(options, (next) => {
-      if (!isDeepStrictEqual([next.tenant, next.env], [tenant, env])) checkSpelling([...this.sources], next);
-    });
+    this.runtime.configure(options, (next) => checkChange([...this.sources], this.runtime, next));
   }
 
   /**
@@ -180,7 +172,7 @@ export class DataGuard {
   explain(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Explanation {
     const source = this.sourceOf(dataSource);
     const call = source.call();
-    const channel = source.channelOf(source.dataSource.driver.createQueryRunner('master'));
+    const channel = channelOf(source.dataSource.driver.createQueryRunner('master'));
     const { wasSurveyed, asLastRead } = source.catalog;
     const prepared = wasSurveyed ? call.runner.prepare({ sql, parameters, call, channel }, asLastRead) : undefined;
     if (prepared && !(prepared instanceof Promise)) return explanationOf(prepared);
@@ -206,59 +198,23 @@ export class DataGuard {
 
   /** What is protected and what is not, for each initialised data source. */
   report(): DataGuardReport[] {
-    const metrics = this.metricsEndpoint;
-    return this.surveyed.map((source) => {
-      const warnings = [...warningsOf(source), ...this.runtime.keep(Warnings).list()].map(
-        ({ kind, tables, message }) => ({ kind, tables: [...tables], message }),
-      );
-      const steps = this.reportStepsOf(source);
-      for (let step = steps.next(); ; step = steps.next())
-        if (step.done) return { ...step.value, warnings, ...(metrics && { metrics }) };
-    });
-  }
-
-  /** @internal */
-  checkTables(): void {
-    for (const source of this.sources) checkTables(source, true);
-  }
-
-  /** @internal */
-  get metricsEndpoint(): MetricsEndpoint | undefined {
-    const [route, { metrics }] = [this.metricsRoute, this.runtime.settings];
-    if (!route || !metrics) return undefined;
-    return {
-      path: route.path,
-      servedBy: route.isOwn ? 'guard' : 'application',
-      isOpen: !(route.isOwn && metrics.token),
-    };
-  }
-
-  /** @internal */
-  hasTable(name: string): boolean {
-    return [...this.sources].some((source) => source.has(name));
-  }
-
-  /** @internal */
-  reportSteps(): Generator<void, TableReport>[] {
-    return this.surveyed.map((source) => this.reportStepsOf(source));
+    const metrics = this.runtime.keep(RoutedMetrics).endpointIn(this.runtime.settings);
+    return [...this.sources]
+      .filter(({ catalog }) => catalog.wasSurveyed)
+      .map((source) => {
+        const warnings = [...warningsOf(source), ...this.runtime.keep(Warnings).list()].map(
+          ({ kind, tables, message }) => ({ kind, tables: [...tables], message }),
+        );
+        const steps = reportStepsOf(source);
+        for (let step = steps.next(); ; step = steps.next())
+          if (step.done) return { ...step.value, warnings, ...(metrics && { metrics }) };
+      });
   }
 
   /** Closes the cache's connection, and logs the counts of repeats. The data sources stay guarded, and another guard may take them over. */
   close(): void {
-    this.runtime.isClosed = true;
     activeGuards.delete(this.runtime);
-    this.runtime.keep(ThrottledLog).flush();
-    this.runtime.keep(Caching).cache?.close();
-  }
-
-  private get surveyed(): Source[] {
-    return [...this.sources].filter(({ catalog }) => catalog.wasSurveyed);
-  }
-
-  private reportStepsOf(source: Source): Generator<void, TableReport> {
-    return source.catalog.asLastRead.consult((catalog) =>
-      buildReport(source.name, source.catalog.tables(), catalog, this.runtime.schema, surveyCall(source)),
-    );
+    this.runtime.close();
   }
 
   private sourceOf(dataSource: DataSource | undefined): Source {

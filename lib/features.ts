@@ -1,7 +1,7 @@
+import { RULES_FOR } from './context/context';
 import { audit } from './features/audit/audit.feature';
 import { budget } from './features/budget/budget.feature';
 import { cache } from './features/cache/cache.feature';
-import { catalog } from './features/catalog/catalog.feature';
 import { dataScope } from './features/data-scope/data-scope.feature';
 import { env } from './features/env/env.feature';
 import { findings } from './features/findings/findings.feature';
@@ -19,12 +19,11 @@ import { optimisticLock } from './features/optimistic-lock/optimistic-lock.featu
 import { pagination } from './features/pagination/pagination.feature';
 import { policies } from './features/policies/policies.feature';
 import { preparedStatements } from './features/prepared-statements/prepared-statements.feature';
-import { principal } from './features/principal/principal.feature';
 import { queryLog } from './features/query-log/query-log.feature';
 import { record } from './features/record/record.feature';
 import { report } from './features/report/report.feature';
 import { resultSize } from './features/result-size/result-size.feature';
-import { rows } from './features/row-filter/row-filter.feature';
+import { rowFilters } from './features/row-filter/row-filter.feature';
 import { slowQuery } from './features/slow-query/slow-query.feature';
 import { tableNames } from './features/table-names/table-names.feature';
 import { tenant } from './features/tenant/tenant.feature';
@@ -36,10 +35,6 @@ import { ERROR_STATUS } from './support/data-guard.error';
 
 /** Every feature, in the order in which a statement meets them. */
 export const FEATURES: readonly Feature[] = [
-  // Ahead of the pipeline: in Nest, in TypeORM's builders, and in the catalog.
-  principal,
-  optimisticLock,
-  catalog,
   // Around the statement.
   interceptors,
   pagination,
@@ -48,7 +43,15 @@ export const FEATURES: readonly Feature[] = [
   tableNames,
   fullTableWrites,
   lint,
-  ...rows(tenant, env, dataScope, policies, audit, foreignKeys),
+  rowFilters,
+  // Row filters, and what lies between them around a save.
+  tenant,
+  env,
+  dataScope,
+  policies,
+  audit,
+  optimisticLock,
+  foreignKeys,
   // In the plan, and around the sending.
   limit,
   cache,
@@ -59,6 +62,7 @@ export const FEATURES: readonly Feature[] = [
   timeout,
   marking,
   // Listening.
+  report,
   metrics,
   logs,
   findings,
@@ -67,7 +71,10 @@ export const FEATURES: readonly Feature[] = [
   queryLog,
   record,
   onEvent,
-  report,
 ];
 
-for (const { errors } of FEATURES) Object.assign(ERROR_STATUS, errors);
+for (const { errors, rulesFor = {} } of FEATURES) {
+  Object.assign(ERROR_STATUS, errors);
+  for (const [where, rules] of Object.entries(rulesFor))
+    Object.assign(RULES_FOR[where as keyof typeof RULES_FOR], rules);
+}

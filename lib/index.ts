@@ -66,10 +66,5 @@ export type { ObservableGuard } from './features/observe/observe.api';
 export type { DataGuardEvent } from './features/on-event/on-event.api';
 export type { QueryLogConfig } from './features/query-log/query-log.api';
 export type { RecordedStatement, Recording } from './features/record/record.api';
-export type {
-  DataGuardReport,
-  MetricsEndpoint,
-  ReportConfig,
-  SetupWarning,
-} from './features/report/report.api';
+export type { DataGuardReport, MetricsEndpoint, ReportConfig, SetupWarning } from './features/report/report.api';
 export type { SlowQueryConfig } from './features/slow-query/slow-query.api';

@@ -60,6 +60,20 @@ export interface Rules {
   readonly reason?: string;
 }
 
+/** What becomes of the rules where code changes hands. The list of features adds what each says of its own. */
+export const RULES_FOR = {
+  /** `unguarded()`, and TypeORM's schema work. */
+  unguarded: { unguarded: true } as Rules,
+  /** `runAs()`. Isolation holds again for a new principal, whatever its caller had lifted. */
+  principal: { unguarded: undefined } as Rules,
+  /** A listener or an interceptor, whose queries are not the one that its caller has asked for. */
+  callback: {} as Rules,
+  /** A read that the guard needs whole and fresh, to judge the caller's statement. */
+  helper: {} as Rules,
+  /** SQL that TypeORM or a feature has written, and that the caller cannot change. */
+  generated: {} as Rules,
+};
+
 /** Where the application called the ORM. */
 export interface CallSite {
   /** How many more calls like it are to be traced. */
@@ -106,18 +120,6 @@ export interface Patch extends Partial<Context> {
   /** In place of `rules`, for one that adds to the caller's. The caller may be another when a generator goes on. */
   readonly adding?: (outer: Rules) => Rules;
 }
-
-/** For the application's callbacks, which may be called in the middle of the ORM's own work. */
-export const APPLICATION: Purpose = {
-  origin: undefined,
-  lookup: false,
-  isBuiltWrite: false,
-  mayBeUpkeep: false,
-  callSite: undefined,
-  isPart: false,
-  isSubscriber: false,
-  now: undefined,
-};
 
 export function callerOf({ methods, request }: Who): string {
   return methods?.at(-1) ?? (request ? `${request.controller}.${request.handler}` : 'unknown');

@@ -1,5 +1,6 @@
 import 'reflect-metadata';
 import { DataGuardError } from '../support/data-guard.error';
+import { namedLike } from '../support/wrap';
 import type { Patch, Rules } from './context';
 import { currentContext } from './frames';
 import { withRules } from './with-rules';
@@ -27,7 +28,7 @@ interface Decoration {
   readonly annotate?: (prototype: object, key: string | symbol, descriptor: PropertyDescriptor) => void;
 }
 
-function wrap(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
+function decorated(original: Method, name: string, { around }: Decoration, inherited: boolean): Method {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const { methods = [], instance } = currentContext().who;
     // A repository's method that calls its inherited find() keeps its own rules, not the class's.
@@ -39,11 +40,7 @@ function wrap(original: Method, name: string, { around }: Decoration, inherited:
       );
     return around({ name, instance: this, args, proceed });
   }
-  // Nest keeps routes, guards and pipes on the function itself.
-  for (const key of Reflect.getOwnMetadataKeys(original)) {
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
-  }
-  return Object.defineProperties(wrapper, { name: { value: original.name }, length: { value: original.length } });
+  return namedLike(original, wrapper);
 }
 
 /** Those of a class, the inherited ones too. */
@@ -70,7 +67,7 @@ function decorateClass(target: { name: string; prototype: object }, decoration: 
   for (const { key, method, descriptor, isOwn } of methodsOf(target).filter(
     ({ method }) => decoration.selects?.(method, target) ?? true,
   )) {
-    descriptor.value = wrap(method, `${target.name}.${key}`, decoration, !isOwn && !decoration.actsOnInherited);
+    descriptor.value = decorated(method, `${target.name}.${key}`, decoration, !isOwn && !decoration.actsOnInherited);
     decoration.annotate?.(prototype, key, descriptor);
     Object.defineProperty(prototype, key, descriptor);
   }
@@ -83,7 +80,7 @@ export function createDecorator(decoration: Decoration): GuardDecorator {
     if (typeof descriptor?.value !== 'function') {
       throw new DataGuardError('INVALID_OPTION', `${name} is not a method. Put the decorator on a method or a class.`);
     }
-    descriptor.value = wrap(descriptor.value as Method, name, decoration, false);
+    descriptor.value = decorated(descriptor.value as Method, name, decoration, false);
     decoration.annotate?.(target, key, descriptor);
   };
 }

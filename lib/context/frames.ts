@@ -1,6 +1,7 @@
 import { ClsServiceManager } from 'nestjs-cls';
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
-import { APPLICATION, type Context, type IncomingRequest, type Patch, type Purpose, type Rules, type Who } from './context';
+import { isThenable } from '../support/async';
+import type { Context, IncomingRequest, Patch, Purpose, Rules, Who } from './context';
 
 const NOTHING = {};
 
@@ -76,7 +77,17 @@ const frames = new AsyncLocalStorage<Frame | RequestScope>();
 const cls = ClsServiceManager.getClsService<Record<symbol, Deposit | undefined>>();
 const REQUEST = Symbol('nestjs-data-guard');
 const ROOT = new Frame(undefined, {}, false);
-const AS_APPLICATION: Patch = { purpose: APPLICATION };
+/** The application's callbacks may be called in the middle of the ORM's own work. */
+const APPLICATION: Purpose = {
+  origin: undefined,
+  lookup: false,
+  isBuiltWrite: false,
+  mayBeUpkeep: false,
+  callSite: undefined,
+  isPart: false,
+  isSubscriber: false,
+  now: undefined,
+};
 const NEVER = (): boolean => false;
 const SHARED: Deposit = { frame: ROOT, isOver: NEVER };
 const noContext = new AsyncResource('nestjs-data-guard');
@@ -109,7 +120,7 @@ export function enter<T>(frame: Frame, work: () => T): T {
   return frames.run(frame, work);
 }
 
-/** For TypeORM's own work. What it calls of the application's must get a `callbackFrame`. */
+/** For TypeORM's own work. What it calls of the application's must go through `asApplication`. */
 export function within<T>(patch: Patch, work: () => T): T {
   return frames.run(new Frame(currentFrame(), patch, false), work);
 }
@@ -119,23 +130,29 @@ export function goOnWith(patch: Patch): void {
   frames.enterWith(new Frame(currentFrame(), patch, false));
 }
 
-/** For a callback of the application's. The patch ends with it, and work that it leaves for later is no part of the ORM's. */
-export function callbackFrame(patch: Patch, beyond: Patch = AS_APPLICATION): Frame {
-  return new Frame(new Frame(currentFrame(), beyond, false), patch, true);
-}
-
-/** Runs async work in a frame that ends with it. */
-export async function lasting<T>(frame: Frame, work: () => Promise<T>): Promise<T> {
+/** Runs work in a frame that ends with it, or with its promise. */
+function lasting<T>(frame: Frame, work: () => T): T {
+  let result: T | undefined;
   try {
-    return await frames.run(frame, work);
+    result = frames.run(frame, work);
+    return isThenable(result) ? (Promise.resolve(result).finally(() => frame.end()) as T) : result;
   } finally {
-    frame.end();
+    if (!isThenable(result)) frame.end();
   }
 }
 
 /** For the library's own async work, whose rules end with it. */
-export function during<T>(patch: Patch, work: () => Promise<T>): Promise<T> {
+export function during<T>(patch: Patch, work: () => T): T {
   return lasting(new Frame(currentFrame(), patch, true), work);
+}
+
+/**
+ * Runs a callback of the application's. The patch ends with it. Work that it leaves for later is no part of the ORM's,
+ * and has no more than `beyond`.
+ */
+export function asApplication<T>(patch: Patch, work: () => T, { rules, purpose }: Patch = NOTHING): T {
+  const later = new Frame(currentFrame(), { rules, purpose: laidOver(APPLICATION, purpose) }, false);
+  return lasting(new Frame(later, patch, true), work);
 }
 
 export function enterIncoming<T>(incoming: IncomingRequest, work: () => T): T {

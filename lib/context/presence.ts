@@ -1,4 +1,4 @@
-import { log } from '../support/log';
+import { processLog } from './throttled-log';
 
 /** Counts the guards of this process that have a data source and are not closed, and keeps none of them alive. */
 export const activeGuards = {
@@ -13,14 +13,10 @@ export const activeGuards = {
   },
 };
 
-const warned = new Set<string>();
-
 /** For a decorator that isolates: without a guard its method would silently return every row. */
 export function warnIfUnguarded(decorator: string, method: string): void {
-  if (activeGuards.size > 0 || warned.has(decorator + method)) return;
-  warned.add(decorator + method);
-  log(
-    'warn',
+  if (activeGuards.size > 0) return;
+  processLog.warnOnce(
     `${method} has ${decorator}, but no data source is guarded, so it isolates nothing. ` +
       'Import DataGuardModule.forRoot(), or call guard.attach().',
   );

@@ -1,3 +1,4 @@
+import type { ExecutionContext } from '@nestjs/common';
 /** The id of a tenant, a user or a department. It is converted to its column's type. */
 export type Id = string | number | bigint;
 
@@ -27,6 +28,12 @@ export interface PrincipalInput extends Omit<Principal, 'userId' | 'tenantId' | 
   /** Further tenants whose rows it reads, and never writes. */
   readTenantIds?: readonly (Id | Uint8Array)[];
 }
+
+/** Gives the principal of a request, after Nest's guards have run. `outer` is that of a `runAs()` in its middleware. */
+export type PrincipalResolver = (
+  context: ExecutionContext,
+  outer: Principal | undefined,
+) => PrincipalInput | null | undefined | Promise<PrincipalInput | null | undefined>;
 
 /** What callbacks and interceptors are told about the current call. */
 export interface GuardContext {

@@ -1,9 +1,9 @@
+import { isThenable } from '../support/async';
 import { DataGuardError } from '../support/data-guard.error';
-import type { Patch, Rules } from './context';
+import { type Patch, type Rules, RULES_FOR } from './context';
 import { createDecorator, type GuardDecorator, isLifecycleHook, type Method, methodsOf } from './decorator';
 import { warnIfUnguarded } from './presence';
 import { type PrincipalInput, snapshot } from './principal';
-import { isThenable } from './with-rules';
 
 /** A principal, or none. */
 type Given = PrincipalInput | null | undefined;
@@ -28,11 +28,10 @@ function selects(method: Method, owner: { prototype: object }): boolean {
   return (hasHandlers ? isHandler(method) : isCandidate(method)) && !Reflect.hasMetadata(HAS_OWN, method);
 }
 
-/** Isolation holds again for a new principal, whatever its caller had lifted. */
 export function actingAs(principal: Given): Patch & { rules: Rules } {
   return {
     who: { principal: snapshot(principal), task: {} },
-    rules: { skipTenant: undefined, unguarded: undefined },
+    rules: RULES_FOR.principal,
     purpose: { silent: undefined },
   };
 }

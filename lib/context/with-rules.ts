@@ -2,13 +2,10 @@ import { StreamableFile } from '@nestjs/common';
 import { AsyncResource } from 'node:async_hooks';
 import { Duplex, Readable } from 'node:stream';
 import { isObservable, Observable } from 'rxjs';
+import { isThenable } from '../support/async';
 import type { Patch } from './context';
 import { currentFrame, enter, Frame } from './frames';
 import { isAsyncIterable, iteratedIn, subscribedIn } from './subscriptions';
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
-}
 
 /** Code that runs later gets a frame of its own, under whoever asks for it if that is anyone. */
 function reopen(frame: Frame): Frame {

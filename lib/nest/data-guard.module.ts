@@ -1,8 +1,16 @@
-import { ConfigurableModuleBuilder, type DynamicModule, type FactoryProvider, Module, type ModuleMetadata, type Type } from '@nestjs/common';
+import {
+  ConfigurableModuleBuilder,
+  type DynamicModule,
+  type FactoryProvider,
+  Module,
+  type ModuleMetadata,
+  type Type,
+} from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { DataGuard } from '../data-guard';
 import type { DataGuardOptions } from '../data-guard-options';
-import { createMetricsController } from '../features/metrics/nest/endpoint';
+import { FEATURES } from '../features';
+import { Runtime } from '../pipeline/runtime';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
 import { PrincipalInterceptor } from './principal.interceptor';
@@ -49,12 +57,12 @@ export class DataGuardModule {
     const { imports = [], providers = [] } = Options.registerAsync(
       options as Parameters<typeof Options.registerAsync>[0],
     );
-    const metricsController = createMetricsController();
+    const hooks = FEATURES.flatMap((feature) => feature.nest?.() ?? []);
     return {
       module: DataGuardModule,
       global: true,
       imports: [...imports, RouteScopeModule],
-      controllers: [metricsController],
+      controllers: hooks.flatMap(({ controller }) => controller ?? []),
       providers: [
         ...providers,
         {
@@ -62,11 +70,12 @@ export class DataGuardModule {
           inject: [MODULE_OPTIONS_TOKEN],
           useFactory: (resolved: DataGuardOptions) => new DataGuard(resolved),
         },
+        { provide: Runtime, inject: [DataGuard], useFactory: (guard: DataGuard) => guard.runtime },
         {
           provide: Lifecycle,
           inject: [DataGuard, ModulesContainer, ModuleRef, HttpAdapterHost],
-          useFactory: (...parts: ConstructorParameters<typeof Lifecycle>) =>
-            new Lifecycle(...parts).start(metricsController),
+          useFactory: (...parts: [DataGuard, ModulesContainer, ModuleRef, HttpAdapterHost]) =>
+            new Lifecycle(hooks, ...parts).start(),
         },
         { provide: APP_INTERCEPTOR, useClass: PrincipalInterceptor },
         { provide: APP_FILTER, useClass: DataGuardExceptionFilter },

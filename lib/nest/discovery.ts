@@ -1,6 +1,8 @@
-import { Inject, type InjectionToken, Optional, Scope } from '@nestjs/common';
+import { Inject, type InjectionToken, Optional, Scope, type Type } from '@nestjs/common';
 import { ModuleRef, type ModulesContainer } from '@nestjs/core';
 import { DataSource } from 'typeorm';
+import { methodsOf } from '../context/decorator';
+import type { Handler } from '../features/nest-hooks';
 
 const DATA_SOURCE = Symbol.for('DataSource');
 
@@ -78,7 +80,6 @@ function dataSourceProviders(modules: ModulesContainer, onDemand: boolean): Prov
     .filter((provider) => isMadeOnDemand(provider, providers) === onDemand);
 }
 
-/** The names of the providers that make a data source for each request, or for each of their users. */
 export function dataSourcesOnDemand(modules: ModulesContainer): string[] {
   return dataSourceProviders(modules, true).map(({ token }) => nameOf(token));
 }
@@ -94,4 +95,15 @@ export async function awaitDataSources(modules: ModulesContainer, moduleRef: Mod
     const own = host?.providers.get(ModuleRef)?.instance as ModuleRef;
     await (onDemand.has(token) ? own : moduleRef).create(Dependent);
   }
+}
+
+export function handlersOf(modules: ModulesContainer): Handler[] {
+  const controllers = [...modules.values()].flatMap((module) =>
+    [...module.controllers.values()].map(({ metatype }) => metatype as Type),
+  );
+  return controllers.flatMap((controller) =>
+    methodsOf(controller).flatMap(({ key, method }) =>
+      Reflect.hasMetadata('path', method) ? { controller, key, method } : [],
+    ),
+  );
 }

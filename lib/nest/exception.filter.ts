@@ -3,9 +3,7 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { throwError } from 'rxjs';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
-import { ThrottledLog } from '../context/throttled-log';
 import { DataGuard } from '../data-guard';
-import { logRefusal } from '../features/logs/logs.feature';
 import { placeOf } from '../pipeline/place';
 import { DataGuardError, safeMessageOf } from '../support/data-guard.error';
 
@@ -13,7 +11,7 @@ import { DataGuardError, safeMessageOf } from '../support/data-guard.error';
 export function logIfUnreported(guard: DataGuard, error: DataGuardError, context: Context): void {
   if (error.place !== undefined) return;
   const { caller, text } = placeOf(context);
-  logRefusal(guard.runtime.keep(ThrottledLog), error.locate(caller, text));
+  guard.runtime.log.refusal(error.locate(caller, text));
 }
 
 @Catch(DataGuardError)

@@ -1,17 +1,5 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { Principal } from '../context/principal';
-
-/** What Express and Fastify requests have. */
-export interface HttpRequest {
-  user?: Principal;
-  id?: unknown;
-  method?: string;
-  headers?: Record<string, unknown>;
-  query?: Record<string, unknown>;
-  route?: { path?: unknown };
-  routeOptions?: { url?: string };
-  res?: unknown;
-}
+import type { HttpRequest } from '../features/nest-hooks';
 
 export function requestOf(context: ExecutionContext): HttpRequest | undefined {
   if (context.getType() === 'http') return context.switchToHttp().getRequest<HttpRequest>();

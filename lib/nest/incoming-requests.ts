@@ -1,26 +1,11 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { IncomingRequest } from '../context/context';
 import { enterIncoming, Frame, outerFrameOf } from '../context/frames';
-
-type Method = (this: unknown, ...args: unknown[]) => unknown;
+import { wrap } from '../support/wrap';
 
 const byRequest = new WeakMap<object, IncomingRequest>();
 
-function wrap(target: unknown, name: string, around: (proceed: () => unknown, args: unknown[]) => unknown): boolean {
-  const methods = target as Record<string, Method | undefined> | undefined;
-  if (typeof methods?.[name] !== 'function') return false;
-  const own = Object.hasOwn(methods, name) ? methods[name] : undefined;
-  methods[name] = function (...args) {
-    // Tracing may patch the prototype later.
-    return around(
-      () => (own ?? (Object.getPrototypeOf(methods) as Record<string, Method>)[name]).apply(this, args),
-      args,
-    );
-  };
-  return true;
-}
-
-function asIncoming(proceed: () => unknown, [request]: unknown[]): unknown {
+function asIncoming(_self: unknown, proceed: () => unknown, [request]: unknown[]): unknown {
   if (byRequest.has(request as object)) return proceed();
   const incoming: IncomingRequest = { route: undefined };
   byRequest.set(request as object, incoming);
@@ -29,16 +14,16 @@ function asIncoming(proceed: () => unknown, [request]: unknown[]): unknown {
 
 /** Marks each request's context, so that a `runAs()` in its middleware can be told from any other. */
 export function markIncomingRequests(adapter: AbstractHttpAdapter): void {
-  const instance = adapter.getInstance<unknown>();
+  const instance = adapter.getInstance<{ handle?: unknown }>();
   // Express has one way in, whichever server has taken the request.
-  if (wrap(instance, 'handle', asIncoming)) return;
-  wrap(adapter.getHttpServer(), 'emit', (proceed, [event, request]) =>
-    event === 'request' ? asIncoming(proceed, [request]) : proceed(),
+  if (instance.handle) return void wrap(instance, 'handle', asIncoming);
+  wrap(adapter.getHttpServer() as object, 'emit', (server, proceed, [event, request]) =>
+    event === 'request' ? asIncoming(server, proceed, [request]) : proceed(),
   );
   // Fastify's inject() gives a chain, which makes its request later.
-  wrap(instance, 'inject', (proceed) => {
-    const chain = proceed();
-    wrap(chain, 'dispatch', asIncoming);
+  wrap(instance, 'inject', (_self, proceed) => {
+    const chain = proceed() as object | undefined;
+    if (chain) wrap(chain, 'dispatch', asIncoming);
     return chain;
   });
 }

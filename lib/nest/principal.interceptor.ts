@@ -1,25 +1,30 @@
-import { type CallHandler, type ExecutionContext, Inject, Injectable, type NestInterceptor, Optional } from '@nestjs/common';
+import {
+  type CallHandler,
+  type ExecutionContext,
+  Inject,
+  Injectable,
+  type NestInterceptor,
+  Optional,
+} from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import { ClsServiceManager } from 'nestjs-cls';
 import { randomUUID } from 'node:crypto';
 import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { catchError, map, Observable } from 'rxjs';
-import type { RequestInfo, Task } from '../context/context';
+import { catchError, finalize, map, Observable } from 'rxjs';
+import type { IncomingRequest, RequestInfo, Task } from '../context/context';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
 import { isAsyncIterable, iteratedIn, subscribedIn } from '../context/subscriptions';
-import { isThenable } from '../context/with-rules';
 import { DataGuard } from '../data-guard';
-import { PageParameters } from '../features/pagination/nest/page-parameters';
-import { parameterNames } from '../features/pagination/page-request';
+import type { Handling, HttpRequest } from '../features/nest-hooks';
+import { isThenable } from '../support/async';
 import { DataGuardError } from '../support/data-guard.error';
 import { logIfUnreported } from './exception.filter';
-import { type HttpRequest, requestOf, withHonestHttp } from './http-view';
+import { requestOf, withHonestHttp } from './http-view';
 import { outerOf } from './incoming-requests';
 import { rawOf, scopeOf } from './route-scope';
-import { Units } from './units';
 
 const SSE_METADATA = '__sse__';
 const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
@@ -63,15 +68,13 @@ const textOf = (value: unknown): string | undefined => (typeof value === 'string
 export class PrincipalInterceptor implements NestInterceptor {
   /** The resolvers of one GraphQL request share a principal, and so ask for its departments once. */
   private readonly principals = new WeakMap<object, { given: unknown; principal?: Principal }>();
-  private readonly pageParameters: PageParameters;
-  private readonly units = new Units();
+  /** They share what their statements are counted in, too. */
+  private readonly tasks = new WeakMap<object, Task>();
 
   constructor(
     @Inject(DataGuard) private readonly guard: DataGuard,
-    @Optional() @Inject(ApplicationConfig) config?: ApplicationConfig,
-  ) {
-    this.pageParameters = new PageParameters(config);
-  }
+    @Optional() @Inject(ApplicationConfig) private readonly config?: ApplicationConfig,
+  ) {}
 
   /** Interceptors run after Nest's guards, so the request is authenticated by now. */
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> | Promise<Observable<unknown>> {
@@ -84,11 +87,16 @@ export class PrincipalInterceptor implements NestInterceptor {
       const isHttp = context.getType() === 'http';
       const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
       const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
-      const task = this.units.of(incoming, response || !http ? http : executionOf(context), !isHttp);
+      const task = this.taskOf(incoming, response || !http ? http : executionOf(context), !isHttp);
       const who = { principal, incoming, task, request: this.describe(context, http, response, task) };
       const frame = new Frame(undefined, { who }, false);
       if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
-      if (isHttp && http) this.pageParameters.hide(context, http, this.guard.runtime.settings.pagination);
+      const handling: Handling = { context, http, response, info: who.request, frame, config: this.config };
+      const endings: (() => void)[] = [];
+      for (const hooks of this.guard.runtime.hooks) {
+        const ending = hooks.request?.(handling);
+        if (ending) endings.push(ending);
+      }
       const fail = (error: unknown): never => {
         if (scope) scope.hasFailed = true;
         if (!(error instanceof DataGuardError)) throw error;
@@ -97,16 +105,22 @@ export class PrincipalInterceptor implements NestInterceptor {
       };
       return new Observable((subscriber) =>
         enterRequest(frame, scope, endOf(request, response), () => {
-          const results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
-          const handling = who.request.isSubscription
-            ? results.pipe(map((result) => withEventsIn(frame, result)))
-            : results;
-          return this.units.measured(this.guard.runtime, frame, response, handling).subscribe(subscriber);
+          let results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
+          if (who.request.isSubscription) results = results.pipe(map((result) => withEventsIn(frame, result)));
+          for (const ending of endings) results = results.pipe(finalize(ending));
+          return results.subscribe(subscriber);
         }),
       );
     };
     const principal = resolve ? resolve(withHonestHttp(context), snapshot(outer)) : http?.user;
     return isThenable(principal) ? Promise.resolve(principal).then(handle) : handle(principal);
+  }
+
+  private taskOf(incoming: IncomingRequest | undefined, request: object | undefined, isShared: boolean): Task {
+    if (!request || (incoming && !isShared)) return incoming ?? {};
+    const task = this.tasks.get(request) ?? incoming ?? {};
+    this.tasks.set(request, task);
+    return task;
   }
 
   private shared(http: HttpRequest | undefined, given: PrincipalInput | null | undefined): Principal | undefined {
@@ -123,7 +137,7 @@ export class PrincipalInterceptor implements NestInterceptor {
     response: ServerResponse | undefined,
     task: Task,
   ): RequestInfo {
-    const { budget, marking, pagination, queryLog, timeout } = this.guard.runtime.settings;
+    const { needs } = this.guard.runtime;
     const traceparent = textOf(http?.headers?.traceparent);
     const isGraphql = context.getType<string>() === 'graphql';
     return {
@@ -133,23 +147,21 @@ export class PrincipalInterceptor implements NestInterceptor {
       route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
       response,
       isSubscription: isSubscription(context),
-      sendsEvents:
-        (timeout ?? budget) &&
-        (isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)),
+      sendsEvents: needs.has('sendsEvents')
+        ? isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)
+        : undefined,
       task,
-      requestId:
-        (queryLog ?? marking?.requestId)
-          ? (textOf(ClsServiceManager.getClsService().getId()) ??
-            textOf(http?.headers?.['x-request-id']) ??
-            textOf(http?.id) ??
-            randomUUID())
-          : undefined,
+      requestId: needs.has('requestId')
+        ? (textOf(ClsServiceManager.getClsService().getId()) ??
+          textOf(http?.headers?.['x-request-id']) ??
+          textOf(http?.id) ??
+          randomUUID())
+        : undefined,
       traceparent: traceparent && TRACEPARENT.test(traceparent) ? traceparent : undefined,
       // Express parses the query string anew on each read.
       get query() {
         return isGraphql ? context.getArgByIndex<Record<string, unknown>>(1) : http?.query;
       },
-      pageParameters: pagination ? parameterNames(pagination) : false,
     };
   }
 }

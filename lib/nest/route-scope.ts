@@ -2,7 +2,8 @@ import { Inject, Module, type NestModule } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { EventEmitter } from 'node:events';
 import { openScope, type RequestScope } from '../context/frames';
-import type { HttpRequest } from './http-view';
+import type { HttpRequest } from '../features/nest-hooks';
+import { namedLike, wrap } from '../support/wrap';
 import { markIncomingRequests, outerOf } from './incoming-requests';
 
 /** The adapter's methods by which Nest adds a route. */
@@ -27,7 +28,6 @@ export function scopeOf(request: object): RequestScope | undefined {
   return scopes.get(request);
 }
 
-/** With the application's prefix and versions. */
 export function routedGets(adapter: object | undefined): readonly string[] {
   return (adapter && pathsOfGets.get(adapter)) ?? [];
 }
@@ -53,12 +53,7 @@ function withScope(handler: RouteHandler): RouteHandler {
     });
   };
   // Fastify's adapter finds a route's version and options on its handler.
-  for (const key of Reflect.getOwnMetadataKeys(handler))
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, handler), inScope);
-  return Object.defineProperties(Object.assign(inScope, handler), {
-    name: { value: handler.name },
-    length: { value: handler.length },
-  });
+  return namedLike(handler, Object.assign(inScope, handler));
 }
 
 /**
@@ -70,16 +65,14 @@ function scopeRoutes(adapter: AbstractHttpAdapter): void {
   const gets: string[] = [];
   pathsOfGets.set(adapter, gets);
   markIncomingRequests(adapter);
-  const methods = adapter as unknown as Record<string, ((...args: unknown[]) => unknown) | undefined>;
   for (const verb of VERBS) {
-    const add = methods[verb];
-    if (!add) continue;
-    methods[verb] = function (...args) {
+    wrap(adapter, verb, (_self, proceed, args) => {
       const [path, handler] = args;
-      const isRoute = args.length === 2 && typeof handler === 'function';
-      if (isRoute && verb === 'get') gets.push(String(path));
-      return add.apply(this, isRoute ? [path, withScope(handler as RouteHandler)] : args);
-    };
+      if (args.length !== 2 || typeof handler !== 'function') return proceed();
+      if (verb === 'get') gets.push(String(path));
+      args[1] = withScope(handler as RouteHandler);
+      return proceed();
+    });
   }
 }
 

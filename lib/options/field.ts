@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { TableTarget } from '../context/table-target';
 
 /** One option: how it is checked, and how to read it from text if it has a variable. */
 export interface Field<In = unknown, Out = In> {
@@ -184,3 +185,15 @@ export function listOf<T>(takes: string, accepts: (item: unknown) => boolean): F
 export function callback<T>(): Field<T | undefined> {
   return codeOnly<T | undefined>('a function', isFunction, undefined);
 }
+
+function isTarget(value: unknown): boolean {
+  const isSchema = typeof (value as { options?: { name?: unknown } } | undefined)?.options?.name === 'string';
+  return typeof value === 'function' || (typeof value === 'string' && value !== '') || isSchema;
+}
+
+export const TABLE: Field<TableTarget | undefined> = codeOnly('an entity or a table name', isTarget, undefined);
+
+export const TABLES = listOf<TableTarget>(
+  'entities or table names (an undefined entity points to an import cycle)',
+  isTarget,
+);

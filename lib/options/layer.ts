@@ -1,7 +1,7 @@
 import { closest } from 'fastest-levenshtein';
 import { DataGuardError } from '../support/data-guard.error';
 import { type Field, unquote } from './field';
-import type { Schema } from './schema';
+import type { Schema, Settings } from './schema';
 
 /** Checked values from one origin, by path. */
 export type Layer = ReadonlyMap<string, unknown>;
@@ -57,4 +57,20 @@ export function withOptions({ fields, sections }: Schema, earlier: Layer, option
     }
   }
   return layer;
+}
+
+/** Code beats variables, and variables beat defaults, key by key. */
+export function resolveSettings({ fields, sections }: Schema, code: Layer, variables: Layer): Settings {
+  const given = (path: string): unknown => code.get(path) ?? variables.get(path);
+  const valuesOf = (own: [string, Field][], prefix: string): [string, unknown][] =>
+    own.map(([key, { whenEnabled, fallback }]) => [
+      key,
+      given(prefix + key) ?? (given(`${prefix}enabled`) ? whenEnabled : undefined) ?? fallback,
+    ]);
+  const plain = [...fields].filter(([path]) => !path.includes('.'));
+  const nested = [...sections].map(([name, section]) => {
+    const isOn = given(`${name}.enabled`) ?? given(name) ?? section.isOnByDefault;
+    return [name, isOn ? Object.fromEntries(valuesOf(Object.entries(section.fields), `${name}.`)) : undefined];
+  });
+  return Object.fromEntries([...valuesOf(plain, ''), ...nested]) as Settings;
 }

@@ -1,4 +1,5 @@
-import { type Field, flag } from './field';
+import type { PrincipalResolver } from '../context/principal';
+import { callback, duration, type Field, flag } from './field';
 
 type Fields = Readonly<Record<string, Field>>;
 
@@ -15,8 +16,11 @@ export function section<Own extends Fields>(
   return { isOnByDefault: byDefault === 'on', fields };
 }
 
+/** Those that belong to no feature. */
+const CORE = { principal: callback<PrincipalResolver>(), catalog: section('on', { refreshMs: duration(60_000) }) };
+
 /** Every option at the top level, as a section or a single field. Each feature declares its own. */
-export interface Options {}
+export interface Options extends Readonly<typeof CORE> {}
 
 type ValueOf<Option> =
   Option extends SectionOf<infer Own>
@@ -35,6 +39,12 @@ export type Settings = Values & {
 
 export type Section<Name extends keyof Options> = NonNullable<Settings[Name]>;
 
+/** A section is on if it is there, a flag if it is true, and a list if it has items. */
+export function isOn(settings: Partial<Settings>, option: string): boolean {
+  const value: unknown = settings[option as keyof Settings];
+  return Array.isArray(value) ? value.length > 0 : Boolean(value);
+}
+
 /** The order of options in the report and the docs. Any other comes last. */
 const LISTED = `principal sharedTables strict observe tableNames policies interceptors onEvent tenant env foreignKeys dataScope
   audit limit resultSize pagination blockFullTableWrites optimisticLock writeLimit timeout budget
@@ -46,8 +56,9 @@ export class Schema {
   /** By path: `limit.rows`, `limit.enabled`, `sharedTables`. */
   readonly fields = new Map<string, Field>();
 
-  constructor(options: Readonly<Record<string, SectionOf | Field>>) {
-    for (const name of new Set([...LISTED.split(/\s+/), ...Object.keys(options)])) {
+  constructor(ofFeatures: Readonly<Record<string, SectionOf | Field>>) {
+    const options: typeof ofFeatures = { ...CORE, ...ofFeatures };
+    for (const name of new Set([...LISTED.split(/\s+/).filter((each) => each in options), ...Object.keys(options)])) {
       const option = options[name];
       if ('fields' in option) {
         this.sections.set(name, option);

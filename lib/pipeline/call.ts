@@ -6,6 +6,7 @@ import type { Settings } from '../options/schema';
 import type { Listener } from './events';
 import type { QueueSlot } from './queue-slot';
 import type { Runner } from './runner';
+import type { Runtime } from './runtime';
 
 /** A key that the ORM knows of, whether or not the database has a constraint for it. */
 export interface Relation extends ForeignKey {
@@ -47,6 +48,7 @@ export interface Mapping {
 
 /** The circumstances of one statement, read once on entry. */
 export interface Call extends Context {
+  readonly runtime: Runtime;
   readonly settings: Settings;
   readonly listeners: readonly Listener[];
   /** The one that was made for those settings. */
@@ -61,6 +63,12 @@ export interface Call extends Context {
   readonly isStream?: boolean;
   /** The statement is explained, and not sent. */
   readonly isDry?: boolean;
+  /** It is no one's, and asks what would hold for a table if every condition on the caller were met. */
+  readonly isSurvey?: boolean;
+  /** A feature has derived it from the caller's statement, which has been judged, and bounds its rows itself. */
+  readonly isDerived?: boolean;
+  /** For a statement that an interceptor may send on more than once: is shown the rows that it has chosen. */
+  onChosen?: (rows: unknown) => void;
   /** The logical name of each physical table that a feature has put in. */
   readonly logicalNames?: ReadonlyMap<string, string>;
 }

@@ -35,7 +35,7 @@ export type Lookup = Path | 'unknown';
 export interface PlanInput {
   readonly script: Script;
   readonly catalog: Catalog;
-  /** A guard may rely only on what its `shape` reflects, and on the settings. */
+  /** A guard may rely only on what its `planKey` reflects, and on the settings. */
   readonly call: Call;
 }
 
@@ -49,9 +49,11 @@ export interface Contribution {
   readonly probes?: readonly Probe[];
   /** The tables that the edits read, besides the caller's. */
   readonly reads?: readonly Path[];
+  /** It keeps the caller to some rows. */
+  readonly isolates?: boolean;
   /** What else decides which rows the caller may see. */
   readonly looksUp?: readonly Lookup[];
-  /** Whether the plan is right for this call too, where `shape` cannot tell that without the text. */
+  /** Whether the plan is right for this call too, where `planKey` cannot tell that without the text. */
   readonly fits?: (call: Call) => boolean;
   /** Fetches what a value needs. Returns a promise only if there is something to wait for. */
   readonly prepare?: (call: Call, channel: Channel) => Promise<void> | undefined;
@@ -80,6 +82,10 @@ export interface Guard {
   planKey?(call: Call): string;
   /** Throws to refuse the statement. */
   plan?(input: PlanInput): Contribution | undefined;
+  /** Whether a text that cannot be read must not be sent in this call, even by one who only observes. */
+  mustRead?(call: Call): boolean;
+  /** It judges how the caller has written a statement, and so must be shown one that is only derived from. */
+  readonly judgesCaller?: boolean;
   readonly actsUnguarded?: boolean;
   /** It would let a statement pass that it must not, if a table were wrongly taken to be missing. */
   readonly needsCatalog?: boolean;

@@ -6,7 +6,7 @@ import type { Plan } from './plan';
 
 export interface CachedStatement {
   readonly facts: Facts;
-  /** By the shape of the rules. */
+  /** By plan key. */
   readonly plans: Map<string, Plan>;
 }
 
@@ -55,14 +55,9 @@ export class PlanCache {
     return this.parameterised.get(sql) ?? this.inlined.get(sql);
   }
 
-  set(sql: string, facts: Facts, planKey?: [string, Plan]): void {
-    const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== planKey?.[0]);
-    const plans = [...others, ...(planKey ? [planKey] : [])].slice(-MAX_PLANS);
+  set(sql: string, facts: Facts, made?: [string, Plan]): void {
+    const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== made?.[0]);
+    const plans = [...others, ...(made ? [made] : [])].slice(-MAX_PLANS);
     (facts.inlinesNumbers ? this.inlined : this.parameterised).set(sql, { facts, plans: new Map(plans) });
-  }
-
-  clear(): void {
-    this.parameterised.clear();
-    this.inlined.clear();
   }
 }

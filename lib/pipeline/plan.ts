@@ -10,7 +10,7 @@ import { DataGuardError } from '../support/data-guard.error';
 import type { Facts } from './facts';
 import type { Binding, Check, Contribution, Probe, Value } from './guard';
 
-/** The statement to send for one text under one shape of rules. */
+/** The statement to send for one text under one plan key. */
 export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly facts: Facts;
   /** The tables that it was made for. */

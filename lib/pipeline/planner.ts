@@ -1,5 +1,4 @@
-import type { CatalogAccess } from '../catalog/access';
-import type { Catalog } from '../catalog/catalog';
+import type { Catalog, CatalogAccess } from '../catalog/catalog';
 import type { Dialect } from '../sql/dialect';
 import { dropStructure } from '../sql/parse';
 import { render } from '../sql/render';
@@ -27,8 +26,10 @@ function isReusable({ catalog: { lasts }, hasRun, facts, fits }: Plan, call: Cal
   return lasts === 'always' || (lasts === 'onceRun' && hasRun && !facts.reshapes);
 }
 
-/** Runs the guards over a statement, once for each text, shape of rules and state of its tables. */
+/** Runs the guards over a statement, once for each text, plan key and state of its tables. */
 export class Planner {
+  /** Whether any plan so far has looked something up. */
+  looksUp = false;
   private readonly caches = new Map<Dialect, PlanCache>();
 
   constructor(private readonly guards: readonly Guard[]) {}
@@ -72,6 +73,7 @@ export class Planner {
       const cache = this.cacheFor(catalog.dialect);
       const facts = cache.get(sql)?.facts ?? factsOf(read);
       const plan = withinLimits(() => planWith(active, read, facts, call, catalog));
+      this.looksUp ||= Boolean(plan.looksUp?.length);
       // One that was made from old answers does no harm here, as those are checked before each use.
       cache.set(sql, plan.facts, [planKey + catalog.session.id, plan]);
       return plan;
@@ -115,6 +117,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     checks: all(({ checks }) => checks),
     probes: first('probes') ?? [],
     reads: first('reads'),
+    isolates: first('isolates'),
     looksUp: first('looksUp'),
     fits: first('fits'),
     prepare: first('prepare'),

@@ -1,6 +1,6 @@
 import { detached } from '../context/frames';
+import { afterMicrotasks } from '../support/async';
 import { log } from '../support/log';
-import { afterMicrotasks } from '../support/microtasks';
 import type { Facts } from './facts';
 import { Overtaking } from './queue-overtaking';
 import { QueueSlot } from './queue-slot';

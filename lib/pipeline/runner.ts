@@ -1,9 +1,9 @@
-import type { CatalogAccess } from '../catalog/access';
+import type { CatalogAccess } from '../catalog/catalog';
 import type { Dialect } from '../sql/dialect';
+import { andThen } from '../support/async';
 import { DataGuardError } from '../support/data-guard.error';
 import type { Call } from './call';
-import type { CancelSignal } from './cancel-signal';
-import type { Channel, Conclude } from './channel';
+import type { CancelSignal, Channel, Conclude } from './channel';
 import { emit, UNGUARDED_STATEMENT } from './events';
 import { type Facts, tableNamesOf } from './facts';
 import type { Around, Hooks, Next } from './feature';
@@ -27,20 +27,17 @@ function compose<T>(hooks: readonly (Around<T> | undefined)[], last: Next<T>): N
   return hooks.reduceRight<Next<T>>((next, hook) => (hook ? (subject) => hook(subject, next) : next), last);
 }
 
-/** Waits only where there is something to wait for, as every promise costs a call of Node's async hooks. */
-function andThen<T, R>(value: T | Promise<T>, next: (value: T) => R | Promise<R>): R | Promise<R> {
-  return value instanceof Promise ? value.then(next) : next(value);
-}
-
 /** Takes the statements of one data source through the features' hooks: `statement`, then `plan`, then `send`. */
 export class Runner {
-  private readonly planner: Planner;
+  readonly planner: Planner;
+  readonly judgesCaller: boolean;
   private readonly enter: Next<Statement>;
   private readonly send: Next<Sending>;
   private readonly reviews: readonly NonNullable<Hooks['review']>[];
 
   constructor(readonly hooks: readonly Hooks[]) {
     this.planner = new Planner(hooks.flatMap(({ plan }) => plan ?? []));
+    this.judgesCaller = hooks.some(({ plan }) => plan?.judgesCaller);
     this.reviews = hooks.flatMap(({ review }) => review ?? []);
     this.enter = this.throughStatementHooks((statement) => this.planAndSend(statement));
     this.send = compose(

@@ -1,13 +1,14 @@
-import { type Layer, withOptions } from '../options/layer';
+import { ThrottledLog } from '../context/throttled-log';
+import { type Layer, resolveSettings, withOptions } from '../options/layer';
 import { Schema, type Settings } from '../options/schema';
-import { resolveSettings } from '../options/settings';
 import { readVariables } from '../options/variables';
 import { CallSites } from './call-sites';
 import type { Listener } from './events';
-import type { Feature, Hooks, Keep } from './feature';
+import type { Detail, Feature, Hooks } from './feature';
 
 export function schemaOf(features: readonly Feature[]): Schema {
-  return new Schema(Object.fromEntries(features.flatMap(({ options }) => Object.entries(options ?? {}))));
+  const declared = features.map(({ options }) => (typeof options === 'function' ? options(features) : options));
+  return new Schema(Object.fromEntries(declared.flatMap((options) => Object.entries(options ?? {}))));
 }
 
 /** What one `DataGuard` shares between its data sources: the settings, and the hooks that features give for them. */
@@ -18,15 +19,17 @@ export class Runtime {
   intended!: Settings;
   hooks!: readonly Hooks[];
   listeners!: readonly Listener[];
+  needs!: ReadonlySet<Detail>;
   isClosed = false;
   readonly schema: Schema;
   readonly callSites = new CallSites();
+  readonly log = new ThrottledLog();
   private readonly variables: Layer;
   private readonly kept = new Map<unknown, object>();
   private code: Layer = new Map();
 
   constructor(
-    private readonly features: readonly Feature[],
+    readonly features: readonly Feature[],
     options: object,
   ) {
     this.schema = schemaOf(features);
@@ -40,11 +43,10 @@ export class Runtime {
     const intended = resolveSettings(this.schema, code, this.variables);
     for (const feature of this.features) feature.check?.(intended);
     verify?.(intended);
-    const settings = this.features.reduce((each, feature) => feature.adjust?.(each) ?? each, intended);
-    // The report and the start-up checks go by the hooks' state for these.
-    if (settings !== intended) this.hooksFor(intended);
-    this.hooks = this.hooksFor(settings);
+    const settings = this.features.reduce((each, feature) => feature.adjust?.(each, this) ?? each, intended);
+    this.hooks = this.features.flatMap((feature) => feature.hooks?.(settings, this) ?? []);
     this.listeners = this.hooks.flatMap(({ listen }) => listen ?? []);
+    this.needs = new Set(this.hooks.flatMap(({ needs }) => needs ?? []));
     this.callSites.alwaysTraced = this.hooks.flatMap(({ traces }) => traces ?? []);
     this.code = code;
     this.settings = settings;
@@ -56,11 +58,15 @@ export class Runtime {
     return resolveSettings(this.schema, withOptions(this.schema, this.code, options), this.variables);
   }
 
-  private readonly hooksFor = (settings: Settings): Hooks[] =>
-    this.features.flatMap((feature) => feature.hooks?.(settings, this.keep, this.hooksFor) ?? []);
-
-  readonly keep: Keep = (type) => {
+  /** Gives the guard's one instance of a class, for state that outlives a change of the settings. */
+  readonly keep = <T extends object>(type: new () => T): T => {
     if (!this.kept.has(type)) this.kept.set(type, new type());
-    return this.kept.get(type) as InstanceType<typeof type>;
+    return this.kept.get(type) as T;
   };
+
+  close(): void {
+    this.isClosed = true;
+    this.log.flush();
+    for (const { close } of this.hooks) close?.();
+  }
 }

@@ -2,7 +2,7 @@ import { firstFrom, groupBy, oncePer, perScript } from './lookups';
 import { fold } from './names';
 import { nameAt } from './operands';
 import { leavesOf, soleSelect, innermost, tableName } from './sources';
-import type { DerivedTable, Name, Script, Select, Source, TableRef, Write } from './structure';
+import type { DerivedTable, Name, Script, Select, FromItem, TableRef, Write } from './structure';
 import type { Span } from './token';
 
 export type Leaf = TableRef | DerivedTable;
@@ -81,13 +81,15 @@ export function blocksAt(script: Script, at: number): Block[] {
   return blocks;
 }
 
-const leavesByName = oncePer((source: Source) => groupBy(leavesOf(source), (leaf) => nameOf(leaf)?.text.toLowerCase()));
+const leavesByName = oncePer((source: FromItem) =>
+  groupBy(leavesOf(source), (leaf) => nameOf(leaf)?.text.toLowerCase()),
+);
 
 /** The tables of a FROM that have this name, in whatever case. */
-export const leavesCalled = (source: Source | undefined, { text }: Name): readonly Leaf[] =>
+export const leavesCalled = (source: FromItem | undefined, { text }: Name): readonly Leaf[] =>
   (source && leavesByName(source).get(text.toLowerCase())) ?? [];
 
-function leavesAt(block: Block, at: number, among: (source: Source | undefined) => readonly Leaf[]): Leaf[] {
+function leavesAt(block: Block, at: number, among: (source: FromItem | undefined) => readonly Leaf[]): Leaf[] {
   const leaves = among(block.from).filter(
     (leaf) => leaf.type === 'table' || !leaf.query || !holds(leaf.query.span, at),
   );

@@ -7,7 +7,7 @@ import type {
   Script,
   Select,
   SelectItem,
-  Source,
+  FromItem,
   TableRef,
   Values,
 } from './structure';
@@ -39,7 +39,7 @@ export const assignedTablesOf = perScript(
     ),
 );
 
-function flatten(source: Source | undefined, into: Source[]): Source[] {
+function flatten(source: FromItem | undefined, into: FromItem[]): FromItem[] {
   if (!source) return into;
   if (source.type === 'join') flatten(source.right, flatten(source.left, into));
   else if (source.type === 'bracketed') flatten(source.inner, into);
@@ -47,15 +47,15 @@ function flatten(source: Source | undefined, into: Source[]): Source[] {
   return into;
 }
 
-export function leavesOf(source: Source | undefined): (TableRef | DerivedTable)[] {
+export function leavesOf(source: FromItem | undefined): (TableRef | DerivedTable)[] {
   return flatten(source, []).filter((node) => node.type === 'table' || node.type === 'derived');
 }
 
-export function tablesOf(source: Source | undefined): TableRef[] {
+export function tablesOf(source: FromItem | undefined): TableRef[] {
   return flatten(source, []).filter((node) => node.type === 'table');
 }
 
-export function joinsOf(source: Source | undefined): Join[] {
+export function joinsOf(source: FromItem | undefined): Join[] {
   return flatten(source, []).filter((node) => node.type === 'join');
 }
 

@@ -36,8 +36,8 @@ export interface DerivedTable {
 export interface Join {
   readonly type: 'join';
   readonly side: 'inner' | 'left' | 'right' | 'full';
-  readonly left: Source;
-  readonly right: Source;
+  readonly left: FromItem;
+  readonly right: FromItem;
   readonly on?: Span;
   /** USING or NATURAL. */
   readonly matchesByName: boolean;
@@ -48,11 +48,11 @@ export interface Join {
 
 export interface BracketedSource {
   readonly type: 'bracketed';
-  readonly inner: Source;
+  readonly inner: FromItem;
   readonly alias?: Name;
 }
 
-export type Source = TableRef | DerivedTable | Join | BracketedSource;
+export type FromItem = TableRef | DerivedTable | Join | BracketedSource;
 
 export interface Filtered {
   readonly where?: Span;
@@ -63,7 +63,7 @@ export interface Filtered {
 /** Anything with tables of its own, and so a scope for their names. */
 export interface Block extends Filtered {
   span: Span;
-  readonly from?: Source;
+  readonly from?: FromItem;
 }
 
 export interface SelectItem {
@@ -149,7 +149,7 @@ export interface Insert extends Block {
 
 export interface Update extends Block {
   readonly type: 'update';
-  readonly from: Source;
+  readonly from: FromItem;
   /** The tables that an assignment may belong to. */
   readonly targets: readonly TableRef[];
   readonly onViolation: OnViolation;
@@ -158,7 +158,7 @@ export interface Update extends Block {
 
 export interface Delete extends Block {
   readonly type: 'delete';
-  readonly from: Source;
+  readonly from: FromItem;
   readonly targets: readonly TableRef[];
 }
 

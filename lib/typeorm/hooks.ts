@@ -1,32 +1,83 @@
-type AnyMethod = (this: unknown, ...args: unknown[]) => unknown;
+import type { EntityManager, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Purpose, Rules } from '../context/context';
+import type { Call } from '../pipeline/call';
+import type { Row } from '../pipeline/result';
+import type { Builder, WriteBuilder } from './builders/internals';
+import type { Graph } from './entities/graph';
+import type { SavePart, Saving } from './entities/saving';
+import type { Source } from './source';
 
-/** Returns a function that moves an object to a subclass of its class, which `extend` fills in once for each class. */
-export function subclasser(extend: (prototype: object) => void): <T extends object>(instance: T) => T {
-  const subclasses = new WeakMap<object, object>();
-  return (instance) => {
-    const base = Object.getPrototypeOf(instance) as object;
-    let prototype = subclasses.get(base);
-    if (!prototype) {
-      const subclass = class extends (base.constructor as new () => object) {};
-      Object.defineProperty(subclass, 'name', { value: base.constructor.name });
-      prototype = subclass.prototype;
-      extend(prototype);
-      subclasses.set(base, prototype).set(prototype, prototype);
-    }
-    return Object.setPrototypeOf(instance, prototype) as typeof instance;
-  };
+/** One read of entities by a query builder. */
+export interface EntityRead {
+  readonly builder: Builder;
+  readonly metadata: EntityMetadata;
+  readonly runner: QueryRunner;
+  readonly call: Call;
+  /** Set if TypeORM reads for its own work, and not for the application. */
+  readonly origin: Purpose['origin'];
+  /** Supplies the rows from which TypeORM builds the entities. `load` sends the builder's own SELECT. */
+  supplier: ((load: () => Promise<Row[]>) => Promise<Row[]>) | undefined;
+  /** See `Purpose.isPart`. */
+  isPart: boolean | undefined;
 }
 
-/** Overrides a method on one object, or in a subclass that `subclasser` made. No prototype of TypeORM's is ever changed. */
-export function override<This = unknown, Args extends unknown[] = unknown[]>(
-  target: object,
-  name: string,
-  around: (self: This, proceed: () => unknown, args: Args) => unknown,
-): void {
-  const methods = target as Record<string, AnyMethod | undefined>;
-  const original = methods[name];
-  if (!original) return;
-  methods[name] = function (...args) {
-    return around(this as This, () => original.apply(this, args), args as Args);
-  };
+/** One INSERT, UPDATE or DELETE by a query builder. A feature may declare more, for its entity events to find. */
+export interface BuiltWrite {
+  readonly builder: WriteBuilder;
+  readonly call: Call;
+  /** Laid over the caller's while it runs. */
+  rules: Rules | undefined;
+}
+
+export type RunWrite = () => Promise<{ affected?: number }>;
+
+export interface EntityEvent {
+  readonly entity?: ObjectLiteral;
+  /** The row as a save has read it. */
+  readonly databaseEntity?: ObjectLiteral;
+  readonly metadata: EntityMetadata;
+  readonly queryRunner: QueryRunner;
+}
+
+type Listener = (event: EntityEvent, call: Call) => Promise<void> | void;
+
+/** What a feature does inside TypeORM, for one data source. The hooks are there whether the feature is on or off. */
+export interface OrmHooks {
+  /** Before a read. What it gives is shown the entities. */
+  read?(read: EntityRead): ((entities: ObjectLiteral[]) => Promise<void> | void) | undefined;
+  /** Gives the write with its own steps around it. Those of later features lie further out. */
+  write?(write: BuiltWrite, run: RunWrite): RunWrite;
+  /** A lazy relation of these is about to be loaded. */
+  loadRelation?(owners: ObjectLiteral[]): void;
+
+  /** The same for `save()`, `remove()`, `softRemove()` and `recover()`, before their arguments are looked at. */
+  aroundSave?(run: () => unknown): () => unknown;
+  /** Gives a promise if it changes the objects. */
+  beforeSave?(manager: EntityManager, graph: Graph): Promise<void> | undefined;
+  /** Gives what it keeps for the time of one save. */
+  save?(saving: Saving): SavePart[];
+
+  beforeInsert?: Listener;
+  afterInsert?: Listener;
+  /** Not for `update()`, whose argument is the caller's list of changes. */
+  beforeUpdate?: Listener;
+  /** After a soft removal and a recovery too. */
+  afterUpdate?: Listener;
+  afterTransaction?(runner: QueryRunner, isRolledBack: boolean): void;
+
+  /** `origin` is the builder that it was made from, as by `update()`. */
+  builderMade?(builder: object, origin: object | undefined): void;
+  /** For what no other hook reaches: wraps methods of the guard's own subclass, once for each. */
+  extend?(prototype: object, kind: 'select' | 'write' | 'relation' | 'manager'): void;
+
+  /** The tables have been read. It throws to fail the start. */
+  check?(): void;
+  /** After every `check`. */
+  started?(): Promise<void>;
+}
+
+declare module '../pipeline/feature' {
+  interface Feature {
+    typeorm?(source: Source): OrmHooks;
+  }
 }

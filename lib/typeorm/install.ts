@@ -1,22 +1,19 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, during } from '../context/frames';
-import { warnOfClock } from '../features/audit/typeorm/clock';
-import { EVERYTHING } from '../features/cache/store';
-import { checkTables } from '../features/report/typeorm/table-checks';
-import { GuardSubscriber } from '../features/row-filter/typeorm/entity-events';
-import { viewerOf } from '../features/row-filter/typeorm/viewers';
+import type { Runtime } from '../pipeline/runtime';
+import { guardProperty, wrap } from '../support/wrap';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
 import { safeToFail } from './entities/lazy-loads';
 import { managerGuard } from './entities/manager';
 import { isObject } from './entities/properties';
-import { guardProperty, PinnedHooks } from './pinned-hooks';
+import { GuardSubscriber } from './entities/subscriber';
 import { adoptRunner, hookLogger } from './pre-attach/runners';
 import { PreAttachSaves } from './pre-attach/saves';
 import { guardResultCache } from './result-cache';
 import { guardRunner } from './runner/runner';
 import { Source } from './source';
-import { SILENT, stateOf, withState } from './state';
+import { forRelation, SILENT, stateOf } from './state';
 
 const SCHEMA_WORK = ['synchronize', 'dropDatabase', 'runMigrations', 'undoLastMigration', 'showMigrations'];
 
@@ -26,56 +23,60 @@ export const sourceOf = (dataSource: DataSource): Source | undefined => sources.
 
 /** Schema work is exempt by the call that does it, never by the look of its SQL. Without its hook it is refused. */
 function exempt(source: Source, target: object, names: readonly string[], afterwards?: () => unknown): void {
-  const hooks = new PinnedHooks();
-  const around = async (proceed: () => unknown): Promise<unknown> => {
+  const around = async (_self: unknown, proceed: () => unknown): Promise<unknown> => {
     if (stateOf(currentContext()).silent) return proceed();
     let result: unknown;
     try {
-      result = await during(SILENT, proceed as () => Promise<unknown>);
+      result = await during(SILENT, proceed);
     } finally {
       source.catalog.invalidate();
-      await source.caching.cache?.invalidate([EVERYTHING]);
+      await source.written(undefined, source.catalog.asLastRead);
     }
     await source.reload();
     await afterwards?.();
     return result;
   };
-  for (const name of names) hooks.pin(target, name, around);
+  for (const name of names) wrap(target, name, around);
 }
 
 /** Like TypeORM after a migration that fails, it leaves no connection to keep the process alive. */
-async function enforceOrDestroy(source: Source): Promise<void> {
+async function startOrDestroy(source: Source): Promise<void> {
   try {
-    checkTables(source);
+    source.check();
   } catch (error) {
     await source.dataSource.destroy();
     throw error;
   }
+  await source.started();
 }
 
 function hookDriver(source: Source): void {
   const { dataSource } = source;
   const { driver } = dataSource;
-  const [runners, others] = [new PinnedHooks(), new PinnedHooks()];
-  runners.pin(driver, 'createQueryRunner', (proceed) => guardRunner(source, proceed() as QueryRunner), true);
+  const restore = wrap(
+    driver,
+    'createQueryRunner',
+    (_self, proceed) => guardRunner(source, proceed() as QueryRunner),
+    true,
+  );
   // Either of the two is enough for a runner to be guarded, and this one puts the other back.
-  source.hooks.pin(dataSource, 'createQueryRunner', (proceed) => {
-    runners.restore();
+  source.pin(dataSource, 'createQueryRunner', (_self, proceed) => {
+    restore();
     return guardRunner(source, proceed() as QueryRunner);
   });
   for (const runner of (driver as { connectedQueryRunners?: QueryRunner[] }).connectedQueryRunners ?? [])
     source.adopt(runner);
   if (source.driver.sharesConnection) driver.createQueryRunner('master');
   for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'])
-    others.pin(driver, name, (proceed) => {
+    wrap(driver, name, (_self, proceed) => {
       source.driver.beforeConnect?.();
       return anonymously(proceed);
     });
-  others.pin(driver, 'disconnect', (proceed) => {
+  wrap(driver, 'disconnect', (_self, proceed) => {
     source.isClosing = true;
     return Promise.resolve(proceed()).finally(() => (source.isClosing = false));
   });
-  others.pin(driver, 'createSchemaBuilder', (proceed) => {
+  wrap(driver, 'createSchemaBuilder', (_self, proceed) => {
     const builder = proceed() as object;
     exempt(source, builder, ['build', 'log']);
     return builder;
@@ -83,7 +84,7 @@ function hookDriver(source: Source): void {
 }
 
 function hookDataSource(source: Source): void {
-  const { dataSource, hooks } = source;
+  const { dataSource } = source;
   const guardBuilder = builderGuard(source);
   const guardManager = managerGuard(source);
   source.adopt = (made) => {
@@ -97,10 +98,10 @@ function hookDataSource(source: Source): void {
   };
   source.preAttachSaves = new PreAttachSaves(source);
   source.preAttachSaves.hook();
-  hooks.pin(
+  source.pin(
     dataSource,
     'createQueryBuilder',
-    (proceed) => {
+    (_self, proceed) => {
       source.restoreHooks();
       const builder = guardBuilder(proceed() as Builder);
       const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
@@ -110,50 +111,48 @@ function hookDataSource(source: Source): void {
     },
     true,
   );
-  hooks.pin(dataSource, 'createEntityManager', (proceed) => guardManager(proceed() as EntityManager), true);
+  source.pin(dataSource, 'createEntityManager', (_self, proceed) => guardManager(proceed() as EntityManager), true);
   // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);
-  hooks.pin(dataSource.relationLoader, 'load', (proceed, [relation, owners]) => {
-    const viewer = viewerOf(source.call());
-    if (viewer) for (const owner of [owners].flat().filter(isObject)) source.provenance.addViewer(owner, viewer);
-    const loading = withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed) as Promise<unknown>;
+  source.pin(dataSource.relationLoader, 'load', (_self, proceed, [relation, owners]) => {
+    for (const hooks of source.hooks) hooks.loadRelation?.([owners].flat().filter(isObject));
+    const loading = forRelation(proceed) as Promise<unknown>;
     return (relation as { isLazy: boolean }).isLazy ? safeToFail(loading) : loading;
   });
   exempt(source, dataSource, SCHEMA_WORK);
-  exempt(source, dataSource, ['initialize'], () => enforceOrDestroy(source).then(() => warnOfClock(source)));
+  exempt(source, dataSource, ['initialize'], () => startOrDestroy(source));
 
-  const others = new PinnedHooks();
   source.subscriber = new GuardSubscriber(source);
   source.restoreHooks();
   // Building the metadata replaces the subscribers.
-  others.pin(dataSource, 'buildMetadatas', async (proceed) => {
+  wrap(dataSource, 'buildMetadatas', async (_self, proceed) => {
     await proceed();
     source.restoreHooks();
     source.dropPlans();
   });
-  others.pin(dataSource, 'query', (proceed, [, , runner]) => (adoptRunner(source, runner as QueryRunner), proceed()));
+  wrap(dataSource, 'query', (_self, proceed, [, , runner]) => (adoptRunner(source, runner as QueryRunner), proceed()));
   const hookOptions = (): void => {
     guardResultCache(source);
     if (!source.driver.sharesConnection) hookLogger(dataSource, sourceOf);
   };
   hookOptions();
-  others.pin(dataSource, 'setOptions', (proceed) => {
+  wrap(dataSource, 'setOptions', (_self, proceed) => {
     proceed();
     hookOptions();
     return dataSource;
   });
-  others.pin(dataSource, 'destroy', async (proceed) => {
+  wrap(dataSource, 'destroy', async (_self, proceed) => {
     await proceed();
     source.leave();
   });
 }
 
-/** Puts the hooks on this one instance, once. The caller must `join` a new source before anything else runs. */
-export function install(dataSource: DataSource): Source {
+/** Puts the hooks on this one instance, once.  */
+export function install(dataSource: DataSource, runtime: Runtime): Source {
   let source = sources.get(dataSource);
   if (!source) {
-    source = new Source(dataSource);
+    source = new Source(dataSource, runtime);
     hookDataSource(source);
     hookDriver(source);
     sources.set(dataSource, source);

@@ -1,11 +1,12 @@
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
+import { inspect } from 'node:util';
 import type { QueryRunner } from 'typeorm';
 import { during } from '../context/frames';
 import type { Call } from '../pipeline/call';
-import { override } from './hooks';
-import type { Source } from './source';
+import { NOT_CACHED } from '../pipeline/feature';
+import { wrap } from '../support/wrap';
+import { channelOf, type Source } from './source';
 import { SILENT } from './state';
-import { visibilityOf } from './visibility';
 
 interface Entry {
   identifier?: string;
@@ -27,6 +28,18 @@ const MARKER_QUERY = 'data-guard:v1';
 const BEFORE_PARAMETERS = ' -- PARAMETERS: [';
 const guarded = new WeakSet<object>();
 
+/** Equal for two calls only if one statement gives both the same rows. Undefined if the call's rows are not to be cached. */
+function resultKeyOf(call: Call): string | undefined {
+  const parts = call.runner.hooks.flatMap(({ resultKey }) => (resultKey ? [resultKey(call)] : []));
+  if (parts.includes(NOT_CACHED)) return undefined;
+  const text = inspect([Boolean(call.rules.unguarded), parts], {
+    depth: 12,
+    maxArrayLength: null,
+    maxStringLength: null,
+  });
+  return createHash('sha256').update(text).digest('hex').slice(0, 32);
+}
+
 /**
  * TypeORM reads its own cache above the runner, so each key gets what the caller may see. An identifier then has an
  * entry for each tenant; they are valid only while a marker under the plain identifier is, so that `remove` drops all.
@@ -37,9 +50,9 @@ export function guardResultCache(source: Source): void {
   guarded.add(cache);
   const get = cache.getFromCache.bind(cache);
   const store = cache.storeInCache.bind(cache);
-  const scoped = ({ identifier, query }: Entry, visibility: string): Partial<Entry> => ({
-    identifier: identifier && `${identifier}:${visibility}`,
-    query: `${query ?? ''} -- ${visibility}`,
+  const scoped = ({ identifier, query }: Entry, resultKey: string): Partial<Entry> => ({
+    identifier: identifier && `${identifier}:${resultKey}`,
+    query: `${query ?? ''} -- ${resultKey}`,
   });
   const markerOf = async (identifier: string, runner?: QueryRunner): Promise<string | undefined> => {
     const marker = await get({ identifier, duration: MARKER_DURATION }, runner);
@@ -47,10 +60,9 @@ export function guardResultCache(source: Source): void {
   };
 
   cache.getFromCache = (options, runner) => {
-    const call = source.call();
-    // An identifier would give every page the rows of the first.
-    if (call.rules.pager) return Promise.resolve(undefined);
-    const key = { ...options, ...scoped(options, visibilityOf(call)) };
+    const resultKey = resultKeyOf(source.call());
+    if (!resultKey) return Promise.resolve(undefined);
+    const key = { ...options, ...scoped(options, resultKey) };
     const lookUp = async (): Promise<Entry | undefined> => {
       const entry = await get(key, runner);
       if (!entry || !options.identifier) return entry;
@@ -64,16 +76,17 @@ export function guardResultCache(source: Source): void {
 
   /** No write invalidates this cache, so it would keep open what a policy's table has since closed. */
   const looksUp = async ({ query }: Entry, call: Call, runner?: QueryRunner): Promise<boolean> => {
-    if (call.settings.policies.length === 0 || !query || !runner) return false;
+    if (!call.runner.planner.looksUp || !query || !runner) return false;
     const [sql] = query.split(BEFORE_PARAMETERS, 1);
-    const [, plan] = await call.runner.plan({ sql, parameters: undefined, call, channel: source.channelOf(runner) });
+    const [, plan] = await call.runner.plan({ sql, parameters: undefined, call, channel: channelOf(runner) });
     return Boolean(plan.looksUp?.length);
   };
 
   cache.storeInCache = async (options, saved, runner) => {
     const call = source.call();
-    if (call.rules.pager || (await looksUp(options, call, runner).catch(() => true))) return;
-    const entry = { ...options, ...scoped(options, visibilityOf(call)) };
+    const resultKey = resultKeyOf(call);
+    if (!resultKey || (await looksUp(options, call, runner).catch(() => true))) return;
+    const entry = { ...options, ...scoped(options, resultKey) };
     const { identifier } = options;
     return during(SILENT, async () => {
       if (identifier && !(await markerOf(identifier, runner))) {
@@ -92,6 +105,6 @@ export function guardResultCache(source: Source): void {
   };
 
   for (const name of ['synchronize', 'clear', 'remove']) {
-    override(cache, name, (_self, proceed) => during(SILENT, proceed as () => Promise<unknown>));
+    wrap(cache, name, (_self, proceed) => during(SILENT, proceed));
   }
 }

@@ -1,31 +1,32 @@
 import { randomUUID } from 'node:crypto';
 import type { DataSource, EntitySubscriberInterface, QueryRunner } from 'typeorm';
+import type { CatalogAccess } from '../catalog/catalog';
 import { configuredColumn } from '../catalog/table';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
-import { Caching } from '../features/cache/cache.feature';
-import { Uncommitted } from '../features/optimistic-lock/typeorm/uncommitted';
-import { EntityStamps } from '../features/row-filter/typeorm/stamps';
-import { Provenance } from '../features/row-filter/typeorm/viewers';
 import type { Call, Mapping } from '../pipeline/call';
 import type { CallKind } from '../pipeline/call-sites';
-import type { Channel } from '../pipeline/channel';
+import type { WrittenTable } from '../pipeline/facts';
 import { Runner } from '../pipeline/runner';
 import type { Runtime } from '../pipeline/runtime';
+import { whenAll } from '../support/async';
 import { activeTraceparent, untraced } from '../support/tracing';
-import type { RunnerCatalog } from './catalog/runner-catalog';
+import { wrap } from '../support/wrap';
 import { type CatalogWork, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver } from './drivers/driver';
 import { driverFor } from './drivers/drivers';
 import { mappingOf, metadataOf } from './entities/mapping';
 import { relationsOf } from './entities/relations';
-import { PinnedHooks } from './pinned-hooks';
+import type { OrmHooks } from './hooks';
 import type { PreAttachSaves } from './pre-attach/saves';
+import type { RunnerChannel } from './runner/runner-channel';
 
 /** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
 export const CHANNEL = Symbol('channel');
-export type GuardedRunner = QueryRunner & { [CHANNEL]?: Channel };
+export type GuardedRunner = QueryRunner & { [CHANNEL]?: RunnerChannel };
+
+export const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
 
 /** Where the data source connects to, and as whom. It is only ever hashed. */
 function databaseIdOf({ options }: DataSource): string {
@@ -43,25 +44,25 @@ export class Source {
   readonly driver: Driver;
   readonly catalog: SharedCatalog;
   readonly mapping: Mapping;
-  /** The hooks without which a read or a save would go wrong silently. */
-  readonly hooks = new PinnedHooks();
-  readonly provenance = new Provenance();
-  readonly uncommitted = new Uncommitted();
-  readonly stamps = new EntityStamps(this);
+  /** Those of the features. */
+  readonly hooks: readonly OrmHooks[];
   preAttachSaves!: PreAttachSaves;
   /** Guards a manager, a runner or a builder, and gives whether the object is one. */
   adopt!: (made: object) => boolean;
   subscriber?: EntitySubscriberInterface;
-  runtime!: Runtime;
-  caching!: Caching;
   databaseId!: string;
   name = 'default';
   /** The driver is closing its pools, and waits for every runner's release. */
   isClosing = false;
   private current?: Runner;
   siblings = new Set<Source>();
+  private readonly pins: { readonly name: string; readonly restore: () => boolean }[] = [];
+  private readonly kept = new Map<unknown, object>();
 
-  constructor(readonly dataSource: DataSource) {
+  constructor(
+    readonly dataSource: DataSource,
+    public runtime: Runtime,
+  ) {
     this.driver = driverFor(dataSource);
     this.catalog = new SharedCatalog({
       reader: this.driver.catalog,
@@ -76,20 +77,31 @@ export class Source {
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
       isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),
     });
+    this.hooks = runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []);
   }
 
   /** `siblings` are all the sources of the guard, this one too. */
   join(runtime: Runtime, siblings: Set<Source>): void {
+    if (siblings !== this.siblings) this.databaseId = databaseIdOf(this.dataSource);
     this.runtime = runtime;
     this.siblings = siblings.add(this);
-    this.caching = runtime.keep(Caching);
-    this.databaseId = databaseIdOf(this.dataSource);
+  }
+
+  /** Gives the data source's one instance of a class. */
+  keep<T extends object>(type: new (source: Source) => T): T {
+    if (!this.kept.has(type)) this.kept.set(type, new type(this));
+    return this.kept.get(type) as T;
   }
 
   /** A new one, with no plans, after each change of the settings. */
   get runner(): Runner {
     const { hooks } = this.runtime;
     return this.current?.hooks === hooks ? this.current : (this.current = new Runner(hooks));
+  }
+
+  /** Where one connection serves every caller. */
+  get sharedChannel(): RunnerChannel {
+    return channelOf(this.dataSource.driver.createQueryRunner('master'));
   }
 
   /** For after the entities have changed, whose relations a plan may rest on. */
@@ -102,22 +114,30 @@ export class Source {
     this.siblings.delete(this);
   }
 
+  /** Wraps a method without which a read or a save would go wrong silently. */
+  pin(...[target, name, ...rest]: Parameters<typeof wrap>): void {
+    this.pins.push({ name, restore: wrap(target, name, ...rest) });
+  }
+
   /** Puts back what other code has displaced, and names it. */
   restoreHooks(): string | undefined {
     const { subscriber, dataSource } = this;
-    const restored = this.hooks.restore();
+    let restored: string | undefined;
+    for (const { name, restore } of this.pins) if (restore()) restored = `${name}()`;
     if (!subscriber || dataSource.subscribers.includes(subscriber)) return restored;
     dataSource.subscribers.push(subscriber);
     return 'the list of subscribers';
   }
 
   call({ who, rules, purpose } = currentContext()): Call {
-    const { settings, listeners } = this.runtime;
-    const traceparent = settings.marking?.traceparent ? activeTraceparent() : undefined;
+    const { runtime } = this;
+    const { settings, listeners } = runtime;
+    const traceparent = runtime.needs.has('traceparent') ? activeTraceparent() : undefined;
     return {
       who,
       rules,
       purpose,
+      runtime,
       settings,
       listeners,
       runner: this.runner,
@@ -137,8 +157,23 @@ export class Source {
     );
   }
 
-  channelOf(runner: QueryRunner): Channel {
-    return (runner as GuardedRunner)[CHANNEL] as Channel;
+  /** A call of no one's, for questions about tables. Guards that are observed count as on. */
+  surveyCall(settings = this.runtime.intended): Call {
+    return { ...this.call({ who: {}, rules: {}, purpose: {} }), settings, isSurvey: true };
+  }
+
+  /** Tells the features of writes. Without `writes`, anything may have changed. */
+  written(writes: readonly WrittenTable[] | undefined, catalog: CatalogAccess): Promise<void> | undefined {
+    return whenAll(this.runtime.hooks.map(({ written }) => written?.(writes, catalog)));
+  }
+
+  /** Throws if the options do not fit the tables. */
+  check(): void {
+    for (const hooks of this.hooks) hooks.check?.();
+  }
+
+  async started(): Promise<void> {
+    for (const hooks of this.hooks) await hooks.started?.();
   }
 
   /** For after a change that no statement showed. */
@@ -150,13 +185,13 @@ export class Source {
   }
 
   private onPrimary<T>(work: CatalogWork<T>): Promise<T> {
-    return untraced(() => this.withChannel((channel) => (channel.catalog as RunnerCatalog).lend(work)));
+    return untraced(() => this.withChannel((channel) => channel.catalog.lend(work)));
   }
 
-  async withChannel<T>(work: (channel: Channel) => T | Promise<T>): Promise<T> {
+  async withChannel<T>(work: (channel: RunnerChannel) => T | Promise<T>): Promise<T> {
     const runner = this.dataSource.createQueryRunner('master');
     try {
-      return await work(this.channelOf(runner));
+      return await work(channelOf(runner));
     } finally {
       await runner.release();
     }
@@ -174,9 +209,6 @@ export class Source {
     if (metadataOf(this.dataSource, target)) return true;
     if (typeof target !== 'string') return false;
     const namesakes = [target, target.slice(target.indexOf('.') + 1)].flatMap((name) => this.catalog.named(name));
-    return (
-      Object.hasOwn(this.runtime.settings.tableNames || {}, target) ||
-      this.catalog.asLastRead.consult((catalog) => namesakes.some((table) => catalog.isCalled(table, target)))
-    );
+    return this.catalog.asLastRead.consult((catalog) => namesakes.some((table) => catalog.isCalled(table, target)));
   }
 }

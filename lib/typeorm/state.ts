@@ -1,17 +1,16 @@
-import type { Context, Patch, Purpose } from '../context/context';
-import { within } from '../context/frames';
-import type { InsertedValues } from '../features/row-filter/typeorm/inserted-values';
+import { type Context, type Patch, type Purpose, RULES_FOR } from '../context/context';
+import { currentContext, within } from '../context/frames';
 import type { Saving } from './entities/saving';
+import type { BuiltWrite } from './hooks';
 
-/** TypeORM's own state. It travels with the purpose, and no other layer can name it. */
+/** TypeORM's own state. It travels with the purpose, and only the adapter and the features' parts in it can name it. */
 export interface OrmState extends Purpose {
   /** The running `save()`. */
   readonly save?: Saving;
   /** The calls of `transaction()` that were running when it began. */
   readonly savedIn?: Purpose['transactions'];
-  /** The values of the running `insert()`. */
-  readonly inserted?: InsertedValues;
-  /** While the lint is on, the builder that the application is reading entities with. */
+  readonly write?: BuiltWrite;
+  /** While a guard judges the caller's SQL, the builder that the application is reading entities with. */
   readonly reader?: object;
   /** The guard is sending the statement, on a runner whose `query` other code has replaced. */
   readonly isCleared?: boolean;
@@ -25,8 +24,11 @@ export const stateOf = ({ purpose }: Context): OrmState => purpose;
 
 export const withState = <T>(purpose: OrmState, work: () => T): T => within({ purpose }, work);
 
+export const forRelation = <T>(work: () => T): T =>
+  withState({ origin: currentContext().purpose.origin ?? 'relation' }, work);
+
 /** TypeORM's schema work and its cache table. */
 export const SILENT: Patch = {
-  rules: { unguarded: true, pager: undefined, cache: undefined },
+  rules: RULES_FOR.unguarded,
   purpose: { silent: true },
 };

@@ -5,7 +5,7 @@ import { parseEnv } from 'node:util';
 import { register } from 'prom-client';
 import { minVersion } from 'semver';
 import { expect, it } from 'vitest';
-import { resolveSettings } from '../../lib/options/settings';
+import { resolveSettings } from '../../lib/options/layer';
 import { readVariables, variableOf } from '../../lib/options/variables';
 import { ERROR_STATUS } from '../../lib/support/data-guard.error';
 import { logs } from '../support/logs';

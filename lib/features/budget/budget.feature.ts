@@ -1,13 +1,16 @@
+import type { Task } from '../../context/context';
 import { ceiling, flag, oneOf } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
 import { noteTrouble } from '../../pipeline/call-sites';
-import { letPass, troubleAt } from '../../pipeline/events';
+import { emit, letPass, troubleAt } from '../../pipeline/events';
 import { describeStatement, type Facts, tableNamesOf } from '../../pipeline/facts';
 import type { Feature, Hooks } from '../../pipeline/feature';
+import type { Runtime } from '../../pipeline/runtime';
 import type { Sending, Statement } from '../../pipeline/statement';
 import { DataGuardError } from '../../support/data-guard.error';
-import { isObserved } from '../observe/in-force';
+import type { Handling } from '../nest-hooks';
+import { isObserved, stayingOn } from '../observe/in-force';
 import { errors } from './budget.api';
 import { readOf } from './step';
 import { Tally } from './tally';
@@ -133,4 +136,26 @@ const hooks: Hooks = {
   },
 };
 
-export const budget: Feature = { options, errors, hooks: () => hooks };
+/** The resolvers of one GraphQL request share a task. */
+const awaited = new WeakSet<Task>();
+
+/** Tells how many statements there were, when the response is over or, without one, when the handler is. */
+function measuring(
+  { settings, listeners }: Runtime,
+  { frame: { who, purpose }, response }: Handling,
+): (() => void) | undefined {
+  const { task = {} } = who;
+  if (awaited.has(task)) return undefined;
+  awaited.add(task);
+  const tell = (): void =>
+    emit({ who, purpose, settings, listeners }, { type: 'request', statements: task.statements ?? 0 });
+  return response ? void response.once('close', tell) : tell;
+}
+
+export const budget: Feature = {
+  options,
+  errors,
+  observed: stayingOn('budget'),
+  hooks: (settings, runtime) =>
+    settings.budget ? { ...hooks, needs: ['sendsEvents'], request: (handling) => measuring(runtime, handling) } : hooks,
+};

@@ -1,4 +1,4 @@
-import type { CatalogAccess } from '../../catalog/access';
+import type { CatalogAccess } from '../../catalog/catalog';
 import { duration, name, size, text } from '../../options/field';
 import { section, type Settings } from '../../options/schema';
 import { factsOf, type WrittenTable } from '../../pipeline/facts';
@@ -39,15 +39,17 @@ export class Caching {
     this.cache?.close();
     return (this.cache = cache);
   }
+}
 
-  /** Without `writes`, anything may have changed. */
-  invalidate(writes: readonly WrittenTable[] | undefined, access: CatalogAccess): Promise<void> | undefined {
-    const { cache } = this;
-    if (!cache?.isInUse) return undefined;
-    const tags = writes ? access.consult((catalog) => tagsOfWrites(writes, catalog)) : [EVERYTHING];
-    if (!(tags instanceof Promise)) return cache.invalidate(tags);
-    return tags.catch(() => [EVERYTHING]).then((known) => cache.invalidate(known));
-  }
+function invalidate(
+  cache: ResultCache,
+  writes: readonly WrittenTable[] | undefined,
+  access: CatalogAccess,
+): Promise<void> | undefined {
+  if (!cache.isInUse) return undefined;
+  const tags = writes ? access.consult((catalog) => tagsOfWrites(writes, catalog)) : [EVERYTHING];
+  if (!(tags instanceof Promise)) return cache.invalidate(tags);
+  return tags.catch(() => [EVERYTHING]).then((known) => cache.invalidate(known));
 }
 
 function cached(cache: ResultCache, sending: Sending, next: Next<Sending>): Promise<Result> {
@@ -89,11 +91,15 @@ const hooksFor = (cache: ResultCache): Hooks => ({
   },
   send: (sending, next) => (mayCache(sending) ? cached(cache, sending, next) : next(sending)),
   isAskedFor: ({ call }) => call.rules.cache !== undefined,
+  written: (writes, access) => invalidate(cache, writes, access),
+  ready: () => cache.ready(),
+  close: () => cache.close(),
 });
 
 export const cache: Feature = {
   options,
-  hooks(settings, keep) {
+  rulesFor: { unguarded: { cache: undefined }, helper: { cache: undefined } },
+  hooks(settings, { keep }) {
     const inUse = keep(Caching).use(settings.cache);
     return inUse && hooksFor(inUse);
   },

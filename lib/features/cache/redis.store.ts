@@ -3,16 +3,17 @@ import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { detached } from '../../context/frames';
+import { ThrottledLog } from '../../context/throttled-log';
 import type { Section } from '../../options/schema';
+import { withDeadline } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
-import { withDeadline } from '../../support/deadline';
-import { log, messageOf } from '../../support/log';
+import { messageOf } from '../../support/log';
 import { optionalPeer } from '../../support/optional-peer';
 import { type CacheStore, EVERYTHING, type Lookup } from './store';
 
 const RETRY_MS = 200;
 const START_MS = 1000;
-const WARNING_INTERVAL_MS = 60_000;
+
 const TOKEN_TTL_SECONDS = 7 * 24 * 3600;
 const MAX_OWED = 1000;
 /** A connection that answers nothing for this long, and for twice `timeoutMs`, is given up. */
@@ -36,7 +37,7 @@ export class RedisStore implements CacheStore {
   private repairedFaults = 0;
   private provenAt = -Infinity;
   private repairing?: Promise<void>;
-  private readonly warnedAt = { bypassed: -Infinity, refused: -Infinity };
+  private readonly log = new ThrottledLog();
   private silence?: NodeJS.Timeout;
   private isClosed = false;
 
@@ -79,16 +80,10 @@ export class RedisStore implements CacheStore {
     this.provenAt = sentAt;
   }
 
-  private warn(kind: keyof RedisStore['warnedAt'], message: string): void {
-    if (performance.now() - this.warnedAt[kind] < WARNING_INTERVAL_MS) return;
-    this.warnedAt[kind] = performance.now();
-    log('warn', message);
-  }
-
   private doubt(cause: unknown, owed: readonly string[]): undefined {
     if (this.isClosed) return undefined;
     if (this.isTrusted) {
-      this.warn('bypassed', `The cache is bypassed until Redis answers again: ${messageOf(cause)}.`);
+      this.log.log('bypassed', 'warn', `The cache is bypassed until Redis answers again: ${messageOf(cause)}.`);
       this.checkForSilence();
     }
     for (const tag of owed) this.owed.add(this.owed.size < MAX_OWED ? tag : EVERYTHING);
@@ -100,7 +95,7 @@ export class RedisStore implements CacheStore {
   /** A lookup or an entry that fails loses no invalidation, so it costs a miss and nothing more. */
   private missed(error: unknown): undefined {
     if (!isRefusal(error) || hasMoved(error as Error)) return this.doubt(error, []);
-    this.warn('refused', `Redis refuses to cache, so reads go to the database: ${messageOf(error)}`);
+    this.log.log('refused', 'warn', `Redis refuses to cache, so reads go to the database: ${messageOf(error)}`);
     return undefined;
   }
 
@@ -111,7 +106,8 @@ export class RedisStore implements CacheStore {
     let bytes = bytesRead();
     const look = (): void => {
       if (this.isTrusted || this.isClosed) return clearInterval(this.silence);
-      if (bytes === bytesRead() || !bytesRead()) this.client.stream?.destroy(new Error('the connection has gone silent'));
+      if (bytes === bytesRead() || !bytesRead())
+        this.client.stream?.destroy(new Error('the connection has gone silent'));
       bytes = bytesRead();
     };
     this.silence = detached(() => setInterval(look, Math.max(SILENCE_MS, 2 * this.options.timeoutMs)).unref());
@@ -181,12 +177,13 @@ export class RedisStore implements CacheStore {
   async ready(): Promise<void> {
     if (this.isTrusted) return;
     await withDeadline(this.repair(), START_MS).catch(() =>
-      this.warn('bypassed', 'Redis (cache.redisUrl) does not answer. The cache is bypassed until it does.'),
+      this.log.log('bypassed', 'warn', 'Redis (cache.redisUrl) does not answer. The cache is bypassed until it does.'),
     );
   }
 
   close(): void {
     this.isClosed = true;
     this.client.disconnect();
+    this.log.flush();
   }
 }

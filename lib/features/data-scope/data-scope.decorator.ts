@@ -1,8 +1,7 @@
 import type { Patch } from '../../context/context';
 import { createDecorator, type GuardDecorator, ruleDecorator } from '../../context/decorator';
 import { warnIfUnguarded } from '../../context/presence';
-import { TABLES } from '../../options/decorator-fields';
-import { flag, name } from '../../options/field';
+import { flag, name, TABLES } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { DataScopeOptions } from './data-scope.api';

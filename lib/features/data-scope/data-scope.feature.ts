@@ -1,10 +1,10 @@
 import { callback, flag, name } from '../../options/field';
 import { section } from '../../options/schema';
-import type { PolicyFeature } from '../row-filter/row-filter';
+import type { Feature } from '../../pipeline/feature';
 import { type DescendantsOf, errors } from './data-scope.api';
 import { dataScopeFilter } from './data-scope.filter';
-import { Departments } from './departments';
 import { DEFAULT_COLUMNS } from './scoped-tables';
+import { keptScopes } from './typeorm/kept-scope';
 
 const options = {
   dataScope: section('on', {
@@ -19,8 +19,9 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-export const dataScope: PolicyFeature = {
+export const dataScope: Feature = {
   options,
   errors,
-  policy: (settings, keep) => settings.dataScope && dataScopeFilter(keep(Departments)),
+  rowFilter: dataScopeFilter,
+  typeorm: keptScopes,
 };

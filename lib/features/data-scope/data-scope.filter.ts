@@ -1,5 +1,6 @@
 import { type Column, configuredColumn, type Table } from '../../catalog/table';
 import { HOW_TO_GIVE_PRINCIPAL, type Principal } from '../../context/principal';
+import { withTableNames } from '../../context/table-target';
 import { serialOf } from '../../pipeline/call';
 import type { Binding, Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
@@ -7,13 +8,28 @@ import { quoteName } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import { inList } from '../row-filter/in-list';
 import { isMissing, principalId } from '../row-filter/principal-id';
-import { type Bound, type FilterInput, NO_RULES, type RowFilter, type TableRule, unlessHidden, UNNAMED } from '../row-filter/row-filter';
+import {
+  type Bound,
+  type FilterInput,
+  NO_RULES,
+  type RowFilter,
+  type TableRule,
+  unlessHidden,
+  UNNAMED,
+} from '../row-filter/row-filter';
 import { isTreeUpkeep } from '../row-filter/tree-upkeep';
-import type { Departments } from './departments';
+import { Departments } from './departments';
 import { Narrowing } from './narrowing';
 import { columnsNeededBy, reachOf } from './reach';
-import { misspeltColumn, notInherited, refuseUnfitTable, refuseUnknownTables, scopeWarningOf, unknownColumnsOf } from './scope-mistakes';
-import { type Application, applicationsOf, columnNamesOf, hasAlias, hasColumns, scopesInForce } from './scoped-tables';
+import {
+  misspeltColumn,
+  notInherited,
+  refuseUnfitTable,
+  refuseUnknownTables,
+  scopeWarningOf,
+  scopeWarningsOf,
+} from './scope-mistakes';
+import { type AppliedScope, applicationsOf, columnNamesOf, hasAlias, hasColumns, scopesInForce } from './scoped-tables';
 
 const principalOf = ({ call }: Binding): Principal => call.who.principal as Principal;
 
@@ -36,13 +52,9 @@ function boundTo(
   return { column, ids };
 }
 
-function rulesOf(
-  table: Table,
-  application: Application,
-  input: FilterInput,
-  departments: Departments,
-): readonly TableRule[] {
+function rulesOf(table: Table, application: AppliedScope, input: FilterInput): readonly TableRule[] {
   const { call, catalog } = input;
+  const departments = call.runtime.keep(Departments);
   const { deptColumn: dept, ownerColumn: owner } = application.columns;
   const reach = reachOf(call.who.principal);
   if (reach === 'all' || isTreeUpkeep(table, call)) return NO_RULES;
@@ -85,7 +97,6 @@ function rulesOf(
 }
 
 const following: RowFilter['following'] = {
-  name: 'dataScope',
   warningFor: (table) =>
     notInherited(`The rows of "${table.name}" belong to rows under @DataScope(), but are not narrowed with them`, [
       table.name,
@@ -100,28 +111,40 @@ const following: RowFilter['following'] = {
     scopesInForce(call).some((scope) => configuredColumn(table, columnNamesOf(scope, call).deptColumn)),
 };
 
-export function dataScopeFilter(departments: Departments): RowFilter {
-  return {
-    planKey: ({ who, rules }) => (rules.dataScope ? `S${serialOf(rules.dataScope)}${reachOf(who.principal)}` : ''),
+export const dataScopeFilter: RowFilter = {
+  name: 'dataScope',
+  rules: ['dataScope'],
+  askedBy: { dataScope: Narrowing.NONE.around([{}]) },
 
-    isolating(call, ref) {
-      const mayNarrow = scopesInForce(call).some(
-        (scope) => !ref || !scope.alias || scope.tables || hasAlias(scope, ref),
-      );
-      return mayNarrow && reachOf(call.who.principal) !== 'all' ? ['dataScope'] : [];
-    },
+  planKey: ({ who, rules }) => (rules.dataScope ? `S${serialOf(rules.dataScope)}${reachOf(who.principal)}` : ''),
 
-    following,
-    askedBy: { dataScope: Narrowing.NONE.around([{}]) },
-    warningsFor: unknownColumnsOf,
-    validate: refuseUnknownTables,
-    warningOf: scopeWarningOf,
+  resultKey({ who: { principal }, rules, settings }) {
+    const { deptColumn, ownerColumn, inherit } = settings.dataScope ?? {};
+    const { userId, deptId, scopes } = principal ?? {};
+    const given = rules.dataScope?.scopes.map(withTableNames);
+    return given && [given, deptColumn, ownerColumn, inherit, userId, deptId, scopes];
+  },
 
-    rulesFor: (table, input, ref) =>
-      applicationsOf(table, input, ref).flatMap((application) => {
-        refuseUnfitTable(table, application);
-        const namesTable = (): boolean => application.isNamed;
-        return rulesOf(table, application, input, departments).map((rule) => ({ ...rule, namesTable }));
-      }),
-  };
-}
+  isolating(call, ref) {
+    const mayNarrow = scopesInForce(call).some((scope) => !ref || !scope.alias || scope.tables || hasAlias(scope, ref));
+    return mayNarrow && reachOf(call.who.principal) !== 'all' ? ['dataScope'] : [];
+  },
+
+  keptColumns: (call) =>
+    call.rules.dataScope?.scopes.flatMap((scope) => Object.values(columnNamesOf(scope, call))) ?? [],
+
+  // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
+  rulesForBuilder: ({ dataScope }, entityOf) => dataScope && { dataScope: dataScope.withAliases(entityOf) },
+
+  following,
+  warningsFor: scopeWarningsOf,
+  validate: refuseUnknownTables,
+  warningOf: scopeWarningOf,
+
+  rulesFor: (table, input, ref) =>
+    applicationsOf(table, input, ref).flatMap((application) => {
+      refuseUnfitTable(table, application);
+      const namesTable = (): boolean => application.isNamed;
+      return rulesOf(table, application, input).map((rule) => ({ ...rule, namesTable }));
+    }),
+};

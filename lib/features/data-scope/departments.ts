@@ -1,21 +1,11 @@
-import type { Rules } from '../../context/context';
-import { callbackFrame, enter } from '../../context/frames';
+import { RULES_FOR } from '../../context/context';
+import { asApplication } from '../../context/frames';
 import type { Id, Principal } from '../../context/principal';
-import { isThenable } from '../../context/with-rules';
 import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
+import { isThenable } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
 import { isMissing } from '../row-filter/principal-id';
-
-/** `descendantsOf` reads the whole department tree, whatever the statement that needs it is under. */
-const HELPER_RULES: Rules = {
-  dataScope: undefined,
-  pager: undefined,
-  cache: undefined,
-  noDefaultLimit: true,
-  skipLint: true,
-  resultLimit: { rows: Infinity },
-};
 
 function listed(principal: Principal, descendants: readonly Id[]): Id[] {
   const ids = (principal.scopes ?? []).flatMap((scope): readonly (Id | undefined)[] => {
@@ -59,20 +49,13 @@ export class Departments {
     const descendantsOf = call.settings.dataScope?.descendantsOf;
     if (!descendantsOf) throw misconfigured('which is not set. Add it to the options');
 
-    const frame = callbackFrame({ rules: HELPER_RULES, purpose: { lender, slot: call.slot } });
-    let answer: ReturnType<typeof descendantsOf> | undefined;
-    try {
-      answer = enter(frame, () => descendantsOf(deptId));
-    } finally {
-      if (!isThenable(answer)) frame.end();
-    }
+    // It reads the whole department tree, whatever the statement that needs it is under.
+    const rules = { ...RULES_FOR.helper, dataScope: undefined };
+    const answer = asApplication({ rules, purpose: { lender, slot: call.slot } }, () => descendantsOf(deptId));
     if (!isThenable(answer)) return store(answer);
     const loading = Promise.resolve(answer)
       .then(store)
-      .finally(() => {
-        frame.end();
-        this.pending.delete(principal);
-      });
+      .finally(() => this.pending.delete(principal));
     this.pending.set(principal, { loading, lender });
     return loading;
   };

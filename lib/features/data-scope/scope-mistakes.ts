@@ -1,14 +1,17 @@
-import type { Table } from '../../catalog/table';
+import { configuredColumn, type Table } from '../../catalog/table';
 import { describeTarget, type TableTarget } from '../../context/table-target';
 import type { Call } from '../../pipeline/call';
 import type { Warning } from '../../pipeline/events';
 import type { PlanInput } from '../../pipeline/guard';
 import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
-import { type MetTable, policiesOf, type FilterInput } from '../row-filter/row-filter';
+import { isPassedOn } from '../row-filter/in-force';
+import type { Protection } from '../row-filter/protection';
+import { type FilterInput, type MetTable, policiesOf, warningAbout } from '../row-filter/row-filter';
+import { isLogicalName } from '../table-names/table-names.feature';
 import { columnsNeededBy, type Reach, reachOf, type ScopeColumn } from './reach';
 import {
-  type Application,
+  type AppliedScope,
   applicationsOf,
   columnNamesOf,
   DEFAULT_COLUMNS,
@@ -21,6 +24,7 @@ const misconfigured = (message: string): DataGuardError => new DataGuardError('S
 export function refuseUnknownTables({ call, catalog }: PlanInput): void {
   const exists = (target: TableTarget): boolean =>
     call.mapping.existsAnywhere(target) ||
+    isLogicalName(target, call) ||
     (typeof target === 'string' && catalog.suspect(exactPath(...target.split('.'))) !== undefined);
   const missing = scopesInForce(call)
     .flatMap(({ tables = [] }) => tables)
@@ -31,7 +35,7 @@ export function refuseUnknownTables({ call, catalog }: PlanInput): void {
   );
 }
 
-export function refuseUnfitTable(table: Table, application: Application): void {
+export function refuseUnfitTable(table: Table, application: AppliedScope): void {
   const { scope, isNamed, columns } = application;
   const hasOwn = (columns.deptColumn || !scope.deptColumn) && (columns.ownerColumn || !scope.ownerColumn);
   if (!isNamed || (hasColumns(application) && hasOwn)) return;
@@ -47,7 +51,7 @@ const isMisspelt = (option: ScopeColumn, name: string, { mapping }: Call): boole
 const describeMisspelt = (label: string, name: string): string =>
   `Option ${label} names "${name}", which no table has. Give the name that the database has.`;
 
-export function unknownColumnsOf(tables: readonly Table[], { call }: FilterInput): Warning[] {
+function unknownColumnsOf(tables: readonly Table[], { call }: FilterInput): Warning[] {
   return (Object.entries(columnNamesOf({}, call)) as [ScopeColumn, string][])
     .filter(([option, name]) => tables.length > 0 && isMisspelt(option, name, call))
     .map(([option, name]) => ({
@@ -57,8 +61,27 @@ export function unknownColumnsOf(tables: readonly Table[], { call }: FilterInput
     }));
 }
 
+/** Whether it has no column for a scope, and points at a table that has one. */
+function losesScope(table: Table, protection: Protection): boolean {
+  const { call, catalog } = protection.input;
+  const { dataScope } = call.settings;
+  if (!dataScope?.inherit || isPassedOn(call) || protection.isShared(table)) return false;
+  const isScoped = (each: Table | undefined): boolean =>
+    !!each && [dataScope.deptColumn, dataScope.ownerColumn].some((name) => configuredColumn(each, name));
+  const keys = table.foreignKeys === 'unknown' ? [] : table.foreignKeys;
+  return !isScoped(table) && keys.some(({ parent }) => isScoped(catalog.find(parent)));
+}
+
+export function scopeWarningsOf(tables: readonly Table[], protection: Protection): Warning[] {
+  const { input } = protection;
+  const lost = tables.filter((table) => losesScope(table, protection));
+  const describe = (list: string): string =>
+    `dataScope.inherit does not reach ${list} while foreignKeys.inherit is off. Set foreignKeys: { inherit: true }.`;
+  return [...unknownColumnsOf(tables, input), ...warningAbout('scopeNeedsKeys', lost, input.catalog, describe)];
+}
+
 export function misspeltColumn(
-  { scope, names, columns }: Application,
+  { scope, names, columns }: AppliedScope,
   reach: Reach,
   call: Call,
 ): (() => DataGuardError) | undefined {
@@ -80,7 +103,7 @@ export function notInherited(what: string, tables: readonly string[]): Warning {
   };
 }
 
-function narrowsNothing(applications: readonly Application[], { mapping }: Call): Warning | undefined {
+function narrowsNothing(applications: readonly AppliedScope[], { mapping }: Call): Warning | undefined {
   const idle = applications.find(({ names }) => !Object.values(names).some((name) => mapping.isColumnAnywhere(name)));
   if (!idle) return undefined;
   const { deptColumn, ownerColumn } = idle.names;

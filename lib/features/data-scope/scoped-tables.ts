@@ -9,7 +9,7 @@ import type { ScopeColumn } from './reach';
 export const DEFAULT_COLUMNS = { deptColumn: 'dept_id', ownerColumn: 'create_id' } as const;
 
 /** One scope, as it bears on one table. */
-export interface Application {
+export interface AppliedScope {
   readonly scope: DataScopeOptions;
   /** It names the table, by `tables` or by `alias`. */
   readonly isNamed: boolean;
@@ -17,7 +17,7 @@ export interface Application {
   readonly columns: Readonly<Record<ScopeColumn, Column | undefined>>;
 }
 
-export const hasColumns = ({ columns }: Application): boolean => Boolean(columns.deptColumn ?? columns.ownerColumn);
+export const hasColumns = ({ columns }: AppliedScope): boolean => Boolean(columns.deptColumn ?? columns.ownerColumn);
 
 /** Innermost first. */
 export function scopesInForce({ rules, settings }: Call): readonly DataScopeOptions[] {
@@ -25,7 +25,7 @@ export function scopesInForce({ rules, settings }: Call): readonly DataScopeOpti
   return settings.dataScope?.inherit ? scopes : scopes.slice(0, 1);
 }
 
-export function columnNamesOf(scope: DataScopeOptions, { settings }: Call): Application['names'] {
+export function columnNamesOf(scope: DataScopeOptions, { settings }: Call): AppliedScope['names'] {
   const { deptColumn, ownerColumn } = { ...DEFAULT_COLUMNS, ...settings.dataScope, ...scope };
   return { deptColumn, ownerColumn };
 }
@@ -39,7 +39,7 @@ function applicationOf(
   table: Table,
   { call, catalog }: FilterInput,
   ref: TableRef | undefined,
-): Application | undefined {
+): AppliedScope | undefined {
   const { tables, alias } = scope;
   const lists = (some: readonly Table[]): boolean => some.some((each) => isListed(each, tables ?? [], call, catalog));
   const isNamed = hasAlias(scope, ref) || (tables !== undefined && lists(withAncestors(table)));
@@ -60,8 +60,8 @@ export function applicationsOf(
   input: FilterInput,
   ref: TableRef | undefined,
   scopes = scopesInForce(input.call),
-): Application[] {
-  const byColumns = new Map<string, Application>();
+): AppliedScope[] {
+  const byColumns = new Map<string, AppliedScope>();
   for (const scope of scopes) {
     const application = applicationOf(scope, table, input, ref);
     if (application) byColumns.set(JSON.stringify(application.names), application);

@@ -1,6 +1,5 @@
 import { type GuardDecorator, ruleDecorator } from '../../context/decorator';
-import { TABLES } from '../../options/decorator-fields';
-import { flag, names } from '../../options/field';
+import { flag, names, TABLES } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import type { SkipEnvRuleOptions } from './env.api';
 

@@ -32,4 +32,4 @@ export class Findings {
   }
 }
 
-export const findings: Feature = { hooks: (_settings, keep) => keep(Findings) };
+export const findings: Feature = { hooks: (_settings, { keep }) => keep(Findings) };

@@ -20,7 +20,7 @@ export interface CheckedKeys {
 
 /** A key of the isolation columns alone is the business of their own policies. */
 function checkableKeysOf(table: Table, { keys, input }: Lineage): Key[] {
-  const own = Object.values(isolationNamesOf(table, input));
+  const own = isolationNamesOf(table, input);
   return keys
     .of(table)
     .filter(
@@ -35,7 +35,7 @@ function refuseView({ rewrite, lineage }: Writing, view: Table): void {
     const key = checkableKeysOf(table, lineage).find((each) =>
       rulesOfParent(lineage, each).some(({ filter }) => filter),
     );
-    if (!key && !(table.opaque && input.policies.some((policy) => policy.isolating(input.call).length > 0))) continue;
+    if (!key && !(table.opaque && input.filters.some((filter) => filter.isolating(input.call).length > 0))) continue;
     throw unsafe(view, 'the foreign keys of a write cannot be checked through a view', 'Write to the table');
   }
 }
@@ -57,7 +57,7 @@ export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }:
   const { rewrite, lineage, write, isChange } = writing;
   const { call } = rewrite;
   if (table.isView) refuseView(writing, table);
-  else if (hidesKeys(table) && lineage.input.policies.some((policy) => policy.isolating(call).length > 0))
+  else if (hidesKeys(table) && lineage.input.filters.some((filter) => filter.isolating(call).length > 0))
     throw keysNotKnown(table);
 
   const { links = [], owners = [] } = call.settings.foreignKeys?.inherit ? lineage.inheritedBy(table) : {};

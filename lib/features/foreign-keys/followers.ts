@@ -15,7 +15,7 @@ export class Followers extends Owners {
     keys: Keys,
     input: FilterInput,
   ) {
-    super(policy, following.name, keys, input);
+    super(policy, keys, input);
   }
 
   protected override findCandidates(table: Table): Candidates {
@@ -37,7 +37,7 @@ export class Followers extends Owners {
     const intended = Object.create(call, {
       settings: { value: { ...call.settings, ...call.settings.observed } },
     }) as Call;
-    const isIsolated = Object.values(isolationNamesOf(table, { call: intended, catalog })).some(Boolean);
+    const isIsolated = isolationNamesOf(table, { call: intended, catalog }).length > 0;
     return isIsolated || this.following.standsAlone(table, this.input) ? { keys } : this.possibleOwnersOf(table);
   }
 }

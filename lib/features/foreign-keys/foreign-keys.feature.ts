@@ -1,17 +1,10 @@
-import type { Table } from '../../catalog/table';
 import { columnsOfTables, type Field, flag } from '../../options/field';
 import { section } from '../../options/schema';
-import { assignedTablesOf } from '../../sql/sources';
-import type { TableRef } from '../../sql/structure';
-import { unsafe } from '../row-filter/rewrite';
-import type { Filter, FilterInput, PolicyFeature, RowFilter, TableRule } from '../row-filter/row-filter';
+import type { Feature } from '../../pipeline/feature';
+import { filtersOn } from '../row-filter/in-force';
 import { errors } from './foreign-keys.api';
-import { KeyChecks } from './key-checks';
-import { Lineage } from './lineage';
-import { isListing } from './listing';
-import { savedRowsOf } from './new-rows';
-import { ownerWarningsOf } from './owner-warnings';
-import { mayCopyTooLate } from './written-parents';
+import { foreignKeysFilter } from './foreign-keys.filter';
+import { foreignKeyHooks } from './typeorm/hooks';
 
 const part = (): Field<boolean> => ({ ...flag(false), whenEnabled: true });
 
@@ -21,66 +14,21 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-/** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
-function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
-  if (!catalog.dialect.keepsJoinedRows) return filter;
-  return (qualifier, access) =>
-    access === 'write' || script?.locksRows
-      ? ['(', ...filter(qualifier, access), ') IS TRUE']
-      : filter(qualifier, access);
-}
-
-function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
-  const {
-    policies,
-    lifted,
-    filter: testing,
-    listing,
-    reads,
-    sharesRows,
-    hasOptionalKey,
-    prepare,
-    doubt,
-  } = lineage.inheritedBy(table);
-  const [policy, ...covers] = policies;
-  const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
-  if (doubt) return [{ policy, covers, doubt }];
-  if (ref && mayCopyTooLate(ref, reads, hasOptionalKey, lineage.input)) {
-    const problem = 'its filter reads a parent that this statement deletes from';
-    return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
-  }
-  const filter = listing && ref && isListing(ref, table, lineage.keys.of(table), lineage.input) ? listing : testing;
-  return filter
-    ? [{ policy, covers, filter: unjoinedIfLocking(filter, lineage.input), reads, sharesRows, prepare }, ...rules]
-    : rules;
-}
-
-const foreignKeysFilter: RowFilter = {
-  planKey: (call) => (savedRowsOf(call) ? 'KS' : 'K'),
-
-  isolating: () => [],
-
-  warningsFor: ownerWarningsOf,
-
-  warningOf: ({ table }, input) =>
-    input.call.settings.foreignKeys?.inherit ? Lineage.of(input).warningFor(table) : undefined,
-
-  rulesFor(table, input: FilterInput, ref) {
-    const { inherit, check } = input.call.settings.foreignKeys ?? {};
-    const lineage = Lineage.of(input);
-    const rules = inherit ? inheritedRules(table, lineage, ref) : [];
-    if (check && ref && input.script && assignedTablesOf(input.script).has(ref)) {
-      const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
-        KeyChecks.of(rewrite, lineage, ref, write, isChange);
-      rules.push({ policy: 'foreignKeys', checkOf });
-    }
-    const { fits } = lineage.names;
-    return fits && ref ? [...rules, { policy: 'foreignKeys', fits }] : rules;
-  },
-};
-
-export const foreignKeys: PolicyFeature = {
+export const foreignKeys: Feature = {
   options,
   errors,
-  policy: ({ foreignKeys }) => (foreignKeys?.inherit || foreignKeys?.check ? foreignKeysFilter : undefined),
+  rowFilter: foreignKeysFilter,
+  typeorm: foreignKeyHooks,
+  conflicts(call) {
+    const { inherit, parents = {} } = call.settings.foreignKeys ?? {};
+    return [
+      !inherit &&
+        Object.keys(parents).length > 0 &&
+        'foreignKeys.parents isolates no table while foreignKeys.inherit is off. Set inherit: true.',
+      inherit &&
+        !filtersOn(call).some(({ column, following }) => column ?? following?.isInForce(call)) &&
+        'foreignKeys.inherit has nothing to pass on while tenant, env and dataScope.inherit are off. Custom policies are ' +
+          'not inherited. Switch one of those on, or set foreignKeys: { check: true }.',
+    ];
+  },
 };

@@ -28,7 +28,7 @@ function tooManyParents({ name }: Table): DataGuardError {
   );
 }
 
-const nameOf = ({ name }: Owners): string => name;
+const nameOf = ({ policy }: Owners): string => policy.name;
 
 const lineages = new WeakMap<FilterInput, Lineage>();
 
@@ -51,11 +51,9 @@ export class Lineage {
     this.input = { ...given, call: this.names.call };
     this.keys = new Keys(this.input, this.names);
     const { keys, input } = this;
-    this.leaders = given.policies.flatMap((policy) =>
-      policy.heritage ? new Owners(policy, policy.heritage.name, keys, input) : [],
-    );
-    this.followers = given.policies.flatMap((policy) =>
-      policy.following ? new Followers(policy, policy.following, this.leaders, keys, input) : [],
+    this.leaders = given.filters.flatMap((filter) => (filter.column ? new Owners(filter, keys, input) : []));
+    this.followers = given.filters.flatMap((filter) =>
+      filter.following ? new Followers(filter, filter.following, this.leaders, keys, input) : [],
     );
     this.all = [...this.leaders, ...this.followers.filter(({ following }) => following.isInForce(given.call))];
   }
@@ -77,8 +75,8 @@ export class Lineage {
   /** The same question, without the policies that follow. */
   get unnarrowed(): Lineage {
     if (this.followers.length === 0) return this;
-    const policies = this.input.policies.filter(({ following }) => !following);
-    return (this.withoutFollowers ??= Lineage.of({ ...this.input, policies }));
+    const filters = this.input.filters.filter(({ following }) => !following);
+    return (this.withoutFollowers ??= Lineage.of({ ...this.input, filters }));
   }
 
   /** For a table that a policy would follow into, if it were in force. */
@@ -119,7 +117,7 @@ export class Lineage {
   private inherit(table: Table, wanted: readonly Owners[]): Inheritance {
     const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
     const inherited = wanted.filter(isInherited);
-    const lifted = inherited.filter(({ policy }) => policy.heritage?.isLifted(table, this.input));
+    const lifted = inherited.filter(({ policy }) => policy.column?.isLifted(table, this.input));
     const inForce = inherited.filter((owners) => !lifted.includes(owners));
     const links = [...new Set(inForce.flatMap((owners) => owners.of(table).keys))].map((key): Link => {
       const through = inForce.filter((owners) => owners.of(table).keys.includes(key));

@@ -1,5 +1,4 @@
-import type { Column, Table, TableName } from '../../catalog/table';
-import type { Call } from '../../pipeline/call';
+import type { Column, Table } from '../../catalog/table';
 import type { Binding, Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
 import type { Write } from '../../sql/structure';
@@ -8,23 +7,11 @@ import { listedColumns } from '../row-filter/insert';
 import type { Rewrite } from '../row-filter/rewrite';
 import type { WrittenRow } from '../row-filter/row-filter';
 import { KeyComparison } from './key-comparison';
-import { identityOf, type Tuple } from './key-values';
+import { identityOf } from './key-values';
 import type { Key } from './keys';
 import { ParentInserts } from './parent-inserts';
 import { anyOf, rowOf } from './parent-rows';
-
-/** The values in these columns of each row that the running `save()` may insert into a table. */
-export type SavedRows = (table: TableName, columns: readonly string[]) => Tuple[];
-
-declare module '../../context/context' {
-  interface Purpose {
-    /** Set where a row of the save may be out of sight while another points at it. */
-    readonly savedRows?: SavedRows;
-  }
-}
-
-export const savedRowsOf = ({ purpose }: Call): SavedRows | undefined =>
-  purpose.origin === 'persistence' ? purpose.savedRows : undefined;
+import { savedRowsOf } from './typeorm/saved-rows';
 
 /** The rows of a key's parent that are inserted together with the one that points at them, and so cannot be looked up. */
 export class NewRows {

@@ -1,9 +1,10 @@
-import type { Table } from '../../catalog/table';
+import { configuredColumn, findsAnyRow, type Table } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
-import { listed } from '../../support/listed';
+import { listed } from '../../support/log';
 import { entryFor } from '../row-filter/isolation-columns';
+import type { Protection } from '../row-filter/protection';
 import type { FilterInput } from '../row-filter/row-filter';
-import { describeKey, type Key } from './keys';
+import { describeKey, isIndexed, type Key } from './keys';
 import { Lineage } from './lineage';
 import { isOptional } from './link-filters';
 
@@ -30,7 +31,7 @@ function scannedWhole(tables: readonly Owned[]): Warning {
   return { kind: 'scannedWhole', tables: labels, message };
 }
 
-export function ownerWarningsOf(tables: readonly Table[], input: FilterInput): Warning[] {
+export function ownerWarningsOf(tables: readonly Table[], { input }: Protection): Warning[] {
   const { foreignKeys } = input.call.settings;
   if (!foreignKeys?.inherit) return [];
   const lineage = Lineage.of(input);
@@ -46,4 +47,32 @@ export function ownerWarningsOf(tables: readonly Table[], input: FilterInput): W
     .sort((a, b) => (a.label < b.label ? -1 : 1));
   const [open, scanned] = [owned.filter(({ isChosen }) => !isChosen), owned.filter(({ isScanned }) => isScanned)];
   return [...(open.length > 0 ? [severalOwners(open)] : []), ...(scanned.length > 0 ? [scannedWhole(scanned)] : [])];
+}
+
+/** Whether `parents` names the table or its owner, which is shared all the same. */
+export function hasSharedOwner(table: Table, protection: Protection): boolean {
+  const { input } = protection;
+  const { foreignKeys } = input.call.settings;
+  const owning = (foreignKeys?.inherit && entryFor(table, foreignKeys.parents, input)) || [];
+  if (owning.length === 0 || protection.isShared(table)) return owning.length > 0;
+  const columns = owning.map((name) => configuredColumn(table, name));
+  return Lineage.of(input)
+    .keys.of(table)
+    .some(
+      (key) => key.columns.every((each) => columns.includes(each)) && key.parent && protection.isShared(key.parent),
+    );
+}
+
+/** What the report says of the keys that own a table, or would. */
+export function ownerReportOf(table: Table, input: FilterInput): Record<string, string[]> {
+  const [lineage, label] = [Lineage.of(input), input.catalog.labelOf(table)];
+  const keys = lineage.inheritedBy(table).links.map(({ key }) => key);
+  if (!input.call.settings.foreignKeys?.inherit) return { wouldInherit: keys.length > 0 ? [label] : [] };
+  const searchable = { ...table, indexes: table.indexes.filter(findsAnyRow) };
+  return {
+    inherited: keys.map((key) => lineage.pathOf(key)),
+    missingKeyIndex: keys
+      .filter((key) => !isIndexed({ ...key, table: searchable }))
+      .map((key) => `${label} ${describeKey(key)}`),
+  };
 }

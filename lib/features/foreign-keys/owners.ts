@@ -1,7 +1,7 @@
 import { configuredColumn, emptyTable, type Table } from '../../catalog/table';
 import { isExempt } from '../../pipeline/call';
 import { DataGuardError } from '../../support/data-guard.error';
-import { actorColumnsOf } from '../audit/audit.feature';
+import { allFilters } from '../row-filter/in-force';
 import { entryFor } from '../row-filter/isolation-columns';
 import { unsafe } from '../row-filter/rewrite';
 import type { FilterInput, RowFilter } from '../row-filter/row-filter';
@@ -55,7 +55,7 @@ export class Owners {
 
   constructor(
     readonly policy: RowFilter,
-    readonly name: string,
+
     private readonly keys: Keys,
     protected readonly input: FilterInput,
   ) {}
@@ -149,7 +149,9 @@ export class Owners {
     const listed = this.listedFor(table);
     if (!listed && hidesKeys(table)) return { keys: [], doubt: () => keysNotKnown(table) };
     const all = listed?.length === 0 ? [] : this.keys.of(table).filter((key) => !isToItself(key));
-    const actors = actorColumnsOf(call.settings).map((name) => configuredColumn(table, name));
+    const actors = allFilters(call.runtime)
+      .flatMap(({ actorColumns }) => actorColumns?.(call.settings) ?? [])
+      .map((name) => configuredColumn(table, name));
     const { keys, doubt } = listed
       ? picked(table, all, listed)
       : { keys: all.filter(({ columns }) => !columns.some((column) => actors.includes(column))) };

@@ -8,8 +8,9 @@ import type { Rewrite } from '../row-filter/rewrite';
 import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
 import type { Lineage } from './lineage';
-import { NewRows, savedRowsOf } from './new-rows';
+import { NewRows } from './new-rows';
 import { allOf, anyOf, ParentRows } from './parent-rows';
+import { savedRowsOf } from './typeorm/saved-rows';
 
 /** What one key of one write may point at. */
 export interface Target {
@@ -31,7 +32,7 @@ export const isNumbered = (table: Table, { name, identity, family }: Column): bo
 
 export function rulesOfParent({ input }: Lineage, key: Key): readonly TableRule[] {
   if (!key.parent) throw keysNotKnown(key.table, key);
-  const rules = new Protection(input.policies, input).rulesFor(key.parent, UNNAMED);
+  const rules = new Protection(input.filters, input).rulesFor(key.parent, UNNAMED);
   for (const { doubt } of rules) if (doubt) throw doubt();
   return rules;
 }
@@ -65,7 +66,8 @@ const DEFERRED =
 function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
   const filter = filterOf(rules);
   const claim = claims.find(({ column }) => key.columns.includes(column));
-  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).includes('dataScope'));
+  const followers = lineage.input.filters.flatMap<string>(({ following, name }) => (following ? name : []));
+  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).some((name) => followers.includes(name)));
   if (!filter || !claim || !isNarrowed) return filter;
   const { dialect } = lineage.input.catalog;
   const column = quoteName(key.parentColumns[key.columns.indexOf(claim.column)].name, dialect);
@@ -84,7 +86,7 @@ export function targetOf(writing: Writing, given: Key, access: Access, owns: boo
   const all = rulesOfParent(lineage, key);
   const heritable = (): TableRule[] =>
     rulesOfParent(lineage.unnarrowed, key).filter(({ policy }) =>
-      input.policies.some(({ heritage }) => heritage?.name === policy),
+      input.filters.some(({ column, name }) => column && name === policy),
     );
   // A closure must link a node to all its ancestors, also those outside a data scope.
   const filter = key.isClosure ? filterOf(heritable()) : orClaimed(writing, key, all);

@@ -62,6 +62,8 @@ const guard: Guard = {
     return mayBeTreeUpkeep(call) ? 'Ft' : 'F';
   },
 
+  mustRead: () => true,
+
   plan(input) {
     const { script, call } = input;
     for (const { kind } of script.statements) {
@@ -100,5 +102,6 @@ const guard: Guard = {
 export const fullTableWrites: Feature = {
   options,
   errors,
+  observed: { option: 'blockFullTableWrites', hasDryRun: true },
   hooks: (settings) => settings.blockFullTableWrites && { plan: guard },
 };

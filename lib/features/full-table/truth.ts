@@ -2,7 +2,7 @@ import { type Condition, conditionOf, type Predicate } from '../../sql/condition
 import { fold } from '../../sql/names';
 import { nameAt, operandOf, type Parameters } from '../../sql/operands';
 import { exposedName, joinsOf, leavesOf } from '../../sql/sources';
-import type { Name, Script, Source, TableRef } from '../../sql/structure';
+import type { Name, Script, FromItem, TableRef } from '../../sql/structure';
 import { inside, type Span, splitList, textOf, unbracket } from '../../sql/token';
 import { type Constant, constantOf } from './constant';
 
@@ -65,7 +65,7 @@ export function connect(truths: readonly Truth[], decisive: boolean): Truth {
 export class Judge {
   constructor(
     private readonly script: Script,
-    private readonly from: Source,
+    private readonly from: FromItem,
     private readonly target: TableRef,
     /** A test of such a column for NULL does not count as a restriction. */
     private readonly isSoftDeleteColumn: (column: Name) => boolean,

@@ -1,5 +1,6 @@
-import type { Rules } from '../../context/context';
-import { callbackFrame, currentFrame, enter, lasting } from '../../context/frames';
+import type { Type } from '@nestjs/common';
+import { RULES_FOR } from '../../context/context';
+import { asApplication, currentFrame, enter } from '../../context/frames';
 import { hasMethods, isFunction, listOf } from '../../options/field';
 import { refused } from '../../pipeline/events';
 import type { Around, Feature, Next } from '../../pipeline/feature';
@@ -32,9 +33,6 @@ declare module '../../context/context' {
     readonly insideInterceptor?: boolean;
   }
 }
-
-/** An interceptor's own queries are guarded, but are not intercepted and take no page. */
-const INSIDE: Rules = { insideInterceptor: true, pager: undefined };
 
 /** Puts a changed outcome back in the form in which the driver's `raw` has it. */
 function resultFrom({ rows, affected }: QueryOutcome, original: Result | undefined): Result {
@@ -99,15 +97,15 @@ async function intercept(
     );
   };
 
-  const outcome = await lasting(callbackFrame({ rules: INSIDE, purpose: { slot } }), () => step(0, statement));
-  // Of several pages, the one that is returned has the say, or else the last.
-  const { pager } = call.rules;
-  if (pager?.attempts?.has(outcome.rows)) pager.summary = pager.attempts.get(outcome.rows);
+  // An interceptor's own queries are guarded, but are not intercepted.
+  const rules = { ...RULES_FOR.callback, insideInterceptor: true };
+  const outcome = await asApplication({ rules, purpose: { slot } }, () => step(0, statement));
+  call.onChosen?.(outcome.rows);
   return resultFrom(outcome, sent);
 }
 
 /** The instance of each interceptor class. Nest fills this from its container. */
-export class InterceptorInstances extends Map<InterceptorClass, QueryInterceptor> {
+class InterceptorInstances extends Map<InterceptorClass, QueryInterceptor> {
   of(entry: InterceptorClass | QueryInterceptor): QueryInterceptor {
     if (typeof entry !== 'function') return entry;
     if (!this.has(entry) && entry.length > 0) {
@@ -124,13 +122,21 @@ export class InterceptorInstances extends Map<InterceptorClass, QueryInterceptor
 export const interceptors: Feature = {
   options,
   errors,
-  hooks({ interceptors: entries }, keep) {
+  hooks({ interceptors: entries }, { keep }) {
     const statement: Around<Statement> = (given, next) => {
       const { unguarded, insideInterceptor } = given.call.rules;
       if (unguarded || insideInterceptor) return next(given);
       const instances = entries.map((entry) => keep(InterceptorInstances).of(entry));
       return intercept(instances, given, next);
     };
-    return entries.length > 0 ? { statement } : undefined;
+    return entries.length > 0 ? { statement, resultKey: ({ who }) => who.principal } : undefined;
   },
+  nest: () => ({
+    async init(application) {
+      const { settings, keep } = application.runtime;
+      for (const entry of settings.interceptors)
+        if (typeof entry === 'function')
+          keep(InterceptorInstances).set(entry, await application.instanceOf(entry as Type<QueryInterceptor>));
+    },
+  }),
 };

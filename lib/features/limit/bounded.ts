@@ -1,11 +1,8 @@
-import { readsFurtherTenants } from '../../context/principal';
-import type { Call } from '../../pipeline/call';
 import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
 import { operandOf } from '../../sql/operands';
 import { exposedName } from '../../sql/sources';
 import type { Script, Select, TableRef } from '../../sql/structure';
 import { inside, type Span, splitList, unbracket } from '../../sql/token';
-import type { IsolationNames } from '../row-filter/isolation-columns';
 
 const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES', 'SELECT', 'UNNEST']);
 const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
@@ -59,8 +56,8 @@ export function listsItsRows(
   { where }: Select,
   ref: TableRef,
   uniqueKeys: readonly (readonly string[])[],
-  columns: IsolationNames,
-  { who, rules }: Call,
+  /** The columns that the row filters pin. */
+  isolating: readonly string[],
 ): boolean {
   const pinnedIn = (condition: Condition): string[] => {
     if (condition.type === 'predicate') return pinnedBy(script, ref, condition);
@@ -76,8 +73,6 @@ export function listsItsRows(
     if (condition.type === 'and') return condition.operands.some((operand) => isBounded(operand, pinned));
     return condition.type === 'or' && condition.operands.every((operand) => isBounded(operand, pinned));
   };
-  const hasOneTenant = !rules.skipTenant && !readsFurtherTenants(who.principal);
-  const isolating = [hasOneTenant && columns.tenant, !rules.skipEnv && columns.env];
-  const pinned = isolating.flatMap((name) => (name ? name.toLowerCase() : []));
+  const pinned = isolating.map((name) => name.toLowerCase());
   return where !== undefined && isBounded(conditionOf(script, where), pinned);
 }

@@ -1,6 +1,6 @@
 import type { Call } from '../../pipeline/call';
 import { emit, letPass, refused, troubleAt } from '../../pipeline/events';
-import { declaredOr, type Place } from '../../pipeline/place';
+import { declaredOr, isAllowed, type Place } from '../../pipeline/place';
 import { DataGuardError } from '../../support/data-guard.error';
 
 declare module '../../pipeline/events' {
@@ -10,6 +10,18 @@ declare module '../../pipeline/events' {
 }
 
 const CUT_HEADER = 'X-Data-Guard-Truncated';
+
+/** How many rows, or entities, a read without a limit of its own should have at most. */
+export function thresholdOf(call: Call): number | undefined {
+  const { rules, settings, isStream, isDerived } = call;
+  if (!settings.limit || rules.noDefaultLimit || rules.unguarded || isStream || isDerived) return undefined;
+  return isAllowed(settings.limit.allow, call) ? undefined : settings.limit.rows;
+}
+
+/** How many of them the application may get. */
+export function defaultLimitOf(call: Call): number | undefined {
+  return call.settings.limit?.onExceed === 'warn' ? undefined : thresholdOf(call);
+}
 
 /** Cuts a list that is longer than the limit, refuses it, or only reports it. */
 export function cutToLimit<T>(items: T[], rows: number, call: Call, tables: readonly string[]): T[] {

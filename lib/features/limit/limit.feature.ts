@@ -1,11 +1,9 @@
 import { uniqueKeysOf } from '../../catalog/table';
 import { count, names, oneOf } from '../../options/field';
 import { section } from '../../options/schema';
-import type { Call } from '../../pipeline/call';
 import { tableNamesOf } from '../../pipeline/facts';
 import type { Around, Feature } from '../../pipeline/feature';
 import type { Guard, PlanInput, Value } from '../../pipeline/guard';
-import { isAllowed } from '../../pipeline/place';
 import { resultOf } from '../../pipeline/result';
 import type { Sending } from '../../pipeline/statement';
 import { isSingleRowAggregate } from '../../sql/aggregates';
@@ -14,8 +12,9 @@ import { innermost, isOnly, soleSelect } from '../../sql/sources';
 import type { Select } from '../../sql/structure';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { listsItsRows, literalsIn, valuesIn } from './bounded';
-import { cutToLimit } from './cut';
+import { cutToLimit, defaultLimitOf, thresholdOf } from './cut';
 import { errors } from './limit.api';
+import { limitHooks } from './typeorm/entity-limit';
 
 const options = {
   limit: section('on', { rows: count(1000), onExceed: oneOf('truncate', 'throw', 'warn'), allow: names() }),
@@ -23,23 +22,6 @@ const options = {
 
 declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
-}
-
-/** How many rows, or entities, a read without a limit of its own should have at most. */
-export function thresholdOf(call: Call): number | undefined {
-  const {
-    rules,
-    settings: { limit },
-    isStream,
-  } = call;
-  return !limit || rules.noDefaultLimit || rules.unguarded || isStream || isAllowed(limit.allow, call)
-    ? undefined
-    : limit.rows;
-}
-
-/** How many of them the application may get. */
-export function defaultLimitOf(call: Call): number | undefined {
-  return call.settings.limit?.onExceed === 'warn' ? undefined : thresholdOf(call);
 }
 
 /** `loosely` is by a unique key that may have several rows all the same, as a partial one has. */
@@ -58,7 +40,7 @@ function listingOf(
   const table = catalog.find(from.path);
   if (!table) return undefined;
   const isBy = (keys: string[][]): boolean =>
-    listsItsRows(script, select, from, keys, isolationNamesOf(table, { call, catalog }), call);
+    listsItsRows(script, select, from, keys, isolationNamesOf(table, { call, catalog }, 'read'));
   if (isBy(uniqueKeysOf(table, isOnly(script, from)))) return 'exactly';
   return isBy(table.indexes.filter(({ unique }) => unique).map(({ columns }) => columns)) ? 'loosely' : undefined;
 }
@@ -105,6 +87,9 @@ const cutting: Around<Sending> = (sending, next) => {
 export const limit: Feature = {
   options,
   errors,
-  hooks: (settings) =>
-    settings.limit && { plan: guard, send: cutting, traces: settings.limit.allow.length > 0 ? ['list'] : [] },
+  rulesFor: { helper: { noDefaultLimit: true } },
+  observed: { option: 'limit', relax: ({ limit }) => ({ limit: limit && { ...limit, onExceed: 'warn' } }) },
+  hooks: ({ limit }) =>
+    limit && { plan: guard, send: cutting, resultKey: defaultLimitOf, traces: limit.allow.length > 0 ? ['list'] : [] },
+  typeorm: limitHooks,
 };

@@ -3,7 +3,7 @@ import { type Condition, conditionOf } from '../../sql/condition';
 import { exactPath, type Identifier } from '../../sql/names';
 import { blocksAt, type Leaf, resolve } from '../../sql/references';
 import { tablesOf } from '../../sql/sources';
-import type { Block, Join, Source } from '../../sql/structure';
+import type { Block, Join, FromItem } from '../../sql/structure';
 import { type Clause, clauseOf, type Comparison, type Locate, type Reading, type Test, type Use } from './clauses';
 
 /** The columns that say where a row is stored. */
@@ -39,7 +39,7 @@ export class BlockTables {
     this.all = [...this.readings.values()];
   }
 
-  in(source: Source): Reading[] {
+  in(source: FromItem): Reading[] {
     return tablesOf(source).flatMap((ref) => this.readings.get(ref) ?? []);
   }
 

@@ -1,5 +1,5 @@
 import { conditionOf } from '../../sql/condition';
-import type { Source } from '../../sql/structure';
+import type { FromItem } from '../../sql/structure';
 import type { BlockTables } from './block-tables';
 import { type Clause, conjunctsOf, type Reading } from './clauses';
 
@@ -19,17 +19,17 @@ function needsRowOf(readings: readonly Reading[], clause: Clause): boolean {
 
 /** Hands WHERE and each ON down to the tables that they can narrow. */
 export function conditionedIn(tables: BlockTables): Conditioned[] {
-  const visit = (source: Source, clauses: readonly Clause[], depth: number): Conditioned[] => {
+  const visit = (source: FromItem, clauses: readonly Clause[], depth: number): Conditioned[] => {
     if (source.type === 'bracketed') return visit(source.inner, clauses, depth);
     if (source.type !== 'join') return tables.in(source).map((reading) => ({ reading, clauses, depth }));
     const { left, right, side } = source;
     const own = conjunctsOf(tables.conditionOf(source));
-    const mayLack = (part: Source, by: typeof side): boolean => {
+    const mayLack = (part: FromItem, by: typeof side): boolean => {
       const readings = tables.in(part);
       return (side === by || side === 'full') && !clauses.some((clause) => needsRowOf(readings, clause));
     };
     const [lacksLeft, lacksRight] = [mayLack(left, 'right'), mayLack(right, 'left')];
-    const down = (part: Source, isOptional: boolean, isKept: boolean): Conditioned[] =>
+    const down = (part: FromItem, isOptional: boolean, isKept: boolean): Conditioned[] =>
       visit(part, [...(isOptional ? [] : clauses), ...(isKept ? [] : own)], depth + Number(isOptional && !isKept));
     return [...down(left, lacksLeft, lacksRight), ...down(right, lacksRight, lacksLeft)];
   };

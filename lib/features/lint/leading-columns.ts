@@ -49,6 +49,6 @@ export function lacksLeadingColumn(input: PlanInput, { from, where }: Block): bo
     const conditions = [where, ...ons].flatMap((span) => (span ? conditionOf(input.script, span) : []));
     const compared = comparedColumns(input, ref, table, conditions);
     for (const column of input.call.mapping.softDeleteColumnsOf(table)) compared.delete(column);
-    return compared.size > 0 && !isServed(table, compared, Object.values(isolationNamesOf(table, input)));
+    return compared.size > 0 && !isServed(table, compared, isolationNamesOf(table, input));
   });
 }

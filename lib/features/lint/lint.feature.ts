@@ -10,7 +10,7 @@ import { declaredOr } from '../../pipeline/place';
 import { conditionOf } from '../../sql/condition';
 import { nameAt } from '../../sql/operands';
 import { joinsOf, leavesOf, soleSelect, tablesOf } from '../../sql/sources';
-import type { Block, Script, Source } from '../../sql/structure';
+import type { Block, Script, FromItem } from '../../sql/structure';
 import { withoutValues } from '../../sql/without-values';
 import { DataGuardError } from '../../support/data-guard.error';
 import { BlockTables } from './block-tables';
@@ -40,7 +40,7 @@ declare module '../../options/schema' {
 }
 
 /** As the `(SELECT 1)` that TypeORM's `exists()` selects from. */
-const isOneRow = (from: Source | undefined): boolean =>
+const isOneRow = (from: FromItem | undefined): boolean =>
   leavesOf(from).every((leaf) => {
     const select = leaf.type === 'derived' && leaf.query && soleSelect(leaf.query);
     return select && !select.from;
@@ -69,6 +69,7 @@ class Warned {
 function guardWith({ warned }: Warned): Guard {
   return {
     needsCatalog: true,
+    judgesCaller: true,
 
     planKey: ({ rules, purpose: { origin } }) =>
       !rules.skipLint && origin !== 'persistence' && origin !== 'relation' ? 'N' : '',
@@ -109,5 +110,7 @@ function guardWith({ warned }: Warned): Guard {
 export const lint: Feature = {
   options,
   errors,
-  hooks: (settings, keep) => settings.lint && { plan: guardWith(keep(Warned)) },
+  rulesFor: { helper: { skipLint: true }, generated: { skipLint: true } },
+  observed: { option: 'lint', hasDryRun: true },
+  hooks: (settings, { keep }) => settings.lint && { plan: guardWith(keep(Warned)) },
 };

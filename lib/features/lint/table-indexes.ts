@@ -47,14 +47,13 @@ function isMet(demand: Clause, known: readonly Test[]): boolean {
 export class TableIndexes {
   private readonly indexes: readonly Searchable[];
   /** The columns that the row filter will compare. */
-  private readonly isolating: readonly (string | undefined)[];
+  private readonly isolating: readonly string[];
 
   constructor(
     private readonly input: PlanInput,
     private readonly reading: Reading,
   ) {
-    const { tenant, env } = isolationNamesOf(reading.table, input);
-    this.isolating = [tenant, env];
+    this.isolating = isolationNamesOf(reading.table, input);
     const isIsolation = (clause: Clause): boolean =>
       testsIn(clause).every(({ uses }) => uses.every(({ column }) => this.isolating.includes(column.name)));
     this.indexes = reading.table.indexes

@@ -1,7 +1,7 @@
 import type { RequestInfo } from '../../context/context';
 import type { Section } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
-import { log, messageOf } from '../../support/log';
+import { messageOf } from '../../support/log';
 import { contextOf } from '../guard-context';
 
 const MAX_VALUE_LENGTH = 512;
@@ -17,22 +17,23 @@ function encode(text: string): string {
 }
 
 /** The handler and the decorated methods are known even where the stack has lost them. */
-function chainOf({ who: { request, methods = [] }, purpose: { entry } }: Call): string {
-  const stack = (entry?.trace?.sites ?? []).flatMap((site) => (site.isDependency ? [] : (site.name ?? []))).reverse();
+function chainOf({ who: { request, methods = [] }, purpose: { callSite } }: Call): string {
+  const stack = (callSite?.trace?.sites ?? [])
+    .flatMap((site) => (site.isDependency ? [] : (site.name ?? [])))
+    .reverse();
   const known = [...(request ? [`${request.controller}.${request.handler}`] : []), ...methods];
   return [...new Set([...known.filter((name) => !stack.includes(name)), ...stack])].join(' > ');
 }
-
-const failedTags = new WeakSet<object>();
 
 function ownTagsOf(call: Call, { tags }: Section<'marking'>): Record<string, string> {
   try {
     const given = Object.entries(tags?.(contextOf(call)) ?? {}).filter(([key, value]) => key && (value ?? '') !== '');
     return Object.fromEntries(given.map(([key, value]) => [encode(key), String(value)]));
   } catch (error) {
-    if (!failedTags.has(tags as object))
-      log('warn', `marking.tags has failed, which is logged only once: ${messageOf(error)}`);
-    failedTags.add(tags as object);
+    call.runtime.log.warnOnce(
+      `marking.tags has failed, which is logged only once: ${messageOf(error)}`,
+      'marking.tags',
+    );
     return {};
   }
 }

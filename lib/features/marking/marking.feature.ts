@@ -48,5 +48,10 @@ const guard: Guard = {
 
 export const marking: Feature = {
   options,
-  hooks: (settings) => settings.marking && { plan: guard, traces: settings.marking.stack ? EVERY_CALL : [] },
+  hooks: ({ marking }) =>
+    marking && {
+      plan: guard,
+      traces: marking.stack ? EVERY_CALL : [],
+      needs: (['requestId', 'traceparent'] as const).filter((detail) => marking[detail]),
+    },
 };

@@ -3,10 +3,11 @@ import { type Counter, type Histogram, register } from 'prom-client';
 import { callerOf } from '../../context/context';
 import { flag, text } from '../../options/field';
 import { section } from '../../options/schema';
-import { type Listener, type EventContext, UNGUARDED_STATEMENT } from '../../pipeline/events';
+import { type EventContext, type Listener, UNGUARDED_STATEMENT } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { declaredOr, type Place } from '../../pipeline/place';
 import { quietly } from '../../support/log';
+import { metricsEndpoint } from './nest/endpoint';
 import { Series } from './series';
 
 const options = {
@@ -93,6 +94,7 @@ const listen: Listener = (event, eventContext) => {
 
 export const metrics: Feature = {
   options,
+  nest: metricsEndpoint,
   hooks(settings) {
     if (!settings.metrics) return undefined;
     quietly(() => [stats(), requests(), ...(Object.keys(COUNTERS) as (keyof typeof COUNTERS)[]).map(counter)]);

@@ -6,32 +6,38 @@ import type { Value } from '../../pipeline/guard';
 import { bind, readSql } from '../../pipeline/plan';
 import type { Row } from '../../pipeline/result';
 import { Runner } from '../../pipeline/runner';
+import type { Runtime } from '../../pipeline/runtime';
 import type { Sending, Statement } from '../../pipeline/statement';
 import { Editor } from '../../sql/edits';
 import { render } from '../../sql/render';
 import { only } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
+import { allFilters, hidesRows } from '../row-filter/in-force';
+import { observablesOf, observedOf, switchedOff } from './in-force';
 
-/** The guards that judge a statement before it is sent, each with those that it builds on. */
-const PLANNED = {
-  tenant: [],
-  env: [],
-  foreignKeys: ['tenant', 'env', 'policies'],
-  policies: [],
-  audit: [],
-  blockFullTableWrites: [],
-  lint: [],
-} as const;
+interface DryRun {
+  readonly settings: Settings;
+  readonly hooks: Hooks[];
+}
 
-/** One set of settings for each observed guard, without the others, so that no refusal hides another guard's. */
-function dryRunSettingsOf({ observed = {}, ...settings }: Settings): Settings[] {
-  const intended = Object.entries({ ...settings, ...observed });
-  const off = { ...Object.fromEntries(Object.keys(PLANNED).map((name) => [name, undefined])), policies: [] };
-  return Object.entries(PLANNED)
-    .filter(([name]) => name in observed)
-    .map(([name, needs]) => {
-      const own = intended.filter(([each]) => [name, ...needs].includes(each));
-      return { ...settings, ...off, dataScope: undefined, writeLimit: undefined, ...Object.fromEntries(own) };
+/** One for each observed guard, without the others, so that no refusal hides another guard's. */
+function dryRunsOf({ observed = {}, ...settings }: Settings, runtime: Runtime): DryRun[] {
+  const { features } = runtime;
+  const intended: Settings = { ...settings, ...observed };
+  const guards = observablesOf(features)
+    .filter(({ hasDryRun }) => hasDryRun)
+    .map(({ option }) => option);
+  const filters = allFilters(runtime);
+  const hiding = filters.filter((filter) => hidesRows(filter) && !filter.askedBy).map(({ name }) => name);
+  // The others go by a statement's result.
+  const planning = features.filter((feature) => observedOf(feature)?.hasDryRun ?? !feature.observed);
+  return guards
+    .filter((option) => option in observed)
+    .map((option) => {
+      const own = [option, ...(filters.some(({ name, passesOn }) => passesOn && name === option) ? hiding : [])];
+      const others = [...guards, ...filters.map(({ name }) => name)].filter((each) => !own.includes(each));
+      const alone = Object.assign({ ...intended }, ...others.map((each) => switchedOff(intended, each))) as Settings;
+      return { settings: alone, hooks: planning.flatMap((feature) => feature.hooks?.(alone, runtime) ?? []) };
     });
 }
 
@@ -50,12 +56,12 @@ async function probe({ plan, planned, call, channel }: Sending): Promise<void> {
 
 /** Plans and binds each statement as the observed guards would, and reports what they would refuse. */
 export class DryRuns {
-  private readonly dryRuns: readonly { settings: Settings; hooks: Hooks[] }[];
+  private readonly dryRuns: readonly DryRun[];
   /** By the data source's own runner, as plans rest on its catalog. */
   private readonly runners = new WeakMap<Runner, Runner[]>();
 
-  constructor(settings: Settings, hooksFor: (settings: Settings) => Hooks[]) {
-    this.dryRuns = dryRunSettingsOf(settings).map((each) => ({ settings: each, hooks: hooksFor(each) }));
+  constructor(settings: Settings, runtime: Runtime) {
+    this.dryRuns = dryRunsOf(settings, runtime);
   }
 
   readonly review = (statement: Statement): Promise<void> | undefined => {
@@ -63,7 +69,7 @@ export class DryRuns {
     if (call.rules.unguarded) return undefined;
     const runners = this.runners.get(call.runner) ?? this.dryRuns.map(({ hooks }) => new Runner(hooks));
     this.runners.set(call.runner, runners);
-    const rules = { ...call.rules, writeLimit: undefined };
+
     const seen = new Set<string>();
     const note = (error: unknown): void => {
       // Whatever else went wrong is no reason to fail a statement that the guard is only watching.
@@ -76,7 +82,7 @@ export class DryRuns {
       if (at === runners.length) return undefined;
       const [runner, { settings }] = [runners[at], this.dryRuns[at]];
       try {
-        const prepared = runner.prepare({ ...statement, call: { ...call, rules, settings, runner } });
+        const prepared = runner.prepare({ ...statement, call: { ...call, settings, runner } });
         if (prepared instanceof Promise || prepared.plan.probes.length > 0)
           return Promise.resolve(prepared)
             .then(probe)

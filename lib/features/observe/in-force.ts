@@ -1,29 +1,39 @@
-import type { Settings } from '../../options/schema';
+import { isOn, type Options, type Settings } from '../../options/schema';
+import type { Feature, Observed } from '../../pipeline/feature';
+import type { Runtime } from '../../pipeline/runtime';
 import { OBSERVABLE, type ObservableGuard } from './observe.api';
 
-export const isObserved = ({ observe }: Settings, name: ObservableGuard): boolean =>
-  observe === true || (observe && observe.includes(name));
+export const isObserved = ({ observe }: Settings, option: string): boolean =>
+  observe === true || (observe && observe.includes(option as ObservableGuard));
+
+/** For a guard that has a decorator, and so asks `isObserved` itself. */
+export const stayingOn = (option: keyof Options): Observed => ({ option, relax: () => ({}) });
+
+/** A row filter can be observed without saying so, unless the application asks for it call by call. */
+export function observedOf({ observed, rowFilter }: Feature): Observed | undefined {
+  return observed ?? (rowFilter && !rowFilter.askedBy ? { option: rowFilter.name, hasDryRun: true } : undefined);
+}
+
+/** In the order of the public list. Any other comes last. */
+export function observablesOf(features: readonly Feature[]): Observed[] {
+  const placeOf = ({ option }: Observed): number => [...OBSERVABLE, option].indexOf(option);
+  return features.flatMap((feature) => observedOf(feature) ?? []).sort((a, b) => placeOf(a) - placeOf(b));
+}
 
 /** Those guards that are on, and that `observe` covers. */
-export function observedIn(settings: Settings): ObservableGuard[] {
-  const { policies } = settings;
-  const isOn = (name: ObservableGuard): boolean =>
-    name === 'policies' ? policies.length > 0 : Boolean(settings[name]);
-  return OBSERVABLE.filter((name) => isObserved(settings, name) && isOn(name));
+export function observedIn(settings: Settings, { features }: Runtime): Observed[] {
+  return observablesOf(features).filter(({ option }) => isObserved(settings, option) && isOn(settings, option));
 }
 
-/** A guard that goes by the result has a mode in which it only reports. Any other is off, and is asked apart. */
-function relaxed(name: ObservableGuard, { limit, resultSize }: Settings): Partial<Settings> {
-  if (name === 'limit') return { limit: limit && { ...limit, onExceed: 'warn' } };
-  if (name === 'resultSize') return { resultSize: resultSize && { ...resultSize, reportOnly: true, breaker: false } };
-  // These ask `isObserved`, for their decorators' sake.
-  if (['timeout', 'budget', 'writeLimit'].includes(name)) return {};
-  return { [name]: name === 'policies' ? [] : name === 'strict' ? false : undefined };
+export function switchedOff(settings: Settings, option: keyof Options): Partial<Settings> {
+  const value = settings[option];
+  return { [option]: Array.isArray(value) ? [] : typeof value === 'boolean' ? false : undefined };
 }
 
-export function inForce(intended: Settings): Settings {
-  const names = observedIn(intended);
-  if (names.length === 0) return intended;
-  const observed = Object.fromEntries(names.map((name) => [name, intended[name]]));
-  return Object.assign({ ...intended, observed }, ...names.map((name) => relaxed(name, intended))) as Settings;
+export function inForce(intended: Settings, runtime: Runtime): Settings {
+  const guards = observedIn(intended, runtime);
+  if (guards.length === 0) return intended;
+  const observed = Object.fromEntries(guards.map(({ option }) => [option, intended[option]]));
+  const relaxed = guards.map((guard) => guard.relax?.(intended) ?? switchedOff(intended, guard.option));
+  return Object.assign({ ...intended, observed }, ...relaxed) as Settings;
 }

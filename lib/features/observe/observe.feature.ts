@@ -1,5 +1,4 @@
-import { allOrSome } from '../../options/field';
-import type { Settings } from '../../options/schema';
+import { allOrSome, type Field } from '../../options/field';
 import { EVERY_CALL } from '../../pipeline/call-sites';
 import { letPass } from '../../pipeline/events';
 import type { Around, Feature } from '../../pipeline/feature';
@@ -8,13 +7,15 @@ import type { Statement } from '../../pipeline/statement';
 import { DataGuardError } from '../../support/data-guard.error';
 import { log } from '../../support/log';
 import { DryRuns } from './dry-runs';
-import { inForce } from './in-force';
-import { OBSERVABLE } from './observe.api';
+import { inForce, observablesOf } from './in-force';
+import type { ObservableGuard } from './observe.api';
 
-const options = { observe: allOrSome(OBSERVABLE) };
+const options = (features: readonly Feature[]): { observe: Field<boolean | readonly ObservableGuard[]> } => ({
+  observe: allOrSome(observablesOf(features).map(({ option }) => option as ObservableGuard)),
+});
 
 declare module '../../options/schema' {
-  interface Options extends Readonly<typeof options> {}
+  interface Options extends Readonly<ReturnType<typeof options>> {}
 }
 
 /** Warns whenever other guards are observed than before. */
@@ -36,25 +37,20 @@ const sendingUnreadable: Around<Statement> = async (statement, next) => {
   } catch (error) {
     const isUnreadable =
       error instanceof DataGuardError && ['SQL_TOO_COMPLEX', 'INVALID_PARAMETERS'].includes(error.code);
-    const isActedOn = call.rules.dataScope ?? call.rules.pager ?? (call.settings.tableNames || call.isStream);
-    if (!isUnreadable || isActedOn) throw error;
+    if (!isUnreadable || call.isStream || call.runner.hooks.some(({ plan }) => plan?.mustRead?.(call))) throw error;
     letPass(call, error, []);
     return passThrough(statement, call.runner.factsIfReadable(statement.sql, channel.dialect));
   }
 };
 
-const enforcesNothing = ({ tenant, env, policies, audit, blockFullTableWrites }: Settings): boolean =>
-  !(tenant ?? env ?? audit ?? blockFullTableWrites) && policies.length === 0;
-
 export const observe: Feature = {
   options,
   adjust: inForce,
-  hooks(settings, keep, hooksFor) {
+  hooks(settings, runtime) {
     const { observed } = settings;
-    // A trial has the option, but observes nothing.
-    if (observed || !settings.observe) keep(Notice).of(Object.keys(observed ?? {}).join(', '));
+    // A dry run has the option, but observes nothing.
+    if (observed || !settings.observe) runtime.keep(Notice).of(Object.keys(observed ?? {}).join(', '));
     if (!observed) return undefined;
-    const statement = enforcesNothing(settings) ? sendingUnreadable : undefined;
-    return { statement, review: new DryRuns(settings, hooksFor).review, traces: EVERY_CALL };
+    return { statement: sendingUnreadable, review: new DryRuns(settings, runtime).review, traces: EVERY_CALL };
   },
 };

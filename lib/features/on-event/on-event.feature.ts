@@ -1,11 +1,11 @@
 import { currentContext, enter, Frame } from '../../context/frames';
 import { snapshot } from '../../context/principal';
-import { isThenable } from '../../context/with-rules';
 import { callback } from '../../options/field';
-import type { GuardEvent, Listener, EventContext } from '../../pipeline/events';
+import type { EventContext, GuardEvent, Listener } from '../../pipeline/events';
 import { tableNamesOf } from '../../pipeline/facts';
 import type { Feature } from '../../pipeline/feature';
 import { placeOf } from '../../pipeline/place';
+import { isThenable } from '../../support/async';
 import { log, messageOf } from '../../support/log';
 import { contextOf } from '../guard-context';
 import type { DataGuardEvent } from './on-event.api';

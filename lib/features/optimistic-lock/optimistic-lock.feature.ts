@@ -1,6 +1,7 @@
 import { section } from '../../options/schema';
 import type { Feature } from '../../pipeline/feature';
 import { errors } from './optimistic-lock.api';
+import { lockHooks } from './typeorm/lock';
 
 const options = { optimisticLock: section('on', {}) };
 
@@ -8,5 +9,4 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-/** Only the ORM knows which version an object was loaded with, so the lock is applied in its builders. */
-export const optimisticLock: Feature = { options, errors };
+export const optimisticLock: Feature = { options, errors, observed: { option: 'optimisticLock' }, typeorm: lockHooks };

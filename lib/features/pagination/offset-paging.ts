@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { callbackFrame, lasting } from '../../context/frames';
+import { RULES_FOR } from '../../context/context';
+import { asApplication } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
 import { DataGuardError } from '../../support/data-guard.error';
@@ -15,9 +16,11 @@ export interface OffsetSource<T> {
 async function totalOf({ options }: Pager, call: Call, lender: Channel, count: () => Promise<number>): Promise<number> {
   const { total: estimate } = options;
   if (!estimate) return count();
-  const frame = callbackFrame({ rules: { pager: undefined }, purpose: { lender, slot: call.slot } });
+
   const context = { ...contextOf(call), count: AsyncResource.bind(count) };
-  const given = await lasting(frame, async () => estimate(context));
+  const given = await asApplication({ rules: RULES_FOR.callback, purpose: { lender, slot: call.slot } }, () =>
+    estimate(context),
+  );
   const total = ['number', 'bigint', 'string'].includes(typeof given) && given !== '' ? Number(given) : NaN;
   if (Number.isFinite(total)) return Math.round(total);
   throw new DataGuardError('INVALID_OPTION', 'The total option of a paginated method must give a number.');

@@ -1,9 +1,8 @@
-import { LRUCache } from 'lru-cache';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { currentContext } from '../../context/frames';
 import { describeTarget } from '../../context/table-target';
+import { processLog } from '../../context/throttled-log';
 import { DataGuardError } from '../../support/data-guard.error';
-import { log } from '../../support/log';
 import { completed, listInEnvelope } from './envelope';
 import { checkPassedOn, nestedIn } from './nesting';
 import { origins } from './origins';
@@ -29,13 +28,8 @@ export interface PagedCall {
 /** The page behind each response that has another form. */
 const responses = new WeakMap<object, AnyPage>();
 
-const warned = new LRUCache<string, true>({ max: 1000 });
-
 function warnOfLongList(name: string): void {
-  if (warned.get(name)) return;
-  warned.set(name, true);
-  log(
-    'warn',
+  processLog.warnOnce(
     `${name} returned more items than its page holds, so another read than its list may have been paged. ` +
       'Name the one to page in the entity option.',
   );

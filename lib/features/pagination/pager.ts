@@ -1,5 +1,4 @@
-import { TABLE } from '../../options/decorator-fields';
-import { callback, codeOnly, count, flag, isFunction, oneOf } from '../../options/field';
+import { callback, codeOnly, count, flag, isFunction, oneOf, TABLE } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import type { Settings } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
@@ -37,7 +36,7 @@ declare module '../../context/context' {
 
   interface RequestInfo {
     /** The names of the paging parameters; `false` while pagination is switched off. */
-    readonly pageParameters: PageRequest['names'] | false;
+    pageParameters?: PageRequest['names'] | false;
   }
 }
 

@@ -1,13 +1,17 @@
+import { RULES_FOR } from '../../context/context';
 import { callback, count, name, oneOf, text } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
-import type { Feature, Hooks, Next } from '../../pipeline/feature';
+import { type Feature, type Hooks, type Next, NOT_CACHED } from '../../pipeline/feature';
 import { type Result, resultOf, type Row } from '../../pipeline/result';
 import type { Statement } from '../../pipeline/statement';
-import { openPager } from './pager';
+import { documentPages } from './nest/openapi';
+import { pageParameters } from './nest/page-parameters';
+import { openPager, type Pager } from './pager';
 import { errors, type PageShape } from './pagination.api';
 import type { RunRaw } from './raw-offset';
 import { pageRaw } from './raw-paging';
+import { pagingHooks } from './typeorm/hooks';
 
 const options = {
   pagination: section('on', {
@@ -37,7 +41,8 @@ async function paged(given: Statement, next: Next<Statement>): Promise<Result> {
   const { plan, planned } = checking instanceof Promise ? await checking : checking;
   const derived: Call = {
     ...planned.call,
-    rules: { ...call.rules, skipLint: true, noDefaultLimit: true },
+    isDerived: true,
+    rules: { ...call.rules, ...RULES_FOR.generated },
     purpose: { ...call.purpose, isPart: true },
   };
   const run: RunRaw = async ({ sql, parameters }) =>
@@ -47,7 +52,9 @@ async function paged(given: Statement, next: Next<Statement>): Promise<Result> {
   if (!rows) return next(statement);
   pager.takenBy = call;
   const list = await rows;
-  (pager.attempts ??= new Map()).set(list, pager.summary);
+  const attempts = (pager.attempts ??= new Map<unknown, Pager['summary']>()).set(list, pager.summary);
+  // Of several pages, the one that is returned has the say, or else the last.
+  call.onChosen = (chosen) => void (attempts.has(chosen) && (pager.summary = attempts.get(chosen)));
   return resultOf(list);
 }
 
@@ -58,9 +65,21 @@ const hooks: Hooks = {
     needsCatalog: true,
     actsUnguarded: true,
     planKey: ({ rules }) => (rules.pager ? 'P' : ''),
+    mustRead: ({ rules }) => rules.pager !== undefined,
     plan: () => ({ addsParameters: true }),
   },
+  // An identifier would give every page the rows of the first.
+  resultKey: ({ rules }) => rules.pager && NOT_CACHED,
   isAskedFor: ({ call }) => call.rules.pager !== undefined,
 };
 
-export const pagination: Feature = { options, errors, hooks: (settings) => settings.pagination && hooks };
+const NO_PAGE = { pager: undefined };
+
+export const pagination: Feature = {
+  options,
+  errors,
+  rulesFor: { unguarded: NO_PAGE, callback: NO_PAGE, helper: NO_PAGE },
+  hooks: ({ pagination: section }) => ({ ...(section && hooks), request: pageParameters(section) }),
+  typeorm: pagingHooks,
+  nest: () => ({ start: ({ runtime, handlers }) => documentPages(handlers, runtime.settings.pagination) }),
+};

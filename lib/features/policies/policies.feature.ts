@@ -1,11 +1,12 @@
 import type { Table } from '../../catalog/table';
 import { hasMethods, listOf } from '../../options/field';
 import type { Call } from '../../pipeline/call';
+import type { Feature } from '../../pipeline/feature';
 import type { Lookup } from '../../pipeline/guard';
 import { fold, type Identifier } from '../../sql/names';
-import { contextOf } from '../guard-context';
+import { contextOf, keyFrom } from '../guard-context';
 import { unsafe } from '../row-filter/rewrite';
-import { type FilterInput, inDoubt, type PolicyFeature, type RowFilter, type TableRule } from '../row-filter/row-filter';
+import { type FilterInput, inDoubt, type RowFilter, type TableRule } from '../row-filter/row-filter';
 import { filterOf, lookupsIn } from './condition';
 import type { CustomPolicy } from './policies.api';
 import { policyWarningsOf } from './policy-mistakes';
@@ -22,7 +23,7 @@ declare module '../../options/schema' {
 }
 
 function activePolicies(call: Call): CustomPolicy[] {
-  return call.settings.policies.filter((policy) => policy.when?.(contextOf(call)) ?? true);
+  return call.settings.policies.filter((policy) => call.isSurvey || (policy.when?.(contextOf(call)) ?? true));
 }
 
 /** A CTE of the caller's would answer in the place of a table that the condition reads. */
@@ -76,10 +77,21 @@ function rulesOf(policy: CustomPolicy, table: Table, input: FilterInput): TableR
 }
 
 const policiesFilter: RowFilter = {
+  name: 'policies',
+  isCustom: true,
+  policiesIn: ({ policies }) => policies.map(({ name }) => name),
+
   planKey(call) {
     const { policies } = call.settings;
     const active = activePolicies(call);
     return active.length > 0 ? `C${active.map((policy) => policies.indexOf(policy)).join()}` : '';
+  },
+
+  resultKey(call) {
+    const context = contextOf(call);
+    return call.settings.policies.map((policy) =>
+      keyFrom(() => (policy.when?.(context) ?? true) && [policy.name, policy.values(context)]),
+    );
   },
 
   isolating: (call) => activePolicies(call).map(({ name }) => name),
@@ -89,7 +101,4 @@ const policiesFilter: RowFilter = {
   rulesFor: (table, input) => activePolicies(input.call).flatMap((policy) => rulesOf(policy, table, input)),
 };
 
-export const policies: PolicyFeature = {
-  options,
-  policy: ({ policies }) => (policies.length > 0 ? policiesFilter : undefined),
-};
+export const policies: Feature = { options, rowFilter: policiesFilter };

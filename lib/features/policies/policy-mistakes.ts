@@ -1,22 +1,23 @@
-import type { Table } from '../../catalog/table';
+import { type Table, withParts } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
 import { fold, type Identifier, quoteName } from '../../sql/names';
-import { listed } from '../../support/listed';
-import type { FilterInput } from '../row-filter/row-filter';
+import { listed } from '../../support/log';
+import { allFilters } from '../row-filter/in-force';
+import { Protection } from '../row-filter/protection';
+import { type FilterInput, warningAbout } from '../row-filter/row-filter';
 import { lookupsIn } from './condition';
 import type { CustomPolicy } from './policies.api';
 
-const BUILT_IN = ['tenant', 'env', 'dataScope', 'audit', 'foreignKeys'];
-
 /** Whether a view carries a policy of its tables is told by the policy's name. */
 function namesakes({ call }: FilterInput): Warning[] {
-  const names = [...BUILT_IN, ...call.settings.policies.map(({ name }) => name)];
+  const builtIn = allFilters(call.runtime).flatMap(({ name, isCustom }) => (isCustom ? [] : name));
+  const names = [...builtIn, ...call.settings.policies.map(({ name }) => name)];
   return [...new Set(names.filter((name, at) => names.indexOf(name) < at))].map((name) => ({
     kind: 'policyName',
     tables: [],
     message:
       `Two policies are called "${name}", so a view that has one of them passes for having both. ` +
-      `Give each a name of its own, and none of ${BUILT_IN.join(', ')}.`,
+      `Give each a name of its own, and none of ${builtIn.join(', ')}.`,
   }));
 }
 
@@ -39,6 +40,25 @@ function notRenamed(policy: CustomPolicy, { call, catalog: { dialect } }: Filter
   return missed.length > 0 ? [{ kind: 'policyNotRenamed', tables: [], message }] : [];
 }
 
-export function policyWarningsOf(_tables: readonly Table[], input: FilterInput): Warning[] {
-  return [...namesakes(input), ...input.call.settings.policies.flatMap((policy) => notRenamed(policy, input))];
+/** The shared tables and views that would be under a policy, or show one that is, if nothing were shared. */
+function lifted(tables: readonly Table[], protection: Protection): Warning[] {
+  const { call, catalog, filters } = protection.input;
+  const settings = { ...call.settings, sharedTables: [] };
+  const unshared = new Protection(filters, { catalog, call: { ...call, settings } });
+  const custom = settings.policies.map(({ name }) => name);
+  const losesPolicy = (table: Table): boolean =>
+    protection.isShared(table) &&
+    withParts(catalog.shownBy(table))
+      .flatMap((shown) => unshared.filtersOf(shown))
+      .some((name) => custom.includes(name) && !protection.filtersOf(table).includes(name));
+  const describe = (list: string): string =>
+    `sharedTables lifts a custom policy from ${list}. On a shared table or view, a policy holds only if its ` +
+    'appliesTo() goes by that name. Name them there, or have it return false for them.';
+  return warningAbout('policyLifted', tables.filter(losesPolicy), catalog, describe);
+}
+
+export function policyWarningsOf(tables: readonly Table[], protection: Protection): Warning[] {
+  const { input } = protection;
+  const unrenamed = input.call.settings.policies.flatMap((policy) => notRenamed(policy, input));
+  return [...namesakes(input), ...unrenamed, ...lifted(tables, protection)];
 }

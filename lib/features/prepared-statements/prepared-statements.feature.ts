@@ -1,5 +1,5 @@
 import { count } from '../../options/field';
-import { section } from '../../options/schema';
+import { section, type Settings } from '../../options/schema';
 import type { Preparation } from '../../pipeline/channel';
 import type { Feature } from '../../pipeline/feature';
 import { type Plan, readSql } from '../../pipeline/plan';
@@ -46,11 +46,18 @@ function prepare({ plan, channel }: Sending, max: number, known: Preparations): 
   return pinning instanceof Promise ? pinning.then(note) : note(pinning);
 }
 
+const hasUniqueComments = ({ marking }: Settings): boolean => Boolean(marking?.requestId || marking?.traceparent);
+
 export const preparedStatements: Feature = {
   options,
-  hooks({ preparedStatements: section, marking }) {
-    // With either in its comment, no text comes twice.
-    if (!section || marking?.requestId || marking?.traceparent) return undefined;
+  conflicts: ({ settings }) => [
+    settings.preparedStatements &&
+      hasUniqueComments(settings) &&
+      'preparedStatements prepares nothing, as with marking.requestId or marking.traceparent no text comes twice. Drop one of them.',
+  ],
+  hooks(settings) {
+    const section = settings.preparedStatements;
+    if (!section || hasUniqueComments(settings)) return undefined;
     const known: Preparations = new WeakMap();
     return {
       send(sending, next) {

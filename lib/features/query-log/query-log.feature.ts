@@ -31,5 +31,6 @@ function logStatement(event: GuardEvent, { parameters, redact }: Section<'queryL
 
 export const queryLog: Feature = {
   options,
-  hooks: ({ queryLog: section }) => section && { listen: (event) => logStatement(event, section), traces: EVERY_CALL },
+  hooks: ({ queryLog: section }) =>
+    section && { listen: (event) => logStatement(event, section), traces: EVERY_CALL, needs: ['requestId'] },
 };

@@ -53,4 +53,4 @@ export class Recorder {
   }
 }
 
-export const record: Feature = { hooks: (_settings, keep) => keep(Recorder) };
+export const record: Feature = { hooks: (_settings, { keep }) => keep(Recorder) };

@@ -1,6 +1,8 @@
 import { flag } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Feature } from '../../pipeline/feature';
+import { reportAtStart } from './nest/start-up';
+import { checkTables } from './typeorm/table-checks';
 
 const options = { report: section('on', {}), strict: flag(false) };
 
@@ -8,5 +10,9 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-/** Nest's lifecycle logs it at start-up. */
-export const report: Feature = { options };
+export const report: Feature = {
+  options,
+  observed: { option: 'strict' },
+  typeorm: (source) => ({ check: () => checkTables(source) }),
+  nest: () => ({ bootstrap: reportAtStart }),
+};

@@ -1,22 +1,30 @@
 import type { Catalog } from '../../catalog/catalog';
-import { findsAnyRow, type Table } from '../../catalog/table';
-import { Schema, type Settings } from '../../options/schema';
+import type { Table } from '../../catalog/table';
+import type { Rules } from '../../context/context';
+import { isOn } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
-import { describeKey, isIndexed } from '../foreign-keys/keys';
-import { Lineage } from '../foreign-keys/lineage';
 import { observedIn } from '../observe/in-force';
-import { tenantColumnOf } from '../row-filter/isolation-columns';
+import { allFilters, filtersFor, filtersOn } from '../row-filter/in-force';
+import { Protection } from '../row-filter/protection';
 import { policiesOf } from '../row-filter/row-filter';
-import { keysAcrossTenants } from '../tenant/unique-keys';
-import { protectionsOf } from './protections';
 import type { DataGuardReport } from './report.api';
 
-function guardsOf(schema: Schema, settings: Settings): string[] {
-  const sections = ([...schema.sections.keys()] as (keyof Settings)[]).filter(
-    (name) => settings[name] && name !== 'report' && name !== 'catalog',
-  );
-  const lists = (['policies', 'interceptors'] as const).filter((name) => settings[name].length > 0);
-  return [...sections, ...lists, ...(settings.tableNames ? ['tableNames'] : [])];
+/** The options besides the sections that count as guards. */
+const PLAIN_GUARDS = ['policies', 'interceptors', 'tableNames'];
+
+function guardsOf({ runtime, settings }: Call): string[] {
+  const sections = [...runtime.schema.sections.keys()].filter((name) => name !== 'report' && name !== 'catalog');
+  return [...sections, ...PLAIN_GUARDS].filter((name) => isOn(settings, name));
+}
+
+/** What holds for a table in every call. */
+export const protectionOf = (catalog: Catalog, call: Call): Protection =>
+  new Protection(filtersFor(call), { call, catalog });
+
+/** As if a method were running under every decorator that applies a filter. */
+function askedProtectionOf(catalog: Catalog, call: Call): Protection {
+  const rules = filtersOn(call).reduce<Rules>((all, { askedBy }) => ({ ...all, ...askedBy }), {});
+  return protectionOf(catalog, { ...call, rules, who: { principal: {} } });
 }
 
 export type TableReport = Omit<DataGuardReport, 'metrics' | 'warnings'>;
@@ -28,17 +36,13 @@ export function* buildReport(
   dataSource: string,
   tables: readonly Table[],
   catalog: Catalog,
-  schema: Schema,
-  given: Call,
+  call: Call,
 ): Generator<void, TableReport> {
-  const { settings } = given;
-  const { always, underScope } = protectionsOf(catalog, given);
-  const { call } = always.input;
-  const lineage = Lineage.of(always.input);
-  const names = [
-    ...(['tenant', 'env', 'dataScope', 'audit'] as const).filter((name) => settings[name]),
-    ...settings.policies.map(({ name }) => name),
-  ];
+  const { runtime, settings } = call;
+  const [always, asked, filters] = [protectionOf(catalog, call), askedProtectionOf(catalog, call), allFilters(runtime)];
+  const names = filtersOn(call)
+    .toSorted((a, b) => Number(a.isCustom ?? 0) - Number(b.isCustom ?? 0))
+    .flatMap((filter) => filter.policiesIn?.(settings) ?? filter.name);
   const byPolicy = new Map(names.map((name) => [name, [] as string[]]));
   const lists: Omit<TableReport, 'dataSource' | 'guards' | 'observed' | 'policies'> = {
     unprotected: [],
@@ -54,26 +58,15 @@ export function* buildReport(
   for (const [at, table] of tables.entries()) {
     if (at % TABLES_PER_STEP === 0) yield;
     const label = catalog.labelOf(table);
-    const applied = new Set(underScope.rulesFor(table).flatMap(policiesOf));
+    const applied = new Set(asked.rulesFor(table).flatMap(policiesOf));
     for (const name of applied) byPolicy.get(name)?.push(label);
     if (always.isShared(table)) lists.shared.push(label);
     else if (always.evadedBy(table)) lists.refusedViews.push(label);
     else if (always.filtersOf(table).length === 0) lists.unprotected.push(label);
 
-    const indexes = table.indexes.filter(findsAnyRow);
-    const { links } = lineage.inheritedBy(table);
-    if (!settings.foreignKeys?.inherit && links.length > 0) lists.wouldInherit.push(label);
-    for (const { key } of settings.foreignKeys?.inherit ? links : []) {
-      lists.inherited.push(lineage.pathOf(key));
-      if (!isIndexed({ ...key, table: { ...table, indexes } }))
-        lists.missingKeyIndex.push(`${label} ${describeKey(key)}`);
-    }
-
-    const column = tenantColumnOf(table, { call, catalog })?.name;
-    if (!applied.has('tenant') || table.isView || column === undefined) continue;
-    if (!indexes.some(({ columns }) => columns[0] === column)) lists.missingTenantIndex.push(label);
-    for (const key of keysAcrossTenants(table, column, call.mapping.columnRolesOf(table).generatedUuids, catalog))
-      lists.uniqueKeysWithoutTenant.push(`${label} (${key})`);
+    for (const filter of filters)
+      for (const [list, items] of Object.entries(filter.report?.(table, always.input, applied) ?? {}))
+        lists[list as keyof typeof lists].push(...items);
   }
   for (const list of [...byPolicy.values(), ...Object.values(lists)]) {
     list.sort();
@@ -81,8 +74,8 @@ export function* buildReport(
   }
   return {
     dataSource,
-    guards: guardsOf(schema, settings),
-    observed: observedIn(settings),
+    guards: guardsOf(call),
+    observed: observedIn(settings, runtime).map(({ option }) => option),
     policies: Object.fromEntries(byPolicy),
     ...lists,
   };

@@ -1,54 +1,52 @@
 import type { Catalog } from '../../catalog/catalog';
 import type { Table } from '../../catalog/table';
-import type { Schema, Settings } from '../../options/schema';
+import { isOn } from '../../options/schema';
 import { type Call, isListed } from '../../pipeline/call';
 import type { Warning } from '../../pipeline/events';
-import { listed } from '../../support/listed';
-import { tenantNamesOf } from '../row-filter/isolation-columns';
-import { filtersOn } from '../row-filter/row-filter.feature';
-import { cancellationsIn } from './cancellations';
-import { protectionsOf } from './protections';
+import { allFilters, filtersOn } from '../row-filter/in-force';
+import { namesOfColumn } from '../row-filter/isolation-columns';
+import type { Protection } from '../row-filter/protection';
+import { warningAbout } from '../row-filter/row-filter';
+import { protectionOf } from './report';
 import { plain } from './spelling';
 
-/** The tables of one data source, and a call of no one's. */
-export interface Survey {
-  readonly dataSource: string;
-  readonly tables: readonly Table[];
-  readonly catalog: Catalog;
-  readonly call: Call;
-  /** The settings as they would be with tenant, environment and the query log switched on. */
-  readonly ifOn: Settings;
-  readonly schema: Schema;
-}
-
-const SWITCHES = {
-  tenant: 'Set tenant: true or DATA_GUARD_TENANT_ENABLED=true',
-  env: "Set env.current or DATA_GUARD_ENV_CURRENT to this deployment's environment",
-};
-
-function guardOff(guard: 'tenant' | 'env', { tables, catalog, call, ifOn }: Survey): Warning[] {
-  if (call.settings[guard]) return [];
-  const input = { catalog, call: { ...call, settings: ifOn } };
-  const open = tables.filter((table) => {
-    const names = (guard === 'env' ? [ifOn.env?.column ?? ''] : tenantNamesOf(table, input)).map(plain);
-    const hasColumn = !table.isView && table.columns.some(({ name }) => names.includes(plain(name)));
-    return hasColumn && !isListed(table, call.settings.sharedTables, call, catalog);
+/** For each filter that is off, the tables that have its column. */
+function filtersOff(tables: readonly Table[], catalog: Catalog, call: Call): Warning[] {
+  return allFilters(call.runtime).flatMap(({ name, column }) => {
+    if (!column || isOn(call.settings, name)) return [];
+    const input = { catalog, call: { ...call, settings: call.runtime.intendedWith({ [name]: true }) } };
+    const open = tables.filter((table) => {
+      const names = namesOfColumn(column, table, input).map(plain);
+      const hasColumn = !table.isView && table.columns.some((each) => names.includes(plain(each.name)));
+      return hasColumn && !isListed(table, call.settings.sharedTables, call, catalog);
+    });
+    const describe = (list: string): string =>
+      `These tables have the ${name} column, but that guard is off: ${list}. ` +
+      `${column.howToSwitchOn}; a variable that is missing or empty leaves it off. Or list them in sharedTables.`;
+    return warningAbout(`${name}Off`, open, catalog, describe);
   });
-  if (open.length === 0) return [];
-  const labels = open.map((table) => catalog.labelOf(table)).sort();
-  const message =
-    `These tables have the ${guard} column, but that guard is off: ${listed(labels)}. ` +
-    `${SWITCHES[guard]}; a variable that is missing or empty leaves it off. Or list them in sharedTables.`;
-  return [{ kind: `${guard}Off`, tables: labels, message }];
 }
 
-/** The mistakes in set-up that the tables show by themselves. */
-export function setupWarningsOf(survey: Survey): Warning[] {
-  const { dataSource, tables, catalog, call } = survey;
-  const { always } = protectionsOf(catalog, call);
-  const ofPolicies = filtersOn(call.settings).flatMap(({ warningsFor }) => warningsFor?.(tables, always.input) ?? []);
-  const off = [...guardOff('tenant', survey), ...guardOff('env', survey)];
-  return [...off, ...ofPolicies, ...cancellationsIn(tables, always, survey)].map((warning) =>
+function sharedAnyway(tables: readonly Table[], protection: Protection): Warning[] {
+  const { call, catalog } = protection.input;
+  const options = allFilters(call.runtime).flatMap(({ tableOption }) => tableOption ?? []);
+  const shared = tables.filter((table) => options.some((option) => option.isVoid(table, protection)));
+  const describe = (list: string): string =>
+    `${options.map(({ name }) => name).join(' or ')} has no effect on ${list}, as sharedTables lists that table, or the ` +
+    'one that its key points at. Take it out of one of the two options.';
+  return warningAbout('sharedAnyway', shared, catalog, describe);
+}
+
+/** The mistakes in set-up that the options and the tables show by themselves. */
+export function setupWarningsOf(dataSource: string, tables: readonly Table[], catalog: Catalog, call: Call): Warning[] {
+  const protection = protectionOf(catalog, call);
+  const conflicts = call.runtime.features.flatMap((feature) => feature.conflicts?.(call) ?? []).filter(Boolean);
+  return [
+    ...filtersOff(tables, catalog, call),
+    ...filtersOn(call).flatMap(({ warningsFor }) => warningsFor?.(tables, protection) ?? []),
+    ...sharedAnyway(tables, protection),
+    ...conflicts.map((message) => ({ kind: 'optionCancelled', tables: [], message: `Option ${message}` })),
+  ].map((warning) =>
     warning.tables.length > 0 ? { ...warning, message: `Data source "${dataSource}": ${warning.message}` } : warning,
   );
 }

@@ -1,12 +1,13 @@
 import type { Catalog } from '../../catalog/catalog';
 import { configuredColumn, type Table } from '../../catalog/table';
 import { type Call, isListed } from '../../pipeline/call';
-import { listed } from '../../support/listed';
+import { listed } from '../../support/log';
+import { filtersOn } from '../row-filter/in-force';
 import { entryFor } from '../row-filter/isolation-columns';
 
 /** How one option for an isolation column fits the tables of one data source. */
 export interface Fit {
-  readonly option: 'tenant.column' | 'env.column';
+  readonly option: string;
   readonly dataSource: string;
   /** Some table has the column, or may have. */
   readonly isFound: boolean;
@@ -19,8 +20,10 @@ export interface Fit {
 export const plain = (name: string): string => name.toLowerCase().replace(/[_\s-]/g, '');
 
 export function fitsOf(dataSource: string, tables: readonly Table[], catalog: Catalog, call: Call): Fit[] {
-  const { tenant, env, sharedTables } = call.settings;
-  const fit = (option: Fit['option'], names: readonly string[], byTable: Readonly<Record<string, string>>): Fit => {
+  const { sharedTables } = call.settings;
+  return filtersOn(call).flatMap(({ name: filter, column: owner }): Fit | [] => {
+    if (!owner) return [];
+    const { spellings: names, byTable } = owner.namesIn(call.settings);
     const wanted = new Set(names.map(plain));
     const has = (table: Table): boolean =>
       names.some((name) => configuredColumn(table, name) ?? catalog.mayHide(table, name));
@@ -31,17 +34,13 @@ export function fitsOf(dataSource: string, tables: readonly Table[], catalog: Ca
       return isOpen ? `${catalog.labelOf(table)} (${column.name})` : [];
     });
     return {
-      option,
+      option: `${filter}.column`,
       dataSource,
       isFound: tables.some(has),
       hasOthers: rest.length < tables.length,
       misspelt: misspelt.sort(),
     };
-  };
-  return [
-    ...(tenant ? [fit('tenant.column', tenant.column, tenant.columns)] : []),
-    ...(env ? [fit('env.column', [env.column], {})] : []),
-  ];
+  });
 }
 
 export function describeMisspelt({ option, dataSource, misspelt }: Fit): string {

@@ -3,21 +3,15 @@ import { type Table, withAncestors } from '../../catalog/table';
 import { type Call, isListed } from '../../pipeline/call';
 import { letPass } from '../../pipeline/events';
 import { DataGuardError } from '../../support/data-guard.error';
-import { listed } from '../../support/listed';
-import { observedIn } from '../observe/in-force';
-import { protectionsOf } from './protections';
+import { listed } from '../../support/log';
+import { isObserved } from '../observe/in-force';
+import { protectionOf } from './report';
 
 const START_UP = { caller: 'start-up', text: 'start-up' };
 
 /** A view is refused, or shows only tables that are judged here. A partition goes with its table. */
-export function refuseUnprotected(
-  dataSource: string,
-  tables: readonly Table[],
-  catalog: Catalog,
-  call: Call,
-  isNew: (subject: string) => boolean,
-): void {
-  const { always } = protectionsOf(catalog, call);
+export function refuseUnprotected(dataSource: string, tables: readonly Table[], catalog: Catalog, call: Call): void {
+  const always = protectionOf(catalog, call);
   const isShared = (table: Table): boolean =>
     withAncestors(table).some((each) => isListed(each, call.settings.sharedTables, call, catalog));
   const open = tables
@@ -29,6 +23,7 @@ export function refuseUnprotected(
       `Option strict is on, and in data source "${dataSource}" these tables are neither isolated nor shared: ` +
         `${listed(names.sort(), ', ', 100)}. Give each the column or an owner under foreignKeys, or list it in sharedTables.`,
     );
-  if (!observedIn(call.settings).includes('strict') && open.length > 0) throw refusalOf(open);
-  for (const name of open.filter((each) => isNew(`strict ${each}`))) letPass(call, refusalOf([name]), [name], START_UP);
+  if (!isObserved(call.settings, 'strict') && open.length > 0) throw refusalOf(open);
+  for (const name of open.filter((each) => call.runtime.log.isNew(`${dataSource} strict ${each}`)))
+    letPass(call, refusalOf([name]), [name], START_UP);
 }

@@ -1,8 +1,10 @@
 import { count, decimal, duration, flag, names, oneOf, size } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Around, Feature } from '../../pipeline/feature';
+import { isAmongCallers } from '../../pipeline/place';
 import type { Sending } from '../../pipeline/statement';
-import { defaultLimitOf } from '../limit/limit.feature';
+import { listed } from '../../support/log';
+import { defaultLimitOf } from '../limit/cut';
 import { Breaker } from './breaker';
 import { Meter } from './meter';
 import { errors } from './result-size.api';
@@ -49,7 +51,22 @@ function metering(warnings: SizeWarnings, breaker: Breaker): Around<Sending> {
 export const resultSize: Feature = {
   options,
   errors,
-  hooks: ({ resultSize: limits }, keep) =>
+  rulesFor: { helper: { resultLimit: { rows: Infinity } } },
+  observed: {
+    option: 'resultSize',
+    relax: ({ resultSize }) => ({ resultSize: resultSize && { ...resultSize, reportOnly: true, breaker: false } }),
+  },
+  conflicts({ settings: { resultSize } }) {
+    const denied = resultSize?.allow.filter((caller) => isAmongCallers(resultSize.deny, [caller])) ?? [];
+    return [
+      resultSize?.breaker &&
+        resultSize.reportOnly &&
+        resultSize.deny.length === 0 &&
+        'resultSize.breaker never opens, as resultSize.reportOnly refuses nothing. Drop one of them.',
+      denied.length > 0 && `resultSize.allow does not hold for ${listed(denied)}, which resultSize.deny has too.`,
+    ];
+  },
+  hooks: ({ resultSize: limits }, { keep }) =>
     limits && {
       send: metering(keep(SizeWarnings), keep(Breaker)),
       traces: limits.allow.length > 0 ? ['list', 'read'] : [],

@@ -1,7 +1,7 @@
 import type { Table } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
 import { exposedName, isBareStar, tableName } from '../../sql/sources';
-import type { Delete, Select, SelectItem, Source, TableRef, Update } from '../../sql/structure';
+import type { Delete, Select, SelectItem, FromItem, TableRef, Update } from '../../sql/structure';
 import { inside, splitList } from '../../sql/token';
 import { derive, notUnderStar } from './derived';
 import type { Rewrite, RuledTable } from './rewrite';
@@ -61,7 +61,7 @@ export class Enclosure {
   private expandStars(): boolean {
     const { rewrite, block, stars } = this;
     if (stars.length === 0 || rewrite.dialect.postgresGrammar) return true;
-    const list = starOf(rewrite, block.from as Source);
+    const list = starOf(rewrite, block.from as FromItem);
     for (const { value } of list ? stars : []) rewrite.editor.substitute(value, list as string);
     return list !== undefined;
   }

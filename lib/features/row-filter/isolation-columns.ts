@@ -1,6 +1,8 @@
 import type { Catalog } from '../../catalog/catalog';
 import { type Column, configuredColumn, type Table, withAncestors } from '../../catalog/table';
 import { type Call, isExempt, isListed } from '../../pipeline/call';
+import { filtersOn } from './in-force';
+import type { OwnerColumn } from './row-filter';
 
 interface Input {
   readonly call: Call;
@@ -24,28 +26,28 @@ export function entryFor<T extends { length: number }>(
   return undefined;
 }
 
-/** The names that the table's tenant column may have, best first. */
-export function tenantNamesOf(table: Table, input: Input): readonly string[] {
-  const { tenant } = input.call.settings;
-  const own = tenant && entryFor(table, tenant.columns, input);
-  return own ? [own] : (tenant?.column ?? []);
+/** The names that the column may have in the table, best first. */
+export function namesOfColumn(owner: OwnerColumn, table: Table, input: Input): readonly string[] {
+  const { spellings, byTable } = owner.namesIn(input.call.settings);
+  const own = entryFor(table, byTable, input);
+  return own ? [own] : spellings;
 }
 
-export function tenantColumnOf(table: Table, input: Input): Column | undefined {
-  for (const name of tenantNamesOf(table, input)) {
-    const column = configuredColumn(table, name);
-    // A later spelling must not stand in for one that is there but hidden.
-    if (column || input.catalog.mayHide(table, name)) return column;
-  }
-  return undefined;
+export function ownerColumnOf(owner: OwnerColumn, table: Table, input: Input): Column | undefined {
+  const names = namesOfColumn(owner, table, input);
+  // A later spelling must not stand in for one that is there but hidden.
+  const name = names.find(
+    (each, at) => configuredColumn(table, each) ?? (at < names.length - 1 && input.catalog.mayHide(table, each)),
+  );
+  return name === undefined ? undefined : configuredColumn(table, name);
 }
 
-export interface IsolationNames {
-  readonly tenant?: string;
-  readonly env?: string;
+/** Those of the filters that are on. With `access`, only those that are pinned for it. */
+export function ownerColumnsIn(call: Call, access?: 'read' | 'write'): OwnerColumn[] {
+  return filtersOn(call).flatMap(({ column }) => (column && (!access || column.isPinned(call, access)) ? column : []));
 }
 
-export function isolationNamesOf(table: Table, input: Input): IsolationNames {
-  const { env } = input.call.settings;
-  return { tenant: tenantColumnOf(table, input)?.name, env: env && configuredColumn(table, env.column)?.name };
+/** The table's tenant and environment columns, and any other that says whose a row is. */
+export function isolationNamesOf(table: Table, input: Input, access?: 'read' | 'write'): string[] {
+  return ownerColumnsIn(input.call, access).flatMap((owner) => ownerColumnOf(owner, table, input)?.name ?? []);
 }

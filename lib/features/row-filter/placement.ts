@@ -2,7 +2,7 @@ import type { Sql } from '../../pipeline/guard';
 import { Closes, joinParts } from '../../sql/edits';
 import { type Leaf, leavesCalled } from '../../sql/references';
 import { exposedName } from '../../sql/sources';
-import type { Delete, Filtered, Select, Source, TableRef, Update } from '../../sql/structure';
+import type { Delete, Filtered, Select, FromItem, TableRef, Update } from '../../sql/structure';
 import { only, type Span } from '../../sql/token';
 import { Enclosure } from './enclosure';
 import type { Rewrite } from './rewrite';
@@ -31,7 +31,7 @@ class FilterPlacement {
   }
 
   /** Returns the tables whose filters can still move above this source. */
-  private visit(source: Source): TableRef[] {
+  private visit(source: FromItem): TableRef[] {
     switch (source.type) {
       case 'derived':
         return [];

@@ -24,15 +24,15 @@ export class Protection {
   readonly input: FilterInput;
 
   constructor(
-    private readonly policies: readonly RowFilter[],
-    input: Omit<FilterInput, 'policies'>,
+    private readonly filters: readonly RowFilter[],
+    input: Omit<FilterInput, 'filters'>,
   ) {
     // The same object where it can be, as a policy may keep what it has worked out for one.
-    this.input = (input as FilterInput).policies === policies ? (input as FilterInput) : { ...input, policies };
+    this.input = (input as FilterInput).filters === filters ? (input as FilterInput) : { ...input, filters };
   }
 
   get isolates(): boolean {
-    return this.policies.some((policy) => policy.isolating(this.input.call).length > 0);
+    return this.filters.some((filter) => filter.isolating(this.input.call).length > 0);
   }
 
   isShared(table: Table): boolean {
@@ -41,9 +41,12 @@ export class Protection {
   }
 
   rulesFor(table: Table, ref?: TableRef): readonly TableRule[] {
-    const rules = this.policies.flatMap((policy) => policy.rulesFor(table, this.input, ref)).map(withoutGenerated);
-    // Sharing lifts what a table would get by its columns and keys. It is still audited.
-    return this.isShared(table) ? rules.filter((rule) => rule.policy === 'audit' || rule.namesTable?.()) : rules;
+    const isShared = this.isShared(table);
+    return this.filters.flatMap((filter) => {
+      const rules = filter.rulesFor(table, this.input, ref).map(withoutGenerated);
+      // Sharing lifts what a table would get by its columns and keys. It is still audited.
+      return isShared && !filter.actorColumns ? rules.filter((rule) => rule.namesTable?.()) : rules;
+    });
   }
 
   /** The policies that filter the table, or might if all its columns were known. */
@@ -57,10 +60,12 @@ export class Protection {
       return undefined;
     const { call, catalog } = this.input;
     const own = this.rulesFor(view, ref).flatMap(policiesOf);
-    const shown = call.settings.policies.length > 0 ? withParts(catalog.shownBy(view)) : catalog.shownBy(view);
+    const shown = this.filters.some(({ isCustom }) => isCustom)
+      ? withParts(catalog.shownBy(view))
+      : catalog.shownBy(view);
     // What cannot be read is taken to show any table, even one that this user cannot see.
     const needed = shown.some((table) => table.opaque)
-      ? this.policies.flatMap((policy) => policy.isolating(call, ref))
+      ? this.filters.flatMap((filter) => filter.isolating(call, ref))
       : shown.flatMap((table) => filtering(this.rulesFor(table, ref)));
     return needed.find((policy) => !own.includes(policy));
   }

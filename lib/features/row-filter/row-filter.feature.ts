@@ -1,21 +1,21 @@
 import { names } from '../../options/field';
-import type { Settings } from '../../options/schema';
-import type { Call } from '../../pipeline/call';
 import type { GuardEvent } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import type { Contribution, Guard, PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
 import { assignedTablesOf } from '../../sql/sources';
 import type { Select, Write } from '../../sql/structure';
+import { filtersFor, filtersOn } from './in-force';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
 import { placeFilters } from './placement';
 import { Protection } from './protection';
 import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
-import { type MetTable, policiesOf, type PolicyFeature, type RowFilter } from './row-filter';
+import { type MetTable, policiesOf, type RowFilter } from './row-filter';
 import { errors } from './row-filter.api';
 import { mayBeTreeUpkeep } from './tree-upkeep';
+import { entityHooks } from './typeorm/hooks';
 import { guardUpdate } from './update';
 import { guardConflicts } from './upsert';
 
@@ -44,7 +44,7 @@ function metTables({ script, catalog }: PlanInput, protection: Protection): MetT
 
 function warningsOf(met: readonly MetTable[], protection: Protection): GuardEvent[] {
   const { input } = protection;
-  const all = input.policies.flatMap(({ warningOf }) =>
+  const all = input.filters.flatMap(({ warningOf }) =>
     warningOf ? met.flatMap((each) => (protection.isShared(each.table) ? [] : (warningOf(each, input) ?? []))) : [],
   );
   return [...new Map(all.map((warning) => [warning.message, { ...warning, type: 'warning' as const }])).values()];
@@ -94,35 +94,29 @@ function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
     for (const rule of rules) {
       if (rule.filter || (rule.stamps && assignedTablesOf(script).has(ref)))
         for (const name of policiesOf(rule)) acted.add(name);
-      if (rule.reads ?? (rule.checkOf && consulted.length > 0)) acted.add('foreignKeys');
+      if (rule.through) acted.add(rule.through);
+      if (rule.checkOf && consulted.length > 0) acted.add(rule.policy);
     }
   }
   return [...acted];
 }
 
-const policiesBySettings = new WeakMap<Settings, readonly RowFilter[]>();
-
-export const filtersOn = (settings: Settings): readonly RowFilter[] => policiesBySettings.get(settings) as RowFilter[];
-
-/** The policies that hold in a call, of those that are on under its settings or under the given ones. */
-export function filtersFor(call: Call, settings = call.settings): RowFilter[] {
-  return filtersOn(settings).filter((policy) => policy.planKey(call) !== '');
-}
-
-function rowGuard(policies: readonly RowFilter[]): Guard {
+function rowGuard(filters: readonly RowFilter[]): Guard {
   return {
     needsCatalog: true,
 
     planKey(call) {
       let planKey = '';
-      for (const policy of policies) planKey += policy.planKey(call);
+      for (const filter of filters) planKey += filter.planKey(call);
       if (planKey === '') return planKey;
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
     },
 
+    mustRead: (call) => filtersFor(call).some(({ passesOn }) => !passesOn),
+
     plan(input) {
       const active = filtersFor(input.call);
-      for (const policy of active) policy.validate?.(input);
+      for (const filter of active) filter.validate?.(input);
       const protection = new Protection(active, input);
       refuseUnreadable(input, protection);
       const met = metTables(input, protection);
@@ -137,8 +131,10 @@ function rowGuard(policies: readonly RowFilter[]): Guard {
       const tables = [...ruled.values(), ...rewrite.consulted];
       const rules = tables.flatMap((table) => table.rules);
       const reads = rules.flatMap((rule) => rule.reads ?? []);
+      const acted = policiesThatActed(rewrite);
       return {
-        acted: policiesThatActed(rewrite),
+        acted,
+        isolates: acted.some((policy) => !active.some(({ name, actorColumns }) => actorColumns && name === policy)),
         events: [...bypassesOf(tables), ...warnings],
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
@@ -153,12 +149,17 @@ function rowGuard(policies: readonly RowFilter[]): Guard {
   };
 }
 
-/** The features, and after them the one mechanism that enforces their policies. */
-export function rows(...features: PolicyFeature[]): Feature[] {
-  const hooks: Feature['hooks'] = (settings, keep) => {
-    const policies = features.flatMap((feature) => feature.policy(settings, keep) ?? []);
-    policiesBySettings.set(settings, policies);
-    return policies.length > 0 ? { plan: rowGuard(policies) } : undefined;
-  };
-  return [...features, { options, errors, hooks }];
-}
+/** The one mechanism that enforces every feature's `rowFilter`. */
+export const rowFilters: Feature = {
+  options,
+  errors,
+  hooks(settings, runtime) {
+    const filters = filtersOn({ runtime, settings });
+    if (filters.length === 0) return undefined;
+    return {
+      plan: rowGuard(filters),
+      resultKey: (call) => [settings.sharedTables, ...filters.map((filter) => [filter.name, filter.resultKey(call)])],
+    };
+  },
+  typeorm: entityHooks,
+};

@@ -1,15 +1,16 @@
 import type { Catalog } from '../../catalog/catalog';
 import type { Column, Table } from '../../catalog/table';
 import type { Rules } from '../../context/context';
-import type { Settings } from '../../options/schema';
+import type { Options, Settings } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
 import type { Warning } from '../../pipeline/events';
-import type { Feature, Keep } from '../../pipeline/feature';
 import type { Contribution, PlanInput, Sql, Value } from '../../pipeline/guard';
 import type { Insert, Script, TableRef, Update } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
+import { listed } from '../../support/log';
 import type { Cell } from './cell';
+import type { Protection } from './protection';
 import type { Rewrite } from './rewrite';
 
 /** What happens to a column when a statement inserts a row. A missing, DEFAULT or NULL cell always gets the value. */
@@ -79,15 +80,17 @@ export interface RowCheck {
 /** What one policy demands of one table. */
 export interface TableRule {
   readonly policy: string;
+  /** The row filter that gives the rule in the policy's name, if that is another. */
+  readonly through?: string;
   /** Further policies that the one filter stands for. */
   readonly covers?: readonly string[];
   /** Must be safe as an operand of AND. */
   readonly filter?: Filter;
   /** Some rows that a key may point at may not be changed. */
   readonly sharesRows?: boolean;
-  /** The other tables that the filter reads. */
+  /** The other tables that the filter reads. A write to one drops the cached reads. */
   readonly reads?: Contribution['reads'];
-  /** The same for a filter that the application wrote. It is complete once the filter has been placed. */
+  /** The same for tables that grant access, which no cache may outlast. It is complete once the filter has been placed. */
   readonly looksUp?: Contribution['looksUp'];
   /** Whether the application has asked for the rule on this very table. It then holds even if the table is shared. */
   readonly namesTable?: () => boolean;
@@ -112,7 +115,7 @@ export interface FilterInput extends Omit<PlanInput, 'script'> {
   /** Missing when the question is about a table alone. */
   readonly script?: Script;
   /** All that are asked together. */
-  readonly policies: readonly RowFilter[];
+  readonly filters: readonly RowFilter[];
 }
 
 /** A table that a statement names, whether or not it has rules. */
@@ -124,7 +127,6 @@ export interface MetTable {
 
 /** How a policy that does not say whose a row is passes from a table to those that belong to it. */
 export interface Following {
-  readonly name: string;
   isInForce(call: Call): boolean;
   /** For a table that it would reach if it were in force. */
   warningFor(table: Table): Warning;
@@ -136,29 +138,79 @@ export interface Following {
   standsAlone(table: Table, input: FilterInput): boolean;
 }
 
-export interface RowFilter {
-  /** Tells apart the calls that get different rules. Empty when the policy does not hold in the call. */
-  planKey(call: Call): string;
-  /** The names under which it may filter some table in this call, or the table that stands at `ref`. */
-  isolating(call: Call, ref?: TableRef): readonly string[];
-  /** `ref` is missing when the question is whether the table is protected at all. */
-  rulesFor(table: Table, input: FilterInput, ref?: TableRef): readonly TableRule[];
-  /** Set for a policy that a table without its column can inherit. */
-  readonly heritage?: { readonly name: string; isLifted(table: Table, input: FilterInput): boolean };
-  readonly following?: Following;
-  /** For a policy that holds only under a decorator: the rules under which it holds for every table that it can. */
-  readonly askedBy?: Rules;
-  /** The mistakes in set-up that the tables of a data source show by themselves. */
-  readonly warningsFor?: (tables: readonly Table[], input: FilterInput) => Warning[];
-  /** A mistake in set-up that a statement on the table shows. */
-  readonly warningOf?: (met: MetTable, input: FilterInput) => Warning | undefined;
-  /** Throws if the call's rules make no sense on this database. */
-  validate?(input: PlanInput): void;
+/** The column by which a row filter tells whose a row is. */
+export interface OwnerColumn {
+  /** Its spellings in any table, best first, and its name in single tables. */
+  namesIn(settings: Settings): { spellings: readonly string[]; byTable: Readonly<Record<string, string>> };
+  /** Whether a unique key that has the column is as good as one without it: for the call's reads, or for its writes. */
+  isPinned(call: Call, access: 'read' | 'write'): boolean;
+  /** Whether the table is left unfiltered in this call, and so what inherits from it. */
+  isLifted(table: Table, input: FilterInput): boolean;
+  /** Whether the call may read rows of these tables that it may not change. */
+  sharesRows(call: Call, tables: () => readonly Table[]): boolean;
+  /** For the warning about tables that have the column while the filter is off. */
+  readonly howToSwitchOn: string;
 }
 
-export interface PolicyFeature extends Feature {
-  /** Undefined while it is off. */
-  policy(settings: Settings, keep: Keep): RowFilter | undefined;
+/** All that the rest of the library knows of a rule on rows. Caches, `observe`, the report and `explain()` go by this alone. */
+export interface RowFilter {
+  /** Its option, which `observe` lists it by. */
+  readonly name: keyof Options;
+  /** Default: while its option is. */
+  isOn?(settings: Settings): boolean;
+  /** The names of its policies in the report. Default: its own name. */
+  policiesIn?(settings: Settings): readonly string[];
+
+  /** Tells apart the calls that get different SQL. Empty when it does not hold in the call. */
+  planKey(call: Call): string;
+  /** Tells apart the calls that get different rows for one statement: its values, its settings and its rules. */
+  resultKey(call: Call): unknown;
+  /** The rules of the decorators that lift it, or apply it. */
+  readonly rules?: readonly (keyof Rules)[];
+  /** For one that holds only under a decorator: the rules under which it holds for every table that it can. */
+  readonly askedBy?: Rules;
+
+  /** What it demands of a table, and which others it reads for that. Without `ref`, whether it protects the table at all. */
+  rulesFor(table: Table, input: FilterInput, ref?: TableRef): readonly TableRule[];
+  /** The policies by which it may hide rows in this call: of any table, or of the one at `ref`. */
+  isolating(call: Call, ref?: TableRef): readonly string[];
+  /** Throws if the call's rules make no sense on this database. */
+  validate?(input: PlanInput): void;
+
+  /** A table without this column can inherit the filter. */
+  readonly column?: OwnerColumn;
+  readonly following?: Following;
+  /** It hides no row, and records who wrote one, in the columns that this gives. They are the same while it is off. */
+  readonly actorColumns?: (settings: Settings) => readonly string[];
+  /** It hides no row by itself, but checks and, if this says so, passes on along keys what other filters demand. */
+  readonly passesOn?: (settings: Settings) => boolean;
+  /** Its rules are the application's callbacks, which may go by a table's name and by the calling method. */
+  readonly isCustom?: boolean;
+
+  /** Further columns that it goes by, and that a `save()` without them must not show as NULL. */
+  keptColumns?(call: Call): readonly string[];
+  /** Its rules for a builder's statement. `entityOf` gives the name of the entity that an alias stands for there. */
+  rulesForBuilder?(rules: Rules, entityOf: (alias: string) => string | undefined): Rules | undefined;
+
+  /** An option of its own that is keyed by table. */
+  readonly tableOption?: {
+    readonly name: string;
+    tablesIn(settings: Settings): readonly string[];
+    /** Whether `sharedTables` takes the effect from the table's entry. */
+    isVoid(table: Table, protection: Protection): boolean;
+  };
+  /** The mistakes in set-up that the tables of a data source show by themselves. */
+  readonly warningsFor?: (tables: readonly Table[], protection: Protection) => Warning[];
+  /** A mistake in set-up that a statement on the table shows. */
+  readonly warningOf?: (met: MetTable, input: FilterInput) => Warning | undefined;
+  /** What it adds for a table to the report's lists, even while it is off. `policies` are those that the table is under. */
+  report?(table: Table, input: FilterInput, policies: ReadonlySet<string>): Readonly<Record<string, readonly string[]>>;
+}
+
+declare module '../../pipeline/feature' {
+  interface Feature {
+    readonly rowFilter?: RowFilter;
+  }
 }
 
 /** Stands for a table that the guard reads by itself, under no alias that a data scope could name. */
@@ -189,4 +241,15 @@ export function unlessHidden(
   catalog: Catalog,
 ): readonly TableRule[] {
   return columns.some((name) => catalog.mayHide(table, name)) ? [inDoubt(policy, table)] : NO_RULES;
+}
+
+/** For the warnings of a row filter. */
+export function warningAbout(
+  kind: string,
+  tables: readonly Table[],
+  catalog: Catalog,
+  describe: (list: string) => string,
+): Warning[] {
+  const labels = tables.map((table) => catalog.labelOf(table)).sort();
+  return labels.length > 0 ? [{ kind, tables: labels, message: describe(listed(labels)) }] : [];
 }

@@ -1,6 +1,6 @@
 import { fold, type Identifier, quoteName } from '../../sql/names';
 import { type Leaf, leavesCalled, nameOf } from '../../sql/references';
-import type { Join, Source } from '../../sql/structure';
+import type { Join, FromItem } from '../../sql/structure';
 import type { Rewrite } from './rewrite';
 import { columnsOfLeaf } from './source-columns';
 
@@ -14,11 +14,11 @@ interface Output {
 class Star {
   constructor(
     private readonly rewrite: Rewrite,
-    private readonly from: Source,
+    private readonly from: FromItem,
   ) {}
 
   /** Undefined where the names are needed, and not known. */
-  of(source: Source, needsNames: boolean): Output[] | undefined {
+  of(source: FromItem, needsNames: boolean): Output[] | undefined {
     if (source.type === 'bracketed') return this.of(source.inner, needsNames);
     if (source.type !== 'join') return this.ofLeaf(source, needsNames);
     const [left, right] = [source.left, source.right].map((side) => this.of(side, needsNames || source.matchesByName));
@@ -51,7 +51,7 @@ class Star {
 }
 
 /** A select list for all the columns of a FROM, if the text and the catalog tell them. */
-export function starOf(rewrite: Rewrite, from: Source): string | undefined {
+export function starOf(rewrite: Rewrite, from: FromItem): string | undefined {
   return new Star(rewrite, from)
     .of(from, false)
     ?.map(({ sql }) => sql)

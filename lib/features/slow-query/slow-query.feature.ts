@@ -1,4 +1,3 @@
-import { ThrottledLog } from '../../context/throttled-log';
 import { duration, flag } from '../../options/field';
 import { section, type Section } from '../../options/schema';
 import { type GuardEvent, troubleAt } from '../../pipeline/events';
@@ -12,17 +11,24 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-function logIfSlow(event: GuardEvent, section: Section<'slowQuery'>, repeats: ThrottledLog): void {
+function logIfSlow(event: GuardEvent, section: Section<'slowQuery'>): void {
   if (event.type !== 'statement' || event.milliseconds < section.thresholdMs) return;
   const { sending, milliseconds } = event;
   const { call } = sending;
   const text = statementText(sending, section.parameters ? (call.settings.queryLog?.redact ?? []) : undefined);
   const place = troubleAt(call);
   const line = `Slow query (${Math.round(milliseconds)} ms) by ${declaredOr(call, place)}: ${text} -- at ${place.text}`;
-  repeats.log('warn', line, place.text + text);
+  call.runtime.log.at(place.text + text, 'warn', line);
 }
 
 export const slowQuery: Feature = {
   options,
-  hooks: ({ slowQuery: section }, keep) => section && { listen: (event) => logIfSlow(event, section, keep(ThrottledLog)) },
+  conflicts: ({ settings: { slowQuery, queryLog }, runtime }) => [
+    slowQuery?.parameters &&
+      !queryLog &&
+      runtime.intendedWith({ queryLog: true }).queryLog?.redact !==
+        runtime.schema.fields.get('queryLog.redact')?.fallback &&
+      'queryLog.redact hides nothing while queryLog is off, so slowQuery.parameters logs every value, passwords too.',
+  ],
+  hooks: ({ slowQuery: section }) => section && { listen: (event) => logIfSlow(event, section) },
 };

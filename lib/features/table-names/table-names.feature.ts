@@ -8,7 +8,7 @@ import type { Statement } from '../../pipeline/statement';
 import type { Dialect } from '../../sql/dialect';
 import { fold, type Identifier } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
-import { contextOf } from '../guard-context';
+import { contextOf, keyFrom } from '../guard-context';
 import { type PhysicalOf, rename } from './rename';
 import { errors, type TableNameResolvers } from './table-names.api';
 
@@ -26,6 +26,9 @@ declare module '../../options/schema' {
 
 const VALID_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_$-]*$/u;
 const MAX_NAME_BYTES = 63;
+
+export const isLogicalName = (name: unknown, { settings }: Pick<Call, 'settings'>): boolean =>
+  typeof name === 'string' && settings.tableNames !== false && Object.hasOwn(settings.tableNames, name);
 
 /** The real name, in this call, of one of the option's tables. */
 export function physicalName(logical: string, call: Call): string {
@@ -57,6 +60,8 @@ class TableNames implements Guard {
     sizeCalculation: (sql) => 2 * sql.length,
   });
 
+  readonly mustRead = (): boolean => true;
+
   derive(statement: Statement): Statement {
     const { sql, call } = statement;
     if (call.logicalNames) return statement;
@@ -85,5 +90,11 @@ class TableNames implements Guard {
 export const tableNames: Feature = {
   options,
   errors,
-  hooks: (settings) => (settings.tableNames ? { plan: new TableNames() } : undefined),
+  hooks({ tableNames: resolvers }) {
+    if (!resolvers) return undefined;
+    return {
+      plan: new TableNames(),
+      resultKey: (call) => Object.values(resolvers).map((resolve) => keyFrom(() => resolve(contextOf(call)))),
+    };
+  },
 };

@@ -1,5 +1,5 @@
 import { type GuardDecorator, ruleDecorator } from '../../context/decorator';
-import { TABLES } from '../../options/decorator-fields';
+import { TABLES } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import type { SkipTenantOptions } from './tenant.api';
 

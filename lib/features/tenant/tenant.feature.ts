@@ -1,6 +1,6 @@
 import { columnOfTables, spellings } from '../../options/field';
 import { section } from '../../options/schema';
-import type { PolicyFeature } from '../row-filter/row-filter';
+import type { Feature } from '../../pipeline/feature';
 import { errors } from './tenant.api';
 import { tenantFilter } from './tenant.filter';
 
@@ -10,4 +10,9 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-export const tenant: PolicyFeature = { options, errors, policy: (settings) => settings.tenant && tenantFilter };
+export const tenant: Feature = {
+  options,
+  errors,
+  rulesFor: { principal: { skipTenant: undefined } },
+  rowFilter: tenantFilter,
+};

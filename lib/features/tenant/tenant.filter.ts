@@ -1,15 +1,24 @@
 import { type Column, primaryKeyOf, type Table } from '../../catalog/table';
 import { HOW_TO_GIVE_PRINCIPAL, readsFurtherTenants } from '../../context/principal';
+import { withTableNames } from '../../context/table-target';
 import { type Call, isExempt, serialOf } from '../../pipeline/call';
 import type { Sql, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { quoteName } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import { inList } from '../row-filter/in-list';
-import { entryFor, tenantColumnOf, tenantNamesOf } from '../row-filter/isolation-columns';
+import { entryFor, namesOfColumn, ownerColumnOf } from '../row-filter/isolation-columns';
 import { isMissing, principalId } from '../row-filter/principal-id';
-import { type FilterInput, NO_RULES, type RowFilter, type TableRule, unlessHidden } from '../row-filter/row-filter';
+import {
+  type FilterInput,
+  NO_RULES,
+  type OwnerColumn,
+  type RowFilter,
+  type TableRule,
+  unlessHidden,
+} from '../row-filter/row-filter';
 import { mayBeTreeUpkeep } from '../row-filter/tree-upkeep';
+import { keyReportOf } from './unique-keys';
 
 /** A nested set is numbered within one tenant, so its upkeep must see no other's nodes. */
 const readsFurther = (call: Call): boolean => readsFurtherTenants(call.who.principal) && !mayBeTreeUpkeep(call);
@@ -55,7 +64,7 @@ function amongTenants(dialect: Dialect, column: Column, name: string, ids: Value
 }
 
 function withoutColumn(table: Table, input: FilterInput): readonly TableRule[] {
-  const doubts = unlessHidden('tenant', table, tenantNamesOf(table, input), input.catalog);
+  const doubts = unlessHidden('tenant', table, namesOfColumn(COLUMN, table, input), input.catalog);
   const named = namedColumnOf(table, input);
   if (doubts.length > 0 || named === undefined) return doubts;
   const message = `Option tenant.columns names "${named}" for "${table.name}", which has no such column. Correct it.`;
@@ -67,7 +76,22 @@ function holdsTenants(table: Table, column: Column, input: FilterInput): boolean
   return primaryKeyOf(table)?.join() === column.name && namedColumnOf(table, input) !== undefined;
 }
 
+const COLUMN: OwnerColumn = {
+  namesIn: ({ tenant }) => ({ spellings: tenant?.column ?? [], byTable: tenant?.columns ?? {} }),
+  isPinned: ({ who, rules }, access) =>
+    !rules.skipTenant && (access === 'write' || !readsFurtherTenants(who.principal)),
+  isLifted,
+  sharesRows: ({ who }) => readsFurtherTenants(who.principal),
+  howToSwitchOn: 'Set tenant: true or DATA_GUARD_TENANT_ENABLED=true',
+};
+
+const textOf = (id: unknown): unknown => (Buffer.isBuffer(id) ? { hex: id.toString('hex') } : String(id));
+
 export const tenantFilter: RowFilter = {
+  name: 'tenant',
+  rules: ['skipTenant'],
+  column: COLUMN,
+
   planKey(call) {
     const { who, rules } = call;
     const own = readsFurther(call) ? 'TR' : 'T';
@@ -75,14 +99,30 @@ export const tenantFilter: RowFilter = {
     return `${own}${serialOf(rules.skipTenant)}${isMissing(who.principal?.tenantId) ? '-' : '+'}`;
   },
 
+  resultKey: ({ who: { principal }, rules, settings }) => [
+    settings.tenant,
+    principal?.tenantId === undefined ? undefined : textOf(principal.tenantId),
+    [principal?.readTenantIds ?? []].flat().map(textOf),
+    withTableNames(rules.skipTenant),
+  ],
+
   isolating: ({ rules: { skipTenant } }) => (!skipTenant || skipTenant.tables !== undefined ? ['tenant'] : []),
 
-  heritage: { name: 'tenant', isLifted },
+  tableOption: {
+    name: 'tenant.columns',
+    tablesIn: ({ tenant }) => Object.keys(tenant?.columns ?? {}),
+    isVoid: (table, protection) => protection.isShared(table) && namedColumnOf(table, protection.input) !== undefined,
+  },
+
+  report(table, input, policies) {
+    const column = policies.has('tenant') && !table.isView ? ownerColumnOf(COLUMN, table, input) : undefined;
+    return column ? keyReportOf(table, column.name, input) : {};
+  },
 
   rulesFor(table, input) {
     const { call, catalog } = input;
-    if (!call.settings.tenant) return NO_RULES;
-    const column = tenantColumnOf(table, input);
+
+    const column = ownerColumnOf(COLUMN, table, input);
     if (!column) return isLifted(table, input) ? NO_RULES : withoutColumn(table, input);
     const value = ownTenant(table, column);
 

@@ -1,10 +1,11 @@
 import type { Catalog } from '../../catalog/catalog';
-import type { Index, Table } from '../../catalog/table';
+import { findsAnyRow, type Index, type Table } from '../../catalog/table';
 import { conditionOf } from '../../sql/condition';
 import { nameAt, operandOf } from '../../sql/operands';
 import { parse } from '../../sql/parse';
 import type { Script } from '../../sql/structure';
 import type { Span } from '../../sql/token';
+import type { FilterInput } from '../row-filter/row-filter';
 
 /** Functions and operators whose result still tells one tenant from another. */
 const KEEP_APART = new Set(
@@ -42,7 +43,7 @@ function picksOneTenant(script: Script, isTenant: IsTenant): boolean {
  * The keys by which one tenant's row can keep another's out, each as its columns and expressions. `uuids` are the
  * columns that the ORM fills with a new UUID.
  */
-export function keysAcrossTenants(table: Table, tenant: string, uuids: readonly string[], catalog: Catalog): string[] {
+function keysAcrossTenants(table: Table, tenant: string, uuids: readonly string[], catalog: Catalog): string[] {
   const isTenant: IsTenant = (script, at) => {
     const name = nameAt(script, at);
     return name !== undefined && catalog.column(table, name)?.name === tenant;
@@ -61,4 +62,15 @@ export function keysAcrossTenants(table: Table, tenant: string, uuids: readonly 
     .filter((index) => !index.columns.some((_name, at) => keepsApart(index, at)) && !holds(picksOneTenant, index.where))
     .map(({ columns, expressions }) => columns.map((name, at) => name || (expressions?.[at] ?? '?')).join(', '));
   return [...new Set(keys)];
+}
+
+/** What the report says of the indexes of a table with this tenant column. */
+export function keyReportOf(table: Table, column: string, { call, catalog }: FilterInput): Record<string, string[]> {
+  const label = catalog.labelOf(table);
+  const isIndexed = table.indexes.some((index) => findsAnyRow(index) && index.columns[0] === column);
+  const keys = keysAcrossTenants(table, column, call.mapping.columnRolesOf(table).generatedUuids, catalog);
+  return {
+    missingTenantIndex: isIndexed ? [] : [label],
+    uniqueKeysWithoutTenant: keys.map((key) => `${label} (${key})`),
+  };
 }

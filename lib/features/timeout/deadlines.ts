@@ -1,5 +1,5 @@
 import { detached } from '../../context/frames';
-import type { CancelSignal } from '../../pipeline/cancel-signal';
+import type { CancelSignal } from '../../pipeline/channel';
 import type { Dialect } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
 import { log } from '../../support/log';

@@ -10,8 +10,8 @@ import type { Result } from '../../pipeline/result';
 import { noteWrite } from '../../pipeline/runner';
 import type { Sending, Statement } from '../../pipeline/statement';
 import { mayCallRoutine } from '../../sql/effects';
-import { afterMicrotasks } from '../../support/microtasks';
-import { isObserved } from '../observe/in-force';
+import { afterMicrotasks } from '../../support/async';
+import { isObserved, stayingOn } from '../observe/in-force';
 import { cancelled, Deadlines } from './deadlines';
 import { errors } from './timeout.api';
 
@@ -134,8 +134,11 @@ const observing: Listener = (event) => {
 export const timeout: Feature = {
   options,
   errors,
-  hooks: (settings, keep) =>
-    isObserved(settings, 'timeout')
+  observed: stayingOn('timeout'),
+  hooks: (settings, { keep }) => ({
+    ...(isObserved(settings, 'timeout')
       ? { listen: observing }
-      : enforcing(keep(Deadlines), settings.timeout?.cancelOnDisconnect === true),
+      : enforcing(keep(Deadlines), settings.timeout?.cancelOnDisconnect === true)),
+    needs: settings.timeout ? ['sendsEvents'] : [],
+  }),
 };

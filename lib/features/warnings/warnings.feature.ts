@@ -24,4 +24,4 @@ export class Warnings {
   }
 }
 
-export const warnings: Feature = { hooks: (_settings, keep) => keep(Warnings) };
+export const warnings: Feature = { hooks: (_settings, { keep }) => keep(Warnings) };

@@ -6,7 +6,7 @@ import { operandOf, parameterValue } from '../../sql/operands';
 import { exposedName, isOnly } from '../../sql/sources';
 import type { Delete, TableRef, Update } from '../../sql/structure';
 import { inside, type Span, splitList } from '../../sql/token';
-import { tenantColumnOf } from '../row-filter/isolation-columns';
+import { isolationNamesOf } from '../row-filter/isolation-columns';
 
 type Count = Value<number>;
 /** For each column that a condition holds to listed values, how many those are. */
@@ -89,7 +89,7 @@ export function reachOf(input: PlanInput, { from, where }: Update | Delete): Cou
     const bounds = [...byKeys, ...byParts];
     return (binding) => bounds.reduce((least, most) => Math.min(least, most(binding) || 0), Infinity);
   };
-  const isFiltered = !call.rules.skipTenant && !isExempt(table, call.settings.sharedTables, call, catalog);
-  const tenant = isFiltered ? tenantColumnOf(table, input) : undefined;
-  return mostOf(conditionOf(script, where), new Map(tenant ? [[tenant.name, () => 1]] : []));
+  const isShared = isExempt(table, call.settings.sharedTables, call, catalog);
+  const pinned = isShared ? [] : isolationNamesOf(table, input, 'write');
+  return mostOf(conditionOf(script, where), new Map(pinned.map((name) => [name, () => 1])));
 }

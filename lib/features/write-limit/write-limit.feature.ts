@@ -9,7 +9,7 @@ import type { Result } from '../../pipeline/result';
 import type { Sending } from '../../pipeline/statement';
 import { tableName } from '../../sql/sources';
 import { DataGuardError } from '../../support/data-guard.error';
-import { isObserved } from '../observe/in-force';
+import { isObserved, stayingOn } from '../observe/in-force';
 import { reachOf } from './reach';
 import { errors } from './write-limit.api';
 
@@ -42,7 +42,7 @@ function refusal(table: string, reach: Value<number>, problem: string): Check {
 }
 
 const guard: Guard = {
-  planKey: (call) => (limitOf(call) === Infinity ? '' : call.rules.skipTenant ? 'Ws' : 'W'),
+  planKey: (call) => (limitOf(call) === Infinity ? '' : 'W'),
 
   plan(input) {
     const { statements, blocks, ctes } = input.script;
@@ -104,4 +104,9 @@ const limiting: Around<Sending> = (sending, next) => {
 };
 
 /** It has hooks while it is off too, for the decorator. */
-export const writeLimit: Feature = { options, errors, hooks: () => ({ plan: guard, send: limiting }) };
+export const writeLimit: Feature = {
+  options,
+  errors,
+  observed: stayingOn('writeLimit'),
+  hooks: () => ({ plan: guard, send: limiting }),
+};

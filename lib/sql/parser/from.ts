@@ -1,5 +1,5 @@
 import { MAX_JOINS, SqlTooComplex } from '../failures';
-import type { Join, Source } from '../structure';
+import type { Join, FromItem } from '../structure';
 import { holdsQuery, joinOperatorLength } from './boundaries';
 import { readBracket, readBracketedQuery, readExpression } from './expression';
 import type { Reader } from './reader';
@@ -15,13 +15,13 @@ interface JoinOperator {
 
 const COMMA: JoinOperator = { side: 'inner', natural: false, takesCondition: true, nests: false };
 
-function readFunction(reader: Reader): Source {
+function readFunction(reader: Reader): FromItem {
   readBracket(reader);
   reader.accept('WITH', 'ORDINALITY');
   return { type: 'derived', ...readAlias(reader) };
 }
 
-function readPrimary(reader: Reader): Source {
+function readPrimary(reader: Reader): FromItem {
   const { dialect } = reader;
   if (reader.key() === 'LATERAL' && (dialect.postgresGrammar || (dialect.joinedWrites && reader.key(1) === '('))) {
     reader.at++;
@@ -74,7 +74,7 @@ function atCondition(reader: Reader): boolean {
   return reader.key(1) !== 'CONFLICT' || !['(', 'ON', 'DO'].includes(reader.key(2));
 }
 
-function finishJoin(reader: Reader, left: Source, operator: JoinOperator, right: Source): Join {
+function finishJoin(reader: Reader, left: FromItem, operator: JoinOperator, right: FromItem): Join {
   const join: Join = { type: 'join', side: operator.side, left, right, matchesByName: operator.natural };
   if (!operator.takesCondition || !atCondition(reader)) return join;
   if (reader.accept('ON')) return { ...join, on: readExpression(reader) };
@@ -87,7 +87,7 @@ function finishJoin(reader: Reader, left: Source, operator: JoinOperator, right:
   return { ...join, matchesByName: true, using };
 }
 
-function hasRightJoin(source: Source): boolean {
+function hasRightJoin(source: FromItem): boolean {
   return source.type === 'join' && (source.side === 'right' || hasRightJoin(source.left) || hasRightJoin(source.right));
 }
 
@@ -96,8 +96,8 @@ function countJoin(counter: { joins: number }): void {
 }
 
 /** A condition belongs to the nearest join that still lacks one, which is how unbracketed joins nest. */
-function readJoins(reader: Reader, counter: { joins: number }): Source {
-  const waiting: [Source, JoinOperator][] = [];
+function readJoins(reader: Reader, counter: { joins: number }): FromItem {
+  const waiting: [FromItem, JoinOperator][] = [];
   let current = readPrimary(reader);
   for (;;) {
     const operator = readJoinOperator(reader);
@@ -116,11 +116,11 @@ function readJoins(reader: Reader, counter: { joins: number }): Source {
   }
 }
 
-export function crossJoin(left: Source, right: Source): Join {
+export function crossJoin(left: FromItem, right: FromItem): Join {
   return { type: 'join', side: 'inner', left, right, matchesByName: false };
 }
 
-export function readFrom(reader: Reader): Source {
+export function readFrom(reader: Reader): FromItem {
   const counter = { joins: 0 };
   let source = readJoins(reader, counter);
   while (reader.accept(',')) {

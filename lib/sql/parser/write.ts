@@ -1,6 +1,6 @@
 import { fold } from '../names';
 import { exposedName, tablesOf } from '../sources';
-import type { Conflict, Delete, Insert, Name, OnViolation, Source, TableRef, Update, Write } from '../structure';
+import type { Conflict, Delete, Insert, Name, OnViolation, FromItem, TableRef, Update, Write } from '../structure';
 import { readAssignments } from './assignments';
 import { holdsQuery } from './boundaries';
 import { readBracket, readSelectItem, readWhere } from './expression';
@@ -124,7 +124,7 @@ function listsTargets(reader: Reader): boolean {
   return reader.key(ahead) === ',' || reader.key(ahead) === 'USING';
 }
 
-function readDeleteSources(reader: Reader): { from: Source; targets: TableRef[] } {
+function readDeleteSources(reader: Reader): { from: FromItem; targets: TableRef[] } {
   const hasFrom = reader.accept('FROM');
   if (hasFrom && !(reader.dialect.joinedWrites && listsTargets(reader))) {
     const target = readTarget(reader);

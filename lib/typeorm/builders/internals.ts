@@ -1,8 +1,24 @@
-import type { ObjectLiteral, QueryRunner, SelectQueryBuilder } from 'typeorm';
-import type { Rules } from '../../context/context';
+import type { EntityMetadata, ObjectLiteral, QueryRunner, SelectQueryBuilder, UpdateQueryBuilder } from 'typeorm';
+import { readSql } from '../../pipeline/plan';
 import type { Row } from '../../pipeline/result';
+import type { Dialect } from '../../sql/dialect';
+import type { Script } from '../../sql/structure';
+import type { EntityRead } from '../hooks';
 
-export type Builder = SelectQueryBuilder<ObjectLiteral>;
+export interface Builder extends SelectQueryBuilder<ObjectLiteral> {
+  /** Set only until TypeORM asks for the rows, which it does before its first await. */
+  rowSupplier?: EntityRead['supplier'];
+  /** The last read returned fewer entities than the query has, so its length does not tell the total. */
+  isPartial?: boolean;
+}
+
+export type WriteBuilder = UpdateQueryBuilder<ObjectLiteral>;
+
+/** The entity that the builder reads or writes, if it has one. */
+export const entityOf = ({
+  expressionMap: { mainAlias },
+}: Pick<Builder, 'expressionMap'>): EntityMetadata | undefined =>
+  mainAlias?.hasMetadata ? mainAlias.metadata : undefined;
 
 /** The protected method that sends a builder's SELECT, through TypeORM's own cache. */
 export function loadRows(builder: Builder, runner: QueryRunner): Promise<Row[]> {
@@ -24,15 +40,6 @@ export function temporarily<T>(
   }
 }
 
-/** The call's scopes, each with the entity that its alias stands for in this builder among its tables. */
-export function scopeFor({ expressionMap }: Pick<Builder, 'expressionMap'>, { dataScope }: Rules): Rules['dataScope'] {
-  return dataScope?.withAliases(
-    (alias) =>
-      expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias.toLowerCase())
-        ?.metadata.name,
-  );
-}
-
 /** A clone loses this flag, which adds the primary keys that TypeORM tells the rows of a partial select apart by. */
 export function copyOf(builder: Builder): Builder {
   const copy = builder.clone();
@@ -43,4 +50,26 @@ export function copyOf(builder: Builder): Builder {
 /** What tells the builder's calls from others, for tracing them. */
 export function subjectOf({ expressionMap: { mainAlias } }: Pick<Builder, 'expressionMap'>): string {
   return mainAlias?.hasMetadata ? mainAlias.metadata.tableName : (mainAlias?.name ?? '');
+}
+
+/** The aliases that can have several rows for one entity. */
+export function toManyAliases({ expressionMap }: Builder): string[] {
+  const many = expressionMap.aliases
+    .filter((alias) => alias.type === 'from' && alias.name !== expressionMap.mainAlias?.name)
+    .map(({ name }) => name);
+  for (const { relation, alias, parentAlias } of expressionMap.joinAttributes) {
+    if (!relation || relation.isOneToMany || relation.isManyToMany || many.includes(parentAlias ?? ''))
+      many.push(alias.name);
+  }
+  return many;
+}
+
+const NAMED_PARAMETER = /:(?:\.\.\.)?([A-Za-z0-9_.]+)/g;
+
+/** Parses a builder's text, in which the parameters still have their names. They are read as strings. */
+export function readBuiltSql(sql: string, parameters: ObjectLiteral, dialect: Dialect): Script {
+  const masked = sql.replace(NAMED_PARAMETER, (all, name: string) =>
+    name in parameters ? `'${' '.repeat(all.length - 2)}'` : all,
+  );
+  return { ...readSql(masked, dialect), sql };
 }

@@ -1,46 +1,50 @@
-import { UpdateResult } from 'typeorm';
-import { within } from '../../context/frames';
-import { unlinksMovingRow, withReferences } from '../../features/foreign-keys/typeorm/references';
-import { extendLock, locked, type Write, type WriteBuilder } from '../../features/optimistic-lock/typeorm/lock';
-import { InsertedValues } from '../../features/row-filter/typeorm/inserted-values';
-import { failingIfReadOnly } from '../../features/row-filter/typeorm/read-only';
+import type { ObjectLiteral } from 'typeorm';
+import { currentContext, within } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
+import { refused } from '../../pipeline/events';
+import type { DataGuardError } from '../../support/data-guard.error';
+import { wrap } from '../../support/wrap';
+import { isObject } from '../entities/properties';
 import { Saving } from '../entities/saving';
-import { override } from '../hooks';
+import type { BuiltWrite, RunWrite } from '../hooks';
 import type { Source } from '../source';
 import type { OrmState } from '../state';
-import { scopeFor, subjectOf } from './internals';
+import { entityOf, subjectOf, type WriteBuilder } from './internals';
 
-function asPartOfSave(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
-  if (!Saving.of(call) || call.rules.unguarded || !builder.expressionMap.mainAlias?.hasMetadata) return write;
-  if (unlinksMovingRow(builder, call)) return () => Promise.resolve(new UpdateResult());
-  const checked = failingIfReadOnly(source, builder, call, write);
-  // Outside the lock, whose conflict is the better account of an update that finds no row.
-  return withReferences(builder, call, locked(source, builder, call, checked) ?? checked);
+/** The ids by which a save updates a row whose object it does not save, as when that joins a collection. */
+export const identifiers = new WeakMap<object, ObjectLiteral>();
+
+/** The save that the write is part of, if it is guarded and writes an entity. */
+export const savingOf = ({ builder, call }: BuiltWrite): Saving | undefined =>
+  entityOf(builder) && !call.rules.unguarded ? Saving.of(call) : undefined;
+
+/** The values of each row that it inserts, or those that it sets. */
+export const valuesOf = ({ expressionMap }: WriteBuilder): ObjectLiteral[] => [expressionMap.valuesSet ?? []].flat();
+
+/** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
+export function failingIfUnchanged(run: RunWrite, call: Call, refusal: () => DataGuardError): RunWrite {
+  return () => run().then((result) => (result.affected === 0 ? refused(call, refusal()) : result));
 }
 
-function insertedValuesOf(source: Source, { expressionMap }: WriteBuilder, call: Call): InsertedValues | undefined {
-  const { queryType, callListeners, mainAlias, valuesSet } = expressionMap;
-  const isDirect = queryType === 'insert' && callListeners && mainAlias?.hasMetadata;
-  return isDirect ? InsertedValues.of(valuesSet, mainAlias.metadata, source.stamps, call) : undefined;
-}
-
+/** Tells the pipeline that a builder has written the statement, and offers the write to the features. */
 export function extendWrite(source: Source, prototype: object): void {
-  extendLock(source, prototype);
-  override<WriteBuilder>(prototype, 'execute', (builder, proceed) => {
+  wrap<WriteBuilder>(prototype, 'where', (builder, proceed, [condition]) => {
+    if (isObject(condition) && Saving.of(currentContext())) identifiers.set(builder, condition);
+    return proceed();
+  });
+
+  wrap<WriteBuilder>(prototype, 'execute', (builder, proceed) => {
     const call = source.call();
-    const { rules, purpose, settings } = call;
-    const { expressionMap } = builder;
-    const { valuesSet } = expressionMap;
-    const now = purpose.origin === 'persistence' ? purpose.now : settings.audit && new Date();
-    const inserted = insertedValuesOf(source, builder, call);
-    if (inserted) expressionMap.valuesSet = inserted.list;
-    const callSite = source.runtime.callSites.enter(call, 'write', subjectOf(builder));
-    const state: OrmState = { isBuiltWrite: true, mayBeUpkeep: false, now, inserted, callSite };
-    // TypeORM leaves the builder's alias out of a write, where a scope for that alias would then not find its table.
-    const patch = { purpose: state, rules: rules.dataScope && { dataScope: scopeFor(builder, rules) } };
-    const write = (): ReturnType<Write> => within(patch, proceed) as ReturnType<Write>;
-    if (inserted) return write().finally(() => (expressionMap.valuesSet = valuesSet));
-    return asPartOfSave(source, builder, call, write)();
+    const write: BuiltWrite = { builder, call, rules: undefined };
+    const purpose: OrmState = {
+      isBuiltWrite: true,
+      mayBeUpkeep: false,
+      now: call.purpose.origin === 'persistence' ? call.purpose.now : new Date(),
+      write,
+      callSite: source.runtime.callSites.enter(call, 'write', subjectOf(builder)),
+    };
+    let run = (() => within({ purpose, rules: write.rules }, proceed)) as RunWrite;
+    for (const hooks of source.hooks) run = hooks.write?.(write, run) ?? run;
+    return run();
   });
 }

@@ -1,25 +1,10 @@
-import { Catalog, type Knowledge, type Session } from '../../catalog/catalog';
+import { Catalog, type Knowledge } from '../../catalog/catalog';
 import { keyOf, type Table, type TableName } from '../../catalog/table';
 import { type Path, writePath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
-import type { Ask, CatalogReader } from '../drivers/catalog-reader';
+import type { RunnerCatalog } from './runner-catalog';
 import type { Reading } from './shared-catalog';
 import type { Entry } from './store';
-
-/** What an inquiry needs of the connection that the statement will run on. */
-export interface Witness {
-  readonly session: Session;
-  readonly reader: CatalogReader;
-  readonly ask: Ask;
-  /** The paths that are known to mean a temporary or a generated table here. */
-  readonly unlisted: Set<string>;
-  usable(name: TableName): Entry | undefined;
-  last(name: TableName): Entry;
-  /** Gets the connection, if the reading will need it. */
-  prepareToRead(): Promise<void>;
-  read(names: readonly TableName[], onOwnConnection: boolean): Promise<Reading>;
-  readOwnSession(): Promise<void>;
-}
 
 const MAX_DISAGREEMENTS = 3;
 
@@ -34,7 +19,7 @@ export class CatalogLookup<T> implements Knowledge {
   private disagreements = 0;
 
   constructor(
-    private readonly connection: Witness,
+    private readonly connection: RunnerCatalog,
     private readonly question: (catalog: Catalog) => T,
   ) {}
 

@@ -1,28 +1,14 @@
-import type { QueryRunner } from 'typeorm';
-import type { CatalogAccess } from '../../catalog/access';
-import { type Catalog, candidatesOf, type Session } from '../../catalog/catalog';
+import { candidatesOf, type Catalog, type CatalogAccess, type Session } from '../../catalog/catalog';
 import { keyOf, type TableName } from '../../catalog/table';
 import type { Facts } from '../../pipeline/facts';
 import type { SessionChange } from '../../sql/session-change';
+import { withDeadline } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
-import { withDeadline } from '../../support/deadline';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
-import { CatalogLookup, type Witness } from './lookup';
+import type { RunnerChannel } from '../runner/runner-channel';
+import { CatalogLookup } from './lookup';
 import type { CatalogWork, Reading, SharedCatalog } from './shared-catalog';
 import type { Entry } from './store';
-
-export interface Line {
-  readonly runner: QueryRunner;
-  /** Other callers would not see what it sees. */
-  readonly isIsolated: boolean;
-  /** Its open transaction has changed the schema. */
-  readonly changedSchema: boolean;
-  readonly isReplica: boolean;
-  /** Connects the runner for the current caller, whose time may run out, or else for all. */
-  connect(isTimed?: boolean): Promise<unknown>;
-  /** The runner must be connected. */
-  ask(sql: string, parameters?: unknown[]): Promise<unknown[]>;
-}
 
 /** The native connections whose session a statement has changed for good, and the catalogs that have such. */
 const changedConnections = new WeakSet<object>();
@@ -31,13 +17,13 @@ const withChangedConnections = new WeakSet<SharedCatalog>();
 const PATIENCE_MS = 1000;
 
 /** The catalog as one query runner sees it: the shared one, and what holds for its connection or transaction alone. */
-export class RunnerCatalog implements CatalogAccess, Witness {
+export class RunnerCatalog implements CatalogAccess {
   private own?: { session?: Session; tables: Reading; unlisted: Set<string> };
   private hasLocalSession = false;
 
   constructor(
     private readonly shared: SharedCatalog,
-    private readonly line: Line,
+    private readonly channel: RunnerChannel,
   ) {}
 
   get reader(): CatalogReader {
@@ -47,7 +33,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   get ask(): Ask {
     return async <T>(sql: string, parameters?: unknown[]) => {
       await this.connect();
-      return this.line.ask(sql, parameters) as Promise<T[]>;
+      return this.channel.ask(sql, parameters) as Promise<T[]>;
     };
   }
 
@@ -55,6 +41,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
     return this.own?.session ?? this.shared.session;
   }
 
+  /** The paths that are known to mean a temporary or a generated table here. */
   get unlisted(): Set<string> {
     return this.kept.unlisted;
   }
@@ -64,12 +51,12 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   private get connection(): object | undefined {
-    return (this.line.runner as { databaseConnection?: object }).databaseConnection;
+    return this.channel.runner.databaseConnection;
   }
 
   /** Whether the connection has the settings that it started with. Until there is one, that may not be known. */
   get hasUsualSession(): boolean {
-    if (this.hasLocalSession || this.line.changedSchema) return false;
+    if (this.hasLocalSession || this.channel.changedSchema) return false;
     if (!withChangedConnections.has(this.shared)) return true;
     return this.connection !== undefined && !changedConnections.has(this.connection);
   }
@@ -80,14 +67,14 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   private get sharesReadings(): boolean {
-    return !this.line.isIsolated && !this.line.isReplica;
+    return !this.channel.isIsolated && !this.channel.isReplica;
   }
 
   ready(): Promise<void> | undefined {
     if (this.own?.session) return undefined;
     const age = this.hasUsualSession ? this.shared.sessionAge : Infinity;
     // A reading would take the transaction's snapshot, after which PostgreSQL refuses SET TRANSACTION.
-    if (age === Infinity || (age > 2 && !this.line.isIsolated)) return this.readSession();
+    if (age === Infinity || (age > 2 && !this.channel.isIsolated)) return this.readSession();
     if (age > 1) this.shared.refreshInBackground([]);
     return undefined;
   }
@@ -108,7 +95,7 @@ export class RunnerCatalog implements CatalogAccess, Witness {
   }
 
   usable(name: TableName): Entry | undefined {
-    const entry = this.line.changedSchema ? undefined : this.shared.usable(name);
+    const entry = this.channel.changedSchema ? undefined : this.shared.usable(name);
     const own = this.own?.tables.get(keyOf(name));
     return own && this.shared.ageOf(own.readAt) <= 2 && (!entry || own.readAt > entry.readAt) ? own : entry;
   }
@@ -133,28 +120,29 @@ export class RunnerCatalog implements CatalogAccess, Witness {
 
   private async connect(): Promise<void> {
     // A released runner would take a connection and never give it back. Asking it gives TypeORM's own error.
-    if (!this.line.runner.isReleased) await this.line.connect();
+    if (!this.channel.runner.isReleased) await this.channel.connect();
   }
 
   /** Lets the shared catalog use this runner's connection. */
   async lend<T>(work: CatalogWork<T>): Promise<T> {
-    await this.line.connect(false);
+    await this.channel.connect(false);
     return work(this.ask, this.hasUsualSession);
   }
 
+  /** Gets the connection, if a reading will need it. */
   async prepareToRead(): Promise<void> {
-    if (!this.line.isReplica) await this.connect();
+    if (!this.channel.isReplica) await this.connect();
   }
 
   async read(names: readonly TableName[], onOwnConnection: boolean): Promise<Reading> {
-    const { shared, line } = this;
+    const { shared, channel } = this;
     const { dialect } = this.session;
-    if (line.isReplica && !onOwnConnection) return this.readForReplica(names);
+    if (channel.isReplica && !onOwnConnection) return this.readForReplica(names);
     if (this.sharesReadings) return shared.read(this.ask, names, dialect, true);
     const { tables } = this.kept;
     const reading = await shared.read(this.ask, names, dialect, false);
-    if (line.isIsolated) for (const [key, entry] of reading) tables.set(key, entry);
-    if (!line.changedSchema) shared.refreshInBackground(names);
+    if (channel.isIsolated) for (const [key, entry] of reading) tables.set(key, entry);
+    if (!channel.changedSchema) shared.refreshInBackground(names);
     return reading;
   }
 

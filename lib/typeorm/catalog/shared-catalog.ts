@@ -1,11 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import type { CatalogAccess } from '../../catalog/access';
-import { Catalog, comparable, type Knowledge, type Session } from '../../catalog/catalog';
+import { Catalog, type CatalogAccess, comparable, type Knowledge, type Session } from '../../catalog/catalog';
 import { keyOf, type Table, type TableName } from '../../catalog/table';
 import { detached } from '../../context/frames';
 import type { Dialect } from '../../sql/dialect';
 import { fold } from '../../sql/names';
-import { withDeadline } from '../../support/deadline';
+import { withDeadline } from '../../support/async';
 import { log, messageOf } from '../../support/log';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
 import { type Entry, TableStore } from './store';

@@ -1,10 +1,9 @@
-import { type QueryRunner, QueryRunnerAlreadyReleasedError } from 'typeorm';
+import { QueryRunnerAlreadyReleasedError } from 'typeorm';
 import type { Context, Purpose, Task } from '../../context/context';
-import type { Facts } from '../../pipeline/facts';
-import type { Queue } from '../../pipeline/queue';
 import type { QueueSlot } from '../../pipeline/queue-slot';
+import { afterMicrotasks } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
-import { afterMicrotasks } from '../../support/microtasks';
+import type { RunnerChannel } from '../runner/runner-channel';
 import { stateOf, withState } from '../state';
 
 /** As `rollbackTransaction()` spells it. */
@@ -16,15 +15,6 @@ export const transactionEnded = (): DataGuardError =>
     'The transaction of this statement has ended ahead of it, so it would run alone, and is refused. Wait for ' +
       'every branch before the transaction ends, as with Promise.allSettled().',
   );
-
-export interface Entrance {
-  readonly runner: QueryRunner;
-  readonly queue: Queue;
-  /** One connection serves every caller. */
-  readonly isShared: boolean;
-  readonly lease: { readonly isReleasing: boolean };
-  factsOf(sql: string): Facts | undefined;
-}
 
 /** A rollback that has to wait, while the statements ahead of it wake the branches that sent them. */
 interface Rollback {
@@ -42,10 +32,10 @@ export class Admission {
   /** On a shared connection, whose calls of `transaction()` and `save()` are running. */
   private owners?: Map<object, Task | undefined>;
 
-  constructor(private readonly line: Entrance) {}
+  constructor(private readonly channel: RunnerChannel) {}
 
   take(context: Context, sql: string | undefined): QueueSlot {
-    const { queue, runner, lease, isShared } = this.line;
+    const { queue, runner, lease, isShared } = this.channel;
     const cause = context.purpose.slot;
     if (lease.isReleasing && !queue.enclosing(cause)) throw new QueryRunnerAlreadyReleasedError();
     const isLate = this.isOfFailedSave(context) || (this.rollback && this.isBehindRollback(context, this.rollback));
@@ -67,7 +57,7 @@ export class Admission {
 
   private async asOwner<T>(context: Context, isBound: boolean, work: () => T): Promise<T> {
     if (!isBound && this.standsAside(context, true)) {
-      const slot = this.line.queue.standAside(undefined, context.purpose.isAside === true);
+      const slot = this.channel.queue.standAside(undefined, context.purpose.isAside === true);
       await slot.begun();
       slot.end();
     }
@@ -83,7 +73,7 @@ export class Admission {
   }
 
   private standsAside(context: Context, mayBegin: boolean): boolean {
-    const { queue } = this.line;
+    const { queue } = this.channel;
     const { isAside, slot, owner } = stateOf(context);
     if ((queue.isIdle && !queue.hasAside && !isAside) || owner?.isRunning || queue.enclosing(slot)) return false;
     if (mayBegin || isAside || queue.hasAside) return true;
@@ -94,7 +84,7 @@ export class Admission {
   private noteRollback(rollback: Rollback): void {
     this.rollback = rollback;
     // SQLite would be through with the rollback before those branches have come to their next statement.
-    if (this.line.isShared) rollback.slot.delayBy(afterMicrotasks);
+    if (this.channel.isShared) rollback.slot.delayBy(afterMicrotasks);
   }
 
   /** The guard may have been reading the catalog for it, outside any turn, while its transaction was rolled back. */
@@ -104,11 +94,11 @@ export class Admission {
   }
 
   private hasFailed(transactions: Purpose['transactions']): boolean {
-    return transactions?.some(({ channel, hasFailed }) => hasFailed && (channel as object) === this.line) ?? false;
+    return transactions?.some(({ channel, hasFailed }) => hasFailed && channel === this.channel) ?? false;
   }
 
   private isBehindRollback(context: Context, { slot, isWhole, save: own }: Rollback): boolean {
-    const { queue, isShared } = this.line;
+    const { queue, isShared } = this.channel;
     if (!slot.isOpen) this.rollback = undefined;
     const { transactions, save, slot: cause } = stateOf(context);
     if (!slot.isOpen || queue.enclosing(cause) !== queue.enclosing(slot.cause)) return false;
@@ -117,7 +107,7 @@ export class Admission {
 
   /** A branch that got its read would go on to a write. One may still give back a lock, or undo a setting. */
   private reachesData(sql: string): boolean {
-    const facts = this.line.factsOf(sql);
+    const facts = this.channel.factsOf(sql);
     return facts?.kind !== 'transaction' && (facts?.tables.length !== 0 || !facts.writes || facts.effect === 'data');
   }
 }

@@ -1,16 +1,6 @@
 import type { QueryRunner } from 'typeorm';
-import type { Queue } from '../../pipeline/queue';
 import { log, messageOf } from '../../support/log';
-import type { Driver } from '../drivers/driver';
-
-type Runner = QueryRunner & { databaseConnection?: object; transactionDepth?: number };
-
-interface Holder {
-  readonly runner: Runner;
-  readonly queue: Queue;
-  readonly inTransaction: boolean;
-  readonly source: { readonly driver: Driver; readonly isClosing: boolean };
-}
+import type { RunnerChannel } from '../runner/runner-channel';
 
 /** A runner's hold on a connection. The pool gets that back only when it is free, and in a state that is known. */
 export class Lease {
@@ -22,24 +12,24 @@ export class Lease {
   private doubt?: unknown;
   private discarded?: object;
 
-  constructor(private readonly holder: Holder) {
-    const methods: { [Name in 'connect' | 'release']: QueryRunner[Name] } = holder.runner;
+  constructor(private readonly channel: RunnerChannel) {
+    const methods: { [Name in 'connect' | 'release']: QueryRunner[Name] } = channel.runner;
     this.take = methods.connect;
     this.letGo = methods.release;
   }
 
   get mustConnect(): boolean {
-    const { runner, source } = this.holder;
+    const { runner, source } = this.channel;
     return !source.driver.sharesConnection && !runner.databaseConnection && !runner.isReleased;
   }
 
   connect(): Promise<unknown> {
-    return this.take.call(this.holder.runner);
+    return this.take.call(this.channel.runner);
   }
 
   /** As without the guard, its caller does not wait for the statements that are ahead of it. */
   release(): Promise<void> {
-    const { queue, runner, source } = this.holder;
+    const { queue, runner, source } = this.channel;
     if (source.driver.sharesConnection) return queue.isInExchange ? this.releaseBetween() : this.letGo.call(runner);
     if (queue.isIdle) return this.handBack();
     if (source.isClosing) {
@@ -52,8 +42,8 @@ export class Lease {
 
   /** Outside a transaction nothing rests on the connection's state until it is another caller's. */
   noteFailure(error: unknown): void {
-    if (!this.holder.source.driver.transactions.isInDoubtAfter(error)) return;
-    if (this.holder.inTransaction) this.discard(error);
+    if (!this.channel.source.driver.transactions.isInDoubtAfter(error)) return;
+    if (this.channel.inTransaction) this.discard(error);
     else this.doubt = error;
   }
 
@@ -65,7 +55,7 @@ export class Lease {
 
   /** Gives whether there was a connection to close. */
   close(reason: unknown, mayReconnect = false): boolean {
-    const { runner, source } = this.holder;
+    const { runner, source } = this.channel;
     const { driver } = source;
     const client = runner.databaseConnection;
     if (driver.sharesConnection) driver.transactions.abandon(runner, undefined, reason);
@@ -78,7 +68,7 @@ export class Lease {
 
   /** Returns a connection that came too late for the statement that asked for it. */
   giveBack(): void {
-    const { runner } = this.holder;
+    const { runner } = this.channel;
     if (!runner.databaseConnection || runner.isReleased) return;
     void (Object.getPrototypeOf(runner) as QueryRunner).release.call(runner);
     this.reset();
@@ -87,11 +77,11 @@ export class Lease {
   private reset(): void {
     this.doubt = undefined;
     const unused = { isReleased: false, databaseConnection: undefined, databaseConnectionPromise: undefined };
-    Object.assign(this.holder.runner, unused);
+    Object.assign(this.channel.runner, unused);
   }
 
   private handBack(): Promise<void> {
-    const { runner } = this.holder;
+    const { runner } = this.channel;
     if (this.doubt) this.discard(this.doubt);
     else if ((runner.isTransactionActive || Number(runner.transactionDepth) > 0) && this.close(new Error('Left open.')))
       log(
@@ -102,11 +92,11 @@ export class Lease {
   }
 
   private async releaseInOrder(): Promise<void> {
-    const slot = this.holder.queue.take('release');
+    const slot = this.channel.queue.take('release');
     this.isReleasing = true;
     try {
       await slot.begun();
-      if (!this.holder.runner.isReleased) await this.handBack();
+      if (!this.channel.runner.isReleased) await this.handBack();
     } catch (error) {
       log('warn', `A query runner could not be released: ${messageOf(error)}`);
     } finally {
@@ -117,9 +107,9 @@ export class Lease {
 
   /** The runner stays in use. But sql.js may save the database now, which would end a savepoint of the guard's. */
   private async releaseBetween(): Promise<void> {
-    const slot = this.holder.queue.cutIn();
+    const slot = this.channel.queue.cutIn();
     await slot.begun();
-    const releasing = this.letGo.call(this.holder.runner);
+    const releasing = this.letGo.call(this.channel.runner);
     slot.end();
     return releasing;
   }

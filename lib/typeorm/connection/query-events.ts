@@ -1,7 +1,7 @@
-import type { QueryRunner } from 'typeorm';
 import type { QueueSlot } from '../../pipeline/queue-slot';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
-import { callingBack, type Held, type ListenerResults, transactionOfSave } from '../runner/listeners';
+import { callListeners, type ListenerResults, transactionOfSave } from '../runner/listeners';
+import type { RunnerChannel } from '../runner/runner-channel';
 import type { OrmState } from '../state';
 
 /** What a broadcaster's method for a query event gets. */
@@ -24,7 +24,7 @@ export interface Report {
 export class QueryEvents {
   private isOwnCall = false;
 
-  constructor(private readonly wire: Held & { readonly runner: QueryRunner }) {}
+  constructor(private readonly channel: RunnerChannel) {}
 
   /** Whether the broadcaster's method was called from here. It says so once. */
   takeOwnCall(): boolean {
@@ -55,9 +55,9 @@ export class QueryEvents {
   ): Promise<void> | undefined {
     const results: ListenerResults = { promises: [] };
     const purpose: OrmState = { isSubscriber: true, isCleared: false };
-    callingBack(results, { purpose }, { slot, ...transactionOfSave(this.wire) }, () => {
+    callListeners(results, { purpose }, { slot, ...transactionOfSave(this.channel) }, () => {
       this.isOwnCall = true;
-      (this.wire.runner.broadcaster as unknown as Broadcaster)[`broadcast${when}QueryEvent`](results, ...details);
+      (this.channel.runner.broadcaster as unknown as Broadcaster)[`broadcast${when}QueryEvent`](results, ...details);
     });
     if (results.promises.length === 0) return undefined;
     if (slot) slot.isPassable = true;

@@ -1,14 +1,10 @@
-import type { QueryRunner } from 'typeorm';
-import type { CancelSignal } from '../../pipeline/cancel-signal';
-import type { Conclude, Delivery } from '../../pipeline/channel';
-import type { Queue } from '../../pipeline/queue';
+import type { CancelSignal, Conclude, Delivery } from '../../pipeline/channel';
 import type { QueueSlot } from '../../pipeline/queue-slot';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
-import type { Driver, RunQuery } from '../drivers/driver';
-import type { Held } from '../runner/listeners';
+import type { Driver } from '../drivers/driver';
+import type { RunnerChannel } from '../runner/runner-channel';
 import { withState } from '../state';
 import { transactionEnded } from './admission';
-import type { Lease } from './lease';
 import { type QueryEvent, QueryEvents, type Report } from './query-events';
 import { type Undoable, undoably } from './undoable';
 
@@ -17,19 +13,6 @@ const GRACE_MS = 500;
 const COMMITS = /^\s*(COMMIT|END)\b/i;
 const ROLLS_BACK = /^\s*(ROLLBACK|ABORT)\b/i;
 const LOCKS_TABLES = /^\s*(UN)?LOCK\s+TABLES?\b/i;
-
-export interface Wire extends Held {
-  readonly runner: QueryRunner;
-  readonly run: RunQuery;
-  readonly queue: Queue;
-  readonly lease: Lease;
-  /** The data source has query subscribers. */
-  readonly hasQuerySubscribers: boolean;
-  readonly inTransaction: boolean;
-  readonly isConnected: boolean;
-  /** Other code has put its own `query` on the runner. */
-  readonly isDisplaced: boolean;
-}
 
 type Work<T> = () => Promise<T>;
 
@@ -59,7 +42,7 @@ export class Sender {
   private spoiltBy?: Error;
 
   constructor(
-    private readonly wire: Wire,
+    private readonly channel: RunnerChannel,
     private readonly driver: Driver,
   ) {}
 
@@ -73,39 +56,41 @@ export class Sender {
   }
 
   send(delivery: Delivery, conclude: Conclude): Promise<Result> {
-    const { wire } = this;
+    const { channel } = this;
     // A connection that was in use before may hold locks, variables or temporary tables.
-    const wasUnused = !wire.isConnected;
+    const wasUnused = !channel.isConnected;
     const serial = ++this.sent;
-    const isDisposable = (): boolean => wasUnused && this.sent === serial && !wire.inTransaction;
+    const isDisposable = (): boolean => wasUnused && this.sent === serial && !channel.inTransaction;
     const work = (): Promise<Result> => this.carryOut(delivery, isDisposable);
-    return wire.hasQuerySubscribers ? this.withQueryEvents(delivery, work, conclude) : this.alone(delivery, work, conclude);
+    return channel.hasQuerySubscribers
+      ? this.withQueryEvents(delivery, work, conclude)
+      : this.alone(delivery, work, conclude);
   }
 
   probe({ sql, parameters }: SqlAndParameters, slot: QueueSlot | undefined): Promise<Result> {
     const run = (): Promise<Result> => this.transmit({ sql, parameters, slot }, NEVER, true);
-    return exchange(this.wire.queue.take('exchange', slot), () => this.undoably({ run, isProbe: true }, NEVER));
+    return exchange(this.channel.queue.take('exchange', slot), () => this.undoably({ run, isProbe: true }, NEVER));
   }
 
   /** For a read of the catalog. */
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
-    const { wire, driver } = this;
+    const { channel, driver } = this;
     const fail = (error: unknown): never => {
-      wire.lease.noteFailure(error);
+      channel.lease.noteFailure(error);
       throw error;
     };
-    return exchange(wire.queue.cutIn(), () => driver.ask(wire, sql, parameters).catch(fail));
+    return exchange(channel.queue.cutIn(), () => driver.ask(channel, sql, parameters).catch(fail));
   }
 
   connect(signal: CancelSignal | undefined): Promise<unknown> {
-    const { lease, queue } = this.wire;
+    const { lease, queue } = this.channel;
     if (!signal) return lease.connect();
     return this.cancellably(signal, queue.cutIn(), () => lease.connect()).finally(() => signal.end());
   }
 
   private alone(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
     const { sql, signal } = delivery;
-    const slot = this.wire.queue.take('exchange', delivery.slot);
+    const slot = this.channel.queue.take('exchange', delivery.slot);
     if (signal) {
       return this.cancellably(signal, slot, work, sql).then(
         (result) => (signal.end(), conclude(result)),
@@ -119,15 +104,15 @@ export class Sender {
   }
 
   private async withQueryEvents(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {
-    const { wire } = this;
-    const events = (this.events ??= new QueryEvents(wire));
+    const { channel } = this;
+    const events = (this.events ??= new QueryEvents(channel));
     const { sql, slot, signal } = delivery;
     try {
       await this.connectForEvents(delivery);
-      const { transaction } = wire;
+      const { transaction } = channel;
       const subscribers = events.before(delivery, slot);
       if (subscribers) await (signal ? Promise.race([subscribers, stopped(signal)]) : subscribers);
-      if (slot?.wasPassed && transaction && transaction !== wire.transaction) throw transactionEnded();
+      if (slot?.wasPassed && transaction && transaction !== channel.transaction) throw transactionEnded();
     } catch (error) {
       signal?.end();
       this.noteFailure(sql, error);
@@ -150,7 +135,7 @@ export class Sender {
 
   /** TypeORM tells of a statement once that has its connection. */
   private connectForEvents({ slot, signal }: Delivery): Promise<unknown> | undefined {
-    const { lease, queue } = this.wire;
+    const { lease, queue } = this.channel;
     if (!lease.mustConnect) return undefined;
     const [connecting, connect] = [queue.take('exchange', slot), () => lease.connect()];
     return signal ? this.cancellably(signal, connecting, connect) : exchange(connecting, connect);
@@ -158,7 +143,7 @@ export class Sender {
 
   private carryOut(delivery: Delivery, isDisposable: () => boolean): Promise<Result> {
     const { sql, verify } = delivery;
-    const { runner, inTransaction } = this.wire;
+    const { runner, inTransaction } = this.channel;
     const locking = LOCKS_TABLES.exec(sql);
     if (locking) this.locksTables = !locking[1];
     if (!verify || runner.isReleased) return this.transmit(delivery, isDisposable, inTransaction);
@@ -166,7 +151,7 @@ export class Sender {
   }
 
   private transmit(delivery: Delivery, isDisposable: () => boolean, inTransaction: boolean): Promise<Result> {
-    const { runner, run, lease, isDisplaced } = this.wire;
+    const { runner, run, lease, isDisplaced } = this.channel;
     const { sql, signal } = delivery;
     if (signal?.reason) return Promise.reject(signal.reason);
     if (signal && this.driver.sharesConnection) signal.isSent = true;
@@ -183,25 +168,25 @@ export class Sender {
   }
 
   private async undoably(work: Undoable, isDisposable: () => boolean, signal?: CancelSignal): Promise<Result> {
-    const { driver, wire, locksTables } = this;
-    const client = wire.runner.isReleased ? undefined : await wire.lease.connect();
+    const { driver, channel, locksTables } = this;
+    const client = channel.runner.isReleased ? undefined : await channel.lease.connect();
     if (signal?.reason) throw signal.reason;
     if (!client) return work.run();
-    const send = (sql: string): Promise<unknown> => driver.ask(wire, sql);
-    const discard = (reason: unknown): void => wire.lease.discard(reason, isDisposable());
-    return undoably({ driver, client, inTransaction: wire.inTransaction, locksTables, send, discard }, work);
+    const send = (sql: string): Promise<unknown> => driver.ask(channel, sql);
+    const discard = (reason: unknown): void => channel.lease.discard(reason, isDisposable());
+    return undoably({ driver, client, inTransaction: channel.inTransaction, locksTables, send, discard }, work);
   }
 
   /** TypeORM swallows the failure of a rollback, and would go on as if the writes were undone. */
   private noteFailure(sql: string, error: unknown): void {
-    const { lease } = this.wire;
+    const { lease } = this.channel;
     if (ROLLS_BACK.test(sql) && !this.driver.transactions.lacksSavepoint(error)) lease.discard(error);
     else lease.noteFailure(error);
   }
 
   /** Answers as soon as the outcome is certain. The turn lasts until the connection is free. */
   private cancellably<T>(signal: CancelSignal, slot: QueueSlot, work: Work<T>, sql = ''): Promise<T> {
-    const { wire, driver } = this;
+    const { channel, driver } = this;
     return new Promise((resolve, reject) => {
       signal.onStop = (reason) => {
         signal.cancel?.();
@@ -211,17 +196,17 @@ export class Sender {
       if (signal.reason) reject(signal.reason);
       let wasUnused = false;
       const start = (): Promise<T> => {
-        wasUnused = !signal.reason && !wire.isConnected;
+        wasUnused = !signal.reason && !channel.isConnected;
         return signal.reason ? Promise.reject(signal.reason) : work();
       };
       const end = (): void => {
         // The runner may have been dropped without a release, when its caller was answered.
-        if (signal.reason && !signal.isSent && wasUnused) wire.lease.giveBack();
+        if (signal.reason && !signal.isSent && wasUnused) channel.lease.giveBack();
         slot.end();
       };
       const fail = (error: Error): void => {
         const isStopped = signal.wasStopped || (signal.reason && !signal.isSent);
-        if (signal.wasStopped && wire.inTransaction && driver.dialect.failsWhole) this.spoiltBy = signal.reason;
+        if (signal.wasStopped && channel.inTransaction && driver.dialect.failsWhole) this.spoiltBy = signal.reason;
         this.noteFailure(sql, error);
         end();
         reject(signal.flaw ?? (isStopped ? (signal.reason as Error) : error));

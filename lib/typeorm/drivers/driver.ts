@@ -1,6 +1,5 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { CancelSignal } from '../../pipeline/cancel-signal';
-import type { Delivery } from '../../pipeline/channel';
+import type { CancelSignal, Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { CatalogReader } from './catalog-reader';

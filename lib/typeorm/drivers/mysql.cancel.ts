@@ -1,4 +1,4 @@
-import { withDeadline } from '../../support/deadline';
+import { withDeadline } from '../../support/async';
 import { CANCEL_PATIENCE_MS } from './stopping';
 
 interface Helper {

@@ -173,7 +173,9 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
           const lead = signal?.endsOnServer?.() ?? '';
           const start = (): Promise<unknown> =>
             meteredQuery(connection, client, withLead(payload, lead), values, counter);
-          return signal ? stoppably(connection, signal, start, () => stopperOf(client, mysql.Connection, lead)) : start();
+          return signal
+            ? stoppably(connection, signal, start, () => stopperOf(client, mysql.Connection, lead))
+            : start();
         };
         return {
           // TypeORM 1 uses the promise form, and 0.3 the callback.

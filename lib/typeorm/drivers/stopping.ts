@@ -1,5 +1,5 @@
 import { detached } from '../../context/frames';
-import type { CancelSignal } from '../../pipeline/cancel-signal';
+import type { CancelSignal } from '../../pipeline/channel';
 import type { Connection } from './driver';
 
 /** How a driver ends the statement that one of its connections is running. */

@@ -1,5 +1,7 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, SaveOptions } from 'typeorm';
 import type { TableTarget } from '../../context/table-target';
+import type { EntityRead } from '../hooks';
+import type { Source } from '../source';
 import { metadataOf } from './mapping';
 import { isObject, isReference, type RelationMetadata } from './properties';
 
@@ -80,4 +82,25 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
     }
   }
   return { reached, references, options: options as SaveOptions | undefined };
+}
+
+/** Visits the entities of a read, and those in the relations that it has joined. */
+export function forEachLoaded(
+  source: Source,
+  { builder, metadata: main }: EntityRead,
+  entities: readonly unknown[],
+  visit: (entity: ObjectLiteral, metadata: EntityMetadata) => void,
+): void {
+  const seen = builder.expressionMap.joinAttributes.length > 0 ? new Set<object>() : undefined;
+  const walk = (entity: unknown, metadata: EntityMetadata): void => {
+    // A listener may have pointed a child back at its parent.
+    if (!isObject(entity) || seen?.has(entity)) return;
+    visit(entity, metadata);
+    if (!seen?.add(entity)) return;
+    const { relations } = metadata.findInheritanceMetadata(entity);
+    for (const [, related, inverse] of metadata.extractRelationValuesFromEntity(entity, relations))
+      walk(related, inverse);
+  };
+  source.preAttachSaves.expectNone();
+  for (const entity of entities) walk(entity, main);
 }

@@ -1,14 +1,10 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
-import type { Context } from '../../context/context';
+import { type Context, RULES_FOR } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
-import type { TableTarget } from '../../context/table-target';
-import { lacksOnlyStamps, withWholeKey } from '../../features/row-filter/typeorm/primary-keys';
-import { override, subclasser } from '../hooks';
-import type { RunnerChannel } from '../runner/runner-channel';
-import type { Source } from '../source';
-import { type OrmState, stateOf, withState } from '../state';
+import { subclasser, wrap } from '../../support/wrap';
+import { channelOf, type Source } from '../source';
+import { type OrmState, withState } from '../state';
 import type { Persistence } from './graph';
-import { metadataOf } from './mapping';
 import { isObject } from './properties';
 import { Saving } from './saving';
 
@@ -25,7 +21,7 @@ function noted(source: Source, work: Work): Work {
   const callSite = source.runtime.callSites.enter(currentContext(), 'list', 'transaction()');
   return async (manager) => {
     const own = {
-      channel: source.channelOf(manager.queryRunner as QueryRunner),
+      channel: channelOf(manager.queryRunner as QueryRunner),
       isOpen: true,
       hasFailed: false,
       callSite,
@@ -55,78 +51,39 @@ export function savingState(source: Source, context: Context, subject: string): 
     mayBeUpkeep: true,
     now: new Date(),
     callSite,
-    savedRows: save.newRows?.rows,
   });
 }
 
 /** Returns the function that makes a manager mark its loads and writes as TypeORM's own work. */
 export function managerGuard(source: Source): (manager: EntityManager) => EntityManager {
-  /** By the turn that they are made inside, which must not wait for a save that is behind it. */
-  const lastSaves = new WeakMap<object, Promise<unknown>>();
-  const running = new WeakSet<Saving>();
-  const shared = (): RunnerChannel =>
-    source.channelOf(source.dataSource.driver.createQueryRunner('master')) as RunnerChannel;
-
   const owning = (manager: EntityManager, work: () => unknown): unknown =>
     source.driver.sharesConnection
-      ? shared().admission.own(currentContext(), manager.queryRunner !== undefined, work)
+      ? source.sharedChannel.admission.own(currentContext(), manager.queryRunner !== undefined, work)
       : work();
-
-  // On one shared connection, concurrent saves would share a transaction, and a loser's rollback would undo the winner.
-  const takesTurns = (): boolean =>
-    source.driver.sharesConnection &&
-    source.runtime.settings.optimisticLock !== undefined &&
-    source.dataSource.entityMetadatas.some((metadata) => metadata.versionColumn);
 
   const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
-    const context = currentContext();
-    const state = savingState(source, context, subjectOf(args));
-    let saving: Saving | undefined;
-    const run = (): unknown =>
-      Saving.run(source, manager, name, args, (save) => {
-        saving = save;
-        if (takesTurns()) running.add(save);
-        return withState(state(save), proceed);
-      });
-    const outer = stateOf(context).save;
-    if (!takesTurns()) return owning(manager, run);
-    const alone = (): Promise<unknown> => Promise.resolve(run()).finally(() => saving && running.delete(saving));
-    if (outer && running.has(outer)) return owning(manager, alone);
-    return owning(manager, () => {
-      const scope = shared().queue.enclosing(context.purpose.slot) ?? source;
-      const outcome = (lastSaves.get(scope) ?? Promise.resolve()).then(alone);
-      lastSaves.set(
-        scope,
-        outcome.catch(() => undefined),
-      );
-      return outcome;
-    });
+    const state = savingState(source, currentContext(), subjectOf(args));
+    let run = (): unknown => Saving.run(source, manager, name, args, (save) => withState(state(save), proceed));
+    for (const hooks of source.hooks) run = hooks.aroundSave?.(run) ?? run;
+    return owning(manager, run);
   };
 
   return subclasser((prototype) => {
     for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
-      override<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
-    override<EntityManager>(prototype, 'transaction', (manager, proceed, args) => {
+      wrap<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
+    wrap<EntityManager>(prototype, 'transaction', (manager, proceed, args) => {
       const at = args.findIndex((each) => typeof each === 'function');
       if (at >= 0) args[at] = noted(source, args[at] as Work);
       return owning(manager, proceed);
     });
     // On SQLite it is a DELETE without WHERE.
-    override(prototype, 'clear', (_self, proceed) => within({ rules: { skipLint: true } }, proceed));
-    override(prototype, 'createQueryBuilder', (_self, proceed) => {
+    wrap(prototype, 'clear', (_self, proceed) => within({ rules: RULES_FOR.generated }, proceed));
+    wrap(prototype, 'createQueryBuilder', (_self, proceed) => {
       source.restoreHooks();
       return proceed();
     });
-    override<EntityManager, [TableTarget, unknown]>(prototype, 'preload', (manager, proceed, args) => {
-      const load = (): unknown => withState({ origin: 'persistence' }, proceed);
-      const [target, given] = args;
-      const metadata = metadataOf(source.dataSource, target);
-      if (!metadata || !isObject(given) || !lacksOnlyStamps(metadata, given, source.call())) return load();
-      return withWholeKey(source, manager, metadata, given).then((whole) => {
-        args[1] = whole;
-        return load();
-      });
-    });
+    wrap(prototype, 'preload', (_self, proceed) => withState({ origin: 'persistence' }, proceed));
+    for (const hooks of source.hooks) hooks.extend?.(prototype, 'manager');
   });
 }

@@ -1,48 +1,41 @@
-import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { ReadBack } from '../../features/audit/typeorm/read-back';
-import { NamedRows, notFound } from '../../features/foreign-keys/typeorm/named-rows';
-import { NewRowsOfSave } from '../../features/foreign-keys/typeorm/saved-rows';
-import { parentsFirst, type WriteOrder } from '../../features/foreign-keys/typeorm/write-order';
-import { Versions } from '../../features/optimistic-lock/typeorm/versions';
-import { HiddenLinks } from '../../features/row-filter/typeorm/hidden-links';
-import { KeptColumns } from '../../features/row-filter/typeorm/kept-columns';
-import { completeKeys } from '../../features/row-filter/typeorm/primary-keys';
-import type { Call } from '../../pipeline/call';
-import { refused } from '../../pipeline/events';
+import type { EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Context } from '../../context/context';
+import { whenAll } from '../../support/async';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence, type Reached } from './graph';
 
+/** What a feature keeps for the time of one save. */
+export interface SavePart {
+  /** Is shown the objects: all at once, or for a manager from before `attach()`, what each entity reaches. */
+  include?(graph: Graph): void;
+  /** Whether it has a use for any of the next three. If no part has, the save costs no promise. */
+  readonly needsOutcome?: boolean;
+  /** `outer` is the runner, if the caller's own transaction is open on it. */
+  succeeded?(persistence: Persistence, outer: QueryRunner | undefined): void;
+  /** It has failed, and none of its writes stays. */
+  undone?(): void;
+  /** Undoes what it has changed in the entities for the time of the save. */
+  putBack?(): void;
+}
+
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
 export class Saving {
-  readonly versions = new Versions();
-  readonly links: HiddenLinks;
-  readonly kept: KeptColumns;
-  readBack?: ReadBack;
-  /** These three are for the rules on foreign keys, while those are on. */
-  order?: WriteOrder;
-  readonly namedRows?: NamedRows;
-  readonly newRows?: NewRowsOfSave;
-  private kinds?: Set<EntityMetadata>;
+  private readonly parts: SavePart[] = [];
 
   private constructor(
-    private readonly source: Source,
-    private readonly graph: Graph,
+    source: Source,
+    readonly graph: Graph,
     /** Its manager is not hooked, so its entities become known one by one, and its outcome not at all. */
     readonly isPreAttach = false,
+    readonly call = source.call(),
   ) {
-    this.links = new HiddenLinks(source, graph);
-    this.kept = new KeptColumns(source.call());
-    if (isPreAttach) return;
-    this.note(graph, true);
-    const { settings } = source.runtime;
-    const { inherit, check } = settings.foreignKeys ?? {};
-    if (inherit || check) this.namedRows = new NamedRows(graph, source.provenance);
-    if (check) this.newRows = new NewRowsOfSave(source.dataSource, graph, settings);
+    for (const hooks of source.hooks) if (hooks.save) this.parts.push(...hooks.save(this));
+    for (const part of this.parts) part.include?.(graph);
   }
 
-  static of(call: Call): Saving | undefined {
-    return call.purpose.origin === 'persistence' ? stateOf(call).save : undefined;
+  static of(context: Context): Saving | undefined {
+    return context.purpose.origin === 'persistence' ? stateOf(context).save : undefined;
   }
 
   static ofPreAttachManager(source: Source): Saving {
@@ -60,65 +53,37 @@ export class Saving {
     const start = (graph: Graph): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
     source.preAttachSaves.expectNone();
     const graph = graphOf(source.dataSource, persistence, args);
-    const stamping = completeKeys(source, manager, graph);
-    return stamping ? stamping.then(() => start(graphOf(source.dataSource, persistence, args))) : start(graph);
+    const changing = whenAll(source.hooks.map((hooks) => hooks.beforeSave?.(manager, graph)));
+    return changing ? changing.then(() => start(graphOf(source.dataSource, persistence, args))) : start(graph);
   }
 
-  /** Whether any object has a relation that the save could unlink. */
-  get hasRelations(): boolean {
-    for (const { metadata, entity, isPersisted } of this.graph.reached.values())
-      if (isPersisted && metadata.relations.some((relation) => relation.getEntityValue(entity) !== undefined))
-        return true;
-    return false;
+  part<T extends object>(type: new (...args: never[]) => T): T | undefined {
+    return this.parts.find((part) => part instanceof type) as T | undefined;
   }
 
-  /** Adds what one more of an early manager's entities reaches. */
-  include(part: Graph): void {
+  /** Adds what one more entity of a manager from before `attach()` reaches. */
+  include(more: Graph): void {
     const all = this.graph.reached as Map<ObjectLiteral, Reached>;
-    const kinds = (this.kinds ??= new Set());
-    const { size } = kinds;
-    for (const [entity, reached] of part.reached) {
-      if (reached.isPersisted) kinds.add(reached.metadata);
-      if (reached.isPersisted || !all.has(entity)) all.set(entity, reached);
-    }
-    this.note(part, kinds.size > size);
+    for (const [entity, reached] of more.reached) if (reached.isPersisted || !all.has(entity)) all.set(entity, reached);
+    for (const part of this.parts) part.include?.(more);
   }
 
-  /** Undoes what was changed in the entities for the time of the save, and what TypeORM has wrongly shown in them. */
   putBack(): void {
-    this.links.putBack();
-    this.kept.putBack();
-  }
-
-  private note(part: Graph, hasNewKinds: boolean): void {
-    const { provenance, runtime } = this.source;
-    const { foreignKeys, observed } = runtime.settings;
-    this.versions.add(part, provenance);
-    this.links.hideReferences(part);
-    this.kept.add(part);
-    // While they are observed, a child that went in ahead of its parent would be found to have no owner.
-    if (hasNewKinds && (foreignKeys?.inherit || foreignKeys?.check || observed?.foreignKeys))
-      this.order = parentsFirst(this.graph);
+    for (const part of this.parts) part.putBack?.();
   }
 
   private follow(manager: EntityManager, persistence: Persistence, proceed: (saving: Saving) => unknown): unknown {
-    const { versions, kept, graph } = this;
-    if (versions.isEmpty && kept.isEmpty && graph.references.length === 0 && !this.hasRelations) return proceed(this);
+    const { parts, graph } = this;
+    if (!parts.some(({ needsOutcome }) => needsOutcome)) return proceed(this);
     const outer = manager.queryRunner?.isTransactionActive ? manager.queryRunner : undefined;
-    const noteForOuter = (undo: () => void): void => outer && this.source.uncommitted.add(outer, undo);
-    const saving = new Promise((resolve) => resolve(proceed(this)));
-    return saving
+    return new Promise((resolve) => resolve(proceed(this)))
       .then(
         (result) => {
-          // With nothing to write, no statement has met this.
-          if (this.namedRows?.missing) refused(this.source.call(), notFound(this.namedRows.missing));
-          versions.settle(noteForOuter);
-          for (const { entity, isPersisted } of persistence === 'remove' ? graph.reached.values() : [])
-            if (isPersisted) this.source.provenance.forget(entity);
+          for (const part of parts) part.succeeded?.(persistence, outer);
           return result;
         },
         (error: unknown) => {
-          if (outer ?? graph.options?.transaction !== false) versions.settle((undo) => undo());
+          if (outer ?? graph.options?.transaction !== false) for (const part of parts) part.undone?.();
           throw error;
         },
       )

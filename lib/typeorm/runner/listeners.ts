@@ -1,20 +1,19 @@
-import { APPLICATION, type Patch } from '../../context/context';
-import { callbackFrame, currentContext, enter } from '../../context/frames';
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { type Patch, RULES_FOR } from '../../context/context';
+import { asApplication, currentContext } from '../../context/frames';
+import { hookDisplaced, subclasser, wrap } from '../../support/wrap';
+import type { QueryEvent } from '../connection/query-events';
+import { channelOf, type GuardedRunner } from '../source';
 import { type OrmState, stateOf } from '../state';
+import type { RunnerChannel } from './runner-channel';
 
 /** Where TypeORM collects the promises of the listeners that it calls. */
 export interface ListenerResults {
   readonly promises: Promise<unknown>[];
 }
 
-export interface Held {
-  readonly pool: object;
-  /** Tells one open transaction from the next. */
-  readonly transaction: object | undefined;
-}
-
 /** For the listeners that a save calls while it has a transaction open: which connection they should use. */
-export function transactionOfSave(channel: Held): OrmState {
+export function transactionOfSave(channel: RunnerChannel): OrmState {
   const { save, transactions = [], callSite } = stateOf(currentContext());
   const { transaction } = channel;
   if (!save || !transaction) return {};
@@ -35,15 +34,89 @@ export function transactionOfSave(channel: Held): OrmState {
  * Calls listeners or subscribers. While they run they are part of what TypeORM is doing, with the patch and a time of
  * their own. What they leave for later is the application's, with no more than `beyond`.
  */
-export function callingBack(results: ListenerResults, patch: Patch, beyond: OrmState, call: () => unknown): unknown {
+export function callListeners(results: ListenerResults, patch: Patch, beyond: OrmState, call: () => unknown): void {
   const current = stateOf(currentContext());
   const purpose: OrmState = { ...current, now: undefined, eventTime: current.now, ...patch.purpose, ...beyond };
-  const frame = callbackFrame({ purpose }, { rules: patch.rules, purpose: Object.assign({}, APPLICATION, beyond) });
   const known = results.promises.length;
-  try {
-    return enter(frame, call);
-  } finally {
-    if (results.promises.length === known) frame.end();
-    else void Promise.allSettled(results.promises.slice(known)).then(() => frame.end());
-  }
+  const work = (): unknown => {
+    call();
+    return results.promises.length > known && Promise.allSettled(results.promises.slice(known));
+  };
+  asApplication({ purpose }, work, { rules: patch.rules, purpose: beyond });
 }
+
+/** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
+function asListeners(runner: QueryRunner, results: ListenerResults, proceed: () => unknown): unknown {
+  const { origin, callSite } = currentContext().purpose;
+  if (!origin && !callSite) return proceed();
+  const purpose = {
+    origin: undefined,
+    lookup: false,
+    isPart: false,
+    callSite: callSite && { ...callSite, isInterrupted: true },
+  };
+  return callListeners(
+    results,
+    { rules: origin && RULES_FOR.callback, purpose },
+    transactionOfSave(channelOf(runner)),
+    proceed,
+  );
+}
+
+const ENTITY_EVENTS = [
+  'Insert',
+  'Update',
+  'Remove',
+  'SoftRemove',
+  'Recover',
+  'TransactionStart',
+  'TransactionCommit',
+  'TransactionRollback',
+].flatMap((event) => [`Before${event}`, `After${event}`]);
+
+/** Moves a runner's broadcaster to a subclass that calls the application's listeners as the application. */
+export const guardBroadcaster = subclasser((prototype) => {
+  for (const event of ENTITY_EVENTS) {
+    wrap<{ queryRunner: QueryRunner }, [ListenerResults]>(
+      prototype,
+      `broadcast${event}Event`,
+      (self, proceed, [results]) => asListeners(self.queryRunner, results, proceed),
+    );
+  }
+  // This one comes with every read, and again for each relation.
+  wrap<{ queryRunner: QueryRunner }, [ListenerResults, EntityMetadata]>(
+    prototype,
+    'broadcastLoadEvent',
+    ({ queryRunner }, proceed, [results, metadata]) => {
+      const hasListeners =
+        metadata.afterLoadListeners.length > 0 ||
+        channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
+      return hasListeners ? asListeners(queryRunner, results, proceed) : proceed();
+    },
+  );
+  wrap<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
+    const { sender, queue, isDisplaced } = channelOf(queryRunner);
+    if (sender.isEmitting()) return proceed();
+    // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
+    const { isCleared, silent } = isDisplaced ? stateOf(currentContext()) : { isCleared: true, silent: false };
+    if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
+    return queue.isInExchange ? undefined : proceed();
+  });
+  wrap<{ queryRunner: GuardedRunner }, QueryEvent>(
+    prototype,
+    'broadcastAfterQueryEvent',
+    ({ queryRunner }, proceed, event) => {
+      const { sender, queue } = channelOf(queryRunner);
+      return sender.isEmitting() || !queue.isInExchange ? proceed() : sender.keepOutcome(event);
+    },
+  );
+  // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
+  wrap<{ queryRunner: { transactionDepth: number } }>(
+    prototype,
+    'broadcastBeforeTransactionStartEvent',
+    ({ queryRunner }, proceed) => {
+      queryRunner.transactionDepth = Math.max(queryRunner.transactionDepth, 0);
+      return proceed();
+    },
+  );
+});

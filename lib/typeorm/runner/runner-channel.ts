@@ -9,10 +9,10 @@ import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Statement } from '../../pipeline/statement';
 import type { Dialect } from '../../sql/dialect';
 import { untraced } from '../../support/tracing';
-import { type Line, RunnerCatalog } from '../catalog/runner-catalog';
-import { Admission, type Entrance } from '../connection/admission';
+import { RunnerCatalog } from '../catalog/runner-catalog';
+import { Admission } from '../connection/admission';
 import { Lease } from '../connection/lease';
-import { Sender, type Wire } from '../connection/sender';
+import { Sender } from '../connection/sender';
 import type { RunQuery } from '../drivers/driver';
 import type { Source } from '../source';
 
@@ -28,7 +28,7 @@ interface Transaction {
 const MAX_NOTED = 1000;
 
 /** Holds the state of the runner's transaction, and nothing of any request. */
-export class RunnerChannel implements Channel, Entrance, Line, Wire {
+export class RunnerChannel implements Channel {
   /** The runner's methods from before it was guarded. */
   readonly run: RunQuery;
   readonly openStream: QueryRunner['stream'];
@@ -37,13 +37,14 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
   readonly admission = new Admission(this);
   readonly lease: Lease;
   readonly sender: Sender;
+  /** A new object for each open transaction. */
   transaction: Transaction | undefined = undefined;
   /** The statement that was to begin a transaction is not sent, so its rollback need not be. */
   isBeginRefused = false;
 
   constructor(
     readonly source: Source,
-    readonly runner: QueryRunner,
+    readonly runner: QueryRunner & { databaseConnection?: object; transactionDepth?: number },
     /** What the guard puts in the place of the runner's `query`. */
     private readonly guardedQuery: unknown,
   ) {
@@ -76,10 +77,12 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
     return this.transaction !== undefined && this.transaction.writes?.size !== 0;
   }
 
+  /** One connection serves every caller. */
   get isShared(): boolean {
     return this.source.driver.sharesConnection;
   }
 
+  /** Other code has put its own `query` on the runner. */
   get isDisplaced(): boolean {
     return this.runner.query !== this.guardedQuery;
   }
@@ -99,10 +102,12 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
     return this.catalog.session !== this.source.catalog.session;
   }
 
+  /** Its open transaction has changed the schema. */
   get changedSchema(): boolean {
     return this.transaction?.reshaped !== undefined;
   }
 
+  /** Other callers would not see what it sees. */
   get isIsolated(): boolean {
     return this.isShared ? this.changedSchema : this.inTransaction;
   }
@@ -111,6 +116,7 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
     return this.source.dataSource.driver.isReplicated && this.runner.getReplicationMode() === 'slave';
   }
 
+  /** The runner must be connected. */
   ask(sql: string, parameters?: unknown[]): Promise<unknown[]> {
     return untraced(() => this.sender.ask(sql, parameters));
   }
@@ -140,6 +146,7 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
     this.isBeginRefused = true;
   }
 
+  /** Connects the runner for the current caller, whose time may run out, or else for all. */
   connect(isTimed = true): Promise<unknown> {
     if (!isTimed || !this.lease.mustConnect) return this.lease.connect();
     const call = this.source.call();
@@ -185,10 +192,10 @@ export class RunnerChannel implements Channel, Entrance, Line, Wire {
   }
 
   private publish(writes: readonly WrittenTable[] | undefined, reshaped: Facts['reshapes']): Promise<void> | undefined {
-    if (!reshaped) return writes?.length === 0 ? undefined : this.source.caching.invalidate(writes, this.catalog);
+    if (!reshaped) return writes?.length === 0 ? undefined : this.source.written(writes, this.catalog);
     this.source.catalog.invalidate();
     // If this fails, each table is read before its next use all the same.
     const rereading = this.catalog.reread(reshaped).catch(() => undefined);
-    return Promise.all([this.source.caching.invalidate(undefined, this.catalog), rereading]).then(() => undefined);
+    return Promise.all([this.source.written(undefined, this.catalog), rereading]).then(() => undefined);
   }
 }

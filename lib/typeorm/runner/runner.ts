@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { QueryRunner } from 'typeorm';
 import type { Context } from '../../context/context';
 import { currentContext, during } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
@@ -8,87 +8,12 @@ import { inQueue } from '../../pipeline/in-queue';
 import type { Result } from '../../pipeline/result';
 import type { Parameters } from '../../sql/operands';
 import { mayChangeSession } from '../../sql/session-change';
-import type { QueryEvent } from '../connection/query-events';
-import { override, subclasser } from '../hooks';
-import { hookDisplaced } from '../pinned-hooks';
-import { CHANNEL, type GuardedRunner, type Source } from '../source';
+import { hookDisplaced } from '../../support/wrap';
+import { CHANNEL, channelOf, type GuardedRunner, type Source } from '../source';
 import { SILENT, stateOf } from '../state';
-import { callingBack, type ListenerResults, transactionOfSave } from './listeners';
+import { guardBroadcaster } from './listeners';
 import { RunnerChannel } from './runner-channel';
 import { openStream, type StreamArguments } from './stream';
-
-/** Listeners and subscribers are the application's code, though TypeORM calls them in the middle of its own work. */
-function asListeners(runner: QueryRunner, results: ListenerResults, proceed: () => unknown): unknown {
-  const { origin, callSite } = currentContext().purpose;
-  if (!origin && !callSite) return proceed();
-  const purpose = {
-    origin: undefined,
-    lookup: false,
-    isPart: false,
-    callSite: callSite && { ...callSite, isInterrupted: true },
-  };
-  return callingBack(
-    results,
-    { rules: origin && { pager: undefined }, purpose },
-    transactionOfSave(channelOf(runner)),
-    proceed,
-  );
-}
-
-const ENTITY_EVENTS = [
-  'Insert',
-  'Update',
-  'Remove',
-  'SoftRemove',
-  'Recover',
-  'TransactionStart',
-  'TransactionCommit',
-  'TransactionRollback',
-].flatMap((event) => [`Before${event}`, `After${event}`]);
-
-const guardBroadcaster = subclasser((prototype) => {
-  for (const event of ENTITY_EVENTS) {
-    override<{ queryRunner: QueryRunner }, [ListenerResults]>(prototype, `broadcast${event}Event`, (self, proceed, [results]) =>
-      asListeners(self.queryRunner, results, proceed),
-    );
-  }
-  // This one comes with every read, and again for each relation.
-  override<{ queryRunner: QueryRunner }, [ListenerResults, EntityMetadata]>(
-    prototype,
-    'broadcastLoadEvent',
-    ({ queryRunner }, proceed, [results, metadata]) => {
-      const hasListeners =
-        metadata.afterLoadListeners.length > 0 ||
-        channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
-      return hasListeners ? asListeners(queryRunner, results, proceed) : proceed();
-    },
-  );
-  override<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
-    const { sender, queue, isDisplaced } = channelOf(queryRunner);
-    if (sender.isEmitting()) return proceed();
-    // Every driver announces a statement here, so one that went round a replaced query() can still be stopped.
-    const { isCleared, silent } = isDisplaced ? stateOf(currentContext()) : { isCleared: true, silent: false };
-    if (!isCleared && !silent) throw hookDisplaced("a query runner's query()");
-    return queue.isInExchange ? undefined : proceed();
-  });
-  override<{ queryRunner: GuardedRunner }, QueryEvent>(
-    prototype,
-    'broadcastAfterQueryEvent',
-    ({ queryRunner }, proceed, event) => {
-      const { sender, queue } = channelOf(queryRunner);
-      return sender.isEmitting() || !queue.isInExchange ? proceed() : sender.keepOutcome(event);
-    },
-  );
-  // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
-  override<{ queryRunner: { transactionDepth: number } }>(
-    prototype,
-    'broadcastBeforeTransactionStartEvent',
-    ({ queryRunner }, proceed) => {
-      queryRunner.transactionDepth = Math.max(queryRunner.transactionDepth, 0);
-      return proceed();
-    },
-  );
-});
 
 type SchemaWork = (this: object, ...args: unknown[]) => Promise<unknown>;
 
@@ -113,7 +38,6 @@ async function clearDatabase(this: GuardedRunner, ...args: unknown[]): Promise<v
 const [loadTables, loadViews] = [silently('loadTables'), silently('loadViews')];
 
 const rawOf = (result: Result): unknown => result.raw;
-const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
 
 /** The context is read before the first await: after it, a driver's callback could be running in another request's. */
 function callFor(source: Source, context: Context, sql: string): Call {

@@ -1,8 +1,7 @@
 import { log } from '../../../support/log';
 import { untraced } from '../../../support/tracing';
 import type { Source } from '../../../typeorm/source';
-import { surveyCall } from '../../report/typeorm/table-checks';
-import { zonelessTimesOf } from '../audit.feature';
+import { zonelessTimesOf } from '../audit.filter';
 
 /** No two time zones are closer than 15 minutes. */
 const TOLERANCE_MINUTES = 10;
@@ -18,7 +17,7 @@ export async function warnOfClock(source: Source): Promise<void> {
     checked.has(source)
   )
     return;
-  const call = surveyCall(source);
+  const call = source.surveyCall();
   const [column] = catalog.asLastRead.consult((known) =>
     catalog.tables().flatMap((table) => zonelessTimesOf(table, known, call)),
   );

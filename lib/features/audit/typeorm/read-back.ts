@@ -1,5 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { type ColumnMetadata, keyOf } from '../../../typeorm/entities/properties';
+import type { SavePart } from '../../../typeorm/entities/saving';
 import { withState } from '../../../typeorm/state';
 
 const IDS_PER_READ = 500;
@@ -37,7 +38,8 @@ async function read(
 }
 
 /** Shows saved entities what the database has computed for them. TypeORM announces them in one go, so one read serves. */
-export class ReadBack {
+export class ReadBack implements SavePart {
+  readonly needsOutcome = false;
   private readonly batches = new Map<string, Batch>();
 
   add(

@@ -1,7 +1,8 @@
 import { currentContext, within } from '../../../context/frames';
 import { emit } from '../../../pipeline/events';
+import { wrap } from '../../../support/wrap';
 import { type Builder, subjectOf } from '../../../typeorm/builders/internals';
-import { override } from '../../../typeorm/hooks';
+import type { OrmHooks } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
 import { narrowed, type Narrowing } from '../narrowing';
 import { notInherited } from '../scope-mistakes';
@@ -28,7 +29,7 @@ function add(builder: object, inner: Narrowing | undefined, dataScope = narrowin
 }
 
 /** For a new builder, which may have been made from another. */
-export function noteNarrowing<T extends object>(builder: T, origin?: object): T {
+function noteNarrowing<T extends object>(builder: T, origin?: object): T {
   add(builder, origin && narrowings.get(origin), currentContext().rules.dataScope);
   return builder;
 }
@@ -48,20 +49,25 @@ function runNarrowed(source: Source, builder: Builder, kept: Narrowing, proceed:
   return proceed();
 }
 
-/** Makes a builder run under the scopes that it was made under, inside those of whoever runs it. */
-export function keepNarrowing(source: Source, prototype: object): void {
+function keepNarrowing(source: Source, prototype: object): void {
   // In an UPDATE, `set` only takes the values.
   for (const name of RUNS.filter((each) => each !== 'set' || 'addAndRemove' in prototype)) {
-    override<Builder>(prototype, name, (builder, proceed) => {
+    wrap<Builder>(prototype, name, (builder, proceed) => {
       const kept = narrowings.get(builder);
       return kept ? runNarrowed(source, builder, kept, proceed) : proceed();
     });
   }
-  override<object>(prototype, 'clone', (builder, proceed) => noteNarrowing(proceed() as object, builder));
+  wrap<object>(prototype, 'clone', (builder, proceed) => noteNarrowing(proceed() as object, builder));
   for (const name of TAKES) {
-    override<Part, [object]>(prototype, name, (builder, proceed, [taken]) => {
+    wrap<Part, [object]>(prototype, name, (builder, proceed, [taken]) => {
       for (let each: Part | undefined = builder; each; each = each.parentQueryBuilder) add(each, narrowings.get(taken));
       return proceed();
     });
   }
 }
+
+/** Makes a builder run under the scopes that it was made under, inside those of whoever runs it. */
+export const keptScopes = (source: Source): OrmHooks => ({
+  builderMade: noteNarrowing,
+  extend: (prototype, kind) => void (kind !== 'manager' && keepNarrowing(source, prototype)),
+});

@@ -1,8 +1,12 @@
 import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { Call } from '../../../pipeline/call';
+import { refused } from '../../../pipeline/events';
 import { DataGuardError } from '../../../support/data-guard.error';
 import type { Graph, Reached } from '../../../typeorm/entities/graph';
 import { hasNumberedKey, keyOf, type RelationMetadata } from '../../../typeorm/entities/properties';
-import type { Provenance } from '../../row-filter/typeorm/viewers';
+import type { SavePart } from '../../../typeorm/entities/saving';
+import type { Source } from '../../../typeorm/source';
+import { Viewers } from '../../row-filter/typeorm/viewers';
 
 export function notFound({ tableName }: EntityMetadata): DataGuardError {
   return new DataGuardError(
@@ -18,27 +22,38 @@ function hasOnlyId({ metadata: { columns, relations }, entity }: Reached): boole
 }
 
 /** The rows that the relations of one save name, and that must exist already. */
-export class NamedRows {
+export class NamedRows implements SavePart {
   private readonly notNew = new Set<string>();
   /** The members that a cascade may update but not insert, until the save has read them. */
   private readonly unread = new Map<string, EntityMetadata>();
   private readonly members = new Map<string, RelationMetadata[]>();
 
-  constructor({ reached }: Graph, provenance: Provenance) {
+  constructor(private readonly source: Source) {}
+
+  include({ reached }: Graph): void {
     for (const each of reached.values()) {
       const { metadata, entity, isArgument, memberOf, mayBeInserted, mayBeUpdated } = each;
       if ((isArgument && memberOf.length === 0) || !metadata.hasId(entity)) continue;
       const key = keyOf(metadata, entity);
       this.members.set(key, [...(this.members.get(key) ?? []), ...memberOf]);
       if (memberOf.length > 0 && mayBeUpdated && !mayBeInserted) this.unread.set(key, metadata);
-      const isKnownRow = hasOnlyId(each) || provenance.viewersOf(entity).length > 0;
+      const isKnownRow = hasOnlyId(each) || this.source.keep(Viewers).of(entity).length > 0;
       if (mayBeInserted && !isArgument && hasNumberedKey(metadata) && isKnownRow) this.notNew.add(key);
     }
   }
 
-  /** The entity of a member that was not found. TypeORM reads all that it will change before its first write. */
-  get missing(): EntityMetadata | undefined {
-    return this.unread.values().next().value;
+  get needsOutcome(): boolean {
+    return this.unread.size > 0;
+  }
+
+  /** With nothing to write, no statement has met a missing member. */
+  succeeded(): void {
+    this.refuseMissing(this.source.call());
+  }
+
+  /** TypeORM reads all that it will change before its first write. */
+  refuseMissing(call: Call): void {
+    for (const metadata of this.unread.values()) refused(call, notFound(metadata));
   }
 
   noteRead(metadata: EntityMetadata, rows: readonly ObjectLiteral[]): void {

@@ -1,12 +1,12 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner, RelationQueryBuilder } from 'typeorm';
-import { currentContext, within } from '../../../context/frames';
+import { RULES_FOR } from '../../../context/context';
+import { within } from '../../../context/frames';
 import type { Call } from '../../../pipeline/call';
 import { refused } from '../../../pipeline/events';
 import { inOneSlot } from '../../../pipeline/in-queue';
+import { wrap } from '../../../support/wrap';
 import { isObject, keyOf, rowKey } from '../../../typeorm/entities/properties';
-import { override } from '../../../typeorm/hooks';
-import type { Source } from '../../../typeorm/source';
-import { withState } from '../../../typeorm/state';
+import { channelOf, type Source } from '../../../typeorm/source';
 import { notFound } from './named-rows';
 
 type RelationBuilder = RelationQueryBuilder<ObjectLiteral>;
@@ -41,20 +41,15 @@ async function requireOwn(
     .whereInIds(ids)
     .cache(false);
   const principal = call.who.principal && { ...call.who.principal, readTenantIds: undefined };
-  const rules = { pager: undefined, cache: undefined };
+  const rules = RULES_FOR.helper;
   const count = await within({ who: { principal }, rules, purpose: { origin: 'persistence' } }, () => read.getCount());
   if (count < new Set(ids.map((id) => keyOfGiven(metadata, id))).size) refused(call, notFound(metadata));
 }
 
 /** For `relation()`, whose methods link and unlink rows by their ids alone. */
-export function extendRelation(source: Source, prototype: object): void {
-  for (const name of ['add', 'set', 'remove']) {
-    override(prototype, name, (_builder, proceed) =>
-      withState({ origin: currentContext().purpose.origin ?? 'relation' }, proceed),
-    );
-  }
+export function checkMembers(source: Source, prototype: object): void {
   for (const name of ['add', 'set', 'addAndRemove']) {
-    override<RelationBuilder>(prototype, name, (builder, proceed, args) => {
+    wrap<RelationBuilder>(prototype, name, (builder, proceed, args) => {
       const call = source.call();
       const metadata = membersOf(builder, call);
       if (!metadata) return proceed();
@@ -63,7 +58,7 @@ export function extendRelation(source: Source, prototype: object): void {
       if (name === 'addAndRemove') args[1] = [args[1]].flat().filter((id) => !added.has(keyOfGiven(metadata, id)));
       const [link, runner] = [() => requireOwn(builder, metadata, args[0], call).then(proceed), runnerOf(builder)];
       // TypeORM's builders come to their statement one promise later, and this must not pass one that was called first.
-      return runner ? Promise.resolve().then(() => inOneSlot(call, source.channelOf(runner), link)) : link();
+      return runner ? Promise.resolve().then(() => inOneSlot(call, channelOf(runner), link)) : link();
     });
   }
 }

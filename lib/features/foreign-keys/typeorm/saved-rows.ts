@@ -1,20 +1,28 @@
 import type { DataSource, EntityMetadata, ObjectLiteral } from 'typeorm';
-import type { Settings } from '../../../options/schema';
-import type { Graph } from '../../../typeorm/entities/graph';
+import type { TableName } from '../../../catalog/table';
+import type { Call } from '../../../pipeline/call';
 import { entitiesOf } from '../../../typeorm/entities/mapping';
 import { hasNumberedKey } from '../../../typeorm/entities/properties';
-import type { SavedRows } from '../new-rows';
+import { type SavePart, Saving } from '../../../typeorm/entities/saving';
+import { filtersOn } from '../../row-filter/in-force';
+import type { Tuple } from '../key-values';
+
+/** The values in these columns of each row that the running `save()` may insert into a table. */
+export type SavedRows = (table: TableName, columns: readonly string[]) => Tuple[];
+
+export const savedRowsOf = (call: Call): SavedRows | undefined => Saving.of(call)?.part(NewRowsOfSave)?.rows;
 
 /** The rows that one save inserts, for the check of foreign keys. */
-export class NewRowsOfSave {
+export class NewRowsOfSave implements SavePart {
+  readonly needsOutcome = false;
   /** Set where no order of writing can have each row in sight before another points at it. */
   readonly rows?: SavedRows;
   /** Only a custom policy can hide a row that has been inserted. */
   private readonly hasPolicies: boolean;
   private readonly inserted: { metadata: EntityMetadata; entity: ObjectLiteral }[] = [];
 
-  constructor(dataSource: DataSource, { reached }: Graph, { policies }: Settings) {
-    this.hasPolicies = policies.length > 0;
+  constructor(dataSource: DataSource, { graph: { reached }, call }: Saving) {
+    this.hasPolicies = filtersOn(call).some(({ isCustom }) => isCustom);
     const planned = [...reached.values()].filter(({ mayBeInserted }) => mayBeInserted);
     const pointsAtItsTable = planned.some(({ metadata }) =>
       metadata.relations.some(

@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { currentContext } from '../../../context/frames';
 import type { Graph } from '../../../typeorm/entities/graph';
 import type { RelationMetadata } from '../../../typeorm/entities/properties';
-import { stateOf } from '../../../typeorm/state';
+import { type SavePart, Saving } from '../../../typeorm/entities/saving';
 
 type Lists = Pick<EntityMetadata, 'relationsWithJoinColumns' | 'inheritanceTree'>;
 
@@ -16,8 +16,7 @@ function hook(metadata: EntityMetadata): void {
     let own: unknown = metadata[name];
     Object.defineProperty(metadata, name, {
       get() {
-        const { origin, save } = stateOf(currentContext());
-        return (origin === 'persistence' ? save?.order?.get(metadata)?.[name] : undefined) ?? own;
+        return Saving.of(currentContext())?.part(WriteOrder)?.lists?.get(metadata)?.[name] ?? own;
       },
       set: (value: unknown) => void (own = value),
     });
@@ -43,18 +42,12 @@ function hasCycle(parents: ReadonlyMap<EntityMetadata, readonly EntityMetadata[]
   });
 }
 
-/** For each entity of one save, what TypeORM's sorter is to be shown. */
-export type WriteOrder = ReadonlyMap<EntityMetadata, Partial<Lists>>;
-
 /**
  * TypeORM writes the entities that have a required relation first, and may so insert a row before its parent, to link
  * it later, or delete it after. The row would be no one's meanwhile. This makes it sort by the optional relations as
  * well. It refuses a cycle of those in any case.
  */
-export function parentsFirst({ reached }: Graph): WriteOrder | undefined {
-  const saved = [
-    ...new Set([...reached.values()].flatMap(({ metadata, isPersisted }) => (isPersisted ? metadata : []))),
-  ];
+function parentsFirst(saved: readonly EntityMetadata[]): Map<EntityMetadata, Partial<Lists>> | undefined {
   if (saved.length < 2) return undefined;
   const relationsOf = ({ relations }: EntityMetadata): RelationMetadata[] =>
     relations.filter((each) => each.isWithJoinColumn);
@@ -84,4 +77,17 @@ export function parentsFirst({ reached }: Graph): WriteOrder | undefined {
       },
     ]),
   );
+}
+
+/** The order in which one save writes its entities. */
+export class WriteOrder implements SavePart {
+  /** For each entity, what TypeORM's sorter is to be shown. */
+  lists?: ReadonlyMap<EntityMetadata, Partial<Lists>>;
+  private readonly saved = new Set<EntityMetadata>();
+
+  include({ reached }: Graph): void {
+    const { size } = this.saved;
+    for (const { metadata, isPersisted } of reached.values()) if (isPersisted) this.saved.add(metadata);
+    if (this.saved.size > size) this.lists = parentsFirst([...this.saved]);
+  }
 }

@@ -1,4 +1,5 @@
-import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { EntityMetadata } from 'typeorm';
+import { RULES_FOR } from '../../../context/context';
 import { within } from '../../../context/frames';
 import type { Call } from '../../../pipeline/call';
 import { inOneSlot } from '../../../pipeline/in-queue';
@@ -7,71 +8,22 @@ import { namesSetFunction } from '../../../sql/aggregates';
 import type { Dialect } from '../../../sql/dialect';
 import { tablesOf } from '../../../sql/sources';
 import { DataGuardError } from '../../../support/data-guard.error';
-import { type Builder, copyOf, loadRows, temporarily } from '../../../typeorm/builders/internals';
-import { metadataOf } from '../../../typeorm/entities/mapping';
+import { type Builder, loadRows, temporarily, toManyAliases } from '../../../typeorm/builders/internals';
 import type { ColumnMetadata } from '../../../typeorm/entities/properties';
-import type { Source } from '../../../typeorm/source';
-import { openPager, type Pager } from '../../pagination/pager';
+import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
+import { channelOf, type Source } from '../../../typeorm/source';
 import { EditedWindows } from '../../pagination/typeorm/edited-windows';
-import { EntityOrder, withTablesOf } from '../../pagination/typeorm/entity-order';
-import { pageEntities } from '../../pagination/typeorm/entity-paging';
 import { readBuilder, windowsOf } from '../../pagination/typeorm/entity-shape';
-import { type EntityQuery, toManyAliases } from '../../pagination/typeorm/entity-windows';
+import { baseOf, type EntityQuery, queryOf, takeOf } from '../../pagination/typeorm/entity-windows';
 import { mappedIsolationOf } from '../../row-filter/typeorm/isolation-columns';
 import { listsItsRows, literalsIn, valuesIn } from '../bounded';
-import { cutToLimit } from '../cut';
-import { defaultLimitOf, thresholdOf } from '../limit.feature';
-
-/** Supplies the rows from which TypeORM builds the entities. `load` sends the builder's own SELECT. */
-export type RowSupplier = (load: () => Promise<Row[]>) => Promise<Row[]>;
-
-const NO_WINDOW = { skip: undefined, take: undefined, offset: undefined, limit: undefined };
-
-/** Over a join, TypeORM ignores `take(0)` unless there is a skip. */
-function takeOf({ expressionMap: { take, skip, joinAttributes } }: Builder): number | undefined {
-  return take === 0 && !skip && joinAttributes.length > 0 ? undefined : take;
-}
-
-/** Made before the first await, as the caller may go on to change its builder. */
-function baseOf(builder: Builder): Builder {
-  // TypeORM's own cache would answer every derived statement with one identifier's rows.
-  const base = copyOf(builder).cache(false);
-  Object.assign(base.expressionMap, NO_WINDOW);
-  return base;
-}
-
-async function queryOf(source: Source, base: Builder, runner: QueryRunner): Promise<EntityQuery> {
-  const { dataSource } = source;
-  const catalog = await source.channelOf(runner).catalog.consult((open) => withTablesOf(base, open));
-  return { base, order: new EntityOrder(base, dataSource, catalog), dataSource, runner };
-}
-
-function isFor({ options: { entity } }: Pager, metadata: EntityMetadata, { dataSource }: Source): boolean {
-  return !entity || metadataOf(dataSource, entity)?.tablePath === metadata.tablePath;
-}
-
-function paged(source: Source, builder: Builder, runner: QueryRunner, given: Call, pager: Pager): RowSupplier {
-  const { skip, offset, limit } = builder.expressionMap;
-  const own = { skip, take: takeOf(builder), offset, limit };
-  pager.taken = true;
-  return () => {
-    const [base, channel] = [baseOf(builder), source.channelOf(runner)];
-    return inOneSlot(given, channel, async (call) => {
-      const query = await queryOf(source, base, runner);
-      if (call.settings.lint) {
-        const [sql, parameters] = query.base.getQueryAndParameters();
-        await call.runner.prepare({ sql, parameters, call, channel });
-      }
-      return within({ rules: { skipLint: true } }, () => pageEntities(pager, call, channel, query, own));
-    });
-  };
-}
+import { cutToLimit, thresholdOf } from '../cut';
 
 /** How many entities a read may have by what it lists. A partial index may have several for one value. */
 function listedBy(base: Builder, metadata: EntityMetadata, dialect: Dialect, call: Call): number {
   const { script, select } = readBuilder(base, dialect);
   const [main] = tablesOf(select?.from);
-  const isolation = mappedIsolationOf(metadata, call.settings);
+  const isolation = mappedIsolationOf(metadata, call, 'read');
   const isBy = (uniques: readonly { columns: ColumnMetadata[] }[]): boolean => {
     const keys = uniques.map(({ columns }) => columns.map(({ databaseName }) => databaseName));
     return (
@@ -83,7 +35,6 @@ function listedBy(base: Builder, metadata: EntityMetadata, dialect: Dialect, cal
         main,
         keys.filter(({ length }) => length > 0),
         isolation,
-        call,
       )
     );
   };
@@ -110,16 +61,12 @@ async function firstEntities(query: EntityQuery, dialect: Dialect, offset: numbe
 /** Reads one row more than the limit. Only an overflow needs a second look: for whole entities, or for a listed few. */
 function limited(
   source: Source,
-  builder: Builder,
-  runner: QueryRunner,
-  call: Call,
+  { builder, metadata, runner, call }: EntityRead,
   limit: number,
-  onCut: () => void,
-): RowSupplier {
-  const { skip, offset, mainAlias, wheres, selects } = builder.expressionMap;
-  const metadata = mainAlias?.metadata as EntityMetadata;
+): EntityRead['supplier'] {
+  const { skip, offset, wheres, selects } = builder.expressionMap;
   const cut = <T>(items: T[], most = limit): T[] => {
-    if (items.length > most) onCut();
+    if (items.length > most) builder.isPartial = true;
     return cutToLimit(items, most, call, [metadata.tableName]);
   };
   const hasManyRows = toManyAliases(builder).length > 0 || selects.some(({ selection }) => namesSetFunction(selection));
@@ -132,7 +79,7 @@ function limited(
     const first =
       isMultiplied && skip ? undefined : await temporarily(builder, { limit: limit + 1, offset: start }, load);
     if (first && first.length <= limit) return first;
-    const channel = source.channelOf(runner);
+    const channel = channelOf(runner);
     const { dialect } = channel;
     const most = Math.max(limit, listedBy(base, metadata, dialect, call));
     if (first && !isMultiplied && most === limit) return cut(first);
@@ -142,7 +89,7 @@ function limited(
         return cut(await loadRows(start || most < Infinity ? base.offset(start).limit(count) : base, runner), most);
       return cut(await firstEntities(await queryOf(source, base, runner), dialect, skip ?? 0, count), most).flat();
     };
-    return inOneSlot(call, channel, () => within({ rules: { skipLint: true } }, readWhole));
+    return inOneSlot(call, channel, () => within({ rules: RULES_FOR.generated }, readWhole));
   };
 }
 
@@ -152,41 +99,26 @@ function hasOwnLimit(builder: Builder): boolean {
   return (takeOf(builder) ?? limit ?? undefined) !== undefined || (!!offset && toManyAliases(builder).length > 0);
 }
 
-/** How an entity read by the application gets its rows, if not simply as TypeORM would. */
-export function supplierFor(
-  source: Source,
-  builder: Builder,
-  runner: QueryRunner,
-  call: Call,
-  onPartial: () => void,
-): RowSupplier | undefined {
-  const { mainAlias } = builder.expressionMap;
-  if (!mainAlias?.hasMetadata) return undefined;
-  const pager = openPager(call);
-  if (pager && isFor(pager, mainAlias.metadata, source)) {
-    onPartial();
-    return paged(source, builder, runner, call, pager);
-  }
-  const threshold = hasOwnLimit(builder) ? undefined : thresholdOf(call);
-  if (threshold === undefined || defaultLimitOf(call) === undefined) return undefined;
-  return limited(source, builder, runner, call, threshold, onPartial);
-}
-
 /** Under `onExceed: 'warn'` TypeORM reads as it would, and this is shown the entities. */
-export function lengthCheckFor(
-  source: Source,
-  builder: Builder,
-  runner: QueryRunner,
-  call: Call,
-): ((entities: unknown[]) => void) | undefined {
-  const { mainAlias, wheres } = builder.expressionMap;
-  if (call.settings.limit?.onExceed !== 'warn' || !mainAlias?.hasMetadata || hasOwnLimit(builder)) return undefined;
-  const [threshold, { metadata }] = [thresholdOf(call), mainAlias];
-  if (threshold === undefined) return undefined;
-  const base = wheres.length > 0 ? baseOf(builder) : undefined;
+function lengthCheck(
+  { builder, metadata, runner, call }: EntityRead,
+  threshold: number,
+): (entities: unknown[]) => void {
+  const base = builder.expressionMap.wheres.length > 0 ? baseOf(builder) : undefined;
   return (entities) => {
     if (entities.length <= threshold) return;
-    const listed = base ? listedBy(base, metadata, source.channelOf(runner).dialect, call) : 0;
+    const listed = base ? listedBy(base, metadata, channelOf(runner).dialect, call) : 0;
     cutToLimit(entities, Math.max(threshold, listed), call, [metadata.tableName]);
   };
 }
+
+/** Limits the application's reads of entities, where those and not rows can be counted. */
+export const limitHooks = (source: Source): OrmHooks => ({
+  read(read) {
+    const threshold = read.origin || read.supplier || hasOwnLimit(read.builder) ? undefined : thresholdOf(read.call);
+    if (threshold === undefined) return undefined;
+    if (read.call.settings.limit?.onExceed === 'warn') return lengthCheck(read, threshold);
+    read.supplier = limited(source, read, threshold);
+    return undefined;
+  },
+});

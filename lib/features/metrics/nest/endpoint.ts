@@ -1,13 +1,25 @@
-import { type ArgumentsHost, Catch, Controller, type ExceptionFilter, Get, Inject, Req, Res, type Type, UseFilters } from '@nestjs/common';
+import {
+  type ArgumentsHost,
+  Catch,
+  Controller,
+  type ExceptionFilter,
+  Get,
+  Inject,
+  Req,
+  Res,
+  type Type,
+  UseFilters,
+} from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { PrometheusController } from '@willsoto/nestjs-prometheus';
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { STATUS_CODES } from 'node:http';
 import { register } from 'prom-client';
-import { DataGuard } from '../../../data-guard';
-import type { Handler } from '../../../nest/handlers';
-import type { HttpRequest } from '../../../nest/http-view';
-import type { Section } from '../../../options/schema';
+import { isOn, type Section, type Settings } from '../../../options/schema';
+import { Runtime } from '../../../pipeline/runtime';
+import { log } from '../../../support/log';
+import type { Handler, HttpRequest, NestHooks } from '../../nest-hooks';
+import type { MetricsEndpoint } from '../../report/report.api';
 
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
 
@@ -24,7 +36,7 @@ async function answer({ httpAdapter }: HttpAdapterHost, response: unknown, statu
   httpAdapter.reply(response, text, status);
 }
 
-function statusFor(request: HttpRequest, { runtime }: DataGuard): number {
+function statusFor(request: HttpRequest, runtime: Runtime): number {
   const { metrics } = runtime.settings;
   // The route outlives the option, and its token with it.
   return !metrics ? 404 : metrics.token === undefined || bears(request, metrics.token) ? 200 : 401;
@@ -34,7 +46,7 @@ function statusFor(request: HttpRequest, { runtime }: DataGuard): number {
 @Catch()
 class TokenDecides implements ExceptionFilter {
   constructor(
-    @Inject(DataGuard) private readonly guard: DataGuard,
+    @Inject(Runtime) private readonly runtime: Runtime,
     @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
   ) {}
 
@@ -42,25 +54,25 @@ class TokenDecides implements ExceptionFilter {
     const http = host.switchToHttp();
     const response = http.getResponse<unknown>();
     if (this.adapterHost.httpAdapter.isHeadersSent(response)) return;
-    answer(this.adapterHost, response, statusFor(http.getRequest(), this.guard)).catch(() =>
+    answer(this.adapterHost, response, statusFor(http.getRequest(), this.runtime)).catch(() =>
       answer(this.adapterHost, response, 500),
     );
   }
 }
 
 /** A class for each application, since whether and where it is routed is kept on the class. */
-export function createMetricsController(): Type {
+function createMetricsController(): Type {
   @Controller()
   class DataGuardMetricsController {
     constructor(
-      @Inject(DataGuard) private readonly guard: DataGuard,
+      @Inject(Runtime) private readonly runtime: Runtime,
       @Inject(HttpAdapterHost) private readonly adapterHost: HttpAdapterHost,
     ) {}
 
     @Get()
     @UseFilters(TokenDecides)
     index(@Req() request: HttpRequest, @Res() response: unknown): Promise<void> {
-      return answer(this.adapterHost, response, statusFor(request, this.guard));
+      return answer(this.adapterHost, response, statusFor(request, this.runtime));
     }
   }
   return DataGuardMetricsController;
@@ -74,13 +86,13 @@ function pathsOf({ controller, method }: Handler): string[] {
 }
 
 /** Who serves the metrics, at which path below the application's prefix. */
-export interface MetricsRoute {
+interface MetricsRoute {
   readonly path: string;
   readonly isOwn: boolean;
 }
 
 /** Routes the controller, unless the host already serves the registry. It must run before Nest maps its routes. */
-export function placeMetricsEndpoint(
+function placeMetricsEndpoint(
   own: Type,
   handlers: readonly Handler[],
   metrics: Section<'metrics'> | undefined,
@@ -104,6 +116,49 @@ export function placeMetricsEndpoint(
 }
 
 /** The shortest of the routed paths that it can be. Undefined in an application that serves no HTTP. */
-export function routedPathOf({ path }: MetricsRoute, routed: readonly string[]): string | undefined {
+function routedPathOf({ path }: MetricsRoute, routed: readonly string[]): string | undefined {
   return routed.filter((each) => `/${tidy(each)}`.endsWith(`/${path}`)).sort((a, b) => a.length - b.length)[0];
+}
+
+function describeEndpoint({ path, servedBy, isOpen }: MetricsEndpoint): string {
+  if (servedBy === 'application') return `Metrics are at GET ${path}, which is as open as the application leaves it.`;
+  return isOpen
+    ? `Metrics are at GET ${path}, open to anyone whom the application's global guards let in. Set metrics.token, which then decides in their place.`
+    : `Metrics are at GET ${path}, behind metrics.token.`;
+}
+
+/** The route of one guard, once the application has started. */
+export class RoutedMetrics {
+  route?: MetricsRoute;
+
+  endpointIn({ metrics }: Settings): MetricsEndpoint | undefined {
+    const { route } = this;
+    if (!route || !metrics) return undefined;
+    return {
+      path: route.path,
+      servedBy: route.isOwn ? 'guard' : 'application',
+      isOpen: !(route.isOwn && metrics.token),
+    };
+  }
+}
+
+export function metricsEndpoint(): NestHooks {
+  const controller = createMetricsController();
+  const placed = new WeakMap<Runtime, MetricsRoute | undefined>();
+  return {
+    controller,
+    start: ({ runtime, handlers }) =>
+      void placed.set(runtime, placeMetricsEndpoint(controller, handlers, runtime.settings.metrics)),
+    bootstrap(application) {
+      const { runtime } = application;
+      const [route, routed] = [placed.get(runtime), runtime.keep(RoutedMetrics)];
+      const path = route && routedPathOf(route, application.routedGets());
+      if (!route || !path) return;
+      routed.route = { path, isOwn: route.isOwn };
+      if (runtime.settings.metrics?.token && !route.isOwn)
+        log('warn', `Option metrics.token does not protect GET ${path}, which is the application's own route.`);
+      const endpoint = routed.endpointIn(runtime.settings);
+      if (endpoint && isOn(runtime.settings, 'report')) log('log', describeEndpoint(endpoint));
+    },
+  };
 }

@@ -1,81 +1,81 @@
-import type { EntityMetadata, ObjectLiteral, UpdateQueryBuilder } from 'typeorm';
-import type { Call } from '../../../pipeline/call';
-import { refused } from '../../../pipeline/events';
-import type { DataGuardError } from '../../../support/data-guard.error';
-import { isObject } from '../../../typeorm/entities/properties';
+import type { EntityMetadata } from 'typeorm';
+import { letPass, refused } from '../../../pipeline/events';
+import { entityOf } from '../../../typeorm/builders/internals';
+import { failingIfUnchanged, identifiers, savingOf, valuesOf } from '../../../typeorm/builders/write';
+import { forEachLoaded } from '../../../typeorm/entities/graph';
+import { idsOf } from '../../../typeorm/entities/properties';
 import { Saving } from '../../../typeorm/entities/saving';
-import { override } from '../../../typeorm/hooks';
+import type { BuiltWrite, OrmHooks, RunWrite } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
-import { lockConflict } from './versions';
+import { stateOf } from '../../../typeorm/state';
+import { oneAtATime } from './save-queue';
+import { Uncommitted } from './uncommitted';
+import { raiseOnUpsert } from './upsert';
+import { LoadedIds, lockConflict, Versions } from './versions';
 
-export type WriteBuilder = UpdateQueryBuilder<ObjectLiteral>;
-
-/** The ids by which TypeORM updates a row whose object it does not save, as when it joins a collection. */
-export const identifiers = new WeakMap<object, ObjectLiteral>();
-
-function versionColumnOf({ expressionMap }: WriteBuilder, call: Call): EntityMetadata['versionColumn'] {
-  const { mainAlias } = expressionMap;
-  const isOn = call.settings.optimisticLock && !call.rules.unguarded && mainAlias?.hasMetadata;
-  return isOn ? mainAlias.metadata.versionColumn : undefined;
-}
-
-export type Write = () => Promise<{ affected?: number }>;
-
-/** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
-export function failingIfUnchanged(write: Write, call: Call, refusal: () => DataGuardError): Write {
-  return () => write().then((result) => (result.affected === 0 ? refused(call, refusal()) : result));
-}
-
-/** Applies the lock to a write that is part of a save. Undefined if it tests no version. */
-export function locked(source: Source, builder: WriteBuilder, call: Call, write: Write): Write | undefined {
-  const column = versionColumnOf(builder, call);
-  const versions = column && Saving.of(call)?.versions;
-  if (!column || !versions) return undefined;
-  const { queryType, whereEntities, valuesSet, callListeners, mainAlias } = builder.expressionMap;
-  const metadata = mainAlias?.metadata as EntityMetadata;
-  const rows: ObjectLiteral[] = [valuesSet ?? []].flat();
+/** Applies the lock to a write that is part of a save. */
+function locked(source: Source, { builder, call }: BuiltWrite, versions: Versions, run: RunWrite): RunWrite {
+  const { queryType, whereEntities, callListeners } = builder.expressionMap;
+  const [metadata, rows] = [entityOf(builder) as EntityMetadata, valuesOf(builder)];
+  const column = metadata.versionColumn;
+  if (!column) return run;
   if (queryType === 'insert')
-    return rows.some((row) => versions.wasLoaded(metadata, row)) ? refused(call, lockConflict(metadata)) : undefined;
+    return rows.some((row) => versions.wasLoaded(metadata, row)) ? refused(call, lockConflict(metadata)) : run;
   const name = builder.escape(column.databaseName);
   // Only the upkeep of a tree's paths leaves the listeners on. It is no one's edit, and no object would see the raise.
-  if (callListeners) return void (queryType === 'update' && column.setEntityValue(rows[0], () => name));
+  if (callListeners && queryType === 'update') column.setEntityValue(rows[0], () => name);
   const id = whereEntities.at(0) ?? identifiers.get(builder);
-  if (!id || queryType === 'delete') return undefined;
-  const expected = versions.update(metadata, id, rows.length > 0 ? column.getEntityValue(rows[0]) : undefined);
-  if (expected === undefined || queryType !== 'update') return undefined;
-  const version: unknown = source.dataSource.driver.preparePersistentValue(expected, column);
-  builder.andWhere(`${name} = :data_guard_version`, { data_guard_version: version });
-  return () =>
-    versions.inOrder(
+  if (callListeners || !id || queryType === 'delete') return run;
+  // A write that another feature leaves out raises no version.
+  return () => {
+    const expected = versions.update(metadata, id, rows.length > 0 ? column.getEntityValue(rows[0]) : undefined);
+    if (expected === undefined || queryType !== 'update') return run();
+    const version: unknown = source.dataSource.driver.preparePersistentValue(expected, column);
+    builder.andWhere(`${name} = :data_guard_version`, { data_guard_version: version });
+    return versions.inOrder(
       metadata,
       id,
-      failingIfUnchanged(write, call, () => lockConflict(metadata)),
+      failingIfUnchanged(run, call, () => lockConflict(metadata)),
     );
+  };
 }
 
-const UPDATE_BRANCH = /^.*( DO UPDATE SET | ON DUPLICATE KEY UPDATE )/s;
+/** Only the ORM knows which version an object was loaded with, so the lock is applied in its builders. */
+export function lockHooks(source: Source): OrmHooks {
+  const [loaded, uncommitted] = [new LoadedIds(), new Uncommitted()];
+  return {
+    read(read) {
+      const { builder, call } = read;
+      const isVersioned = builder.expressionMap.aliases.some(
+        (alias) => alias.hasMetadata && alias.metadata.versionColumn,
+      );
+      if (!isVersioned || !call.settings.optimisticLock || Saving.of(call)) return undefined;
+      return (entities) =>
+        forEachLoaded(source, read, entities, (entity, metadata) => {
+          if (metadata.versionColumn) loaded.set(entity, idsOf(metadata, entity));
+        });
+    },
 
-export function extendLock(source: Source, prototype: object): void {
-  override<WriteBuilder>(prototype, 'where', (builder, proceed, [condition]) => {
-    if (isObject(condition) && Saving.of(source.call())) identifiers.set(builder, condition);
-    return proceed();
-  });
+    write(write, run) {
+      const versions = write.call.settings.optimisticLock && savingOf(write)?.part(Versions);
+      return versions ? locked(source, write, versions, run) : run;
+    },
 
-  // TypeORM raises the version in update() and not in upsert(), which a stale save would then overwrite.
-  override<WriteBuilder>(prototype, 'createInsertExpression', (builder, proceed) => {
-    const sql = proceed() as string;
-    const { onUpdate, mainAlias } = builder.expressionMap;
-    const column = onUpdate && versionColumnOf(builder, source.call());
-    const head = column && UPDATE_BRANCH.exec(sql)?.[0];
-    if (!column || !head) return sql;
-    const name = builder.escape(column.databaseName);
-    const isAliased = sql.includes(` AS "${builder.alias}"(`);
-    const table = builder.escape(isAliased ? builder.alias : (mainAlias?.metadata.tableName ?? ''));
-    const [rest, stored] = [sql.slice(head.length), `${table}.${name}`];
-    const given = [`EXCLUDED.${name}`, `VALUES(${name})`].find((value) => rest.includes(`${name} = ${value}`));
-    if (!given) return `${head}${name} = ${stored} + 1, ${rest}`;
-    // An entity that was loaded brings the version that the row has, or an older one.
-    const higher = `CASE WHEN ${given} > ${stored} THEN ${given} ELSE ${stored} + 1 END`;
-    return head + rest.replace(`${name} = ${given}`, () => `${name} = ${higher}`);
-  });
+    aroundSave: oneAtATime(source),
+
+    save: ({ graph }) => [new Versions(graph, loaded, uncommitted)],
+
+    beforeUpdate({ entity, databaseEntity = {}, metadata }, call) {
+      const { optimisticLock, observed } = call.settings;
+      if (!entity || !metadata.versionColumn || !(optimisticLock ?? observed?.optimisticLock) || call.rules.unguarded)
+        return;
+      if (stateOf(call).save?.part(Versions)?.claim(metadata, entity, databaseEntity) !== false) return;
+      if (optimisticLock) refused(call, lockConflict(metadata));
+      letPass(call, lockConflict(metadata), [metadata.tableName]);
+    },
+
+    afterTransaction: (runner, isRolledBack) => uncommitted.end(runner, isRolledBack),
+
+    extend: (prototype, kind) => void (kind === 'write' && raiseOnUpsert(source, prototype)),
+  };
 }

@@ -1,8 +1,9 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { Graph } from '../../../typeorm/entities/graph';
-import { keyOf } from '../../../typeorm/entities/properties';
-import type { Provenance } from '../../row-filter/typeorm/viewers';
+import type { Graph, Persistence } from '../../../typeorm/entities/graph';
+import { keyOf, rowKey } from '../../../typeorm/entities/properties';
+import type { SavePart } from '../../../typeorm/entities/saving';
+import type { Uncommitted } from './uncommitted';
 
 type Version = number | string | bigint;
 
@@ -23,8 +24,21 @@ function raised(version: unknown, by: bigint): unknown {
   return typeof version === 'number' ? Number(sum) : typeof version === 'string' ? String(sum) : sum;
 }
 
+/** The ids with which each versioned entity of one data source was loaded. */
+export class LoadedIds extends WeakMap<ObjectLiteral, readonly unknown[]> {
+  constructor() {
+    super();
+  }
+
+  /** Whether it still stands for the row that it was loaded from. One that was given another id is a copy. */
+  holdFor(metadata: EntityMetadata, entity: ObjectLiteral): boolean {
+    const ids = this.get(entity);
+    return ids !== undefined && rowKey(metadata, ids) === keyOf(metadata, entity);
+  }
+}
+
 /** The versions of the rows that one `save()` reaches: what its objects claim, and how far it has raised each. */
-export class Versions {
+export class Versions implements SavePart {
   /** As the call found them. TypeORM changes them between one chunk and the next. */
   private readonly given = new Map<ObjectLiteral, { metadata: EntityMetadata; key: string; version: unknown }>();
   private readonly claims = new Map<string, unknown>();
@@ -32,21 +46,37 @@ export class Versions {
   private readonly lastWrites = new Map<string, Promise<unknown>>();
   private readonly loadedRows = new Set<string>();
 
-  add({ reached, options }: Graph, provenance: Provenance): void {
+  constructor(
+    private readonly graph: Graph,
+    private readonly loaded: LoadedIds,
+    private readonly uncommitted: Uncommitted,
+  ) {}
+
+  include({ reached, options }: Graph): void {
     for (const { metadata, entity, isPersisted, mayBeUpdated } of reached.values()) {
       // An entity without a version claims none.
       const version: unknown = metadata.versionColumn?.getEntityValue(entity) ?? undefined;
       if (version === undefined) continue;
       const key = keyOf(metadata, entity);
       this.given.set(entity, { metadata, key, version });
-      if (isPersisted && provenance.wasLoaded(metadata, entity)) this.loadedRows.add(key);
+      if (isPersisted && this.loaded.holdFor(metadata, entity)) this.loadedRows.add(key);
       // Then no subscriber is told which objects TypeORM takes.
       if (options?.listeners === false && mayBeUpdated && !this.claims.has(key)) this.claims.set(key, version);
     }
   }
 
-  get isEmpty(): boolean {
-    return this.given.size === 0;
+  get needsOutcome(): boolean {
+    return this.given.size > 0;
+  }
+
+  succeeded(persistence: Persistence, outer: QueryRunner | undefined): void {
+    this.settle((undo) => outer && this.uncommitted.add(outer, undo));
+    for (const { entity, isPersisted } of persistence === 'remove' ? this.graph.reached.values() : [])
+      if (isPersisted) this.loaded.delete(entity);
+  }
+
+  undone(): void {
+    this.settle((undo) => undo());
   }
 
   /** Whether the entity's claim fits the row as the save has read it. The UPDATE then tests it once more. */
@@ -80,7 +110,7 @@ export class Versions {
   }
 
   /** Shows each object the raises of its row, which TypeORM does only for some. `note` is given the ways to undo that. */
-  settle(note: (undo: () => void) => void): void {
+  private settle(note: (undo: () => void) => void): void {
     for (const [entity, { metadata, key, version }] of this.given) {
       const raise = this.raises.get(key);
       if (raise === undefined || !isCount(version) || Object.isFrozen(entity)) continue;

@@ -1,6 +1,6 @@
-import type { Handler } from '../../../nest/handlers';
 import type { Section } from '../../../options/schema';
 import { optionalPeer } from '../../../support/optional-peer';
+import type { Handler } from '../../nest-hooks';
 import { parameterNames } from '../page-request';
 import { PAGINATED } from '../paginate.decorator';
 import type { PaginateOptions } from '../pagination.api';

@@ -1,7 +1,7 @@
 import { type ExecutionContext, ValidationPipe } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import type { HttpRequest } from '../../../nest/http-view';
 import type { Settings } from '../../../options/schema';
+import type { Hooks } from '../../../pipeline/feature';
 import { optionalPeer } from '../../../support/optional-peer';
 import { parameterNames, PLAIN_NAMES } from '../page-request';
 import { PAGINATED } from '../paginate.decorator';
@@ -57,21 +57,24 @@ function allowedBy(context: ExecutionContext, config: ApplicationConfig | undefi
   return checked.length > 0 ? checked.flatMap(([, { index }]) => declaredBy(types?.[index])) : undefined;
 }
 
-/** Keeps `forbidNonWhitelisted` from seeing the paging parameters that a handler's class does not declare. */
-export class PageParameters {
-  private readonly allowed = new WeakMap<object, string[] | undefined>();
-
-  constructor(private readonly config: ApplicationConfig | undefined) {}
-
-  /** They stay readable by name. */
-  hide(context: ExecutionContext, request: HttpRequest, settings: Settings['pagination']): void {
+/**
+ * Tells a request the names of the paging parameters, and keeps `forbidNonWhitelisted` from seeing those that its
+ * handler's class does not declare. They stay readable by name.
+ */
+export function pageParameters(settings: Settings['pagination']): Hooks['request'] {
+  const byHandler = new WeakMap<object, string[] | undefined>();
+  const names = settings && parameterNames(settings);
+  return ({ context, http, info, config }) => {
+    info.pageParameters = names ?? false;
+    if (!http || context.getType() !== 'http') return undefined;
     const handler = context.getHandler();
-    if (!this.allowed.has(handler)) this.allowed.set(handler, allowedBy(context, this.config));
-    const allowed = this.allowed.get(handler);
-    if (!allowed) return;
-    const query = { ...request.query };
-    for (const name of Object.values(settings ? parameterNames(settings) : PLAIN_NAMES))
+    if (!byHandler.has(handler)) byHandler.set(handler, allowedBy(context, config));
+    const allowed = byHandler.get(handler);
+    if (!allowed) return undefined;
+    const query = { ...http.query };
+    for (const name of Object.values(names ?? PLAIN_NAMES))
       if (name in query && !allowed.includes(name)) Object.defineProperty(query, name, { enumerable: false });
-    Object.defineProperty(request, 'query', { value: query, configurable: true, enumerable: true, writable: true });
-  }
+    Object.defineProperty(http, 'query', { value: query, configurable: true, enumerable: true, writable: true });
+    return undefined;
+  };
 }

@@ -1,10 +1,10 @@
 import { readSql } from '../../../pipeline/plan';
 import type { Row } from '../../../pipeline/result';
 import type { Dialect } from '../../../sql/dialect';
-import { type Builder, copyOf, loadRows } from '../../../typeorm/builders/internals';
+import { type Builder, copyOf, loadRows, toManyAliases } from '../../../typeorm/builders/internals';
 import { orderSql } from '../sort';
 import type { EntityKey } from './entity-order';
-import { AS_SUBQUERY, bindCondition, type EntityQuery, EntityWindows, toManyAliases, type Window } from './entity-windows';
+import { AS_SUBQUERY, bindCondition, type EntityQuery, EntityWindows, type Window } from './entity-windows';
 
 function restrict(builder: Builder, condition: string): void {
   const { expressionMap } = builder;

@@ -2,17 +2,17 @@ import type { Call } from '../../../pipeline/call';
 import type { Channel } from '../../../pipeline/channel';
 import type { Row } from '../../../pipeline/result';
 import type { Dialect } from '../../../sql/dialect';
-import type { Builder } from '../../../typeorm/builders/internals';
+import { type Builder, toManyAliases } from '../../../typeorm/builders/internals';
 import { pageByCursor } from '../cursor-paging';
 import { pageByOffset } from '../offset-paging';
 import type { Pager } from '../pager';
 import { notPageable, sortOf } from '../sort';
 import type { EntityKey } from './entity-order';
 import { windowsOf } from './entity-shape';
-import { type EntityQuery, type EntityWindows, toManyAliases } from './entity-windows';
+import type { EntityQuery, EntityWindows } from './entity-windows';
 import { sortableOf } from './sortable';
 
-export type OwnWindow = Pick<Builder['expressionMap'], 'skip' | 'take' | 'offset' | 'limit'>;
+type OwnWindow = Pick<Builder['expressionMap'], 'skip' | 'take' | 'offset' | 'limit'>;
 
 function pageEntitiesByCursor(
   pager: Pager,

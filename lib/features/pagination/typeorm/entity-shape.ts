@@ -1,27 +1,19 @@
-import { readSql } from '../../../pipeline/plan';
 import type { Dialect } from '../../../sql/dialect';
 import { hasWindowCall, isRowByRow, isVolatile, type OrderTerm, orderTermOf } from '../../../sql/ordering';
 import { soleSelect } from '../../../sql/sources';
 import type { Query, Script, Select } from '../../../sql/structure';
 import { type Span, textOf } from '../../../sql/token';
-import { type Builder, copyOf } from '../../../typeorm/builders/internals';
+import { type Builder, copyOf, readBuiltSql, toManyAliases } from '../../../typeorm/builders/internals';
 import { type Output, Outputs } from '../outputs';
 import { labelOf, notPageable } from '../sort';
 import { EditedWindows } from './edited-windows';
 import type { EntityKey } from './entity-order';
-import { type EntityQuery, type EntityWindows, toManyAliases } from './entity-windows';
+import type { EntityQuery, EntityWindows } from './entity-windows';
 import { WrappedWindows } from './wrapped-windows';
 
-const NAMED_PARAMETER = /:(?:\.\.\.)?([A-Za-z0-9_.]+)/g;
-
-/** A builder's SELECT, parsed. The offsets hold for its own text, in which the parameters still have their names. */
+/** A builder's SELECT, parsed. */
 export function readBuilder(builder: Builder, dialect: Dialect): { script: Script; query?: Query; select?: Select } {
-  const sql = builder.getQuery();
-  const parameters = builder.getParameters();
-  const masked = sql.replace(NAMED_PARAMETER, (all, name: string) =>
-    name in parameters ? `'${' '.repeat(all.length - 2)}'` : all,
-  );
-  const script = { ...readSql(masked, dialect), sql };
+  const script = readBuiltSql(builder.getQuery(), builder.getParameters(), dialect);
   const query = script.statements.length === 1 ? script.statements[0].query : undefined;
   return { script, query, select: query && soleSelect(query) };
 }

@@ -1,8 +1,9 @@
 import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
 import type { Row } from '../../../pipeline/result';
-import { type Builder, loadRows } from '../../../typeorm/builders/internals';
+import { type Builder, copyOf, loadRows } from '../../../typeorm/builders/internals';
+import { channelOf, type Source } from '../../../typeorm/source';
 import type { KeysetCondition } from '../keyset';
-import type { EntityKey, EntityOrder } from './entity-order';
+import { type EntityKey, EntityOrder, withTablesOf } from './entity-order';
 
 export interface Window {
   readonly offset: number;
@@ -18,18 +19,6 @@ export interface EntityQuery {
   readonly order: EntityOrder;
   readonly dataSource: DataSource;
   readonly runner: QueryRunner;
-}
-
-/** The aliases that can have several rows for one entity. */
-export function toManyAliases({ expressionMap }: Builder): string[] {
-  const many = expressionMap.aliases
-    .filter((alias) => alias.type === 'from' && alias.name !== expressionMap.mainAlias?.name)
-    .map(({ name }) => name);
-  for (const { relation, alias, parentAlias } of expressionMap.joinAttributes) {
-    if (!relation || relation.isOneToMany || relation.isManyToMany || many.includes(parentAlias ?? ''))
-      many.push(alias.name);
-  }
-  return many;
 }
 
 /** For a builder that becomes a subquery. MySQL warns of a time limit there, and ignores it. */
@@ -96,4 +85,25 @@ export abstract class EntityWindows {
     Object.assign(outer.expressionMap, { maxExecutionTime, comment });
     return outer.setParameters(inner.getParameters()).cache(false);
   }
+}
+
+const NO_WINDOW = { skip: undefined, take: undefined, offset: undefined, limit: undefined };
+
+/** Over a join, TypeORM ignores `take(0)` unless there is a skip. */
+export function takeOf({ expressionMap: { take, skip, joinAttributes } }: Builder): number | undefined {
+  return take === 0 && !skip && joinAttributes.length > 0 ? undefined : take;
+}
+
+/** Made before the first await, as the caller may go on to change its builder. */
+export function baseOf(builder: Builder): Builder {
+  // TypeORM's own cache would answer every derived statement with one identifier's rows.
+  const base = copyOf(builder).cache(false);
+  Object.assign(base.expressionMap, NO_WINDOW);
+  return base;
+}
+
+export async function queryOf(source: Source, base: Builder, runner: QueryRunner): Promise<EntityQuery> {
+  const { dataSource } = source;
+  const catalog = await channelOf(runner).catalog.consult((open) => withTablesOf(base, open));
+  return { base, order: new EntityOrder(base, dataSource, catalog), dataSource, runner };
 }

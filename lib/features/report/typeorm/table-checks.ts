@@ -1,11 +1,15 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { DataSource } from 'typeorm';
 import type { Table } from '../../../catalog/table';
 import type { Settings } from '../../../options/schema';
-import type { Call } from '../../../pipeline/call';
 import type { Warning } from '../../../pipeline/events';
+import type { Runtime } from '../../../pipeline/runtime';
 import { DataGuardError } from '../../../support/data-guard.error';
-import { log } from '../../../support/log';
 import type { Source } from '../../../typeorm/source';
+import { allFilters } from '../../row-filter/in-force';
+import { ownerColumnsIn } from '../../row-filter/isolation-columns';
+import type { RowFilter } from '../../row-filter/row-filter';
+import { buildReport, type TableReport } from '../report';
 import { setupWarningsOf } from '../setup';
 import { describeMissing, describeMisspelt, type Fit, fitsOf } from '../spelling';
 import { refuseUnprotected } from '../strict';
@@ -22,27 +26,16 @@ function tablesOf({ dataSource, catalog }: Source): Table[] {
   return catalog.tables().filter(({ name }) => !own.includes(name.toLowerCase()));
 }
 
-/** A call of no one's, for questions about tables. Guards that are observed count as on. */
-export function surveyCall(source: Source, settings = source.runtime.intended): Call {
-  return { ...source.call({ who: {}, rules: {}, purpose: {} }), settings };
-}
-
-/** The checks run several times during a start, and say each thing once. */
-class Said extends Set<string> {
-  readonly isNew = (subject: string): boolean => !this.has(subject) && Boolean(this.add(subject));
-}
-
 /** Stops on an isolation column that is only misspelt, and warns of one that is missing. */
-export function checkSpelling(sources: readonly Source[], settings: Settings, warnsOfNoTables = false): void {
+function checkSpelling(sources: readonly Source[], settings: Settings, warnsOfNoTables = false): void {
   const surveyed = sources.filter(({ catalog }) => catalog.wasSurveyed);
   // One that is being read may have the column, and will be checked when it has been.
   if (sources.some((source) => source.dataSource.isInitialized && !surveyed.includes(source))) return;
   const fits = surveyed.flatMap((source): Fit[] => {
-    const tables = (settings.tenant ?? settings.env) ? tablesOf(source) : [];
+    const call = source.surveyCall(settings);
+    const tables = ownerColumnsIn(call).length > 0 ? tablesOf(source) : [];
     if (tables.length === 0 && !warnsOfNoTables) return [];
-    return source.catalog.asLastRead.consult((known) =>
-      fitsOf(source.name, tables, known, surveyCall(source, settings)),
-    );
+    return source.catalog.asLastRead.consult((known) => fitsOf(source.name, tables, known, call));
   });
   const isFound = ({ option }: Fit): boolean => fits.some((each) => each.option === option && each.isFound);
   const fatal = fits.find((fit) => fit.misspelt.length > 0 && !isFound(fit));
@@ -50,34 +43,37 @@ export function checkSpelling(sources: readonly Source[], settings: Settings, wa
   for (const fit of fits) {
     const warning =
       fit.misspelt.length > 0 ? describeMisspelt(fit) : !fit.isFound && !fit.hasOthers && describeMissing(fit);
-    if (warning && sources[0].runtime.keep(Said).isNew(warning)) log('warn', warning);
+    if (warning) sources[0].runtime.log.warnOnce(warning);
   }
 }
 
-function enforceStrict(source: Source): void {
-  const { name, catalog, runtime } = source;
-  if (!runtime.intended.strict || !catalog.wasSurveyed) return;
-  const isNew = (subject: string): boolean => runtime.keep(Said).isNew(`${name} ${subject}`);
-  catalog.asLastRead.consult((known) => refuseUnprotected(name, tablesOf(source), known, surveyCall(source), isNew));
+/** For `configure()`, which must not switch to a column that is misspelt. */
+export function checkChange(sources: readonly Source[], runtime: Runtime, next: Settings): void {
+  const isChanged = ({ name, column }: RowFilter): unknown =>
+    column && !isDeepStrictEqual(next[name], runtime.intended[name]);
+  if (allFilters(runtime).some(isChanged)) checkSpelling(sources, next);
 }
 
 export function warningsOf(source: Source): Warning[] {
-  const { name: dataSource, catalog, runtime } = source;
+  const { name, catalog } = source;
   if (!catalog.wasSurveyed) return [];
-  const survey = {
-    dataSource,
-    tables: tablesOf(source),
-    call: surveyCall(source),
-    ifOn: runtime.intendedWith({ tenant: true, env: true, queryLog: true }),
-    schema: runtime.schema,
-  };
-  return catalog.asLastRead.consult((known) => setupWarningsOf({ ...survey, catalog: known }));
+  return catalog.asLastRead.consult((known) => setupWarningsOf(name, tablesOf(source), known, source.surveyCall()));
 }
 
-/** Whether the options fit the tables. `isLast` says that the application has made all that it will at start-up. */
+export function reportStepsOf(source: Source): Generator<void, TableReport> {
+  const { name, catalog } = source;
+  return catalog.asLastRead.consult((known) => buildReport(name, catalog.tables(), known, source.surveyCall()));
+}
+
+/**
+ * Whether the options fit the tables. It runs several times during a start, and says each thing once. `isLast` says
+ * that the application has made all the tables that it will.
+ */
 export function checkTables(source: Source, isLast = false): void {
-  checkSpelling([...source.siblings], source.runtime.intended, isLast);
-  enforceStrict(source);
+  const { name, catalog, runtime } = source;
+  checkSpelling([...source.siblings], runtime.intended, isLast);
+  if (runtime.intended.strict && catalog.wasSurveyed)
+    catalog.asLastRead.consult((known) => refuseUnprotected(name, tablesOf(source), known, source.surveyCall()));
   for (const { kind, message, tables } of warningsOf(source))
-    if (source.runtime.keep(Said).isNew(tables.length > 0 ? `${source.name} ${kind}` : message)) log('warn', message);
+    runtime.log.warnOnce(message, tables.length > 0 ? `${name} ${kind}` : message);
 }

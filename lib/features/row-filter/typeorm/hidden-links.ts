@@ -1,8 +1,10 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Graph } from '../../../typeorm/entities/graph';
 import { isObject, keyOf, type RelationMetadata, replaceRelated } from '../../../typeorm/entities/properties';
-import type { Source } from '../../../typeorm/source';
-import { asViewer, isSameViewer, type Viewer, viewerOf } from './viewers';
+import type { SavePart } from '../../../typeorm/entities/saving';
+import { channelOf, type Source } from '../../../typeorm/source';
+import { EntityStamps } from './stamps';
+import { asViewer, isSameViewer, type Viewer, viewerOf, Viewers } from './viewers';
 
 /** A relation of one object from which the save would take a row out. */
 interface Unlinking {
@@ -26,7 +28,7 @@ function wouldUnlink(relation: RelationMetadata, { entity, stored }: Unlinking):
  * A relation whose row is hidden loads as null, or as a shorter list, and TypeORM would take that for a wish to unlink
  * it. So what the save cannot see, or the load could not, is left out of the comparison.
  */
-export class HiddenLinks {
+export class HiddenLinks implements SavePart {
   private readonly setAside: { entity: ObjectLiteral; relation: RelationMetadata; value: unknown }[] = [];
 
   constructor(
@@ -34,8 +36,16 @@ export class HiddenLinks {
     private readonly graph: Graph,
   ) {}
 
+  /** Whether any object has a relation that the save could unlink. */
+  get needsOutcome(): boolean {
+    for (const { metadata, entity, isPersisted } of this.graph.reached.values())
+      if (isPersisted && metadata.relations.some((relation) => relation.getEntityValue(entity) !== undefined))
+        return true;
+    return this.setAside.length > 0;
+  }
+
   /** No cascade must reach what the guard has put in a relation. */
-  hideReferences({ references }: Graph): void {
+  include({ references }: Graph): void {
     for (const { entity, relation } of references) this.hide(relation, entity);
   }
 
@@ -50,8 +60,9 @@ export class HiddenLinks {
     for (const relation of metadata.relations) {
       const byViewer = new Map<Viewer, Unlinking[]>();
       for (const unlinking of saved.filter((each) => wouldUnlink(relation, each))) {
-        const earlier = this.source.provenance
-          .viewersOf(unlinking.entity)
+        const earlier = this.source
+          .keep(Viewers)
+          .of(unlinking.entity)
           .filter((viewer) => !isSameViewer(viewer, current));
         // The ids of the other kinds were read from the related table, and so through the filters.
         for (const viewer of current && relation.isWithJoinColumn ? [current, ...earlier] : earlier) {
@@ -84,7 +95,7 @@ export class HiddenLinks {
   ): Promise<void> {
     const { source } = this;
     const inverse = relation.inverseEntityMetadata;
-    if (!(await source.stamps.isFiltered(inverse, source.channelOf(runner), source.call()))) return;
+    if (!(await source.keep(EntityStamps).isFiltered(inverse, channelOf(runner), source.call()))) return;
     const ids = (alias: string, { primaryColumns }: EntityMetadata): string[] =>
       primaryColumns.map((column) => `${alias}.${column.propertyPath}`);
     const owners = await runner.manager

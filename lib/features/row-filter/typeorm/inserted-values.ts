@@ -1,6 +1,8 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { ObjectLiteral } from 'typeorm';
 import type { Call } from '../../../pipeline/call';
+import { entityOf } from '../../../typeorm/builders/internals';
 import { isObject, showValue } from '../../../typeorm/entities/properties';
+import type { BuiltWrite, RunWrite } from '../../../typeorm/hooks';
 import { isolationColumnsOf } from './isolation-columns';
 import type { EntityStamps, StampedColumn } from './stamps';
 
@@ -27,24 +29,16 @@ function withOwn(original: ObjectLiteral, own: ObjectLiteral): ObjectLiteral {
  * The values of one `insert()`. TypeORM needs a tenant that is part of the key to tell the row's id, and would copy one
  * whose column has a default onto the caller's object. So it is given a view of that object with the tenant on top.
  */
-export class InsertedValues {
+class InsertedValues {
   readonly list: ObjectLiteral[];
   private readonly positions = new Map<ObjectLiteral, number[]>();
 
-  private constructor(
+  constructor(
     given: ObjectLiteral | ObjectLiteral[],
     private readonly stamps: EntityStamps,
   ) {
     this.list = [given].flat();
     this.list.forEach((values, at) => this.positions.set(values, [...(this.positions.get(values) ?? []), at]));
-  }
-
-  /** Undefined where TypeORM has no use for the stamps. */
-  static of(given: unknown, metadata: EntityMetadata, stamps: EntityStamps, call: Call): InsertedValues | undefined {
-    const matters = isolationColumnsOf(metadata.columns, call).some(
-      (column) => column.isPrimary || column.default !== undefined,
-    );
-    return matters && isObject(given) ? new InsertedValues(given, stamps) : undefined;
   }
 
   complete(values: ObjectLiteral, all: readonly StampedColumn[], call: Call): void {
@@ -62,4 +56,22 @@ export class InsertedValues {
     if (Object.keys(own).length === 0) return;
     for (const at of this.positions.get(values) ?? []) this.list[at] = withOwn(values, own);
   }
+}
+
+declare module '../../../typeorm/hooks' {
+  interface BuiltWrite {
+    inserted?: InsertedValues;
+  }
+}
+
+/** Undefined where TypeORM has no use for the stamps. */
+export function withInsertedValues(write: BuiltWrite, stamps: EntityStamps, run: RunWrite): RunWrite | undefined {
+  const { expressionMap } = write.builder;
+  const { queryType, callListeners, valuesSet } = expressionMap;
+  const columns = queryType === 'insert' && callListeners ? (entityOf(write.builder)?.columns ?? []) : [];
+  const matters = isolationColumnsOf(columns, write.call).some((each) => each.isPrimary || each.default !== undefined);
+  if (!matters || !isObject(valuesSet)) return undefined;
+  write.inserted = new InsertedValues(valuesSet, stamps);
+  expressionMap.valuesSet = write.inserted.list;
+  return () => run().finally(() => (expressionMap.valuesSet = valuesSet));
 }

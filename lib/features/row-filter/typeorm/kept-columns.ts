@@ -2,14 +2,15 @@ import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Call } from '../../../pipeline/call';
 import type { Graph } from '../../../typeorm/entities/graph';
 import { type ColumnMetadata, keyOf } from '../../../typeorm/entities/properties';
-import { columnNamesOf } from '../../data-scope/scoped-tables';
+import type { SavePart } from '../../../typeorm/entities/saving';
+import { filtersOn } from '../in-force';
 import { isolationColumnsOf } from './isolation-columns';
 
 /** Those of the entity's columns that a guard goes by, and that TypeORM would show as NULL after a save without them. */
 function nullableGuardColumnsOf({ columns }: EntityMetadata, call: Call): ColumnMetadata[] {
-  const { audit } = call.settings;
-  const ofScopes = call.rules.dataScope?.scopes.flatMap((scope) => Object.values(columnNamesOf(scope, call))) ?? [];
-  const names = [audit?.createdBy, audit?.createdAt, ...ofScopes].map((name) => name && name.toLowerCase());
+  const names = filtersOn(call)
+    .flatMap((filter) => filter.keptColumns?.(call) ?? [])
+    .map((name) => name.toLowerCase());
   const nullable = columns.filter(({ isNullable, isVirtual }) => isNullable && !isVirtual);
   const isolating = isolationColumnsOf(nullable, call);
   return nullable.filter((column) => isolating.includes(column) || names.includes(column.databaseName.toLowerCase()));
@@ -25,7 +26,7 @@ interface Omission {
  * After a save of part of a row, TypeORM shows NULL for each nullable column that was left out. Saved again, the entity
  * would lose its tenant, its department or its creator. So those get what the row has.
  */
-export class KeptColumns {
+export class KeptColumns implements SavePart {
   private readonly columns = new Map<EntityMetadata, readonly ColumnMetadata[]>();
   private readonly byRow = new Map<string, Omission[]>();
   /** Without listeners, new entities are not shown what the guard fills in. */
@@ -33,11 +34,11 @@ export class KeptColumns {
 
   constructor(private readonly call: Call) {}
 
-  get isEmpty(): boolean {
-    return this.byRow.size + this.unstamped.length === 0;
+  get needsOutcome(): boolean {
+    return this.byRow.size + this.unstamped.length > 0;
   }
 
-  add({ reached, options }: Graph): void {
+  include({ reached, options }: Graph): void {
     for (const { metadata, entity, isPersisted } of this.call.rules.unguarded ? [] : reached.values()) {
       const all = this.columns.get(metadata) ?? nullableGuardColumnsOf(metadata, this.call);
       this.columns.set(metadata, all);

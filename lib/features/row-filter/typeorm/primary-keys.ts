@@ -1,16 +1,20 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { TableTarget } from '../../../context/table-target';
 import type { Call } from '../../../pipeline/call';
-import type { Channel } from '../../../pipeline/channel';
+import { wrap } from '../../../support/wrap';
 import type { Graph } from '../../../typeorm/entities/graph';
+import { metadataOf } from '../../../typeorm/entities/mapping';
 import { type ColumnMetadata, isObject, replaceRelated, showValue } from '../../../typeorm/entities/properties';
-import type { Source } from '../../../typeorm/source';
+import type { RunnerChannel } from '../../../typeorm/runner/runner-channel';
+import { channelOf, type Source } from '../../../typeorm/source';
 import { isolationColumnsOf } from './isolation-columns';
+import { EntityStamps } from './stamps';
 
 const lacks = (entity: ObjectLiteral, column: ColumnMetadata): boolean =>
   (column.getEntityValue(entity) ?? null) === null;
 
 /** Whether the object would name a row, if it had the tenant or the environment. */
-export function lacksOnlyStamps({ primaryColumns }: EntityMetadata, entity: ObjectLiteral, call: Call): boolean {
+function lacksOnlyStamps({ primaryColumns }: EntityMetadata, entity: ObjectLiteral, call: Call): boolean {
   const stamped = isolationColumnsOf(primaryColumns, call);
   const missing = stamped.length > 0 ? primaryColumns.filter((column) => lacks(entity, column)) : [];
   return (
@@ -38,28 +42,28 @@ function stampKeys(
   objects: readonly { metadata: EntityMetadata; entity: ObjectLiteral }[],
   call: Call,
 ): Promise<void> {
-  const stamp = async (channel: Channel): Promise<void> => {
+  const stamps = source.keep(EntityStamps);
+  const stamp = async (channel: RunnerChannel): Promise<void> => {
     for (const { metadata, entity } of objects) {
-      for (const stamped of await source.stamps.of(metadata, channel, call)) {
+      for (const stamped of await stamps.of(metadata, channel, call)) {
         const { column } = stamped;
         if (column.isPrimary && !column.isGenerated && lacks(entity, column))
-          showValue(column, entity, source.stamps.valueOf(stamped, call));
+          showValue(column, entity, stamps.valueOf(stamped, call));
       }
     }
   };
-  return queryRunner ? stamp(source.channelOf(queryRunner)) : source.withChannel(stamp);
+  return queryRunner ? stamp(channelOf(queryRunner)) : source.withChannel(stamp);
 }
 
-/** A copy of the object, with the tenant and the environment in its key. */
-export async function withWholeKey(
-  source: Source,
-  manager: EntityManager,
-  metadata: EntityMetadata,
-  given: ObjectLiteral,
-): Promise<ObjectLiteral> {
-  const entity = detached(metadata, given);
-  await stampKeys(source, manager, [{ metadata, entity }], source.call());
-  return entity;
+/** Has `preload()` look for a copy of its object, with the tenant and the environment in its key. */
+export function completePreloadKeys(source: Source, prototype: object): void {
+  wrap<EntityManager, [TableTarget, unknown]>(prototype, 'preload', (manager, proceed, args) => {
+    const [[target, given], call] = [args, source.call()];
+    const metadata = metadataOf(source.dataSource, target);
+    if (!metadata || !isObject(given) || !lacksOnlyStamps(metadata, given, call)) return proceed();
+    const entity = (args[1] = detached(metadata, given));
+    return stampKeys(source, manager, [{ metadata, entity }], call).then(proceed);
+  });
 }
 
 /**

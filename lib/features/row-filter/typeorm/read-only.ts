@@ -1,12 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
-import { configuredColumn } from '../../../catalog/table';
-import { readsFurtherTenants } from '../../../context/principal';
 import type { Call } from '../../../pipeline/call';
 import { refused } from '../../../pipeline/events';
 import { DataGuardError } from '../../../support/data-guard.error';
+import type { WriteBuilder } from '../../../typeorm/builders/internals';
+import type { BuiltWrite, RunWrite } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
 import { withState } from '../../../typeorm/state';
-import type { Write, WriteBuilder } from '../../optimistic-lock/typeorm/lock';
+import { filtersOn } from '../in-force';
 
 function notWritable({ tableName }: EntityMetadata): DataGuardError {
   return new DataGuardError(
@@ -16,11 +16,8 @@ function notWritable({ tableName }: EntityMetadata): DataGuardError {
   );
 }
 
-function mayBeReadOnly({ catalog }: Source, { tableName }: EntityMetadata, { settings, who }: Call): boolean {
-  const { tenant, env, foreignKeys } = settings;
-  if (tenant && readsFurtherTenants(who.principal)) return true;
-  if (env?.writeShared !== false) return false;
-  return foreignKeys?.inherit || catalog.named(tableName).some((table) => configuredColumn(table, env.column));
+function mayBeReadOnly({ catalog }: Source, { tableName }: EntityMetadata, call: Call): boolean {
+  return filtersOn(call).some(({ column }) => column?.sharesRows(call, () => catalog.named(tableName)));
 }
 
 /** Whether the caller sees a row that the write's condition selects. */
@@ -30,12 +27,12 @@ async function seesTarget(builder: WriteBuilder): Promise<boolean> {
 }
 
 /** `save()` and `remove()` take any row that they can read for one that they have changed. */
-export function failingIfReadOnly(source: Source, builder: WriteBuilder, call: Call, write: Write): Write {
+export function failingIfReadOnly(source: Source, { builder, call }: BuiltWrite, run: RunWrite): RunWrite {
   const { queryType, callListeners, mainAlias } = builder.expressionMap;
   if (queryType === 'insert' || callListeners || !mainAlias || !mayBeReadOnly(source, mainAlias.metadata, call))
-    return write;
+    return run;
   return async () => {
-    const result = await write();
+    const result = await run();
     // TypeORM updates one row at a time, and deletes many.
     const mayHaveMissed = queryType === 'delete' || result.affected === 0;
     return mayHaveMissed && (await seesTarget(builder)) ? refused(call, notWritable(mainAlias.metadata)) : result;

@@ -1,42 +1,38 @@
 import type { EntityMetadata } from 'typeorm';
-import type { CatalogAccess } from '../../../catalog/access';
-import type { Catalog } from '../../../catalog/catalog';
+import type { Catalog, CatalogAccess } from '../../../catalog/catalog';
 import type { Table } from '../../../catalog/table';
 import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
-import type { Channel } from '../../../pipeline/channel';
 import { refused } from '../../../pipeline/events';
 import { exactPath } from '../../../sql/names';
-import type { RunnerCatalog } from '../../../typeorm/catalog/runner-catalog';
+import { andThen } from '../../../support/async';
 import type { ColumnMetadata } from '../../../typeorm/entities/properties';
+import type { EntityEvent } from '../../../typeorm/hooks';
 import type { RunnerChannel } from '../../../typeorm/runner/runner-channel';
-import type { Source } from '../../../typeorm/source';
-import { auditFilter } from '../../audit/audit.feature';
-import { envFilter } from '../../env/env.feature';
+import { channelOf, type Source } from '../../../typeorm/source';
 import { contextOf } from '../../guard-context';
-import { tenantFilter } from '../../tenant/tenant.filter';
+import { isLogicalName } from '../../table-names/table-names.feature';
+import { filtersFor, filtersOn } from '../in-force';
 import { Protection } from '../protection';
 import type { RowFilter, Stamp } from '../row-filter';
-import { filtersFor } from '../row-filter.feature';
 
 export interface StampedColumn {
   readonly column: ColumnMetadata;
   readonly stamp: Stamp;
 }
 
-const STAMPING = [tenantFilter, envFilter, auditFilter];
+const stamping = (call: Call): RowFilter[] =>
+  filtersOn(call).filter(({ column, actorColumns }) => column ?? actorColumns);
 
 function physicalNameOf({ tableName }: EntityMetadata, call: Call): string {
   const { tableNames } = call.settings;
-  return tableNames && Object.hasOwn(tableNames, tableName)
-    ? String(tableNames[tableName](contextOf(call)))
-    : tableName;
+  return tableNames && isLogicalName(tableName, call) ? String(tableNames[tableName](contextOf(call))) : tableName;
 }
 
 /** A save that waits for the catalog keeps a place meanwhile, or its transaction could end unnoticed. */
-function holdingSlot<T>(channel: Channel, call: Call, answer: T | Promise<T>): T | Promise<T> {
+function holdingSlot<T>(channel: RunnerChannel, call: Call, answer: T | Promise<T>): T | Promise<T> {
   if (!(answer instanceof Promise)) return answer;
-  const slot = (channel as RunnerChannel).queue.take('work', call.purpose.slot);
+  const slot = channel.queue.take('work', call.purpose.slot);
   return answer.finally(() => slot.end());
 }
 
@@ -50,13 +46,24 @@ export class EntityStamps {
   constructor(private readonly source: Source) {}
 
   /** The properties of an entity that the policies write. */
-  of(metadata: EntityMetadata, channel: Channel, call: Call): StampedColumn[] | Promise<StampedColumn[]> {
+  of(metadata: EntityMetadata, channel: RunnerChannel, call: Call): StampedColumn[] | Promise<StampedColumn[]> {
     return holdingSlot(channel, call, this.from(channel.catalog, metadata, call));
   }
 
-  /** The same without a wait, if the table has been read before, however long ago, and had any. */
-  asLastRead(metadata: EntityMetadata, channel: Channel, call: Call): StampedColumn[] | undefined {
-    const isUsual = (channel.catalog as RunnerCatalog).hasUsualSession;
+  /** Calls `apply` with those of an event's entity, if any filter may write one. */
+  apply(
+    { metadata, queryRunner }: EntityEvent,
+    call: Call,
+    apply: (stamped: readonly StampedColumn[]) => Promise<void> | void,
+    known?: StampedColumn[],
+  ): Promise<void> | undefined {
+    if (call.rules.unguarded || stamping(call).length === 0) return undefined;
+    return andThen(known ?? this.of(metadata, channelOf(queryRunner), call), apply) ?? undefined;
+  }
+
+  /** Like `of` without a wait, if the table has been read before, however long ago, and had any. */
+  asLastRead(metadata: EntityMetadata, channel: RunnerChannel, call: Call): StampedColumn[] | undefined {
+    const isUsual = channel.catalog.hasUsualSession;
     const stamped = isUsual ? (this.from(this.source.catalog.asLastRead, metadata, call) as StampedColumn[]) : [];
     return stamped.length > 0 ? stamped : undefined;
   }
@@ -67,12 +74,13 @@ export class EntityStamps {
     call: Call,
   ): StampedColumn[] | Promise<StampedColumn[]> {
     const { settings } = call;
-    const key = `${tenantFilter.planKey(call)} ${envFilter.planKey(call)} ${physicalNameOf(metadata, call)}`;
+    const filters = stamping(call);
+    const key = `${filters.map((filter) => filter.planKey(call)).join()} ${physicalNameOf(metadata, call)}`;
     const last = this.last.get(metadata);
     if (last?.key === key && last.settings === settings && access.holds(last.catalog)) return last.stamped;
 
     return access.consult((catalog) => {
-      const found = this.protectionOf(metadata, STAMPING, catalog, call);
+      const found = this.protectionOf(metadata, filters, catalog, call);
       if (!found) return [];
       const stamps = found.protection.rulesFor(found.table).flatMap((rule) => rule.stamps ?? []);
       const stamped = stamps.flatMap((stamp) => {
@@ -102,10 +110,10 @@ export class EntityStamps {
   }
 
   /** Whether any of the entity's rows can be hidden from the call. */
-  isFiltered(metadata: EntityMetadata, channel: Channel, call: Call): boolean | Promise<boolean> {
-    const policies = filtersFor(call);
+  isFiltered(metadata: EntityMetadata, channel: RunnerChannel, call: Call): boolean | Promise<boolean> {
+    const filters = filtersFor(call);
     const answer = channel.catalog.consult((catalog) => {
-      const found = this.protectionOf(metadata, policies, catalog, call);
+      const found = this.protectionOf(metadata, filters, catalog, call);
       return found !== undefined && found.protection.filtersOf(found.table).length > 0;
     });
     return holdingSlot(channel, call, answer);
@@ -113,7 +121,7 @@ export class EntityStamps {
 
   private protectionOf(
     metadata: EntityMetadata,
-    policies: readonly RowFilter[],
+    filters: readonly RowFilter[],
     catalog: Catalog,
     call: Call,
   ): { table: Table; protection: Protection } | undefined {
@@ -122,6 +130,6 @@ export class EntityStamps {
     const schemas = this.source.driver.sharesConnection ? [] : metadata.tablePath.split('.').slice(0, -1);
     const table = catalog.suspect(exactPath(...schemas, physical));
     const named = { ...call, logicalNames: new Map([[physical, metadata.tableName]]) };
-    return table && { table, protection: new Protection(policies, { catalog, call: named }) };
+    return table && { table, protection: new Protection(filters, { catalog, call: named }) };
   }
 }

@@ -1,75 +1,69 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { ObjectLiteral } from 'typeorm';
 import type { Rules, Who } from '../../../context/context';
 import { within } from '../../../context/frames';
 import type { Call } from '../../../pipeline/call';
-import { idsOf, isObject, keyOf, rowKey } from '../../../typeorm/entities/properties';
+import type { Builder } from '../../../typeorm/builders/internals';
 import type { OrmState } from '../../../typeorm/state';
+import { filtersOn, hidesRows } from '../in-force';
+import type { RowFilter } from '../row-filter';
 
-/** The rules that decide which rows a call sees. It holds nothing of the request. */
-export type Viewer = Pick<Who, 'principal' | 'methods'> & Pick<Rules, 'dataScope' | 'skipTenant' | 'skipEnv'>;
-
-/** Undefined if nothing can be hidden from the call. */
-export function viewerOf(
-  { who: { principal, methods }, rules, settings }: Call,
-  dataScope = rules.dataScope,
-): Viewer | undefined {
-  const { skipTenant, skipEnv, unguarded } = rules;
-  const hasPolicies = settings.policies.length > 0;
-  if (unguarded || !(hasPolicies || (settings.tenant ?? settings.env ?? dataScope))) return undefined;
-  return { principal, dataScope, skipTenant, skipEnv, methods: hasPolicies ? methods : undefined };
+/** What decides which rows a call sees. It holds nothing of the request. */
+export interface Viewer extends Pick<Who, 'principal' | 'methods'> {
+  readonly rules: Rules;
 }
 
-/** Runs reads as the call that had the sight, and apart from the running save. */
-export function asViewer<T>({ principal, methods, ...rules }: Viewer, work: () => T): T {
+/** The rules of the row filters for a builder's statement, where they differ from the call's. */
+export function rulesForBuilder({ expressionMap }: Pick<Builder, 'expressionMap'>, call: Call): Rules | undefined {
+  const entityOf = (alias: string): string | undefined =>
+    expressionMap.aliases.find(({ name, hasMetadata }) => hasMetadata && name.toLowerCase() === alias.toLowerCase())
+      ?.metadata.name;
+  let rules: Rules | undefined;
+  for (const filter of filtersOn(call)) {
+    const own = filter.rulesForBuilder?.(call.rules, entityOf);
+    if (own) rules = { ...rules, ...own };
+  }
+  return rules;
+}
+
+/** Undefined if nothing can be hidden from the call. `more` is laid over its rules. */
+export function viewerOf(call: Call, more?: Rules): Viewer | undefined {
+  const filters = filtersOn(call).filter(hidesRows);
+  const mayHide = ({ askedBy, rules = [] }: RowFilter): boolean => !askedBy || rules.some((name) => call.rules[name]);
+  if (call.rules.unguarded || !filters.some(mayHide)) return undefined;
+  const rules: Record<string, unknown> = { unguarded: false };
+  for (const filter of filters) for (const name of filter.rules ?? []) rules[name] = more?.[name] ?? call.rules[name];
+  const { principal, methods } = call.who;
+  return { principal, methods: filters.some(({ isCustom }) => isCustom) ? methods : undefined, rules };
+}
+
+/** Runs reads as the viewer, and apart from the running save. */
+export function asViewer<T>({ principal, methods, rules }: Viewer, work: () => T): T {
   const purpose: OrmState = { save: undefined, mayBeUpkeep: false };
-  return within({ who: { principal, methods }, rules: { ...rules, unguarded: false }, purpose }, work);
+  return within({ who: { principal, methods }, rules, purpose }, work);
 }
 
-export function isSameViewer(one: Viewer, other: Viewer | undefined): boolean {
-  return (Object.keys(one) as (keyof Viewer)[]).every((key) => one[key] === other?.[key]);
+export function isSameViewer({ principal, methods, rules }: Viewer, other: Viewer | undefined): boolean {
+  if (!other || principal !== other.principal || methods !== other.methods) return false;
+  return (Object.keys(rules) as (keyof Rules)[]).every((name) => rules[name] === other.rules[name]);
 }
 
 const MAX_VIEWERS = 4;
 
-/** What is known of the objects that one data source has loaded, for when they are saved. */
-export class Provenance {
-  /** The ids with which a versioned entity was loaded. */
-  private readonly ids = new WeakMap<ObjectLiteral, readonly unknown[]>();
-  private readonly viewers = new WeakMap<ObjectLiteral, readonly Viewer[]>();
+/** For each entity of one data source, the viewers that its relations were loaded for. */
+export class Viewers {
+  private readonly byEntity = new WeakMap<ObjectLiteral, readonly Viewer[]>();
 
-  /** Notes the entities and, if there is a set to keep track in, those in their relations. */
-  note(metadata: EntityMetadata, entities: readonly unknown[], viewer: Viewer | undefined, seen?: Set<object>): void {
-    const viewers = viewer && [viewer];
-    for (const entity of entities) {
-      // A listener may have pointed a child back at its parent.
-      if (!isObject(entity) || seen?.has(entity)) continue;
-      seen?.add(entity);
-      if (metadata.versionColumn) this.ids.set(entity, idsOf(metadata, entity));
-      if (viewers) this.viewers.set(entity, viewers);
-      if (!seen) continue;
-      const { relations } = metadata.findInheritanceMetadata(entity);
-      for (const [, related, inverse] of metadata.extractRelationValuesFromEntity(entity, relations))
-        this.note(inverse, [related], viewer, seen);
-    }
+  of(entity: ObjectLiteral): readonly Viewer[] {
+    return this.byEntity.get(entity) ?? [];
+  }
+
+  set(entity: ObjectLiteral, viewers: readonly Viewer[]): void {
+    this.byEntity.set(entity, viewers);
   }
 
   /** A lazy relation is loaded under the rules of whoever first reads it. */
-  addViewer(entity: ObjectLiteral, viewer: Viewer): void {
-    const others = this.viewersOf(entity).filter((known) => !isSameViewer(known, viewer));
-    this.viewers.set(entity, [...others, viewer].slice(-MAX_VIEWERS));
-  }
-
-  viewersOf(entity: ObjectLiteral): readonly Viewer[] {
-    return this.viewers.get(entity) ?? [];
-  }
-
-  /** Whether it still stands for the row that it was loaded from. One that was given another id is a copy. */
-  wasLoaded(metadata: EntityMetadata, entity: ObjectLiteral): boolean {
-    const ids = this.ids.get(entity);
-    return ids !== undefined && rowKey(metadata, ids) === keyOf(metadata, entity);
-  }
-
-  forget(entity: ObjectLiteral): void {
-    this.ids.delete(entity);
+  add(entity: ObjectLiteral, viewer: Viewer): void {
+    const others = this.of(entity).filter((known) => !isSameViewer(known, viewer));
+    this.set(entity, [...others, viewer].slice(-MAX_VIEWERS));
   }
 }

@@ -1,0 +1,94 @@
+import type { Table } from '../../catalog/table';
+import { assignedTablesOf } from '../../sql/sources';
+import type { TableRef } from '../../sql/structure';
+import { unsafe } from '../row-filter/rewrite';
+import type { Filter, FilterInput, RowFilter, TableRule } from '../row-filter/row-filter';
+import { KeyChecks } from './key-checks';
+import { Lineage } from './lineage';
+import { isListing } from './listing';
+import { hasSharedOwner, ownerReportOf, ownerWarningsOf } from './owner-warnings';
+import { savedRowsOf } from './typeorm/saved-rows';
+import { mayCopyTooLate } from './written-parents';
+
+/** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
+function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
+  if (!catalog.dialect.keepsJoinedRows) return filter;
+  return (qualifier, access) =>
+    access === 'write' || script?.locksRows
+      ? ['(', ...filter(qualifier, access), ') IS TRUE']
+      : filter(qualifier, access);
+}
+
+function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
+  const {
+    policies,
+    lifted,
+    filter: testing,
+    listing,
+    reads,
+    sharesRows,
+    hasOptionalKey,
+    prepare,
+    doubt,
+  } = lineage.inheritedBy(table);
+  const [policy, ...covers] = policies;
+  const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
+  if (doubt) return [{ policy, covers, doubt }];
+  if (ref && mayCopyTooLate(ref, reads, hasOptionalKey, lineage.input)) {
+    const problem = 'its filter reads a parent that this statement deletes from';
+    return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
+  }
+  const filter = listing && ref && isListing(ref, table, lineage.keys.of(table), lineage.input) ? listing : testing;
+  return filter
+    ? [
+        {
+          policy,
+          covers,
+          through: 'foreignKeys',
+          filter: unjoinedIfLocking(filter, lineage.input),
+          reads,
+          sharesRows,
+          prepare,
+        },
+        ...rules,
+      ]
+    : rules;
+}
+
+export const foreignKeysFilter: RowFilter = {
+  name: 'foreignKeys',
+  isOn: ({ foreignKeys }) => Boolean(foreignKeys?.inherit || foreignKeys?.check),
+  policiesIn: () => [],
+  passesOn: ({ foreignKeys }) => foreignKeys?.inherit === true,
+
+  planKey: (call) => (savedRowsOf(call) ? 'KS' : 'K'),
+
+  resultKey: ({ settings }) => settings.foreignKeys,
+
+  isolating: () => [],
+
+  tableOption: {
+    name: 'foreignKeys.parents',
+    tablesIn: ({ foreignKeys }) => Object.keys(foreignKeys?.parents ?? {}),
+    isVoid: hasSharedOwner,
+  },
+
+  warningsFor: ownerWarningsOf,
+  report: ownerReportOf,
+
+  warningOf: ({ table }, input) =>
+    input.call.settings.foreignKeys?.inherit ? Lineage.of(input).warningFor(table) : undefined,
+
+  rulesFor(table, input: FilterInput, ref) {
+    const { inherit, check } = input.call.settings.foreignKeys ?? {};
+    const lineage = Lineage.of(input);
+    const rules = inherit ? inheritedRules(table, lineage, ref) : [];
+    if (check && ref && input.script && assignedTablesOf(input.script).has(ref)) {
+      const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
+        KeyChecks.of(rewrite, lineage, ref, write, isChange);
+      rules.push({ policy: 'foreignKeys', checkOf });
+    }
+    const { fits } = lineage.names;
+    return fits && ref ? [...rules, { policy: 'foreignKeys', fits }] : rules;
+  },
+};

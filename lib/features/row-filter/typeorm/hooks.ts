@@ -1,0 +1,96 @@
+import type { Call } from '../../../pipeline/call';
+import { savingOf } from '../../../typeorm/builders/write';
+import { forEachLoaded } from '../../../typeorm/entities/graph';
+import { showValue } from '../../../typeorm/entities/properties';
+import { Saving } from '../../../typeorm/entities/saving';
+import type { EntityEvent, EntityRead, OrmHooks } from '../../../typeorm/hooks';
+import { channelOf, type Source } from '../../../typeorm/source';
+import { stateOf } from '../../../typeorm/state';
+import { HiddenLinks } from './hidden-links';
+import { withInsertedValues } from './inserted-values';
+import { KeptColumns } from './kept-columns';
+import { completeKeys, completePreloadKeys } from './primary-keys';
+import { failingIfReadOnly } from './read-only';
+import { EntityStamps, type StampedColumn } from './stamps';
+import { rulesForBuilder, viewerOf, Viewers } from './viewers';
+
+type AfterRead = ReturnType<NonNullable<OrmHooks['read']>>;
+
+/** What the running save must know of the rows that it reads. */
+function readForSave({ builder, metadata, runner }: EntityRead, saving: Saving): AfterRead {
+  const [kept, hasIds] = [saving.part(KeptColumns), builder.expressionMap.relationIdAttributes.length > 0];
+  if (!hasIds && !kept?.needsOutcome) return undefined;
+  return (rows) => {
+    kept?.noteRead(metadata, rows);
+    return hasIds ? saving.part(HiddenLinks)?.review(metadata, rows, runner) : undefined;
+  };
+}
+
+/** What a later save must know of entities that are read with relations. */
+function readWithRelations(source: Source, read: EntityRead): AfterRead {
+  const { builder, call } = read;
+  const { joinAttributes, relationIdAttributes, relationLoadStrategy } = builder.expressionMap;
+  const hasRelations = joinAttributes.length + relationIdAttributes.length > 0 || relationLoadStrategy === 'query';
+  const viewer = hasRelations ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
+  if (!viewer) return undefined;
+  const [viewers, own] = [source.keep(Viewers), [viewer]];
+  return (entities) => forEachLoaded(source, read, entities, (entity) => viewers.set(entity, own));
+}
+
+/** Keeps the caller's entities in step with what the row filters hide and write. They are enforced in SQL alone. */
+export function entityHooks(source: Source): OrmHooks {
+  const stamps = source.keep(EntityStamps);
+
+  const show = (
+    event: EntityEvent,
+    call: Call,
+    isShown: (stamped: StampedColumn) => boolean,
+  ): Promise<void> | undefined => {
+    const { entity } = event;
+    if (!entity || Object.isFrozen(entity)) return undefined;
+    return stamps.apply(event, call, (all) => {
+      for (const stamped of all.filter((each) => !each.stamp.sql && isShown(each)))
+        showValue(stamped.column, entity, stamps.valueOf(stamped, call));
+    });
+  };
+
+  return {
+    read(read) {
+      const saving = Saving.of(read.call);
+      return saving ? readForSave(read, saving) : readWithRelations(source, read);
+    },
+
+    write(write, run) {
+      write.rules = rulesForBuilder(write.builder, write.call);
+      return withInsertedValues(write, stamps, run) ?? (savingOf(write) ? failingIfReadOnly(source, write, run) : run);
+    },
+
+    loadRelation(owners) {
+      const viewer = viewerOf(source.call());
+      if (viewer) for (const owner of owners) source.keep(Viewers).add(owner, viewer);
+    },
+
+    beforeSave: (manager, graph) => completeKeys(source, manager, graph),
+
+    save: ({ graph, call }) => [new HiddenLinks(source, graph), new KeptColumns(call)],
+
+    beforeInsert(event, call) {
+      const { entity = {}, metadata, queryRunner } = event;
+      // A builder announces the values of insert() and upsert(). They are the caller's, and may be used again.
+      if (call.purpose.isBuiltWrite) {
+        const values = stateOf(call).write?.inserted;
+        // A wait here would let later statements pass the INSERT, which is itself checked against a current catalog.
+        const known = values && stamps.asLastRead(metadata, channelOf(queryRunner), call);
+        return values && stamps.apply(event, call, (stamped) => values.complete(entity, stamped, call), known);
+      }
+      return show(event, call, ({ column, stamp }) => {
+        const given: unknown = column.getEntityValue(entity) ?? null;
+        return stamp.onInsert === 'overwrite' || given === null || (stamp.accepted?.includes(given) ?? false);
+      });
+    },
+
+    afterUpdate: (event, call) => show(event, call, ({ stamp }) => stamp.onUpdate === 'overwrite'),
+
+    extend: (prototype, kind) => void (kind === 'manager' && completePreloadKeys(source, prototype)),
+  };
+}

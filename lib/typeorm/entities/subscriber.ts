@@ -1,0 +1,55 @@
+import type { EntitySubscriberInterface, ObjectLiteral } from 'typeorm';
+import { currentContext } from '../../context/frames';
+import { whenAll } from '../../support/async';
+import type { EntityEvent } from '../hooks';
+import type { Source } from '../source';
+import { stateOf } from '../state';
+
+type Outcome = Promise<void> | undefined;
+
+/** Passes TypeORM's entity events on to the features. They enforce nothing here that raw SQL could get round. */
+export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral> {
+  constructor(private readonly source: Source) {}
+
+  beforeInsert(event: EntityEvent): Outcome {
+    return this.pass('beforeInsert', event);
+  }
+
+  afterInsert(event: EntityEvent): Outcome {
+    return this.pass('afterInsert', event);
+  }
+
+  beforeUpdate(event: EntityEvent): Outcome {
+    return event.databaseEntity && this.pass('beforeUpdate', event);
+  }
+
+  afterUpdate(event: EntityEvent): Outcome {
+    return event.databaseEntity && this.pass('afterUpdate', event);
+  }
+
+  afterSoftRemove(event: EntityEvent): Outcome {
+    return this.afterUpdate(event);
+  }
+
+  afterRecover(event: EntityEvent): Outcome {
+    return this.afterUpdate(event);
+  }
+
+  afterTransactionCommit({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
+    for (const hooks of this.source.hooks) hooks.afterTransaction?.(queryRunner, false);
+  }
+
+  afterTransactionRollback({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
+    for (const hooks of this.source.hooks) hooks.afterTransaction?.(queryRunner, true);
+  }
+
+  private pass(name: `${'before' | 'after'}${'Insert' | 'Update'}`, event: EntityEvent): Outcome {
+    const { source } = this;
+    const context = currentContext();
+    const { who, rules, purpose } = context;
+    // Listeners have a time of their own, but the entity must get that of its row.
+    const now = stateOf(context).eventTime;
+    const call = source.call(now ? { who, rules, purpose: Object.assign({}, purpose, { now }) } : context);
+    return whenAll(source.hooks.map((hooks) => hooks[name]?.(event, call)));
+  }
+}
