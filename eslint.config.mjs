@@ -4,6 +4,7 @@ import regexp from 'eslint-plugin-regexp';
 import globals from 'globals';
 import { readdirSync } from 'node:fs';
 import tseslint from 'typescript-eslint';
+import { BUILDS_ON } from './test/package/features.mjs';
 
 /** Lowest first. A folder may import only those before it. */
 const LAYERS = [
@@ -13,35 +14,16 @@ const LAYERS = [
   'options',
   'catalog',
   'pipeline',
+  'typeorm',
   'features',
   'features.ts',
-  'typeorm',
   'data-guard.ts',
   'nest',
 ];
 
-const foldersOf = (path) =>
-  readdirSync(new URL(path, import.meta.url), { withFileTypes: true }).flatMap((entry) =>
-    entry.isDirectory() ? entry.name : [],
-  );
-const FEATURES = foldersOf('lib/features').flatMap((group) =>
-  foldersOf(`lib/features/${group}`).map((name) => `${group}/${name}`),
-);
-/** What a feature may use of others, besides the row mechanism. */
-const USES = {
-  'isolation/foreign-keys': ['statements/table-names/table-names.feature.ts', 'writes/audit/audit.feature.ts'],
-  'observing/report': [
-    'isolation/foreign-keys/lineage.ts',
-    'isolation/foreign-keys/keys.ts',
-    'observing/observe/in-force.ts',
-  ],
-  'observing/slow-query': ['observing/logs/repeats.ts', 'observing/query-log/statement-text.ts'],
-  'statements/budget': ['observing/observe/in-force.ts'],
-  'statements/timeout': ['observing/observe/in-force.ts'],
-  'writes/write-limit': ['observing/observe/in-force.ts'],
-  'reads/cache': ['reads/result-size/meter.ts'],
-  'reads/result-size': ['reads/limit/limit.feature.ts'],
-};
+const FEATURES = readdirSync(new URL('lib/features', import.meta.url), { withFileTypes: true })
+  .filter((entry) => entry.isDirectory())
+  .map(({ name }) => name);
 
 const zones = [
   ...LAYERS.slice(0, -1).map((layer, at) => ({
@@ -52,9 +34,20 @@ const zones = [
   ...FEATURES.map((feature) => ({
     target: `lib/features/${feature}`,
     from: 'lib/features',
-    except: [...new Set([feature, 'isolation/rows', 'guard-context.ts', ...(USES[feature] ?? [])])],
-    message: 'A feature may use the row mechanism, and of other features only what the linter lists.',
+    except: [...new Set([feature, 'row-filter', 'guard-context.ts', 'nest-hooks.ts', ...(BUILDS_ON[feature] ?? [])])],
+    message: 'A feature may use the row filter, and of other features only those in test/package/features.mjs.',
   })),
+  {
+    target: 'lib/nest',
+    from: 'lib/features',
+    except: ['nest-hooks.ts'],
+    message: 'A feature gets its hooks through the list.',
+  },
+  {
+    target: 'lib/features/*/*.ts',
+    from: 'lib/typeorm/**',
+    message: "A feature's TypeORM part belongs in its typeorm folder.",
+  },
   { target: 'sample-app', from: 'lib', except: ['index.ts'], message: 'The sample app uses the public API alone.' },
 ];
 
@@ -90,8 +83,8 @@ export default tseslint.config(
   },
   {
     files: ['lib/**'],
-    ignores: ['lib/typeorm/**', 'lib/nest/**', 'lib/data-guard.ts'],
-    rules: forbid('^typeorm', 'TypeORM belongs in lib/typeorm.'),
+    ignores: ['lib/**/typeorm/**', 'lib/nest/**', 'lib/data-guard.ts'],
+    rules: forbid('^typeorm', 'TypeORM belongs in a typeorm folder.'),
   },
   { files: ['lib/sql/**'], rules: forbid('^[^.]', 'The SQL layer imports no package.') },
 );

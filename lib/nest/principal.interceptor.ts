@@ -22,7 +22,6 @@ import type { Handling, HttpRequest } from '../features/nest-hooks';
 import { isThenable } from '../support/async';
 import { DataGuardError } from '../support/data-guard.error';
 import { logIfUnreported } from './exception.filter';
-import { requestOf, withHonestHttp } from './http-view';
 import { outerOf } from './incoming-requests';
 import { rawOf, scopeOf } from './route-scope';
 
@@ -31,6 +30,25 @@ const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
 
 interface RawRequest extends EventEmitter {
   socket?: { parser?: { incoming?: unknown } };
+}
+
+function requestOf(context: ExecutionContext): HttpRequest | undefined {
+  if (context.getType() === 'http') return context.switchToHttp().getRequest<HttpRequest>();
+  return context.getType<string>() === 'graphql'
+    ? context.getArgByIndex<{ req?: HttpRequest } | undefined>(2)?.req
+    : undefined;
+}
+
+/**
+ * Nest's `switchToHttp().getRequest()` gives the handler's first argument in any context. That is the message in a
+ * microservice and the parent row in GraphQL, and neither may choose the principal. A gateway's is its own socket.
+ */
+function withHonestHttp(context: ExecutionContext): ExecutionContext {
+  if (context.getType() === 'http' || context.getType() === 'ws') return context;
+  const request = requestOf(context) ?? { headers: {}, query: {}, params: {} };
+  const http = { getRequest: () => request, getResponse: () => undefined, getNext: () => undefined };
+  // switchToHttp() has left its methods on the context, if anyone has called it.
+  return Object.assign(Object.create(context) as ExecutionContext, http, { switchToHttp: () => http });
 }
 
 /** Whether the request has been answered, or a later one has arrived on its socket. Undefined if that cannot be told. */

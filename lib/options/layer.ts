@@ -14,7 +14,7 @@ export function checked<Out>(field: Field<unknown, Out>, given: unknown, label: 
   throw new DataGuardError('INVALID_OPTION', `${label} has a bad value. It takes ${field.takes}.`);
 }
 
-export function unknownOption(label: string, key: string, known: readonly string[]): DataGuardError {
+function unknownOption(label: string, key: string, known: readonly string[]): DataGuardError {
   return new DataGuardError(
     'INVALID_OPTION',
     `${label} has no option "${key}". Did you mean "${closest(key, known)}"?`,

@@ -68,7 +68,7 @@ export interface TransactionCall {
 
 declare module '../context/context' {
   interface Purpose {
-    /** The turn that has called the code back, inside which the code's own statements run. */
+    /** The slot that has called the code back, inside which the code's own statements run. */
     readonly slot?: QueueSlot;
     /** Nothing waits for the code. Where all share one connection, its statements let the caller's go first. */
     readonly isAside?: boolean;

@@ -28,7 +28,7 @@ export interface Hooks {
   readonly send?: Around<Sending>;
   /** Sees the transaction control that is a channel's first statement, and throws to refuse it. */
   readonly begin?: (statement: Statement) => void;
-  /** Bounds a wait that no `send` hook is around: for a connection, or that of a statement for its turn. */
+  /** Bounds a wait that no `send` hook is around: for a connection, or that of a statement for its slot. */
   readonly connecting?: (call: Call, statement?: { facts: Facts; channel: Channel }) => CancelSignal | undefined;
   /** Hears of every event. Whatever it throws is dropped. */
   readonly listen?: Listener;

@@ -35,7 +35,7 @@ export function inQueue<T>(call: Call, channel: Channel, sql: string | undefined
   }
 }
 
-/** For what TypeORM would send at once and the guard makes several steps of: all its statements share one turn. */
+/** For what TypeORM would send at once and the guard makes several steps of: all its statements share one slot. */
 export function inOneSlot<T>(given: Call, channel: Channel, work: (call: Call) => Promise<T>): Promise<T> {
   const call = { ...given };
   return inQueue(call, channel, undefined, () => within({ purpose: { slot: call.slot } }, () => work(call)));

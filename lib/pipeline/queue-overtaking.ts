@@ -16,7 +16,7 @@ export class Overtaking {
     for (const { sql } of ahead) if (sql !== undefined) this.add(reader.factsOf(sql));
   }
 
-  /** Whether the turn may pass them. One that may not becomes one of them. */
+  /** Whether the slot may pass them. One that may not becomes one of them. */
   admit({ sql }: QueueSlot): boolean {
     if (sql === undefined) return false;
     const [facts, { written }] = [this.reader.factsOf(sql), this];

@@ -1,10 +1,10 @@
 /**
- * One place in a connection's queue. Whatever its statement causes takes a turn inside it, the sending itself too, and
+ * One place in a connection's queue. Whatever its statement causes takes a slot inside it, the sending itself too, and
  * those run one after another. It is over when it has been ended and they all are.
  */
 export class QueueSlot {
   hasBegun = false;
-  /** The turn inside it that has begun. */
+  /** The slot inside it that has begun. */
   current: QueueSlot | undefined = undefined;
   /** It waits for code that plain TypeORM would not hold others back for. */
   isPassable = false;
@@ -23,7 +23,7 @@ export class QueueSlot {
     readonly kind: 'work' | 'exchange' | 'release',
     readonly owner: { onProgress(): void },
     readonly sql?: string,
-    /** The turn whose callback has asked for it, on whichever connection. */
+    /** The slot whose callback has asked for it, on whichever connection. */
     readonly cause?: QueueSlot,
   ) {}
 
@@ -41,7 +41,7 @@ export class QueueSlot {
     this.schedule = schedule;
   }
 
-  /** Keeps an open turn open until `end` is called once more. */
+  /** Keeps an open slot open until `end` is called once more. */
   hold(): boolean {
     return this.isOpen && ++this.holds > 0;
   }

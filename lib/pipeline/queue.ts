@@ -5,7 +5,7 @@ import type { Facts } from './facts';
 import { Overtaking } from './queue-overtaking';
 import { QueueSlot } from './queue-slot';
 
-/** How long a turn may stand still in the application's code, before that is suspected to wait for a later one. */
+/** How long a slot may stand still in the application's code, before that is suspected to wait for a later one. */
 const PATIENCE_MS = 1000;
 const WARNING_MS = 5000;
 
@@ -33,7 +33,7 @@ export class Queue {
     return this.innermost.kind === 'exchange';
   }
 
-  /** The turn of this queue, if any, that code which was called back by `cause` runs inside. */
+  /** The slot of this queue, if any, that code which was called back by `cause` runs inside. */
   enclosing(cause: QueueSlot | undefined): QueueSlot | undefined {
     for (let slot = cause; slot; slot = slot.cause) if (slot.owner === this && slot.isOpen) return slot;
     return undefined;
@@ -109,7 +109,7 @@ export class Queue {
   }
 
   private mindStalls(): void {
-    // What a stalled turn waits for may take many statements, and each need not wait out the patience again.
+    // What a stalled slot waits for may take many statements, and each need not wait out the patience again.
     if (this.stalled?.isOpen) this.lookAfter(0, 0);
     else if (!this.timer) this.lookAfter(PATIENCE_MS, 0);
   }
@@ -135,7 +135,7 @@ export class Queue {
     this.lookAfter(PATIENCE_MS, isStill ? stillMs : 0);
   }
 
-  /** Moves into the stalled turn those that wait for it and may pass it. */
+  /** Moves into the stalled slot those that wait for it and may pass it. */
   private letPass(stalled: QueueSlot, path: readonly QueueSlot[]): void {
     this.stalled = stalled;
     const overtaking = new Overtaking(this.reader, path);

@@ -18,7 +18,7 @@ const MAY_BE_TRANSACTION_CONTROL =
 
 type Planned = readonly [Statement, Plan];
 
-export const mayBeControl = (sql: string): boolean => MAY_BE_TRANSACTION_CONTROL.test(sql);
+const mayBeControl = (sql: string): boolean => MAY_BE_TRANSACTION_CONTROL.test(sql);
 
 const isControl = (facts: Facts | undefined): boolean =>
   facts?.kind === 'transaction' && facts.tables.length === 0 && facts.writes !== undefined;

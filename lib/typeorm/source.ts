@@ -11,11 +11,14 @@ import type { WrittenTable } from '../pipeline/facts';
 import { Runner } from '../pipeline/runner';
 import type { Runtime } from '../pipeline/runtime';
 import { whenAll } from '../support/async';
+import { DataGuardError } from '../support/data-guard.error';
 import { activeTraceparent, untraced } from '../support/tracing';
 import { wrap } from '../support/wrap';
 import { type CatalogWork, SharedCatalog } from './catalog/shared-catalog';
-import type { Driver } from './drivers/driver';
-import { driverFor } from './drivers/drivers';
+import type { Driver, DriverFactory } from './drivers/driver';
+import { mysqlDriver } from './drivers/mysql.driver';
+import { postgresDriver } from './drivers/postgres.driver';
+import { betterSqliteDriver, sqljsDriver } from './drivers/sqlite.driver';
 import { mappingOf, metadataOf } from './entities/mapping';
 import { relationsOf } from './entities/relations';
 import type { OrmHooks } from './hooks';
@@ -27,6 +30,24 @@ export const CHANNEL = Symbol('channel');
 export type GuardedRunner = QueryRunner & { [CHANNEL]?: RunnerChannel };
 
 export const channelOf = (runner: GuardedRunner): RunnerChannel => runner[CHANNEL] as RunnerChannel;
+
+const DRIVERS = new Map<string, DriverFactory>([
+  ['postgres', postgresDriver],
+  ['mysql', mysqlDriver],
+  ['mariadb', mysqlDriver],
+  ['better-sqlite3', betterSqliteDriver],
+  ['sqljs', sqljsDriver],
+]);
+
+function driverFor(dataSource: DataSource): Driver {
+  const { type } = dataSource.options;
+  const factory = DRIVERS.get(type);
+  if (factory) return factory(dataSource);
+  throw new DataGuardError(
+    'UNSUPPORTED_DRIVER',
+    `The driver "${type}" cannot be guarded. Use one of ${[...DRIVERS.keys()].join(', ')}.`,
+  );
+}
 
 /** Where the data source connects to, and as whom. It is only ever hashed. */
 function databaseIdOf({ options }: DataSource): string {

@@ -51,8 +51,15 @@ it('.env.example has every variable, and changes no default', () => {
 });
 
 it('docs/errors.md has every code, with its status and a remedy', () => {
-  expect(rowsOf('docs/errors.md').map(([code, status, , remedy]) => [code, Number(status), remedy.length > 0])).toEqual(
-    Object.entries(ERROR_STATUS).map((entry) => [...entry, true]),
+  const documented = rowsOf('docs/errors.md').map(([code, status, , remedy]) => [
+    code,
+    Number(status),
+    remedy.length > 0,
+  ]);
+  expect(documented.sort()).toEqual(
+    Object.entries(ERROR_STATUS)
+      .map((entry) => [...entry, true])
+      .sort(),
   );
 });
 

@@ -37,7 +37,7 @@ export class Departments {
     if (!principal || this.known.has(principal)) return undefined;
     const lender = channel.isConnected ? channel : call.purpose.lender;
     const pending = this.pending.get(principal);
-    // A caller that holds a connection, or is inside a turn, must not wait for one that may be waiting for that.
+    // A caller that holds a connection, or is inside a slot, must not wait for one that may be waiting for that.
     if (pending && (pending.lender || !lender) && !call.purpose.slot?.isOpen) return pending.loading;
     const store = (descendants: unknown): undefined => {
       if (!Array.isArray(descendants)) throw misconfigured('which must return an array of department ids');

@@ -21,7 +21,7 @@ export interface Candidates extends Ownership {
 
 const NONE: Ownership = { keys: [] };
 
-export const isToItself = ({ table, parent }: Key): boolean => parent !== undefined && shows(parent, table);
+const isToItself = ({ table, parent }: Key): boolean => parent !== undefined && shows(parent, table);
 
 export function isToShared({ table, parent, parentName: name }: Key, { call, catalog }: FilterInput): boolean {
   return isExempt(

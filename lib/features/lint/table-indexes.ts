@@ -1,11 +1,34 @@
+import type { Catalog } from '../../catalog/catalog';
 import { ANY_CALL, type Index } from '../../catalog/table';
 import type { PlanInput } from '../../pipeline/guard';
+import { conditionOf } from '../../sql/condition';
+import { parse } from '../../sql/parse';
+import type { Script } from '../../sql/structure';
+import type { Span } from '../../sql/token';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { ROW_ADDRESSES } from './block-tables';
-import { type Clause, type Comparison, conjunctsOf, type Reading, type Test, testsIn } from './clauses';
+import { type Clause, clauseOf, type Comparison, conjunctsOf, type Reading, type Test, testsIn } from './clauses';
+import { formOf } from './form';
 import { addedColumnOf, isTreeTest } from './orm-sql';
 import { operatorName } from './sides';
-import { storedClause, storedForm } from './stored-sql';
+
+function read<T>(sql: string | undefined, catalog: Catalog, use: (script: Script, span: Span) => T): T | undefined {
+  const script = sql ? parse(`SELECT ${sql}`, catalog.dialect) : undefined;
+  return script && script.tokens.length > 2 ? use(script, { from: 1, to: script.tokens.length - 1 }) : undefined;
+}
+
+/** The form of an index's expression, if it can be read. */
+const storedForm = (sql: string | undefined, catalog: Catalog): string | undefined => read(sql, catalog, formOf);
+
+/** The condition of a partial index, if it can be read. */
+function storedClause(sql: string, reading: Reading, catalog: Catalog): Clause | undefined {
+  return read(sql, catalog, (script, span) =>
+    clauseOf(script, conditionOf(script, span), ({ name }) => {
+      const column = name && catalog.column(reading.table, name);
+      return column && { reading, column };
+    }),
+  );
+}
 
 /** A way to find a table's rows through an index: the tables that must have been read before. */
 export type Way = readonly Reading[];

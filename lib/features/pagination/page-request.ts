@@ -89,3 +89,6 @@ export function readPageRequest(query: object, names: Names): PageRequest {
     names,
   };
 }
+
+/** The pages that have been made, each with what was asked for and with its guard's `pagination.shape`. */
+export const origins = new WeakMap<object, { readonly request: PageRequest; readonly shape: unknown }>();

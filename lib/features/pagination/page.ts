@@ -1,4 +1,4 @@
-import { origins } from './origins';
+import { origins } from './page-request';
 
 /** A page by offset, with the total. */
 export interface Page<T> {

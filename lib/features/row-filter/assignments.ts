@@ -1,8 +1,11 @@
+import { assignmentsTo } from '../../catalog/assignments';
 import type { Column } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
-import type { Assignment, Assignments } from '../../sql/structure';
+import { exposedName } from '../../sql/sources';
+import type { Assignment, Assignments, TableRef, Update } from '../../sql/structure';
 import { Cell } from './cell';
 import { ComputedColumns } from './computed';
+import { placeFilters } from './placement';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck } from './row-filter';
 import { stampChange } from './stamps';
@@ -49,4 +52,26 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
     const name = rewrite.dialect.joinedWrites ? current(column) : rewrite.quote(column);
     rewrite.editor.close(assignments.span.to, Closes.list, `, ${name} = `, ...cell.sql);
   }
+}
+
+export function guardUpdate(rewrite: Rewrite, update: Update): void {
+  const { assignments, targets } = update;
+  const changed: TableRef[] = [];
+  for (const ref of targets) {
+    const ruled = rewrite.ruled.get(ref);
+    if (!ruled) continue;
+    const name = exposedName(ref);
+    const own = assignmentsTo(ref, update, rewrite.catalog);
+    if (own.length === 0) continue;
+    changed.push(ref);
+    const checks = rewrite.checksOf(ref, update, true);
+    guardAssignments(rewrite, ruled, {
+      assignments,
+      own,
+      qualifier: rewrite.spelling(name),
+      isConflict: false,
+      checks,
+    });
+  }
+  placeFilters(rewrite, update, changed);
 }

@@ -1,18 +1,33 @@
 import { type Column, hasDefault, type Table } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
+import { exactPath, writePath } from '../../sql/names';
 import { operandOf } from '../../sql/operands';
 import type { Insert, Query } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { Cell } from './cell';
 import { ComputedColumns } from './computed';
-import { drawIdentity, refuseIgnoredStamps } from './identity';
 import { type InsertRow, rowsOf, rowWithSet } from './insert-rows';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
-import type { RowCheck } from './row-filter';
+import type { RowCheck, Stamp } from './row-filter';
 import { columnsOfQuery } from './source-columns';
 import { stampInsert } from './stamps';
 import { WrappedSource } from './wrapped-source';
+
+/** Such a column takes no value from the guard, so the statement draws its next number, which is then checked. */
+function drawIdentity(rewrite: Rewrite, table: Table, column: Column, cell: Cell): void {
+  const [names] = rewrite.once(column, () => {
+    const path = writePath(exactPath(table.schema, table.name), rewrite.dialect);
+    return [[{ bind: () => path }, ', ', { bind: () => column.name }]];
+  });
+  cell.set(['nextval(pg_get_serial_sequence(', ...names, '))']);
+}
+
+function refuseIgnoredStamps({ overriding }: Insert, table: Table, stamps: readonly Stamp[]): void {
+  const ignored = stamps.find(({ column, onInsert }) => column.identity && onInsert === 'verify');
+  if (overriding !== 'user' || !ignored) return;
+  throw unsafe(table, `OVERRIDING USER VALUE would replace the checked "${ignored.column.name}"`, 'Leave it out');
+}
 
 type Listed = readonly (Column | undefined)[];
 

@@ -5,6 +5,7 @@ import type { Contribution, Guard, PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
 import { assignedTablesOf } from '../../sql/sources';
 import type { Select, Write } from '../../sql/structure';
+import { guardUpdate } from './assignments';
 import { filtersFor, filtersOn } from './in-force';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
@@ -16,7 +17,6 @@ import { type MetTable, policiesOf, type RowFilter } from './row-filter';
 import { errors } from './row-filter.api';
 import { mayBeTreeUpkeep } from './tree-upkeep';
 import { entityHooks } from './typeorm/hooks';
-import { guardUpdate } from './update';
 import { guardConflicts } from './upsert';
 
 const options = { sharedTables: names() };

@@ -12,7 +12,7 @@ const EXPLAIN_OPTIONS = new Set(['ANALYZE', 'ANALYSE', 'VERBOSE', 'EXTENDED', 'P
 const TABLE_MODIFIERS = new Set(['GLOBAL', 'LOCAL', 'TEMP', 'TEMPORARY', 'UNLOGGED', 'UNIQUE', 'FULLTEXT', 'SPATIAL']);
 const TRUNCATE_OPTIONS = new Set(['RESTART', 'CONTINUE', 'IDENTITY', 'CASCADE', 'RESTRICT', 'NOWAIT']);
 
-export function atStatementEnd(reader: Reader): boolean {
+function atStatementEnd(reader: Reader): boolean {
   return reader.key() === ';' || reader.token().type === 'end';
 }
 

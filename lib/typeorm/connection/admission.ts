@@ -26,7 +26,7 @@ interface Rollback {
 
 const taskOf = ({ who }: Context): Task | undefined => who.incoming ?? who.request?.task ?? who.task;
 
-/** Decides where in a runner's queue a call takes its turn, if it is not too late for one. */
+/** Decides where in a runner's queue a call takes its slot, if it is not too late for one. */
 export class Admission {
   private rollback?: Rollback;
   /** On a shared connection, whose calls of `transaction()` and `save()` are running. */
@@ -87,7 +87,7 @@ export class Admission {
     if (this.channel.isShared) rollback.slot.delayBy(afterMicrotasks);
   }
 
-  /** The guard may have been reading the catalog for it, outside any turn, while its transaction was rolled back. */
+  /** The guard may have been reading the catalog for it, outside any slot, while its transaction was rolled back. */
   private isOfFailedSave(context: Context): boolean {
     const { savedIn, origin } = stateOf(context);
     return origin === 'persistence' && this.hasFailed(savedIn);

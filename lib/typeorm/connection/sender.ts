@@ -31,7 +31,7 @@ export function exchange<T>(slot: QueueSlot, work: Work<T>): Promise<T> {
   return started(slot, work).finally(() => slot.end());
 }
 
-/** Puts one runner's statements on its connection: one at a time, stopped by their watches, and undone if they must be. */
+/** Puts one runner's statements on its connection: one at a time, stopped by their cancel signals, and undone if they must be. */
 export class Sender {
   private events?: QueryEvents;
   /** Of the statement that has the connection, if subscribers are to hear of it. */
@@ -46,7 +46,7 @@ export class Sender {
     private readonly driver: Driver,
   ) {}
 
-  /** Whether the broadcaster's method was called by the announcer, and not by TypeORM. */
+  /** Whether the broadcaster's method was called by `QueryEvents`, and not by TypeORM. */
   isEmitting(): boolean {
     return this.events?.takeOwnCall() ?? false;
   }
@@ -184,7 +184,7 @@ export class Sender {
     else lease.noteFailure(error);
   }
 
-  /** Answers as soon as the outcome is certain. The turn lasts until the connection is free. */
+  /** Answers as soon as the outcome is certain. The slot lasts until the connection is free. */
   private cancellably<T>(signal: CancelSignal, slot: QueueSlot, work: Work<T>, sql = ''): Promise<T> {
     const { channel, driver } = this;
     return new Promise((resolve, reject) => {

@@ -43,7 +43,7 @@ async function keepCancelling(stopper: Stopper, signal: CancelSignal, over: Prom
 }
 
 /**
- * Sends a statement that its watch may stop. A server cancels whatever the connection is running, so the promise
+ * Sends a statement that its cancel signal may stop. A server cancels whatever the connection is running, so the promise
  * settles only when no request is on its way any more, and the next statement is safe.
  */
 export function stoppably<T>(

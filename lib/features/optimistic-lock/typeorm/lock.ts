@@ -9,9 +9,8 @@ import type { BuiltWrite, OrmHooks, RunWrite } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
 import { oneAtATime } from './save-queue';
-import { Uncommitted } from './uncommitted';
 import { raiseOnUpsert } from './upsert';
-import { LoadedIds, lockConflict, Versions } from './versions';
+import { LoadedIds, lockConflict, Uncommitted, Versions } from './versions';
 
 /** Applies the lock to a write that is part of a save. */
 function locked(source: Source, { builder, call }: BuiltWrite, versions: Versions, run: RunWrite): RunWrite {

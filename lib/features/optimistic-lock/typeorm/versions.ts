@@ -3,7 +3,6 @@ import { DataGuardError } from '../../../support/data-guard.error';
 import type { Graph, Persistence } from '../../../typeorm/entities/graph';
 import { keyOf, rowKey } from '../../../typeorm/entities/properties';
 import type { SavePart } from '../../../typeorm/entities/saving';
-import type { Uncommitted } from './uncommitted';
 
 type Version = number | string | bigint;
 
@@ -22,6 +21,32 @@ function raised(version: unknown, by: bigint): unknown {
   if (by === 0n || !isCount(version)) return version;
   const sum = BigInt(version) + by;
   return typeof version === 'number' ? Number(sum) : typeof version === 'string' ? String(sum) : sum;
+}
+
+const depthOf = (runner: QueryRunner): number => (runner as unknown as { transactionDepth: number }).transactionDepth;
+
+/** What to undo in the caller's objects if a transaction of the caller's, or one nested in it, is rolled back. */
+export class Uncommitted {
+  /** A list for each depth. */
+  private readonly byRunner = new WeakMap<QueryRunner, (() => void)[][]>();
+
+  add(runner: QueryRunner, undo: () => void): void {
+    const levels = this.byRunner.get(runner) ?? [];
+    (levels[depthOf(runner)] ??= []).push(undo);
+    this.byRunner.set(runner, levels);
+  }
+
+  /** Called once the runner has left a transaction. */
+  end(runner: QueryRunner, isRolledBack: boolean): void {
+    const depth = depthOf(runner);
+    const ended =
+      this.byRunner
+        .get(runner)
+        ?.splice(depth + 1)
+        .flat() ?? [];
+    if (isRolledBack) for (const undo of ended.reverse()) undo();
+    else if (depth > 0) for (const undo of ended) this.add(runner, undo);
+  }
 }
 
 /** The ids with which each versioned entity of one data source was loaded. */

@@ -10,9 +10,8 @@ import { allFilters } from '../../row-filter/in-force';
 import { ownerColumnsIn } from '../../row-filter/isolation-columns';
 import type { RowFilter } from '../../row-filter/row-filter';
 import { buildReport, type TableReport } from '../report';
-import { setupWarningsOf } from '../setup';
+import { refuseUnprotected, setupWarningsOf } from '../setup';
 import { describeMissing, describeMisspelt, type Fit, fitsOf } from '../spelling';
-import { refuseUnprotected } from '../strict';
 
 /** The tables in which TypeORM keeps its migrations, its views and its cache. */
 function ownTablesOf({ options, metadataTableName }: DataSource): string[] {
