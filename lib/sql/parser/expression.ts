@@ -1,5 +1,5 @@
 import { plainString } from '../quoting';
-import type { Query, SelectItem, TableRef } from '../structure';
+import type { Query, SelectItem } from '../structure';
 import { isOpening, type Span, type Token } from '../token';
 import { atBoundary, holdsQuery, isDistinctFrom } from './boundaries';
 import type { Reader } from './reader';
@@ -32,8 +32,8 @@ function readTableOperand(reader: Reader): void {
   const from = reader.at;
   const path = reader.path();
   if (reader.key() === '(') readBracket(reader);
-  const span = { from, to: reader.at };
-  const table: TableRef = reader.addTable({ type: 'table', span, path, isCte: false }, true);
+  const table = reader.addTable(from, path, true);
+  const { span } = table;
   reader.found.blocks.push({
     type: 'select',
     form: 'operand',

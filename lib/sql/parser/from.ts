@@ -80,8 +80,7 @@ function finishJoin(reader: Reader, left: FromItem, operator: JoinOperator, righ
   if (reader.accept('ON')) return { ...join, on: readExpression(reader) };
   reader.expect('USING');
   reader.expect('(');
-  const using = [reader.name()];
-  while (reader.accept(',')) using.push(reader.name());
+  const using = reader.list(() => reader.name());
   reader.expect(')');
   if (reader.accept('AS')) reader.name();
   return { ...join, matchesByName: true, using };

@@ -42,9 +42,8 @@ function readSelect(reader: Reader): Select {
 
 function readTableStatement(reader: Reader): Select {
   const start = reader.at++;
-  const path = readTablePath(reader);
+  const from = reader.addTable(start + 1, readTablePath(reader), true);
   const to = reader.at;
-  const from = reader.addTable({ type: 'table', span: { from: start + 1, to }, path, isCte: false }, true);
   const items = [{ value: from.span, isStar: true }];
   const span = { from: start, to };
   return { type: 'select', form: 'table', span, from, distinct: false, items, itemsEnd: start + 1, whereAt: to };

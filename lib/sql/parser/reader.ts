@@ -20,6 +20,8 @@ export interface Grammar {
   readonly queryOrWrite: (reader: Reader) => Query | Write;
 }
 
+type Aliasing = Pick<TableRef, 'alias' | 'columnAliases' | 'aliasAt'>;
+
 export function noFindings(): Findings {
   return {
     blocks: [],
@@ -107,7 +109,9 @@ export class Reader {
     return items;
   }
 
-  addTable(ref: TableRef, mayBeCte: boolean): TableRef {
+  /** Records the table that starts at token `from` and ends here. */
+  addTable(from: number, path: Name[], mayBeCte: boolean, aliasing?: Aliasing): TableRef {
+    const ref: TableRef = { type: 'table', span: { from, to: this.at }, path, isCte: false, ...aliasing };
     this.found.tables.push(ref);
     if (mayBeCte && this.ctes && ref.path.length === 1) this.undecided.push([ref, this.ctes]);
     return ref;

@@ -63,10 +63,7 @@ function readTruncate(reader: Reader): Head {
   reader.accept('TABLE');
   reader.list(() => {
     const from = reader.at;
-    const path = readTablePath(reader);
-    reader.found.truncated.push(
-      reader.addTable({ type: 'table', span: { from, to: reader.at }, path, isCte: false }, false),
-    );
+    reader.found.truncated.push(reader.addTable(from, readTablePath(reader), false));
   });
   reader.acceptAll(TRUNCATE_OPTIONS);
   return { kind: 'truncate' };

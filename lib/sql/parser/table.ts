@@ -76,8 +76,7 @@ export function finishTable(reader: Reader, from: number, path: Name[], mayBeCte
   const aliasAt = reader.at;
   const { alias, columnAliases } = readAlias(reader);
   readHints(reader);
-  const span = { from, to: reader.at };
-  return reader.addTable({ type: 'table', span, path, alias, columnAliases, aliasAt, isCte: false }, mayBeCte);
+  return reader.addTable(from, path, mayBeCte, { alias, columnAliases, aliasAt });
 }
 
 /** The table that a write changes, which no CTE can shadow. */

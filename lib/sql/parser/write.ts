@@ -79,10 +79,7 @@ function readInsert(reader: Reader, start: number): Insert {
   readPartitions(reader);
   const aliasAt = reader.dialect.joinedWrites ? undefined : reader.at;
   const alias = reader.accept('AS') ? reader.name() : undefined;
-  const from = reader.addTable(
-    { type: 'table', span: { from: first, to: reader.at }, path, alias, aliasAt, isCte: false },
-    false,
-  );
+  const from = reader.addTable(first, path, false, { alias, aliasAt });
   const columns = readInsertColumns(reader);
   const overriding = readOverriding(reader);
   const source = readInsertSource(reader);
