@@ -102,3 +102,8 @@ export function conditionOf(script: Script, bracketed: Span): Condition {
   const operand = conditionOf(script, { from, to: span.to });
   return (from - span.from) % 2 === 1 ? { type: 'not', operand } : operand;
 }
+
+export function predicatesIn(condition: Condition): Predicate[] {
+  if (condition.type === 'predicate') return [condition];
+  return (condition.type === 'not' ? [condition.operand] : condition.operands).flatMap(predicatesIn);
+}

@@ -1,5 +1,8 @@
+import type { NameCase } from './dialect';
+import { fold } from './names';
 import { identifierOf, plainString } from './quoting';
-import type { Name, Script } from './structure';
+import { exposedName } from './sources';
+import type { Name, Script, TableRef } from './structure';
 import { type Span, textOf, unbracket } from './token';
 
 /** What an expression is, as far as can be told without the database. */
@@ -59,6 +62,14 @@ export function operandOf(script: Script, bracketed: Span): Operand {
   }
   const text = plainString(sql, token);
   return text === undefined ? (KEYWORDS.get(token.key) ?? columnOf(script, span)) : { type: 'literal', value: text };
+}
+
+/** The column that the span names, unless its qualifier is another table's. */
+export function ownColumnOf(script: Script, span: Span, ref: TableRef, rule: NameCase): Name | undefined {
+  const operand = operandOf(script, span);
+  if (operand.type !== 'column') return undefined;
+  const { column, qualifier } = operand;
+  return !qualifier || fold(qualifier, rule) === fold(exposedName(ref), rule) ? column : undefined;
 }
 
 export type Parameters = readonly unknown[] | Readonly<Record<string, unknown>> | undefined;

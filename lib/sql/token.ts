@@ -65,3 +65,8 @@ export function splitList(tokens: readonly Token[], { from, to }: Span): Span[] 
   // A copy has no spare capacity, which counts when there is a list for each of 10,000 rows.
   return items.slice();
 }
+
+/** The items of `(a, b)`, if the span is one bracket and nothing more. */
+export function bracketedList(tokens: readonly Token[], { from, to }: Span): Span[] | undefined {
+  return tokens[from].key === '(' && tokens[from].link === to - 1 ? splitList(tokens, inside(tokens, from)) : undefined;
+}

@@ -1,4 +1,4 @@
-import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
+import { conditionOf, type Predicate, predicatesIn } from '../../sql/condition';
 import { joinsOf } from '../../sql/sources';
 import type { Script } from '../../sql/structure';
 import { isOpening, type Span, textOf } from '../../sql/token';
@@ -39,11 +39,6 @@ const SIDES = new Map(Object.entries({ '>': 1, '>=': 1, '<': -1, '<=': -1, BETWE
 const WINDOW_WORDS = new Set(['LIMIT', 'OFFSET', 'FIRST', 'NEXT']);
 const UNPACKS =
   /^(?:ANY|ALL|UNNEST|FIND_IN_SET|STRING_TO_ARRAY|JSONB?_(?:EACH|TABLE|CONTAINS|TO_RECORDSET|ARRAY_ELEMENTS(?:_TEXT)?))$/;
-
-function predicatesIn(condition: Condition): Predicate[] {
-  if (condition.type === 'predicate') return [condition];
-  return (condition.type === 'not' ? [condition.operand] : condition.operands).flatMap(predicatesIn);
-}
 
 interface Comparison {
   readonly operator: string;

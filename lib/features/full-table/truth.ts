@@ -3,7 +3,7 @@ import { fold } from '../../sql/names';
 import { nameAt, operandOf, type Parameters } from '../../sql/operands';
 import { exposedName, joinsOf, leavesOf } from '../../sql/sources';
 import type { Name, Script, FromItem, TableRef } from '../../sql/structure';
-import { inside, type Span, splitList, textOf, unbracket } from '../../sql/token';
+import { bracketedList, only, type Span, textOf, unbracket } from '../../sql/token';
 import { type Constant, constantOf } from './constant';
 
 /** True or false for every row alike, or undefined if it depends on the row. */
@@ -148,10 +148,8 @@ export class Judge {
     }
     return script.tokens
       .slice(span.from, span.to)
-      .map((token, at) =>
-        token.type === 'parameter'
-          ? `?${token.link}`
-          : token.key || textOf(script, { from: span.from + at, to: span.from + at + 1 }),
+      .map(({ type, key, link }, at) =>
+        type === 'parameter' ? `?${link}` : key || textOf(script, only(span.from + at)),
       )
       .join(' ');
   }
@@ -168,9 +166,8 @@ export class Judge {
   }
 
   private membership(value: Constant | undefined, left: Span, list: Span): Truth {
-    const { tokens } = this.script;
-    if (tokens[list.from].key !== '(' || tokens[list.from].link !== list.to - 1) return undefined;
-    const items = splitList(tokens, inside(tokens, list.from));
+    const items = bracketedList(this.script.tokens, list);
+    if (!items) return undefined;
     if (!value) return items.length === 0 ? false : (items.length === 1 && this.isSame(items[0], left)) || undefined;
     return connect(
       items.map((item) => this.constants('=', value, constantOf(this.script, item))),
@@ -192,7 +189,7 @@ export class Judge {
     if (operator === 'NOT IN') return negate(this.membership(a, left, right));
     if (operator === 'BETWEEN') {
       if (right.to - right.from !== 3) return undefined;
-      const [low, high] = [right.from, right.to - 1].map((at) => constantOf(script, { from: at, to: at + 1 }));
+      const [low, high] = [right.from, right.to - 1].map((at) => constantOf(script, only(at)));
       return connect([this.constants('>=', a, low), this.constants('<=', a, high)], false);
     }
     const b = constantOf(script, right);

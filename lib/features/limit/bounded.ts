@@ -1,8 +1,7 @@
 import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
-import { operandOf } from '../../sql/operands';
-import { exposedName } from '../../sql/sources';
+import { ownColumnOf } from '../../sql/operands';
 import type { Script, Select, TableRef } from '../../sql/structure';
-import { inside, type Span, splitList, unbracket } from '../../sql/token';
+import { bracketedList, type Span } from '../../sql/token';
 
 const LIST_WORDS = new Set(['(', ')', '[', ']', ',', '::', '-', 'ANY', 'ARRAY', 'NULL', 'VALUES', 'SELECT', 'UNNEST']);
 const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
@@ -24,15 +23,8 @@ function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
 /** The columns of the table that a predicate holds to the values that it lists. */
 function pinnedBy(script: Script, ref: TableRef, { comparison }: Predicate): string[] {
   if (!comparison || !['=', 'IN'].includes(comparison.operator) || !isSpeltOut(script, comparison.right)) return [];
-  const { tokens } = script;
-  const { left } = comparison;
-  const isRow = tokens[left.from].key === '(' && tokens[left.from].link === left.to - 1;
-  return (isRow ? splitList(tokens, inside(tokens, left.from)) : [left]).flatMap((span) => {
-    const operand = operandOf(script, unbracket(tokens, span));
-    if (operand.type !== 'column') return [];
-    const isOwn = !operand.qualifier || operand.qualifier.text.toLowerCase() === exposedName(ref).text.toLowerCase();
-    return isOwn ? operand.column.text.toLowerCase() : [];
-  });
+  const columns = bracketedList(script.tokens, comparison.left) ?? [comparison.left];
+  return columns.flatMap((span) => ownColumnOf(script, span, ref, 'insensitive')?.text.toLowerCase() ?? []);
 }
 
 /** A string may be the text of an array. */

@@ -1,6 +1,6 @@
 import type { Predicate } from '../../sql/condition';
 import type { Script } from '../../sql/structure';
-import { inside, isOpening, skip, type Span, splitList, type Token } from '../../sql/token';
+import { bracketedList, isOpening, skip, type Span, type Token } from '../../sql/token';
 
 /** One way to read a predicate: as a search for `subject`. One without a `value` stands alone, as in `WHERE active`. */
 export interface Sides {
@@ -45,8 +45,8 @@ function bySymbols({ tokens }: Script, { from, to }: Span): Sides[] {
 
 function cellsOf({ tokens }: Script, { from, to }: Span): Span[] {
   const opening = tokens[from].key === 'ROW' ? from + 1 : from;
-  const isRow = tokens[opening].key === '(' && tokens[opening].link === to - 1 && tokens[opening + 1].key !== 'SELECT';
-  return isRow ? splitList(tokens, inside(tokens, opening)) : [];
+  const cells = bracketedList(tokens, { from: opening, to });
+  return cells && tokens[opening + 1].key !== 'SELECT' ? cells : [];
 }
 
 /** Rows that are equal are so in each cell. Of rows in order, only the first cell is known to be in order. */

@@ -2,10 +2,10 @@ import { type Column, type Table, uniqueKeysOf } from '../../catalog/table';
 import { isExempt } from '../../pipeline/call';
 import type { PlanInput, Value } from '../../pipeline/guard';
 import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
-import { operandOf, parameterValue } from '../../sql/operands';
-import { exposedName, isOnly } from '../../sql/sources';
+import { operandOf, ownColumnOf, parameterValue } from '../../sql/operands';
+import { isOnly } from '../../sql/sources';
 import type { Delete, TableRef, Update } from '../../sql/structure';
-import { inside, type Span, splitList } from '../../sql/token';
+import { bracketedList } from '../../sql/token';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 
 type Count = Value<number>;
@@ -33,18 +33,12 @@ function pinOf(
   const { tokens, dialect } = script;
   if (!comparison || !['=', 'IN'].includes(comparison.operator)) return [];
   const { right } = comparison;
-  const left = operandOf(script, comparison.left);
-  const isOwn =
-    left.type === 'column' &&
-    (left.qualifier ?? exposedName(ref)).text.toLowerCase() === exposedName(ref).text.toLowerCase();
-  const column = isOwn && catalog.column(table, left.column);
-  const opening = right.from + (tokens[right.from].key === 'ANY' ? 1 : 0);
-  const isList = tokens[opening].key === '(' && tokens[opening].link === right.to - 1;
-  const operands = (isList ? splitList(tokens, inside(tokens, opening)) : [right]).map((span: Span) =>
-    operandOf(script, span),
-  );
+  const name = ownColumnOf(script, comparison.left, ref, 'insensitive');
+  const column = name && catalog.column(table, name);
+  const takesArray = tokens[right.from].key === 'ANY';
+  const list = bracketedList(tokens, takesArray ? { from: right.from + 1, to: right.to } : right);
+  const operands = (list ?? [right]).map((span) => operandOf(script, span));
   // The text of an array has any number of items.
-  const takesArray = opening > right.from;
   const isPlain = operands.every(({ type }) => type === 'parameter' || (type === 'literal' && !takesArray));
   if (!column || !isPlain) return [];
   const coerces = dialect.placeholders === 'client';

@@ -1,5 +1,5 @@
 import type { Assignment, Assignments } from '../structure';
-import { inside, skip, type Span, splitList } from '../token';
+import { bracketedList, skip, type Span } from '../token';
 import { holdsQuery } from './boundaries';
 import { readBracket, readExpression } from './expression';
 import type { Reader } from './reader';
@@ -24,8 +24,8 @@ function readRowAssignment(reader: Reader): Assignment[] {
   const { tokens } = reader;
   const { from, to } = readExpression(reader);
   const opening = tokens[from].key === 'ROW' ? from + 1 : from;
-  const isList = tokens[opening].key === '(' && tokens[opening].link === to - 1 && !holdsQuery(reader, opening);
-  const values = isList ? splitList(tokens, inside(tokens, opening)) : [];
+  const list = bracketedList(tokens, { from: opening, to });
+  const values = list && !holdsQuery(reader, opening) ? list : [];
   return columns.map(({ column, isWhole }, index) => ({
     column,
     value: isWhole && values.length === columns.length ? values[index] : undefined,
