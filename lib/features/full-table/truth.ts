@@ -76,27 +76,12 @@ export class Judge {
   }
 
   private condition(condition: Condition, negated: boolean): Truth {
-    switch (condition.type) {
-      case 'predicate':
-        return this.predicate(condition, negated);
-      case 'not':
-        return negate(this.condition(condition.operand, !negated));
-      case 'and':
-        return connect(
-          condition.operands.map((operand) => this.condition(operand, negated)),
-          false,
-        );
-      case 'or':
-        return (
-          this.hasOpposites(condition.operands) ||
-          connect(
-            condition.operands.map((operand) => this.condition(operand, negated)),
-            true,
-          )
-        );
-      case 'xor':
-        return undefined;
-    }
+    if (condition.type === 'predicate') return this.predicate(condition, negated);
+    if (condition.type === 'not') return negate(this.condition(condition.operand, !negated));
+    if (condition.type === 'xor') return undefined;
+    if (condition.type === 'or' && this.hasOpposites(condition.operands)) return true;
+    const truths = condition.operands.map((operand) => this.condition(operand, negated));
+    return connect(truths, condition.type === 'or');
   }
 
   /** `x IS NULL OR x IS NOT NULL`, `a = 1 OR a <> 1`. */

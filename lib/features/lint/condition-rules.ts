@@ -1,10 +1,15 @@
 import { callsIn } from '../../sql/aggregates';
-import type { Condition, Predicate } from '../../sql/condition';
-import { nameAt, operandOf, parameterValue } from '../../sql/operands';
-import type { Script } from '../../sql/structure';
-import type { Span } from '../../sql/token';
-import type { Excuses } from './excuses';
-import type { Finding } from './findings';
+import { type Condition, conditionOf, type Predicate } from '../../sql/condition';
+import { oncePer } from '../../sql/lookups';
+import { operandOf, parameterValue } from '../../sql/operands';
+import { joinsOf, leavesOf, soleSelect } from '../../sql/sources';
+import type { FromItem, Script } from '../../sql/structure';
+import { only, type Span } from '../../sql/token';
+import type { BlockTables } from './block-tables';
+import type { Reading } from './clauses';
+import type { Finding, LintRule } from './findings';
+import { isIdList, isTreeTest } from './orm-sql';
+import { TableIndexes } from './table-indexes';
 
 const NOT_FUNCTIONS = new Set([
   'ANY',
@@ -29,7 +34,7 @@ function wrapsColumn(script: Script, span: Span, isColumn: (at: number) => boole
   for (const call of outermost) {
     for (let at = Math.max(call + 2, checkedTo); at < tokens[call + 1].link; at++) {
       if (tokens[at].key === '(' && tokens[at + 1].key === 'SELECT') at = tokens[at].link;
-      else if (tokens[at + 1].key !== '(' && nameAt(script, at) && isColumn(at)) return true;
+      else if (tokens[at + 1].key !== '(' && isColumn(at)) return true;
     }
     checkedTo = Math.max(checkedTo, tokens[call + 1].link);
   }
@@ -43,7 +48,7 @@ function wildcardIn(script: Script, { from, to }: Span): Finding[] {
   const { tokens } = script;
   let at = from;
   while (at < to - 1 && (tokens[at].key === '(' || tokens[at + 1].key === '(')) at++;
-  const first = operandOf(script, { from: at, to: at + 1 });
+  const first = operandOf(script, only(at));
   if (first.type === 'parameter') {
     return [
       { rule: 'leadingWildcard', when: (parameters) => STARTS_WILD.test(String(parameterValue(parameters, first))) },
@@ -53,35 +58,54 @@ function wildcardIn(script: Script, { from, to }: Span): Finding[] {
   return isWild ? [{ rule: 'leadingWildcard' }] : [];
 }
 
-function lintPredicate(
-  script: Script,
-  { span, comparison }: Predicate,
-  negated: boolean,
-  { isColumn, isPerRow }: Judge,
-): Finding[] {
-  const findings: Finding[] = [];
-  const operator = comparison?.operator;
-  if (operator === (negated ? '=' : '<>')) findings.push({ rule: 'notEqual' });
-  if (operator === (negated ? 'IN' : 'NOT IN')) findings.push({ rule: 'notIn' });
-  if (comparison && operator?.endsWith('LIKE')) findings.push(...wildcardIn(script, comparison.right));
-  if (wrapsColumn(script, span, isColumn)) findings.push({ rule: 'functionOnColumn' });
-  if (isPerRow && script.tokens.slice(span.from, span.to).some(({ key }) => key === 'SELECT'))
-    findings.push({ rule: 'subquery' });
-  return findings;
+/** Tells what breaks a rule only by its looks: TypeORM has written it, or an index is made for it. */
+function exemptionsIn(tables: BlockTables): (condition: Condition, rule: LintRule) => boolean {
+  const { input } = tables;
+  const indexesOf = oncePer((reading: Reading) => new TableIndexes(input, reading));
+  return (condition, rule) => {
+    const clause = tables.clauseOf(condition);
+    if (clause.type !== 'test') return isIdList(clause);
+    if (isTreeTest(clause)) return true;
+    if (rule !== 'functionOnColumn' && rule !== 'leadingWildcard') return false;
+    const { call, uses, comparisons } = clause;
+    const isBare = uses.length === 1 && comparisons.some(({ column }) => column !== undefined);
+    if (rule === 'functionOnColumn' && (call === 'MATCH' || isBare)) return true;
+    return [...new Set(uses.map(({ reading }) => reading))].some((reading) => indexesOf(reading).isMadeFor(clause));
+  };
 }
 
-export interface Judge {
-  /** Whether the name at a token is a column of one of the statement's tables. */
-  readonly isColumn: (at: number) => boolean;
-  readonly excuses: Excuses;
-  /** The condition is a WHERE that is tested on the rows of a table. */
-  readonly isPerRow: boolean;
-}
+/** As the `(SELECT 1)` that TypeORM's `exists()` selects from. */
+const isOneRow = (from: FromItem | undefined): boolean =>
+  leavesOf(from).every((leaf) => {
+    const select = leaf.type === 'derived' && leaf.query && soleSelect(leaf.query);
+    return select && !select.from;
+  });
 
-export function lintCondition(script: Script, condition: Condition, judge: Judge, negated = false): Finding[] {
-  const unexcused = (findings: Finding[]): Finding[] => findings.filter(({ rule }) => !judge.excuses(condition, rule));
-  if (condition.type === 'predicate') return unexcused(lintPredicate(script, condition, negated, judge));
-  if (condition.type === 'not') return lintCondition(script, condition.operand, judge, !negated);
-  const inner = condition.operands.flatMap((operand) => lintCondition(script, operand, judge, negated));
-  return condition.type === 'and' ? inner : [...unexcused([{ rule: 'or' }]), ...inner];
+/** Lints WHERE and each ON. `isColumn` tells whether the name at a token is a column of one of the statement's tables. */
+export function lintConditions(tables: BlockTables, isColumn: (at: number) => boolean): Finding[] {
+  const { script } = tables.input;
+  const { from, where } = tables.block;
+  const isExempt = exemptionsIn(tables);
+
+  const lintPredicate = ({ span, comparison }: Predicate, isPerRow: boolean, negated: boolean): Finding[] => {
+    const findings: Finding[] = [];
+    const operator = comparison?.operator;
+    if (operator === (negated ? '=' : '<>')) findings.push({ rule: 'notEqual' });
+    if (operator === (negated ? 'IN' : 'NOT IN')) findings.push({ rule: 'notIn' });
+    if (comparison && operator?.endsWith('LIKE')) findings.push(...wildcardIn(script, comparison.right));
+    if (wrapsColumn(script, span, isColumn)) findings.push({ rule: 'functionOnColumn' });
+    if (isPerRow && script.tokens.slice(span.from, span.to).some(({ key }) => key === 'SELECT'))
+      findings.push({ rule: 'subquery' });
+    return findings;
+  };
+  const lint = (condition: Condition, isPerRow: boolean, negated: boolean): Finding[] => {
+    const unlessExempt = (findings: Finding[]): Finding[] => findings.filter(({ rule }) => !isExempt(condition, rule));
+    if (condition.type === 'predicate') return unlessExempt(lintPredicate(condition, isPerRow, negated));
+    if (condition.type === 'not') return lint(condition.operand, isPerRow, !negated);
+    const inner = condition.operands.flatMap((operand) => lint(operand, isPerRow, negated));
+    return condition.type === 'and' ? inner : [...unlessExempt([{ rule: 'or' }]), ...inner];
+  };
+  return [where, ...joinsOf(from).map(({ on }) => on)].flatMap((span) =>
+    span ? lint(conditionOf(script, span), span === where && !isOneRow(from), false) : [],
+  );
 }

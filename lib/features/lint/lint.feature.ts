@@ -7,15 +7,13 @@ import { describeTables, factsOf, tableNamesOf } from '../../pipeline/facts';
 import type { Feature } from '../../pipeline/feature';
 import type { Check, Guard, PlanInput } from '../../pipeline/guard';
 import { declaredOr } from '../../pipeline/place';
-import { conditionOf } from '../../sql/condition';
 import { nameAt } from '../../sql/operands';
-import { joinsOf, leavesOf, soleSelect, tablesOf } from '../../sql/sources';
-import type { Block, Script, FromItem } from '../../sql/structure';
+import { tablesOf } from '../../sql/sources';
+import type { Block, Script } from '../../sql/structure';
 import { withoutValues } from '../../sql/without-values';
 import { DataGuardError } from '../../support/data-guard.error';
 import { BlockTables } from './block-tables';
-import { lintCondition } from './condition-rules';
-import { excusesIn } from './excuses';
+import { lintConditions } from './condition-rules';
 import { ADVICE, type Finding } from './findings';
 import { lintIndexes } from './index-rule';
 import { errors } from './lint.api';
@@ -39,22 +37,11 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-/** As the `(SELECT 1)` that TypeORM's `exists()` selects from. */
-const isOneRow = (from: FromItem | undefined): boolean =>
-  leavesOf(from).every((leaf) => {
-    const select = leaf.type === 'derived' && leaf.query && soleSelect(leaf.query);
-    return select && !select.from;
-  });
-
 function lintBlock(input: PlanInput, block: Block, isColumn: (at: number) => boolean): Finding[] {
-  const { script, catalog, call } = input;
+  const { catalog, call } = input;
   const { from, where } = block;
   const tables = new BlockTables(input, block);
-  const excuses = excusesIn(tables);
-  const findings = [where, ...joinsOf(from).map(({ on }) => on)].flatMap((span) => {
-    const isPerRow = span === where && !isOneRow(from);
-    return span ? lintCondition(script, conditionOf(script, span), { isColumn, excuses, isPerRow }) : [];
-  });
+  const findings = lintConditions(tables, isColumn);
   if (!where && tablesOf(from).some((ref) => !ref.isCte && !catalog.isSystem(ref.path)))
     findings.push({ rule: 'noWhere' });
   return call.settings.lint?.unindexed ? [...findings, ...lintIndexes(tables)] : findings;

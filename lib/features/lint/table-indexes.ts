@@ -12,16 +12,14 @@ import { formOf } from './form';
 import { addedColumnOf, isTreeTest } from './orm-sql';
 import { operatorName } from './sides';
 
+/** What `use` makes of an expression from the catalog, if it can be read. */
 function read<T>(sql: string | undefined, catalog: Catalog, use: (script: Script, span: Span) => T): T | undefined {
   const script = sql ? parse(`SELECT ${sql}`, catalog.dialect) : undefined;
   return script && script.tokens.length > 2 ? use(script, { from: 1, to: script.tokens.length - 1 }) : undefined;
 }
 
-/** The form of an index's expression, if it can be read. */
-const storedForm = (sql: string | undefined, catalog: Catalog): string | undefined => read(sql, catalog, formOf);
-
 /** The condition of a partial index, if it can be read. */
-function storedClause(sql: string, reading: Reading, catalog: Catalog): Clause | undefined {
+function storedClause(sql: string | undefined, reading: Reading, catalog: Catalog): Clause | undefined {
   return read(sql, catalog, (script, span) =>
     clauseOf(script, conditionOf(script, span), ({ name }) => {
       const column = name && catalog.column(reading.table, name);
@@ -82,10 +80,10 @@ export class TableIndexes {
     this.indexes = reading.table.indexes
       .filter(({ isUnused }) => !isUnused)
       .map((index) => {
-        const condition = storedClause(index.where ?? '', reading, input.catalog);
+        const condition = storedClause(index.where, reading, input.catalog);
         return {
           index,
-          forms: index.columns.map((_name, at) => storedForm(index.expressions?.[at], input.catalog)),
+          forms: index.columns.map((_name, at) => read(index.expressions?.[at], input.catalog, formOf)),
           demands: condition ? conjunctsOf(condition).filter((each) => !isIsolation(each)) : [],
         };
       });

@@ -19,8 +19,6 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-const REMEDY = 'or use @WriteLimit() or @AllowFullTableWrite()';
-
 const limitOf = ({ rules, settings }: Call): number => rules.writeLimit ?? settings.writeLimit?.rows ?? Infinity;
 
 /** The database counts the rows of a text's last, outermost statement alone. */
@@ -77,7 +75,7 @@ function excess(result: Result, limit: number, facts: Facts, verb: string): Data
   return new DataGuardError(
     'WRITE_LIMIT_EXCEEDED',
     `The ${facts.kind.toUpperCase()} reached ${rows} rows${table ? ` of "${table}"` : ''}, which is more than ${limit} ` +
-      `(writeLimit.rows), and ${verb}. Narrow its condition, ${REMEDY}.`,
+      `(writeLimit.rows), and ${verb}. Narrow its condition, or use @WriteLimit() or @AllowFullTableWrite().`,
   );
 }
 

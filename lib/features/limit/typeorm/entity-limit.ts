@@ -23,20 +23,13 @@ import { cutToLimit, thresholdOf } from '../cut';
 function listedBy(base: Builder, metadata: EntityMetadata, dialect: Dialect, call: Call): number {
   const { script, select } = readBuilder(base, dialect);
   const [main] = tablesOf(select?.from);
+  if (!select || !main) return 0;
   const isolation = mappedIsolationOf(metadata, call, 'read');
   const isBy = (uniques: readonly { columns: ColumnMetadata[] }[]): boolean => {
-    const keys = uniques.map(({ columns }) => columns.map(({ databaseName }) => databaseName));
-    return (
-      !!select &&
-      !!main &&
-      listsItsRows(
-        script,
-        select,
-        main,
-        keys.filter(({ length }) => length > 0),
-        isolation,
-      )
-    );
+    const keys = uniques
+      .map(({ columns }) => columns.map(({ databaseName }) => databaseName))
+      .filter(({ length }) => length > 0);
+    return listsItsRows(script, select, main, keys, isolation);
   };
   const indexes = metadata.indices.filter(({ isUnique }) => isUnique);
   if (isBy([{ columns: metadata.primaryColumns }, ...metadata.uniques, ...indexes.filter(({ where }) => !where)]))
