@@ -5,7 +5,7 @@ import { operandOf } from '../../sql/operands';
 import { isKeyword, type Reference, referencesIn } from '../../sql/references';
 import type { Script } from '../../sql/structure';
 import { type Span, unbracket } from '../../sql/token';
-import { formOf } from './form';
+import { normalFormOf } from './normal-form';
 import { ordersRows, type Sides, sidesOf } from './sides';
 
 /** One reading of a table. A table that is joined to itself has two. */
@@ -83,9 +83,9 @@ function testOf(script: Script, predicate: Predicate, locate: Locate, negated: b
     return [
       {
         reading,
-        ...(isColumn ? { column: column.name } : { expression: formOf(script, subject) }),
+        ...(isColumn ? { column: column.name } : { expression: normalFormOf(script, subject) }),
         operator: negated && value ? (OPPOSITES.get(operator) ?? `NOT ${operator}`) : operator,
-        value: value ? formOf(script, value) : negated ? '0' : '1',
+        value: value ? normalFormOf(script, value) : negated ? '0' : '1',
         needs: value ? usesIn(value).map((use) => use.reading) : [],
       },
     ];
@@ -102,7 +102,7 @@ function testOf(script: Script, predicate: Predicate, locate: Locate, negated: b
       (script.dialect.indexedRowComparison && ordersRows(script, predicate)) ||
       comparison?.operator === (negated ? 'IS NOT' : 'IS') ||
       keys.some((key) => HANDLES_NULL.has(key)),
-    isFalse: !negated && keys.length === 3 && formOf(script, span) === '0 = 1',
+    isFalse: !negated && keys.length === 3 && normalFormOf(script, span) === '0 = 1',
   };
 }
 

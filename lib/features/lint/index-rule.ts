@@ -1,10 +1,10 @@
 import type { BlockTables } from './block-tables';
 import { type Reading, type Test, testsIn } from './clauses';
 import type { Finding } from './findings';
-import { conditionedIn } from './joined-conditions';
 import { lacksLeadingColumn } from './leading-columns';
 import { addedColumnOf } from './orm-sql';
-import { TableIndexes, type Way } from './table-indexes';
+import { pushDownConditions } from './pushdown';
+import { type AccessPath, TableIndexes } from './table-indexes';
 
 /** As many as SQLite joins, and more than MySQL does. The search for an order grows fast with their number. */
 const MOST_TABLES = 64;
@@ -12,7 +12,7 @@ const MOST_TABLES = 64;
 interface Step {
   readonly reading: Reading;
   readonly depth: number;
-  readonly ways: readonly Way[];
+  readonly paths: readonly AccessPath[];
   /** The caller's own, of this table's columns. */
   readonly tests: readonly Test[];
 }
@@ -22,8 +22,8 @@ function reachedFrom(read: Iterable<Reading>, steps: readonly Step[]): Set<Readi
   const reached = new Set(read);
   for (let before = -1; before < reached.size;) {
     before = reached.size;
-    for (const { reading, ways } of steps)
-      if (!reached.has(reading) && ways.some((way) => way.every((each) => reached.has(each)))) reached.add(reading);
+    for (const { reading, paths } of steps)
+      if (!reached.has(reading) && paths.some((path) => path.every((each) => reached.has(each)))) reached.add(reading);
   }
   return reached;
 }
@@ -50,10 +50,10 @@ function scannedOf(steps: readonly Step[]): Step[] {
 export function lintIndexes(tables: BlockTables): Finding[] {
   const { input, block, all } = tables;
   if (all.length > MOST_TABLES) return [];
-  const steps = conditionedIn(tables).map(({ reading, clauses, depth }): Step => ({
+  const steps = pushDownConditions(tables).map(({ reading, clauses, depth }): Step => ({
     reading,
     depth,
-    ways: new TableIndexes(input, reading).waysFor({ type: 'and', parts: clauses }),
+    paths: new TableIndexes(input, reading).pathsFor({ type: 'and', parts: clauses }),
     tests: clauses
       .flatMap(testsIn)
       .filter((test) => test.uses.some((use) => use.reading === reading) && !addedColumnOf(test)),

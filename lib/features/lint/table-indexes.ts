@@ -8,7 +8,7 @@ import type { Span } from '../../sql/token';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { ROW_ADDRESSES } from './block-tables';
 import { type Clause, clauseOf, type Comparison, conjunctsOf, type Reading, type Test, testsIn } from './clauses';
-import { formOf } from './form';
+import { normalFormOf } from './normal-form';
 import { addedColumnOf, isTreeTest } from './orm-sql';
 import { operatorName } from './sides';
 
@@ -29,7 +29,7 @@ function storedClause(sql: string | undefined, reading: Reading, catalog: Catalo
 }
 
 /** A way to find a table's rows through an index: the tables that must have been read before. */
-export type Way = readonly Reading[];
+export type AccessPath = readonly Reading[];
 
 const B_TREE = new Set(['=', '<=>', '<', '<=', '>', '>=', 'BETWEEN', 'IN', 'IS', 'IS NOT', 'LIKE']);
 const AS_IF = new Map(Object.entries({ IN: '=', '<=>': '=', BETWEEN: '>=' }));
@@ -83,14 +83,14 @@ export class TableIndexes {
         const condition = storedClause(index.where, reading, input.catalog);
         return {
           index,
-          forms: index.columns.map((_name, at) => read(index.expressions?.[at], input.catalog, formOf)),
+          forms: index.columns.map((_name, at) => read(index.expressions?.[at], input.catalog, normalFormOf)),
           demands: condition ? conjunctsOf(condition).filter((each) => !isIsolation(each)) : [],
         };
       });
   }
 
   /** `around` are the tests that hold wherever the clause does. */
-  waysFor(clause: Clause, around: readonly Test[] = []): Way[] {
+  pathsFor(clause: Clause, around: readonly Test[] = []): AccessPath[] {
     const parts = conjunctsOf(clause);
     const tests = parts.filter((part) => part.type === 'test');
     const known = [...around, ...tests];
@@ -105,9 +105,9 @@ export class TableIndexes {
     const given = [...new Set([...this.isolating, ...added])];
     const inner = known.slice(0, MOST_AROUND);
     return parts.flatMap((part) => {
-      if (part.type === 'test') return this.waysForTest(part, usable, given);
-      const branches = part.parts.map((each) => this.waysFor(each, inner).sort((a, b) => a.length - b.length));
-      return branches.every(({ length }) => length > 0) ? [[...new Set(branches.flatMap(([way]) => way))]] : [];
+      if (part.type === 'test') return this.pathsForTest(part, usable, given);
+      const branches = part.parts.map((each) => this.pathsFor(each, inner).sort((a, b) => a.length - b.length));
+      return branches.every(({ length }) => length > 0) ? [[...new Set(branches.flatMap(([path]) => path))]] : [];
     });
   }
 
@@ -115,7 +115,7 @@ export class TableIndexes {
   isMadeFor(test: Test): boolean {
     return this.indexes.some((each) =>
       each.index.columns.some(
-        (name, at) => (name === '' || each.index.operators) && this.waysAt(test, each, at).length > 0,
+        (name, at) => (name === '' || each.index.operators) && this.pathsAt(test, each, at).length > 0,
       ),
     );
   }
@@ -125,7 +125,11 @@ export class TableIndexes {
   }
 
   /** A B-tree is searched from its first place, or from the first after those that are `given`. */
-  private waysForTest(test: Test, usable: readonly Searchable[], given: readonly (string | undefined)[]): Way[] {
+  private pathsForTest(
+    test: Test,
+    usable: readonly Searchable[],
+    given: readonly (string | undefined)[],
+  ): AccessPath[] {
     const isOwn = this.isUsedBy(test);
     if (test.isFalse || (test.call === 'MATCH' && (isOwn || test.uses.length === 0))) return [[]];
     if (!isOwn) return [];
@@ -135,12 +139,12 @@ export class TableIndexes {
     const byIndex = usable.flatMap((each) => {
       const { columns, operators } = each.index;
       const first = operators ? -1 : columns.findIndex((name) => !given.includes(name));
-      return columns.flatMap((_name, at) => (first < 0 || at <= first ? this.waysAt(test, each, at) : []));
+      return columns.flatMap((_name, at) => (first < 0 || at <= first ? this.pathsAt(test, each, at) : []));
     });
     return [...byAddress.map(({ needs }) => needs), ...byIndex];
   }
 
-  private waysAt({ comparisons, uses, call }: Test, { index, forms }: Searchable, at: number): Way[] {
+  private pathsAt({ comparisons, uses, call }: Test, { index, forms }: Searchable, at: number): AccessPath[] {
     const [name, operators] = [index.columns[at], index.operators?.[at].map(operatorName)];
     const isArgument = uses.some(({ reading, column }) => reading === this.reading && column.name === name);
     if (call && isArgument && operators?.includes(ANY_CALL))

@@ -11,7 +11,7 @@ const REST_OF_TYPE = new Set(['VARYING', 'PRECISION', 'WITH', 'WITHOUT', 'TIME',
 const TEXT_TYPES = new Set(['TEXT', 'VARCHAR', 'CHARACTER', 'BPCHAR']);
 
 /** The same for an expression as a statement has it and as the catalog gives it back. Each parameter is a `?`. */
-export function formOf(script: Script, { from, to }: Span): string {
+export function normalFormOf(script: Script, { from, to }: Span): string {
   const { tokens } = script;
   const words: string[] = [];
   for (let at = from; at < to; at++) {

@@ -3,7 +3,7 @@ import type { FromItem } from '../../sql/structure';
 import type { BlockTables } from './block-tables';
 import { type Clause, conjunctsOf, type Reading } from './clauses';
 
-export interface Conditioned {
+export interface PushedDown {
   readonly reading: Reading;
   /** What the database may use to find the table's rows. */
   readonly clauses: readonly Clause[];
@@ -18,8 +18,8 @@ function needsRowOf(readings: readonly Reading[], clause: Clause): boolean {
 }
 
 /** Hands WHERE and each ON down to the tables that they can narrow. */
-export function conditionedIn(tables: BlockTables): Conditioned[] {
-  const visit = (source: FromItem, clauses: readonly Clause[], depth: number): Conditioned[] => {
+export function pushDownConditions(tables: BlockTables): PushedDown[] {
+  const visit = (source: FromItem, clauses: readonly Clause[], depth: number): PushedDown[] => {
     if (source.type === 'bracketed') return visit(source.inner, clauses, depth);
     if (source.type !== 'join') return tables.in(source).map((reading) => ({ reading, clauses, depth }));
     const { left, right, side } = source;
@@ -29,7 +29,7 @@ export function conditionedIn(tables: BlockTables): Conditioned[] {
       return (side === by || side === 'full') && !clauses.some((clause) => needsRowOf(readings, clause));
     };
     const [lacksLeft, lacksRight] = [mayLack(left, 'right'), mayLack(right, 'left')];
-    const down = (part: FromItem, isOptional: boolean, isKept: boolean): Conditioned[] =>
+    const down = (part: FromItem, isOptional: boolean, isKept: boolean): PushedDown[] =>
       visit(part, [...(isOptional ? [] : clauses), ...(isKept ? [] : own)], depth + Number(isOptional && !isKept));
     return [...down(left, lacksLeft, lacksRight), ...down(right, lacksRight, lacksLeft)];
   };
