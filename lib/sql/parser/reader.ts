@@ -110,8 +110,9 @@ export class Reader {
   }
 
   /** Records the table that starts at token `from` and ends here. */
-  addTable(from: number, path: Name[], mayBeCte: boolean, aliasing?: Aliasing): TableRef {
-    const ref: TableRef = { type: 'table', span: { from, to: this.at }, path, isCte: false, ...aliasing };
+  addTable(from: number, path: Name[], mayBeCte: boolean, { alias, columnAliases, aliasAt }: Aliasing = {}): TableRef {
+    const span = { from, to: this.at };
+    const ref: TableRef = { type: 'table', span, path, alias, columnAliases, aliasAt, isCte: false };
     this.found.tables.push(ref);
     if (mayBeCte && this.ctes && ref.path.length === 1) this.undecided.push([ref, this.ctes]);
     return ref;
