@@ -30,12 +30,11 @@ function checkableKeysOf(table: Table, { keys, input }: Lineage): Key[] {
 
 /** A view does not tell which of its columns are keys. */
 function refuseView({ rewrite, lineage }: Writing, view: Table): void {
-  const { input } = lineage;
   for (const table of rewrite.catalog.shownBy(view)) {
     const key = checkableKeysOf(table, lineage).find((each) =>
       rulesOfParent(lineage, each).some(({ filter }) => filter),
     );
-    if (!key && !(table.opaque && input.filters.some((filter) => filter.isolating(input.call).length > 0))) continue;
+    if (!key && !(table.opaque && lineage.protection.isolates)) continue;
     throw unsafe(view, 'the foreign keys of a write cannot be checked through a view', 'Write to the table');
   }
 }
@@ -55,12 +54,10 @@ function setterOf({ rewrite, write, isChange }: Writing, ref: TableRef, table: T
 
 export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }: RuledTable): CheckedKeys {
   const { rewrite, lineage, write, isChange } = writing;
-  const { call } = rewrite;
   if (table.isView) refuseView(writing, table);
-  else if (hidesKeys(table) && lineage.input.filters.some((filter) => filter.isolating(call).length > 0))
-    throw keysNotKnown(table);
+  else if (hidesKeys(table) && lineage.protection.isolates) throw keysNotKnown(table);
 
-  const { links = [], owners = [] } = call.settings.foreignKeys?.inherit ? lineage.inheritedBy(table) : {};
+  const { links = [], owners = [] } = rewrite.call.settings.foreignKeys?.inherit ? lineage.inheritedBy(table) : {};
   const owns = (key: Key): boolean => links.some((link) => link.key === key);
   const isSet = setterOf(writing, ref, table);
   const stamped = rules

@@ -5,17 +5,17 @@ import type { Following, FilterInput, RowFilter } from '../row-filter/row-filter
 import type { Keys } from './keys';
 import { type Candidates, Owners } from './owners';
 
-/** Tells through which keys a table is narrowed by a policy that does not say whose a row is. */
+/** Tells through which keys a table is narrowed by a row filter that does not say whose a row is. */
 export class Followers extends Owners {
   constructor(
-    policy: RowFilter,
+    filter: RowFilter,
     readonly following: Following,
     /** Those that do say so. */
     private readonly leaders: readonly Owners[],
     keys: Keys,
     input: FilterInput,
   ) {
-    super(policy, keys, input);
+    super(filter, keys, input);
   }
 
   protected override findCandidates(table: Table): Candidates {
@@ -23,7 +23,7 @@ export class Followers extends Owners {
     if (following.passesOver(table, input)) return { keys: [] };
     const own = following.columnsOf(table, input);
     const { keys, doubt } = this.belongingOf(table);
-    // A closure must link a node to all its ancestors. A key in one of the policy's own columns is judged by that column.
+    // A closure must link a node to all its ancestors. A key in one of the filter's own columns is judged by that column.
     const followed = keys.filter((key) => !key.isClosure && !key.columns.some((column) => own.includes(column)));
     return { keys: followed, doubt, isRoot: own.length > 0 };
   }

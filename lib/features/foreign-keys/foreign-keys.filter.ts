@@ -20,39 +20,20 @@ function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Fi
 }
 
 function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
-  const {
-    policies,
-    lifted,
-    filter: testing,
-    listing,
-    reads,
-    sharesRows,
-    hasOptionalKey,
-    prepare,
-    doubt,
-  } = lineage.inheritedBy(table);
-  const [policy, ...covers] = policies;
-  const rules: TableRule[] = lifted.map((name) => ({ policy: name, lifted: true }));
+  const { input, keys } = lineage;
+  const inherited = lineage.inheritedBy(table);
+  const { listing, reads, sharesRows, prepare, doubt } = inherited;
+  const [policy, ...covers] = inherited.policies;
   if (doubt) return [{ policy, covers, doubt }];
-  if (ref && mayCopyTooLate(ref, reads, hasOptionalKey, lineage.input)) {
+  if (ref && mayCopyTooLate(ref, reads, inherited.hasOptionalKey, input)) {
     const problem = 'its filter reads a parent that this statement deletes from';
     return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
   }
-  const filter = listing && ref && isListing(ref, table, lineage.keys.of(table), lineage.input) ? listing : testing;
-  return filter
-    ? [
-        {
-          policy,
-          covers,
-          through: 'foreignKeys',
-          filter: unjoinedIfLocking(filter, lineage.input),
-          reads,
-          sharesRows,
-          prepare,
-        },
-        ...rules,
-      ]
-    : rules;
+  const lifted = inherited.lifted.map((name) => ({ policy: name, lifted: true }));
+  const chosen = listing && ref && isListing(ref, table, keys.of(table), input) ? listing : inherited.filter;
+  if (!chosen) return lifted;
+  const filter = unjoinedIfLocking(chosen, input);
+  return [{ policy, covers, through: 'foreignKeys', filter, reads, sharesRows, prepare }, ...lifted];
 }
 
 export const foreignKeysFilter: RowFilter = {

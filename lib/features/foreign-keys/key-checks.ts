@@ -5,6 +5,7 @@ import { holds } from '../../sql/references';
 import type { Insert, Query, TableRef, Update, Values } from '../../sql/structure';
 import { type Span, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
+import { allOf, anyOf } from '../row-filter/conditions';
 import { isVolatile } from '../row-filter/formula';
 import type { Rewrite, RuledTable } from '../row-filter/rewrite';
 import type { RowCheck, WrittenRow } from '../row-filter/row-filter';
@@ -16,7 +17,6 @@ import { KeyTable } from './key-table';
 import { describeKey, type Key } from './keys';
 import type { Lineage } from './lineage';
 import { isLookedUp } from './looked-up';
-import { allOf, anyOf } from './parent-rows';
 import type { Target, Writing } from './target';
 
 /** A computed value that cannot be gathered is compared with each row that the statement spells out. */

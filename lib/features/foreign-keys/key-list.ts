@@ -4,9 +4,11 @@ import { idFor } from '../../catalog/values';
 import type { Binding, Sql, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { joinParts } from '../../sql/edits';
+import { oncePer } from '../../sql/lookups';
+import { allOf, rowOf } from '../row-filter/conditions';
 import { areAlike, decidingTypeOf, isNarrowing } from './key-comparison';
 import { comparableValue, distinctCount, identityOf, type Tuple } from './key-values';
-import { allOf, type ParentRows, rowOf } from './parent-rows';
+import type { ParentRows } from './parent-rows';
 import type { Target } from './target';
 
 interface Sorted {
@@ -38,11 +40,7 @@ export class KeyList {
   /** It holds for the rows that are added later too. */
   condition(): Sql {
     const { target } = this;
-    const known = new WeakMap<Binding, Sorted>();
-    const sorted = (binding: Binding): Sorted => {
-      if (!known.has(binding)) known.set(binding, this.sort(binding));
-      return known.get(binding) as Sorted;
-    };
+    const sorted = oncePer((binding: Binding) => this.sort(binding));
     const existing: Value<Tuple[]> = (binding) => sorted(binding).existing;
     return allOf([
       this.allVisible(target.rows, existing),

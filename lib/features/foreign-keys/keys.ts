@@ -8,6 +8,7 @@ import {
   uniqueKeysOf,
 } from '../../catalog/table';
 import type { Relation } from '../../pipeline/call';
+import { oncePer } from '../../sql/lookups';
 import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { FilterInput } from '../row-filter/row-filter';
@@ -85,18 +86,12 @@ function withPins(key: Key, constraints: readonly Key[]): Key {
 
 /** Finds the keys of tables, in the catalog and in the ORM's relations. */
 export class Keys {
-  private readonly known = new Map<Table, readonly Key[]>();
+  readonly of = oncePer((table: Table): readonly Key[] => this.find(table));
 
   constructor(
     private readonly input: FilterInput,
     private readonly names: ParentNames,
   ) {}
-
-  of(table: Table): readonly Key[] {
-    const keys = this.known.get(table) ?? this.find(table);
-    this.known.set(table, keys);
-    return keys;
-  }
 
   private find(table: Table): Key[] {
     const logical = this.names.logicalNameOf(table.name);

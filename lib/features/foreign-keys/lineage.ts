@@ -2,13 +2,13 @@ import type { Table } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
 import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
-import { type Filter, type FilterInput, UNNAMED } from '../row-filter/row-filter';
+import { Protection } from '../row-filter/protection';
+import { type FilterInput, UNNAMED } from '../row-filter/row-filter';
 import { Followers } from './followers';
 import { describeKey, type Key, Keys } from './keys';
-import { isOptional, type Link, LinkFilters, type ParentFilter } from './link-filters';
+import { isOptional, joinedFilterOf, type Link, LinkFilters, type ParentFilter } from './link-filters';
 import { Owners } from './owners';
 import { ParentNames } from './parent-names';
-import { allOf } from './parent-rows';
 
 /** What a table gets through its keys. */
 export interface Inheritance extends ParentFilter {
@@ -28,7 +28,7 @@ function tooManyParents({ name }: Table): DataGuardError {
   );
 }
 
-const nameOf = ({ policy }: Owners): string => policy.name;
+const nameOf = ({ filter }: Owners): string => filter.name;
 
 const lineages = new WeakMap<FilterInput, Lineage>();
 
@@ -36,6 +36,7 @@ const lineages = new WeakMap<FilterInput, Lineage>();
 export class Lineage {
   /** The question, with the names of parents. */
   readonly input: FilterInput;
+  readonly protection: Protection;
   readonly names: ParentNames;
   readonly keys: Keys;
   /** Those that say whose a row is, the tenant's first. */
@@ -49,6 +50,7 @@ export class Lineage {
   private constructor(given: FilterInput) {
     this.names = new ParentNames(given.call, given.catalog.dialect);
     this.input = { ...given, call: this.names.call };
+    this.protection = new Protection(given.filters, this.input);
     this.keys = new Keys(this.input, this.names);
     const { keys, input } = this;
     this.leaders = given.filters.flatMap((filter) => (filter.column ? new Owners(filter, keys, input) : []));
@@ -95,16 +97,12 @@ export class Lineage {
   }
 
   private parentFilterOf(table: Table, wanted: readonly Owners[]): ParentFilter {
-    const rules = wanted.flatMap(({ policy }) => policy.rulesFor(table, this.input, UNNAMED));
+    const rules = wanted.flatMap(({ filter }) => filter.rulesFor(table, this.input, UNNAMED));
     const inherited = this.inheritedBy(table, wanted);
     const all = [...rules, inherited];
-    const withOwn = (last: Filter | undefined): Filter | undefined => {
-      const filters = [...rules.map(({ filter }) => filter), last].filter((filter) => filter !== undefined);
-      return filters.length > 0 ? (name, access) => allOf(filters.map((filter) => filter(name, access))) : undefined;
-    };
     return {
-      filter: withOwn(inherited.filter),
-      listing: inherited.listing && withOwn(inherited.listing),
+      filter: joinedFilterOf(all),
+      listing: inherited.listing && joinedFilterOf([...rules, { filter: inherited.listing }]),
       lifted: [...rules.flatMap(({ policy, lifted }) => (lifted ? policy : [])), ...inherited.lifted],
       reads: [exactPath(table.schema, table.name), ...inherited.reads],
       sharesRows: all.some(({ sharesRows }) => sharesRows),
@@ -117,7 +115,7 @@ export class Lineage {
   private inherit(table: Table, wanted: readonly Owners[]): Inheritance {
     const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
     const inherited = wanted.filter(isInherited);
-    const lifted = inherited.filter(({ policy }) => policy.column?.isLifted(table, this.input));
+    const lifted = inherited.filter(({ filter }) => filter.column?.isLifted(table, this.input));
     const inForce = inherited.filter((owners) => !lifted.includes(owners));
     const links = [...new Set(inForce.flatMap((owners) => owners.of(table).keys))].map((key): Link => {
       const through = inForce.filter((owners) => owners.of(table).keys.includes(key));

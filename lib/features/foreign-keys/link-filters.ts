@@ -3,11 +3,12 @@ import type { Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
 import { exactPath, type Path, quoteName, writePath } from '../../sql/names';
 import type { DataGuardError } from '../../support/data-guard.error';
+import { allOf, anyOf } from '../row-filter/conditions';
 import type { Access, Filter, FilterInput, TableRule } from '../row-filter/row-filter';
 import { isStoredIn } from './heirs';
 import { isAmbiguous, type Key } from './keys';
 import { gatheringKeyOf } from './listing';
-import { allOf, anyOf, freeName, ParentRows } from './parent-rows';
+import { freeName, ParentRows } from './parent-rows';
 
 /** Which rows of a table some policies show. */
 export interface ParentFilter {
@@ -28,6 +29,13 @@ export interface ParentFilter {
 export interface Link {
   readonly key: Key;
   readonly parent: ParentFilter;
+}
+
+/** One filter for those of the rules. Undefined where none has any. */
+export function joinedFilterOf(rules: readonly Pick<TableRule, 'filter'>[]): Filter | undefined {
+  const filters = rules.flatMap(({ filter }) => filter ?? []);
+  if (filters.length === 0) return undefined;
+  return (qualifier, access) => allOf(filters.map((filter) => filter(qualifier, access)));
 }
 
 const mayBeUnset = (key: Key): boolean => key.isOfSome || key.columns.some(({ nullable }) => nullable);
@@ -102,8 +110,7 @@ export class LinkFilters {
       const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
       return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
     });
-    if (owners.length > 1 && owners.every(mayBeUnset))
-      terms.unshift(['NOT (', ...joinParts(owners.map(isUnset), ' AND '), ')']);
+    if (owners.length > 1 && owners.every(mayBeUnset)) terms.unshift(['NOT (', ...allOf(owners.map(isUnset)), ')']);
     if (sharing.length > 1)
       terms.push(
         anyOf([...sharing.map((link) => points(link, 'write')), allOf(sharing.map(({ key }) => isUnset(key)))]),

@@ -3,6 +3,7 @@ import type { Binding, Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
 import type { Write } from '../../sql/structure';
 import type { Cell } from '../row-filter/cell';
+import { anyOf, rowOf } from '../row-filter/conditions';
 import { listedColumns } from '../row-filter/insert';
 import type { Rewrite } from '../row-filter/rewrite';
 import type { WrittenRow } from '../row-filter/row-filter';
@@ -10,7 +11,6 @@ import { KeyComparison } from './key-comparison';
 import { identityOf } from './key-values';
 import type { Key } from './keys';
 import { ParentInserts } from './parent-inserts';
-import { anyOf, rowOf } from './parent-rows';
 import { savedRowsOf } from './typeorm/saved-rows';
 
 /** The rows of a key's parent that are inserted together with the one that points at them, and so cannot be looked up. */

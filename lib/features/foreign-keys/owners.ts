@@ -1,5 +1,6 @@
 import { configuredColumn, emptyTable, type Table } from '../../catalog/table';
 import { isExempt } from '../../pipeline/call';
+import { oncePer } from '../../sql/lookups';
 import { DataGuardError } from '../../support/data-guard.error';
 import { allFilters } from '../row-filter/in-force';
 import { entryFor } from '../row-filter/isolation-columns';
@@ -14,7 +15,7 @@ export interface Ownership {
   readonly doubt?: () => DataGuardError;
 }
 
-/** The keys that may own. A root has the policy's column. */
+/** The keys that may own. A root has the filter's column. */
 export interface Candidates extends Ownership {
   readonly isRoot?: boolean;
 }
@@ -47,15 +48,17 @@ function picked(table: Table, keys: readonly Key[], names: readonly string[]): O
   return { keys: [], doubt: () => new DataGuardError('INVALID_OPTION', message) };
 }
 
-/** Tells which keys of a table lead to one that has the column of one policy. */
+/** Tells which keys of a table lead to one that has the column of one row filter. */
 export class Owners {
-  private readonly candidates = new Map<Table, Candidates>();
-  private readonly distances = new Map<Table, number>();
-  private readonly owners = new Map<Table, Ownership>();
+  readonly of = oncePer((table: Table) => this.choose(table));
+  private readonly stepsFrom = oncePer((table: Table) => this.countSteps(table));
+  private readonly candidatesOf = oncePer((table: Table): Candidates => {
+    const { call, catalog } = this.input;
+    return isExempt(table, call.settings.sharedTables, call, catalog) ? NONE : this.findCandidates(table);
+  });
 
   constructor(
-    readonly policy: RowFilter,
-
+    readonly filter: RowFilter,
     private readonly keys: Keys,
     protected readonly input: FilterInput,
   ) {}
@@ -64,29 +67,17 @@ export class Owners {
     return this.candidatesOf(table).isRoot === true;
   }
 
-  of(table: Table): Ownership {
-    const ownership = this.owners.get(table) ?? this.choose(table);
-    this.owners.set(table, ownership);
-    return ownership;
-  }
-
   /** The fewest steps to a table with the column. What is not known may be such a table. */
   distanceOf(start: Table | undefined): number {
-    if (!start) return 0;
-    const known = this.distances.get(start);
-    if (known !== undefined) return known;
-    const isEnd = (table: Table | undefined): boolean => {
-      const candidates = table && this.candidatesOf(table);
-      return !candidates || candidates.isRoot || candidates.doubt !== undefined;
-    };
-    let distance = Infinity;
+    return start ? this.stepsFrom(start) : 0;
+  }
+
+  private countSteps(start: Table): number {
     for (const [table, steps] of this.ancestorsOf(start, () => true)) {
-      if (!isEnd(table)) continue;
-      distance = steps;
-      break;
+      const candidates = table && this.candidatesOf(table);
+      if (!candidates || candidates.isRoot || candidates.doubt) return steps;
     }
-    this.distances.set(start, distance);
-    return distance;
+    return Infinity;
   }
 
   private choose(table: Table): Ownership {
@@ -124,17 +115,8 @@ export class Owners {
     }
   }
 
-  private candidatesOf(table: Table): Candidates {
-    const { call, catalog } = this.input;
-    const candidates =
-      this.candidates.get(table) ??
-      (isExempt(table, call.settings.sharedTables, call, catalog) ? NONE : this.findCandidates(table));
-    this.candidates.set(table, candidates);
-    return candidates;
-  }
-
   protected findCandidates(table: Table): Candidates {
-    return this.policy.rulesFor(table, this.input).length > 0
+    return this.filter.rulesFor(table, this.input).length > 0
       ? { keys: [], isRoot: true }
       : this.possibleOwnersOf(table);
   }

@@ -68,7 +68,6 @@ function speltBy(
 /** What one statement inserts into the parent of a key. It is worked out once, for all the writes that have the key. */
 export class ParentInserts {
   private readonly byBlock = new Map<Write | Cte['body'], ParentInsert>();
-  private readonly identities = new WeakMap<Binding, ReadonlySet<string | undefined>>();
   private readonly known: readonly Cell[][];
   /** The values of some row can be told. */
   readonly tellsAny: boolean;
@@ -122,16 +121,10 @@ export class ParentInserts {
   }
 
   /** The `identityOf` each row whose values are known. */
-  identitiesIn(binding: Binding): ReadonlySet<string | undefined> {
-    const identityIn = (cells: Cell[]): string | undefined =>
-      identityOf(
-        this.key.parentColumns,
-        cells.map(({ known }) => known?.(binding)),
-      );
-    const identities = this.identities.get(binding) ?? new Set(this.known.map(identityIn));
-    this.identities.set(binding, identities);
-    return identities;
-  }
+  readonly identitiesIn = oncePer((binding: Binding): ReadonlySet<string | undefined> => {
+    const tuples = this.known.map((cells) => cells.map(({ known }) => known?.(binding)));
+    return new Set(tuples.map((tuple) => identityOf(this.key.parentColumns, tuple)));
+  });
 
   private returnedBy(insert: Insert): Sql | undefined {
     const { rewrite, key } = this;

@@ -4,19 +4,13 @@ import { joinParts } from '../../sql/edits';
 import { perScript } from '../../sql/lookups';
 import { exactPath, quoteName, writePath } from '../../sql/names';
 import type { Script } from '../../sql/structure';
+import { allOf, rowOf } from '../row-filter/conditions';
 import { unsafe } from '../row-filter/rewrite';
 import type { Access, Filter, FilterInput } from '../row-filter/row-filter';
 import { isPinned } from './heirs';
 import { KeyComparison } from './key-comparison';
 import { isAmbiguous, type Key } from './keys';
 import { writesInTheWay } from './written-parents';
-
-export const allOf = (conditions: readonly Sql[]): Sql => joinParts(conditions, ' AND ');
-
-export const anyOf = (conditions: readonly Sql[]): Sql =>
-  conditions.length === 1 ? conditions[0] : ['(', ...joinParts(conditions, ' OR '), ')'];
-
-export const rowOf = (values: readonly Sql[]): Sql => ['(', ...joinParts(values, ', '), ')'];
 
 /** A name that the text does not hold, even as the start of another. A statement's text is searched only once. */
 export function freeName(stem: string, around: string | Script): string {

@@ -2,14 +2,15 @@ import { type Column, isOneOf, primaryKeyOf, type Table } from '../../catalog/ta
 import { exactPath, quoteName } from '../../sql/names';
 import type { Insert, Update } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
+import { allOf, anyOf } from '../row-filter/conditions';
 import { inList } from '../row-filter/in-list';
-import { Protection } from '../row-filter/protection';
 import type { Rewrite } from '../row-filter/rewrite';
 import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
 import type { Lineage } from './lineage';
+import { joinedFilterOf } from './link-filters';
 import { NewRows } from './new-rows';
-import { allOf, anyOf, ParentRows } from './parent-rows';
+import { ParentRows } from './parent-rows';
 import { savedRowsOf } from './typeorm/saved-rows';
 
 /** What one key of one write may point at. */
@@ -30,18 +31,11 @@ export interface Target {
 export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
   identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
 
-export function rulesOfParent({ input }: Lineage, key: Key): readonly TableRule[] {
+export function rulesOfParent({ protection }: Lineage, key: Key): readonly TableRule[] {
   if (!key.parent) throw keysNotKnown(key.table, key);
-  const rules = new Protection(input.filters, input).rulesFor(key.parent, UNNAMED);
+  const rules = protection.rulesFor(key.parent, UNNAMED);
   for (const { doubt } of rules) if (doubt) throw doubt();
   return rules;
-}
-
-function filterOf(rules: readonly TableRule[]): Filter | undefined {
-  const filters = rules.flatMap(({ filter }) => filter ?? []);
-  return filters.length > 0
-    ? (qualifier, access) => allOf(filters.map((filter) => filter(qualifier, access)))
-    : undefined;
 }
 
 export interface Writing {
@@ -64,14 +58,14 @@ const DEFERRED =
 
 /** A caller may name its own department, or itself, in a scope's column, even if the scope hides that row. */
 function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
-  const filter = filterOf(rules);
+  const filter = joinedFilterOf(rules);
   const claim = claims.find(({ column }) => key.columns.includes(column));
   const followers = lineage.input.filters.flatMap<string>(({ following, name }) => (following ? name : []));
   const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).some((name) => followers.includes(name)));
   if (!filter || !claim || !isNarrowed) return filter;
   const { dialect } = lineage.input.catalog;
   const column = quoteName(key.parentColumns[key.columns.indexOf(claim.column)].name, dialect);
-  const rest = filterOf(rulesOfParent(lineage.unnarrowed, key));
+  const rest = joinedFilterOf(rulesOfParent(lineage.unnarrowed, key));
   return (qualifier, access) => {
     const isClaimed = inList(dialect, [`${qualifier}.${column}`], claim.ids);
     return anyOf([filter(qualifier, access), allOf(rest ? [isClaimed, rest(qualifier, access)] : [isClaimed])]);
@@ -89,7 +83,7 @@ export function targetOf(writing: Writing, given: Key, access: Access, owns: boo
       input.filters.some(({ column, name }) => column && name === policy),
     );
   // A closure must link a node to all its ancestors, also those outside a data scope.
-  const filter = key.isClosure ? filterOf(heritable()) : orClaimed(writing, key, all);
+  const filter = key.isClosure ? joinedFilterOf(heritable()) : orClaimed(writing, key, all);
   const parent = key.parent as Table;
   const consulted = filter
     ? [...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] }]
@@ -104,7 +98,7 @@ export function targetOf(writing: Writing, given: Key, access: Access, owns: boo
     rows,
     newRows: NewRows.of(rewrite, write, isChange, key, names.logicalNameOf(parent.name) ?? parent.name),
     // A custom policy may hide a row that the save has just inserted.
-    rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(filterOf(heritable())) : rows,
+    rowsForNew: savedRowsOf(rewrite.call) ? rowsOf(joinedFilterOf(heritable())) : rows,
     mustBeSole: (owns || typeof key.pins === 'object') && isAmbiguous(key),
     takesNull: isChange || !key.columns.some((column) => isNumbered(key.table, column)),
     violation: () =>

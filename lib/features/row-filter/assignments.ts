@@ -10,7 +10,7 @@ import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck } from './row-filter';
 import { stampChange } from './stamps';
 
-export interface Change {
+interface Change {
   readonly assignments: Assignments;
   /** Those of the assignments that belong to this table. */
   readonly own: readonly Assignment[];
@@ -37,8 +37,8 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
   for (const rule of rules) {
     for (const stamp of rule.stamps ?? []) {
       const mode = (isConflict ? stamp.onConflict : undefined) ?? stamp.onUpdate;
-      const cell =
-        mode === 'free' ? undefined : (cellOf(stamp.column) ?? (mode === 'overwrite' ? Cell.missing() : undefined));
+      if (mode === 'free') continue;
+      const cell = cellOf(stamp.column) ?? (mode === 'overwrite' ? Cell.missing() : undefined);
       if (!cell) continue;
       cells.set(stamp.column, cell);
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
@@ -60,18 +60,12 @@ export function guardUpdate(rewrite: Rewrite, update: Update): void {
   for (const ref of targets) {
     const ruled = rewrite.ruled.get(ref);
     if (!ruled) continue;
-    const name = exposedName(ref);
     const own = assignmentsTo(ref, update, rewrite.catalog);
     if (own.length === 0) continue;
     changed.push(ref);
     const checks = rewrite.checksOf(ref, update, true);
-    guardAssignments(rewrite, ruled, {
-      assignments,
-      own,
-      qualifier: rewrite.spelling(name),
-      isConflict: false,
-      checks,
-    });
+    const qualifier = rewrite.spelling(exposedName(ref));
+    guardAssignments(rewrite, ruled, { assignments, own, qualifier, isConflict: false, checks });
   }
   placeFilters(rewrite, update, changed);
 }

@@ -44,8 +44,7 @@ export function enforceBounds(
   }
   const conditions = terms.map(({ column, ids, cell }): Sql => {
     const operand = cell ? ['(', ...rewrite.typed(column, cell.sql), ')'] : [current?.(column) ?? ''];
-    const [membership] = rewrite.once(ids, () => [inList(rewrite.dialect, [], ids)]);
-    return [...operand, ...membership];
+    return [...operand, ...rewrite.once(ids, () => inList(rewrite.dialect, [], ids))];
   });
   first.cell.set(
     rewrite.orAbort(joinParts(conditions, ' OR '), rewrite.typed(first.column, first.cell.sql), violation),

@@ -1,5 +1,6 @@
 import type { Column, Table } from '../../catalog/table';
 import type { Sql, Value } from '../../pipeline/guard';
+import { joinParts } from '../../sql/edits';
 import { type Operand, operandOf, parameterValue } from '../../sql/operands';
 import { holds, type Leaf, referencesIn, resolve, scopesAt } from '../../sql/references';
 import type { Span } from '../../sql/token';
@@ -51,21 +52,20 @@ export class Cell {
   }
 
   /** Whether it may read a column of the row that it is written to, or one of those that `counts`. */
-  readsRow({ script, catalog }: Rewrite, table: Table, counts: (column: Column) => boolean = () => true): boolean {
+  readsRow(rewrite: Rewrite, table: Table, counts: (column: Column) => boolean = () => true): boolean {
     if (!this.span || this.known || this.isProposed) return false;
     const { span } = this;
-    const tableOf = (leaf: Leaf): Table | undefined =>
-      leaf.type === 'table' && !leaf.isCte ? catalog.find(leaf.path) : undefined;
+    const { script, catalog } = rewrite;
     const isInner = (leaf: Leaf): boolean => leaf.type === 'table' && holds(span, leaf.span.from);
     return referencesIn(script, span).some(({ name, qualifiers }) => {
       const column = name && catalog.column(table, name);
       if (!name || !column || !counts(column)) return false;
       if (qualifiers.length > 0) {
         const leaf = resolve(script, qualifiers);
-        return !leaf || (!isInner(leaf) && tableOf(leaf) === table);
+        return !leaf || (!isInner(leaf) && rewrite.tableOf(leaf) === table);
       }
-      const inner = scopesAt(script, name.at).flat().filter(isInner).map(tableOf);
-      return !inner.some((each) => each && catalog.column(each, name));
+      const inner = scopesAt(script, name.at).flat().filter(isInner);
+      return !inner.some((leaf) => rewrite.hasColumn(leaf, name));
     });
   }
 
@@ -80,3 +80,9 @@ export class Cell {
     if (this.isChanged && this.span) editor.replace(this.span, ...this.sql);
   }
 }
+
+export const listOf = (cells: readonly Cell[]): Sql =>
+  joinParts(
+    cells.map((cell) => cell.sql),
+    ', ',
+  );

@@ -2,7 +2,7 @@ import { primaryKeyOf, type Table } from '../../catalog/table';
 import { groupBy, oncePer, perScript } from '../../sql/lookups';
 import { fold } from '../../sql/names';
 import { blocksAt, leavesCalled, nameOf, type Reference, referencesIn, resolve } from '../../sql/references';
-import { exposedName, isBareStar } from '../../sql/sources';
+import { exposedName, isBareStar, tableName } from '../../sql/sources';
 import type { Block, Delete, Name, Script, Select, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
@@ -17,7 +17,7 @@ const referencesOf = perScript((script: Script) =>
   ),
 );
 
-export const notUnderStar = (table: Pick<Table, 'name'>): Error =>
+const notUnderStar = (table: Pick<Table, 'name'>): Error =>
   unsafe(table, 'this join cannot be filtered exactly under a *', 'List the columns, or join with ON');
 
 /** For a name that the table has and that `*` does not give: the column that stands for it, and whether to add that. */
@@ -32,6 +32,8 @@ function beyondStar(rewrite: Rewrite, table: Table, name: Name): { name: string;
 /** Puts a derived table of its visible rows in a table's place, and points the names that mean the table at that. */
 export function derive(rewrite: Rewrite, block: Select | Update | Delete, ref: TableRef): void {
   const { script, dialect, editor, catalog } = rewrite;
+  // A derived table has the same rows, but locks none.
+  if (script.locksRows) throw notUnderStar({ name: tableName(ref).text });
   const { table } = rewrite.ruled.get(ref) as RuledTable;
   const own = exposedName(ref);
   const isOwn = (name: Name | undefined): boolean =>

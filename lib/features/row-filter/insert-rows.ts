@@ -1,18 +1,17 @@
 import type { Column } from '../../catalog/table';
-import type { Sql } from '../../pipeline/guard';
 import { listShapesRows, mayReturnSet } from '../../sql/aggregates';
-import { Closes, joinParts } from '../../sql/edits';
+import { Closes } from '../../sql/edits';
 import { type Leaf, nameOf, referencesIn } from '../../sql/references';
 import { branchesOf, exposedName, leavesOf, soleSelect } from '../../sql/sources';
 import type { Insert, Name, Query, Select } from '../../sql/structure';
 import type { Span } from '../../sql/token';
-import { Cell } from './cell';
+import { Cell, listOf } from './cell';
 import type { Rewrite } from './rewrite';
 import type { RowCheck, WrittenRow } from './row-filter';
 import { WrappedSource } from './wrapped-source';
 
 /** The statement's column list. A name that the catalog lacks is left for the database to refuse. */
-type Listed = readonly (Column | undefined)[];
+export type Listed = readonly (Column | undefined)[];
 
 /** One row of an INSERT, whichever way the statement supplies it. */
 export interface InsertRow {
@@ -23,12 +22,6 @@ export interface InsertRow {
   /** Called once, after the cells have been changed, with those of the added columns. */
   finish(added: readonly Cell[], names: readonly string[]): void;
 }
-
-const listOf = (cells: readonly Cell[]): Sql =>
-  joinParts(
-    cells.map((cell) => cell.sql),
-    ', ',
-  );
 
 /** A row of VALUES, or a select list. It is a class because a statement may have a great many. */
 class ListedRow implements InsertRow {
@@ -105,13 +98,9 @@ function queryRows(
   return branches.flatMap((branch) => {
     if (branch.type === 'values')
       return branch.rows.map(({ cells, close }) => new ListedRow(rewrite, cells, close, cells.length));
-    const known = branch.items.some((item) => item.isStar) ? undefined : branch.items.length;
-    return new ListedRow(
-      rewrite,
-      branch.items.map((item) => item.value),
-      branch.itemsEnd,
-      known,
-    );
+    const cells = branch.items.map((item) => item.value);
+    const width = branch.items.some((item) => item.isStar) ? undefined : cells.length;
+    return new ListedRow(rewrite, cells, branch.itemsEnd, width);
   });
 }
 

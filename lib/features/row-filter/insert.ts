@@ -7,7 +7,7 @@ import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { Cell } from './cell';
 import { ComputedColumns } from './computed';
-import { type InsertRow, rowsOf, rowWithSet } from './insert-rows';
+import { type InsertRow, type Listed, rowsOf, rowWithSet } from './insert-rows';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck, Stamp } from './row-filter';
 import { columnsOfQuery } from './source-columns';
@@ -16,9 +16,9 @@ import { WrappedSource } from './wrapped-source';
 
 /** Such a column takes no value from the guard, so the statement draws its next number, which is then checked. */
 function drawIdentity(rewrite: Rewrite, table: Table, column: Column, cell: Cell): void {
-  const [names] = rewrite.once(column, () => {
+  const names = rewrite.once(column, () => {
     const path = writePath(exactPath(table.schema, table.name), rewrite.dialect);
-    return [[{ bind: () => path }, ', ', { bind: () => column.name }]];
+    return [{ bind: () => path }, ', ', { bind: () => column.name }];
   });
   cell.set(['nextval(pg_get_serial_sequence(', ...names, '))']);
 }
@@ -28,8 +28,6 @@ function refuseIgnoredStamps({ overriding }: Insert, table: Table, stamps: reado
   if (overriding !== 'user' || !ignored) return;
   throw unsafe(table, `OVERRIDING USER VALUE would replace the checked "${ignored.column.name}"`, 'Leave it out');
 }
-
-type Listed = readonly (Column | undefined)[];
 
 /** The columns that the statement fills, whether or not it lists them. */
 export function listedColumns(rewrite: Rewrite, { source, columns }: Insert, table: Table): Listed {

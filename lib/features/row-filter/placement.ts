@@ -1,15 +1,19 @@
 import type { Sql } from '../../pipeline/guard';
-import { Closes, joinParts } from '../../sql/edits';
+import { Closes } from '../../sql/edits';
 import { type Leaf, leavesCalled } from '../../sql/references';
 import { exposedName } from '../../sql/sources';
 import type { Delete, Filtered, Select, FromItem, TableRef, Update } from '../../sql/structure';
 import { only, type Span } from '../../sql/token';
-import { Enclosure } from './enclosure';
+import { allOf } from './conditions';
+import { derive } from './derived';
+import { joinOnFilter } from './enclosure';
 import type { Rewrite } from './rewrite';
+import { expandStars } from './stars';
 
 /** Puts each table's filter where it is exactly as if the table had only its visible rows. */
 class FilterPlacement {
-  private enclosure?: Enclosure;
+  /** Undefined until it is needed, and false where a joined-in row's column cannot be kept out of a `*`. */
+  private mayJoin?: boolean;
 
   constructor(
     private readonly rewrite: Rewrite,
@@ -37,18 +41,18 @@ class FilterPlacement {
         return [];
       case 'table':
         if (!this.rewrite.isFiltered(source)) return [];
-        return source.columnAliases ? this.enclose([source]) : [source];
+        return source.columnAliases ? this.filterInPlace([source]) : [source];
       case 'bracketed': {
         const inner = this.visit(source.inner);
-        return source.alias ? this.enclose(inner) : inner;
+        return source.alias ? this.filterInPlace(inner) : inner;
       }
       case 'join': {
         const [left, right] = [this.visit(source.left), this.visit(source.right)];
-        if (source.side === 'full') return this.enclose([...left, ...right]);
-        if (source.leftMayBeNulled) return [...this.enclose(left), ...right];
+        if (source.side === 'full') return this.filterInPlace([...left, ...right]);
+        if (source.leftMayBeNulled) return [...this.filterInPlace(left), ...right];
         if (source.side === 'inner') return (left.push(...right), left);
         const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
-        if (!source.on) this.enclose(nullable);
+        if (!source.on) this.filterInPlace(nullable);
         else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
         return preserved;
       }
@@ -56,8 +60,7 @@ class FilterPlacement {
   }
 
   private conjunction(refs: readonly TableRef[]): Sql {
-    const filters = refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref)));
-    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+    return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref))));
   }
 
   /** `a.orders` and `b.orders` may stand side by side without aliases. */
@@ -71,13 +74,15 @@ class FilterPlacement {
     return `${this.rewrite.quote({ name: schema })}.${this.rewrite.spelling(name)}`;
   }
 
-  private enclose(refs: readonly TableRef[]): [] {
-    for (const ref of refs)
-      (this.enclosure ??= new Enclosure(this.rewrite, this.block)).enclose(
-        ref,
-        this.qualifierOf(ref),
-        this.targets.has(ref),
-      );
+  /** Filters tables where they stand, for a join that has no condition which could take the filter. */
+  private filterInPlace(refs: readonly TableRef[]): [] {
+    const { rewrite, block } = this;
+    const { anchor } = rewrite.dialect;
+    for (const ref of refs) {
+      if (anchor && (this.mayJoin ??= expandStars(rewrite, block)))
+        joinOnFilter(rewrite, anchor, ref, this.qualifierOf(ref), this.targets.has(ref));
+      else derive(rewrite, block, ref);
+    }
     return [];
   }
 }

@@ -59,15 +59,14 @@ export function refuseUnfilterable(rewrite: Rewrite): void {
   }
 }
 
-/** `hasAborts` says that the write relies on an error to stop it. */
-export function refuseUnsafeModes(rewrite: Rewrite, write: Insert | Update, hasAborts: boolean): void {
+export function refuseUnsafeModes(rewrite: Rewrite, write: Insert | Update): void {
   for (const ref of write.type === 'insert' ? [write.from] : write.targets) {
     const table = rewrite.ruled.get(ref)?.table;
     if (!table || !rewrite.isFiltered(ref)) continue;
     if (write.onViolation === 'replace' || (write.onViolation === 'default' && table.replacesOnConflict)) {
       throw unsafe(table, 'REPLACE would delete an invisible row that has the same key', 'Use an upsert, or OR ABORT');
     }
-    if (write.onViolation === 'ignore' && hasAborts) {
+    if (write.onViolation === 'ignore' && rewrite.isStrict) {
       throw unsafe(table, 'IGNORE would hide the check on the rows that it writes', 'Leave IGNORE out');
     }
   }

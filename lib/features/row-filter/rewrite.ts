@@ -3,12 +3,14 @@ import type { Column, Table } from '../../catalog/table';
 import type { Call } from '../../pipeline/call';
 import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
-import { Editor, joinParts } from '../../sql/edits';
+import { Editor } from '../../sql/edits';
 import { mayMergeIntoSubquery } from '../../sql/merging';
-import { quoteName } from '../../sql/names';
+import { type Identifier, quoteName } from '../../sql/names';
+import type { Leaf } from '../../sql/references';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
+import { allOf } from './conditions';
 import type { RowCheck, TableRule } from './row-filter';
 
 export interface RuledTable {
@@ -33,7 +35,7 @@ export class Rewrite {
   isStrict = false;
   /** The tables that a check reads. */
   readonly consulted: RuledTable[] = [];
-  private readonly shared = new Map<object, Sql[]>();
+  private readonly shared = new Map<object, Sql>();
 
   constructor(
     input: PlanInput,
@@ -44,6 +46,16 @@ export class Rewrite {
     this.call = input.call;
     this.dialect = input.script.dialect;
     this.editor = new Editor(input.script);
+  }
+
+  /** Undefined for a derived table or a CTE. */
+  tableOf(leaf: Leaf): Table | undefined {
+    return leaf.type === 'table' && !leaf.isCte ? this.catalog.find(leaf.path) : undefined;
+  }
+
+  hasColumn(leaf: Leaf, name: Identifier): boolean {
+    const table = this.tableOf(leaf);
+    return !!table && !!this.catalog.column(table, name);
   }
 
   isFiltered(ref: TableRef): boolean {
@@ -60,7 +72,7 @@ export class Rewrite {
       const isAtRisk = hasSubquery && this.dialect.losesMergedComparisons && mayMergeIntoSubquery(this.script, ref);
       filters.push(isAtRisk ? ['(', ...sql, ') <> 0'] : sql);
     }
-    return filters.length === 1 ? filters[0] : joinParts(filters, ' AND ');
+    return allOf(filters);
   }
 
   checksOf(ref: TableRef, write: Insert | Update, isChange: boolean): RowCheck[] {
@@ -87,7 +99,7 @@ export class Rewrite {
   }
 
   /** Builds SQL once for all rows, whose values then share parameters instead of adding some for each row. */
-  once(key: object, build: () => Sql[]): Sql[] {
+  once(key: object, build: () => Sql): Sql {
     const built = this.shared.get(key) ?? build();
     this.shared.set(key, built);
     return built;

@@ -69,7 +69,7 @@ function guardBlock(rewrite: Rewrite, block: Select | Write): void {
     guardConflicts(rewrite, block, ruled);
     guardInsertedRows(rewrite, block, ruled);
   }
-  refuseUnsafeModes(rewrite, block, rewrite.isStrict);
+  refuseUnsafeModes(rewrite, block);
 }
 
 /** MySQL lets no trigger change a table that the statement reads. */

@@ -28,7 +28,7 @@ export function columnsOfLeaf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
 
 function ownColumnsOf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   if (leaf.type === 'derived') return leaf.query && columnsOfQuery(rewrite, leaf.query);
-  const table = leaf.isCte ? undefined : rewrite.catalog.find(leaf.path);
+  const table = rewrite.tableOf(leaf);
   if (table?.hiddenColumns.length !== 0) return undefined;
   return table.columns.filter((column) => isInStar(rewrite, column)).map(({ name }) => ({ text: name, quoted: true }));
 }
@@ -69,14 +69,11 @@ function namesGiven(script: Script): Names {
 
 /** Errs towards yes for a CTE or a function, whose columns may come from anywhere in the statement. */
 export function mayBeColumn(rewrite: Rewrite, leaf: Leaf, name: Identifier): boolean {
-  const { script, catalog, dialect } = rewrite;
+  const { script, dialect } = rewrite;
   const isAmong = (names: Names): boolean =>
     names.some((each) => each && fold(each, dialect.columnCase) === fold(name, dialect.columnCase));
   if (isAmong(aliasesOf(script, leaf))) return true;
-  const hasColumn = (each: Leaf): boolean => {
-    const table = each.type === 'table' && !each.isCte ? catalog.find(each.path) : undefined;
-    return !!table && !!catalog.column(table, name);
-  };
+  const hasColumn = (each: Leaf): boolean => rewrite.hasColumn(each, name);
   if (leaf.type === 'table' && !leaf.isCte) return hasColumn(leaf);
   const columns = columnsOfLeaf(rewrite, leaf);
   return columns ? isAmong(columns) : isAmong(namesGiven(script)) || script.tables.some(hasColumn);

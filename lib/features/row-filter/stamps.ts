@@ -49,16 +49,10 @@ export function stampInsert(rewrite: Rewrite, cell: Cell, stamp: Stamp, rule: Ta
     checkAccepted(rewrite, given, stamp, rule, true);
     return cell.set(own, value);
   }
-  const accepted = rewrite.once(stamp, () => stamp.accepted?.map((id) => rewrite.bound(column, () => id)) ?? [own]);
-  const condition = [
-    'COALESCE(',
-    ...rewrite.typed(column, cell.sql),
-    ', ',
-    ...own,
-    ') IN (',
-    ...joinParts(accepted, ', '),
-    ')',
-  ];
+  const accepted = rewrite.once(stamp, () =>
+    joinParts(stamp.accepted?.map((id) => rewrite.bound(column, () => id)) ?? [own], ', '),
+  );
+  const condition = ['COALESCE(', ...rewrite.typed(column, cell.sql), ', ', ...own, ') IN (', ...accepted, ')'];
   cell.set(rewrite.orAbort(condition, own, violationOf(rule)));
 }
 
@@ -68,12 +62,11 @@ export function stampChange(
   cell: Cell,
   stamp: Stamp,
   rule: TableRule,
-  mode: OnChange,
+  mode: Exclude<OnChange, 'free'>,
   current: string,
 ): void {
   const { column, value } = stamp;
   const own = rewrite.bound(column, value);
-  if (mode === 'free') return;
   if (mode === 'overwrite') return stamp.sql ? cell.set(rewrite.typed(column, [stamp.sql])) : cell.set(own, value);
   cell.isRestored = mode === 'restore';
   if (cell.isRestored) return cell.set([current]);

@@ -1,6 +1,7 @@
 import { fold, type Identifier, quoteName } from '../../sql/names';
 import { type Leaf, leavesCalled, nameOf } from '../../sql/references';
-import type { Join, FromItem } from '../../sql/structure';
+import { isBareStar } from '../../sql/sources';
+import type { Delete, FromItem, Join, Select, Update } from '../../sql/structure';
 import type { Rewrite } from './rewrite';
 import { columnsOfLeaf } from './source-columns';
 
@@ -32,7 +33,7 @@ class Star {
     const own = nameOf(leaf);
     if (!own) return undefined;
     const hasNamesake = leaf.type === 'table' && !leaf.alias && leavesCalled(this.from, own).length > 1;
-    const schema = hasNamesake && !leaf.isCte ? rewrite.catalog.find(leaf.path)?.schema : undefined;
+    const schema = hasNamesake ? rewrite.tableOf(leaf)?.schema : undefined;
     const qualifier = (schema ? `${rewrite.quote({ name: schema })}.` : '') + rewrite.spelling(own);
     if (!needsNames) return [{ sql: `${qualifier}.*` }];
     const names = columnsOfLeaf(rewrite, leaf);
@@ -50,10 +51,14 @@ class Star {
   }
 }
 
-/** A select list for all the columns of a FROM, if the text and the catalog tell them. */
-export function starOf(rewrite: Rewrite, from: FromItem): string | undefined {
-  return new Star(rewrite, from)
-    .of(from, false)
-    ?.map(({ sql }) => sql)
-    .join(', ');
+/** Keeps the column of a joined-in row out of each `*`. False where the text and the catalog do not tell the others. */
+export function expandStars(rewrite: Rewrite, block: Select | Update | Delete): boolean {
+  const stars = block.type === 'select' ? block.items.filter(isBareStar) : [];
+  if (stars.length === 0 || rewrite.dialect.postgresGrammar) return true;
+  const from = block.from as FromItem;
+  const outputs = new Star(rewrite, from).of(from, false);
+  if (!outputs) return false;
+  const list = outputs.map(({ sql }) => sql).join(', ');
+  for (const { value } of stars) rewrite.editor.substitute(value, list);
+  return true;
 }

@@ -6,7 +6,7 @@ import { innermost, soleSelect, tableName } from '../../sql/sources';
 import type { Insert, Query } from '../../sql/structure';
 import { only, skip, type Span, unbracket } from '../../sql/token';
 import { carryColumns } from './carried-columns';
-import { Cell } from './cell';
+import { Cell, listOf } from './cell';
 import { type Rewrite, unsafe } from './rewrite';
 import { columnsOfQuery } from './source-columns';
 
@@ -77,12 +77,8 @@ export class WrappedSource {
     const names = [...this.names, ...carryColumns(rewrite, this.insert, source, WRAPPER)];
     const start = this.isReadAgain && dialect.losesOuterCtes ? this.endOfOwnCtes() : source.span.from;
     const before = `${start === source.span.from ? ' WITH' : ','} ${WRAPPER} (${names.join(', ')}) AS (`;
-    const list = joinParts(
-      [...this.cells, ...added].map((cell) => cell.sql),
-      ', ',
-    );
     // Without a WHERE, SQLite would read a following ON CONFLICT as a join's condition.
-    const after: Sql = [') SELECT ', ...list, ` FROM ${WRAPPER} WHERE 1 = 1`];
+    const after: Sql = [') SELECT ', ...listOf([...this.cells, ...added]), ` FROM ${WRAPPER} WHERE 1 = 1`];
     if (row) {
       const items = row.map((span): Sql => (lifted.includes(span) ? ['NULL'] : [{ copy: span }]));
       return editor.replace(source.span, before, 'SELECT ', ...joinParts(items, ', '), ...after);
