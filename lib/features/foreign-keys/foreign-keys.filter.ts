@@ -3,9 +3,9 @@ import { assignedTablesOf } from '../../sql/sources';
 import type { TableRef } from '../../sql/structure';
 import { unsafe } from '../row-filter/rewrite';
 import type { Filter, FilterInput, RowFilter, TableRule } from '../row-filter/row-filter';
+import { Inheritance } from './inheritance';
 import { KeyChecks } from './key-checks';
-import { Lineage } from './lineage';
-import { isListing } from './listing';
+import { isListing } from './list-queries';
 import { hasSharedOwner, ownerReportOf, ownerWarningsOf } from './owner-warnings';
 import { savedRowsOf } from './typeorm/saved-rows';
 import { mayCopyTooLate } from './written-parents';
@@ -19,9 +19,9 @@ function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Fi
       : filter(qualifier, access);
 }
 
-function inheritedRules(table: Table, lineage: Lineage, ref: TableRef | undefined): TableRule[] {
-  const { input, keys } = lineage;
-  const inherited = lineage.inheritedBy(table);
+function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | undefined): TableRule[] {
+  const { input, keys } = inheritance;
+  const inherited = inheritance.inheritedBy(table);
   const { listing, reads, sharesRows, prepare, doubt } = inherited;
   const [policy, ...covers] = inherited.policies;
   if (doubt) return [{ policy, covers, doubt }];
@@ -58,18 +58,18 @@ export const foreignKeysFilter: RowFilter = {
   report: ownerReportOf,
 
   warningOf: ({ table }, input) =>
-    input.call.settings.foreignKeys?.inherit ? Lineage.of(input).warningFor(table) : undefined,
+    input.call.settings.foreignKeys?.inherit ? Inheritance.of(input).warningFor(table) : undefined,
 
   rulesFor(table, input: FilterInput, ref) {
     const { inherit, check } = input.call.settings.foreignKeys ?? {};
-    const lineage = Lineage.of(input);
-    const rules = inherit ? inheritedRules(table, lineage, ref) : [];
+    const inheritance = Inheritance.of(input);
+    const rules = inherit ? inheritedRules(table, inheritance, ref) : [];
     if (check && ref && input.script && assignedTablesOf(input.script).has(ref)) {
       const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
-        KeyChecks.of(rewrite, lineage, ref, write, isChange);
+        KeyChecks.of(rewrite, inheritance, ref, write, isChange);
       rules.push({ policy: 'foreignKeys', checkOf });
     }
-    const { fits } = lineage.names;
+    const { fits } = inheritance.names;
     return fits && ref ? [...rules, { policy: 'foreignKeys', fits }] : rules;
   },
 };

@@ -7,7 +7,7 @@ import { asStored, isPortable, isVolatile } from '../row-filter/formula';
 import { type Rewrite, unsafe } from '../row-filter/rewrite';
 import type { WrittenRow } from '../row-filter/row-filter';
 import { decidingTypeOf, isNarrowing } from './key-comparison';
-import { isNumbered, type Writing } from './target';
+import { isNumbered, type Writing } from './key-target';
 
 /** What a row will have in one column of a key, as it was before any check went into its cell. */
 export interface Part {

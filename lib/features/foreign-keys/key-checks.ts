@@ -9,15 +9,15 @@ import { allOf, anyOf } from '../row-filter/conditions';
 import { isVolatile } from '../row-filter/formula';
 import type { Rewrite, RuledTable } from '../row-filter/rewrite';
 import type { RowCheck, WrittenRow } from '../row-filter/row-filter';
-import { type CheckedKeys, checkedKeysOf } from './checked-keys';
-import { isStoredIn } from './heirs';
+import type { Inheritance } from './inheritance';
 import { carrierOf, inOrder, type Part, partOf, storedValueOf, uncheckable } from './key-cells';
 import { KeyList } from './key-list';
 import { KeyTable } from './key-table';
+import type { Target, Writing } from './key-target';
 import { describeKey, type Key } from './keys';
-import type { Lineage } from './lineage';
-import { isLookedUp } from './looked-up';
-import type { Target, Writing } from './target';
+import { type KeysToCheck, keysToCheck } from './keys-to-check';
+import { isSelectedFromParent } from './parent-subquery';
+import { isStoredIn } from './postgres-inherits';
 
 /** A computed value that cannot be gathered is compared with each row that the statement spells out. */
 const MAX_COMPARISONS = 100_000;
@@ -55,7 +55,7 @@ export class KeyChecks implements RowCheck {
   private constructor(
     private readonly writing: Writing,
     private readonly ruled: RuledTable,
-    private readonly keys: CheckedKeys,
+    private readonly keys: KeysToCheck,
   ) {
     const { targets, owners, sharing } = keys;
     this.gathers = mayGather(writing, ruled.table);
@@ -67,14 +67,20 @@ export class KeyChecks implements RowCheck {
   /** Undefined where the write has nothing to check. */
   static of(
     rewrite: Rewrite,
-    lineage: Lineage,
+    inheritance: Inheritance,
     ref: TableRef,
     write: Insert | Update,
     isChange: boolean,
   ): KeyChecks | undefined {
     const ruled = rewrite.ruled.get(ref) as RuledTable;
-    const writing = { rewrite, lineage, write, isChange, claims: ruled.rules.flatMap(({ claims }) => claims ?? []) };
-    const keys = checkedKeysOf(writing, ref, ruled);
+    const writing = {
+      rewrite,
+      inheritance,
+      write,
+      isChange,
+      claims: ruled.rules.flatMap(({ claims }) => claims ?? []),
+    };
+    const keys = keysToCheck(writing, ref, ruled);
     return keys.targets.length + keys.owners.length > 0 ? new KeyChecks(writing, ruled, keys) : undefined;
   }
 
@@ -124,7 +130,7 @@ export class KeyChecks implements RowCheck {
 
   private checkKey(target: Target, parts: readonly Part[], row: WrittenRow): void {
     const { rewrite, write, isChange } = this.writing;
-    if (isLookedUp(rewrite, target, parts)) return;
+    if (isSelectedFromParent(rewrite, target, parts)) return;
     const isKnown = parts.every(({ known }) => known) && (target.newRows?.areKnownFor(row) ?? true);
     const isRight = (each: readonly Part[]): Sql =>
       anyOf([...(target.takesNull ? [this.isUnset(each)] : []), this.points(target, each, row)]);
@@ -203,7 +209,7 @@ export class KeyChecks implements RowCheck {
     return [allOf(written.map((part) => [...before[parts.indexOf(part)], ' = ', ...after[parts.indexOf(part)]]))];
   }
 
-  /** A further key of an heir does not bind the other rows that an UPDATE of its ancestor reaches. */
+  /** A further key of a child table does not bind the other rows that an UPDATE of its ancestor reaches. */
   private isUnbound({ key: { isOfSome, binds = [] } }: Target, { qualifier }: WrittenRow): Sql[] {
     return isOfSome && qualifier ? [['NOT (', ...isStoredIn(qualifier, binds, this.writing.rewrite.dialect), ')']] : [];
   }

@@ -7,9 +7,9 @@ import { joinParts } from '../../sql/edits';
 import { oncePer } from '../../sql/lookups';
 import { allOf, rowOf } from '../row-filter/conditions';
 import { areAlike, decidingTypeOf, isNarrowing } from './key-comparison';
+import type { Target } from './key-target';
 import { comparableValue, distinctCount, identityOf, type Tuple } from './key-values';
 import type { ParentRows } from './parent-rows';
-import type { Target } from './target';
 
 interface Sorted {
   /** These must be visible now. */

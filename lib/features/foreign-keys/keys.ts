@@ -12,9 +12,9 @@ import { oncePer } from '../../sql/lookups';
 import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { FilterInput } from '../row-filter/row-filter';
-import { type Pin, shows } from './heirs';
 import { areAlike } from './key-comparison';
 import type { ParentNames } from './parent-names';
+import { type Pin, shows } from './postgres-inherits';
 
 export interface Key {
   readonly table: Table;
@@ -63,7 +63,7 @@ export function isIndexed({ table, columns }: Key): boolean {
 
 const isOnSameColumns = (one: Key, other: Key): boolean => describeKey(one) === describeKey(other);
 
-/** Whether the key, with its pins, covers the other: that points at the same parent, or at one of its heirs. */
+/** Whether the key, with its pins, covers the other: that points at the same parent, or at one of its child tables. */
 const covers = (key: Key, other: Key): boolean =>
   isOnSameColumns(key, other) &&
   key.parent !== undefined &&
@@ -102,7 +102,7 @@ export class Keys {
     const resolved = (account: readonly ForeignKey[], areConstraints: boolean): Key[] =>
       account.flatMap((key) => this.resolve(table, key, areConstraints) ?? []);
     const [own, ofParts] = [resolved(constraintsOf(table), true), resolved(table.foreignKeysOfParts, true)];
-    // An heir's own key to an heir of the parent takes the place of the one that it has from its ancestor.
+    // A child table's own key to a child table of the parent takes the place of the one that it has from its ancestor.
     const isReplaced = (key: Key): boolean =>
       key.binds !== undefined &&
       own.some((other) => other !== key && other.isConstraint && !other.binds && covers(key, other));

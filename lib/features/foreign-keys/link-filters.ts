@@ -5,10 +5,10 @@ import { exactPath, type Path, quoteName, writePath } from '../../sql/names';
 import type { DataGuardError } from '../../support/data-guard.error';
 import { allOf, anyOf } from '../row-filter/conditions';
 import type { Access, Filter, FilterInput, TableRule } from '../row-filter/row-filter';
-import { isStoredIn } from './heirs';
 import { isAmbiguous, type Key } from './keys';
-import { gatheringKeyOf } from './listing';
+import { gatheringKeyOf } from './list-queries';
 import { freeName, ParentRows } from './parent-rows';
+import { isStoredIn } from './postgres-inherits';
 
 /** Which rows of a table some policies show. */
 export interface ParentFilter {

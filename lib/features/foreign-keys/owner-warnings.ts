@@ -4,8 +4,8 @@ import { listed } from '../../support/log';
 import { entryFor } from '../row-filter/isolation-columns';
 import type { Protection } from '../row-filter/protection';
 import type { FilterInput } from '../row-filter/row-filter';
+import { Inheritance } from './inheritance';
 import { describeKey, isIndexed, type Key } from './keys';
-import { Lineage } from './lineage';
 import { isOptional } from './link-filters';
 
 interface Owned {
@@ -34,10 +34,10 @@ function scannedWhole(tables: readonly Owned[]): Warning {
 export function ownerWarningsOf(tables: readonly Table[], { input }: Protection): Warning[] {
   const { foreignKeys } = input.call.settings;
   if (!foreignKeys?.inherit) return [];
-  const lineage = Lineage.of(input);
+  const inheritance = Inheritance.of(input);
   const owned = tables
     .flatMap((table) => {
-      const { links, owners, listing } = lineage.inheritedBy(table);
+      const { links, owners, listing } = inheritance.inheritedBy(table);
       const keys = links.map(({ key }) => key).filter(({ isOfSome, isClosure }) => !isOfSome && !isClosure);
       if (keys.length < 2) return [];
       const isScanned = !listing && owners.length > 0 && owners.every((key) => isOptional(key, owners));
@@ -56,7 +56,7 @@ export function hasSharedOwner(table: Table, protection: Protection): boolean {
   const owning = (foreignKeys?.inherit && entryFor(table, foreignKeys.parents, input)) || [];
   if (owning.length === 0 || protection.isShared(table)) return owning.length > 0;
   const columns = owning.map((name) => configuredColumn(table, name));
-  return Lineage.of(input)
+  return Inheritance.of(input)
     .keys.of(table)
     .some(
       (key) => key.columns.every((each) => columns.includes(each)) && key.parent && protection.isShared(key.parent),
@@ -65,12 +65,12 @@ export function hasSharedOwner(table: Table, protection: Protection): boolean {
 
 /** What the report says of the keys that own a table, or would. */
 export function ownerReportOf(table: Table, input: FilterInput): Record<string, string[]> {
-  const [lineage, label] = [Lineage.of(input), input.catalog.labelOf(table)];
-  const keys = lineage.inheritedBy(table).links.map(({ key }) => key);
+  const [inheritance, label] = [Inheritance.of(input), input.catalog.labelOf(table)];
+  const keys = inheritance.inheritedBy(table).links.map(({ key }) => key);
   if (!input.call.settings.foreignKeys?.inherit) return { wouldInherit: keys.length > 0 ? [label] : [] };
   const searchable = { ...table, indexes: table.indexes.filter(findsAnyRow) };
   return {
-    inherited: keys.map((key) => lineage.pathOf(key)),
+    inherited: keys.map((key) => inheritance.pathOf(key)),
     missingKeyIndex: keys
       .filter((key) => !isIndexed({ ...key, table: searchable }))
       .map((key) => `${label} ${describeKey(key)}`),

@@ -6,8 +6,8 @@ import { allFilters } from '../row-filter/in-force';
 import { entryFor } from '../row-filter/isolation-columns';
 import { unsafe } from '../row-filter/rewrite';
 import type { FilterInput, RowFilter } from '../row-filter/row-filter';
-import { shows } from './heirs';
 import { describeKey, hidesKeys, type Key, type Keys, keysNotKnown } from './keys';
+import { shows } from './postgres-inherits';
 
 export interface Ownership {
   readonly keys: readonly Key[];

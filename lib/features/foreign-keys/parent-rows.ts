@@ -7,9 +7,9 @@ import type { Script } from '../../sql/structure';
 import { allOf, rowOf } from '../row-filter/conditions';
 import { unsafe } from '../row-filter/rewrite';
 import type { Access, Filter, FilterInput } from '../row-filter/row-filter';
-import { isPinned } from './heirs';
 import { KeyComparison } from './key-comparison';
 import { isAmbiguous, type Key } from './keys';
+import { isPinned } from './postgres-inherits';
 import { writesInTheWay } from './written-parents';
 
 /** A name that the text does not hold, even as the start of another. A statement's text is searched only once. */

@@ -4,7 +4,7 @@ import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
 import type { Assignment, Assignments, TableRef, Update } from '../../sql/structure';
 import { Cell } from './cell';
-import { ComputedColumns } from './computed';
+import { GeneratedColumns } from './generated-columns';
 import { placeFilters } from './placement';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck } from './row-filter';
@@ -44,7 +44,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
     }
   }
-  new ComputedColumns(rewrite, { table, rules }, checks).check({ cellOf, current, qualifier });
+  new GeneratedColumns(rewrite, { table, rules }, checks).check({ cellOf, current, qualifier });
 
   for (const [column, cell] of cells) {
     cell.commit(rewrite);

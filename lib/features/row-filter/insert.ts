@@ -6,7 +6,7 @@ import type { Insert, Query } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { Cell } from './cell';
-import { ComputedColumns } from './computed';
+import { GeneratedColumns } from './generated-columns';
 import { type InsertRow, type Listed, rowsOf, rowWithSet } from './insert-rows';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck, Stamp } from './row-filter';
@@ -94,15 +94,15 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
   if (checks.length === 0 && !rules.some((rule) => rule.stamps ?? rule.bounds ?? rule.computed?.length)) return;
   const stamps = rules.flatMap((rule) => rule.stamps ?? []);
   refuseIgnoredStamps(insert, table, stamps);
-  const computed = new ComputedColumns(rewrite, { table, rules }, checks);
+  const generated = new GeneratedColumns(rewrite, { table, rules }, checks);
   const stamped = stamps.map((stamp) => stamp.column);
   const bounded = rules.flatMap((rule) => rule.bounds?.map((bound) => bound.column) ?? []);
   const checked = checks.flatMap(({ columns }) => columns);
-  const ruled = new Set([...stamped, ...bounded, ...checked, ...computed.sources.flat()]);
+  const ruled = new Set([...stamped, ...bounded, ...checked, ...generated.sources.flat()]);
   const { listed, rows } = readRows(rewrite, insert, table, ruled, checks);
   const positions = [...ruled].map((column) => [column, listed.indexOf(column)] as const).filter(([, at]) => at >= 0);
   // A generated column's check needs the cell of one of its sources to stand in.
-  const carriers = computed.sources.flatMap((sources) =>
+  const carriers = generated.sources.flatMap((sources) =>
     sources.some((each) => listed.includes(each)) ? [] : sources.slice(0, 1),
   );
   const added = [...new Set([...stamped, ...carriers, ...checked.filter(hasDefault)])].filter(
@@ -126,7 +126,7 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
         stampInsert(rewrite, cell, stamp, rule);
       }
     }
-    computed.check({ cellOf: (column) => cells.get(column), source: row.source });
+    generated.check({ cellOf: (column) => cells.get(column), source: row.source });
     for (const cell of cells.values()) cell.commit(rewrite);
     return added.map((column) => cells.get(column) as Cell);
   };

@@ -5,10 +5,10 @@ import { exposedName } from '../../sql/sources';
 import type { Delete, Filtered, Select, FromItem, TableRef, Update } from '../../sql/structure';
 import { only, type Span } from '../../sql/token';
 import { allOf } from './conditions';
-import { derive } from './derived';
-import { joinOnFilter } from './enclosure';
+import { replaceWithDerivedTable } from './derived-table';
+import { joinOnFilter } from './filter-join';
 import type { Rewrite } from './rewrite';
-import { expandStars } from './stars';
+import { expandStars } from './star-expansion';
 
 /** Puts each table's filter where it is exactly as if the table had only its visible rows. */
 class FilterPlacement {
@@ -81,7 +81,7 @@ class FilterPlacement {
     for (const ref of refs) {
       if (anchor && (this.mayJoin ??= expandStars(rewrite, block)))
         joinOnFilter(rewrite, anchor, ref, this.qualifierOf(ref), this.targets.has(ref));
-      else derive(rewrite, block, ref);
+      else replaceWithDerivedTable(rewrite, block, ref);
     }
     return [];
   }

@@ -5,8 +5,8 @@ import { holds } from '../../sql/references';
 import { innermost, soleSelect, tableName } from '../../sql/sources';
 import type { Insert, Query } from '../../sql/structure';
 import { only, skip, type Span, unbracket } from '../../sql/token';
-import { carryColumns } from './carried-columns';
 import { Cell, listOf } from './cell';
+import { carryColumns } from './duplicate-key-columns';
 import { type Rewrite, unsafe } from './rewrite';
 import { columnsOfQuery } from './source-columns';
 

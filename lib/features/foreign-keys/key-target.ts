@@ -6,8 +6,8 @@ import { allOf, anyOf } from '../row-filter/conditions';
 import { inList } from '../row-filter/in-list';
 import type { Rewrite } from '../row-filter/rewrite';
 import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
+import type { Inheritance } from './inheritance';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
-import type { Lineage } from './lineage';
 import { joinedFilterOf } from './link-filters';
 import { NewRows } from './new-rows';
 import { ParentRows } from './parent-rows';
@@ -31,7 +31,7 @@ export interface Target {
 export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
   identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
 
-export function rulesOfParent({ protection }: Lineage, key: Key): readonly TableRule[] {
+export function rulesOfParent({ protection }: Inheritance, key: Key): readonly TableRule[] {
   if (!key.parent) throw keysNotKnown(key.table, key);
   const rules = protection.rulesFor(key.parent, UNNAMED);
   for (const { doubt } of rules) if (doubt) throw doubt();
@@ -40,14 +40,14 @@ export function rulesOfParent({ protection }: Lineage, key: Key): readonly Table
 
 export interface Writing {
   readonly rewrite: Rewrite;
-  readonly lineage: Lineage;
+  readonly inheritance: Inheritance;
   readonly write: Insert | Update;
   readonly isChange: boolean;
   /** Those of the written table's rules. */
   readonly claims: readonly Bound[];
 }
 
-/** An insert writes to the table itself, and not to its heirs. */
+/** An insert writes to the table itself, and not to its child tables. */
 function forOwnRows(key: Key): Key {
   const isBound = key.pins && key.isConstraint && key.table.hasHeirs && isOneOf(key.table, key.binds ?? []);
   return isBound ? { ...key, pins: 'only' } : key;
@@ -57,15 +57,15 @@ const DEFERRED =
   ' That key can be deferred, but the guard checks it with each statement and not at the commit: insert the parent first.';
 
 /** A caller may name its own department, or itself, in a scope's column, even if the scope hides that row. */
-function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
+function orClaimed({ inheritance, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
   const filter = joinedFilterOf(rules);
   const claim = claims.find(({ column }) => key.columns.includes(column));
-  const followers = lineage.input.filters.flatMap<string>(({ following, name }) => (following ? name : []));
-  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).some((name) => followers.includes(name)));
+  const scopes = inheritance.input.filters.flatMap<string>(({ following, name }) => (following ? name : []));
+  const isNarrowed = rules.some((rule) => rule.filter && policiesOf(rule).some((name) => scopes.includes(name)));
   if (!filter || !claim || !isNarrowed) return filter;
-  const { dialect } = lineage.input.catalog;
+  const { dialect } = inheritance.input.catalog;
   const column = quoteName(key.parentColumns[key.columns.indexOf(claim.column)].name, dialect);
-  const rest = joinedFilterOf(rulesOfParent(lineage.unnarrowed, key));
+  const rest = joinedFilterOf(rulesOfParent(inheritance.unnarrowed, key));
   return (qualifier, access) => {
     const isClaimed = inList(dialect, [`${qualifier}.${column}`], claim.ids);
     return anyOf([filter(qualifier, access), allOf(rest ? [isClaimed, rest(qualifier, access)] : [isClaimed])]);
@@ -74,12 +74,12 @@ function orClaimed({ lineage, claims }: Writing, key: Key, rules: readonly Table
 
 /** Undefined where no row of the parent is hidden. */
 export function targetOf(writing: Writing, given: Key, access: Access, owns: boolean): Target | undefined {
-  const { rewrite, lineage, write, isChange } = writing;
+  const { rewrite, inheritance, write, isChange } = writing;
   const key = write.type === 'insert' ? forOwnRows(given) : given;
-  const { input, names } = lineage;
-  const all = rulesOfParent(lineage, key);
+  const { input, names } = inheritance;
+  const all = rulesOfParent(inheritance, key);
   const heritable = (): TableRule[] =>
-    rulesOfParent(lineage.unnarrowed, key).filter(({ policy }) =>
+    rulesOfParent(inheritance.unnarrowed, key).filter(({ policy }) =>
       input.filters.some(({ column, name }) => column && name === policy),
     );
   // A closure must link a node to all its ancestors, also those outside a data scope.

@@ -30,7 +30,7 @@ function beyondStar(rewrite: Rewrite, table: Table, name: Name): { name: string;
 }
 
 /** Puts a derived table of its visible rows in a table's place, and points the names that mean the table at that. */
-export function derive(rewrite: Rewrite, block: Select | Update | Delete, ref: TableRef): void {
+export function replaceWithDerivedTable(rewrite: Rewrite, block: Select | Update | Delete, ref: TableRef): void {
   const { script, dialect, editor, catalog } = rewrite;
   // A derived table has the same rows, but locks none.
   if (script.locksRows) throw notUnderStar({ name: tableName(ref).text });

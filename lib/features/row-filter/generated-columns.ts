@@ -13,7 +13,7 @@ import { violationOf } from './stamps';
  * Checks a table's generated columns where rules depend on them. No statement can see such a value before it is
  * written, so it is computed from the cells of its sources, and one of those fails the statement if it is wrong.
  */
-export class ComputedColumns {
+export class GeneratedColumns {
   private readonly formulas = new Map<Column, Formula>();
 
   constructor(

@@ -6,12 +6,12 @@ import type { Keys } from './keys';
 import { type Candidates, Owners } from './owners';
 
 /** Tells through which keys a table is narrowed by a row filter that does not say whose a row is. */
-export class Followers extends Owners {
+export class ScopeOwners extends Owners {
   constructor(
     filter: RowFilter,
     readonly following: Following,
     /** Those that do say so. */
-    private readonly leaders: readonly Owners[],
+    private readonly columnOwners: readonly Owners[],
     keys: Keys,
     input: FilterInput,
   ) {
@@ -31,7 +31,7 @@ export class Followers extends Owners {
   /** A row that is some tenant's or department's by itself only points at others, unless an option says that they own it. */
   private belongingOf(table: Table): Candidates {
     if (this.listedFor(table)) return this.possibleOwnersOf(table);
-    const keys = [...new Set(this.leaders.flatMap((leader) => leader.of(table).keys))];
+    const keys = [...new Set(this.columnOwners.flatMap((owners) => owners.of(table).keys))];
     if (keys.length > 0) return { keys };
     const { call, catalog } = this.input;
     const intended = Object.create(call, {

@@ -6,7 +6,7 @@ import { exactPath, writePath } from '../../sql/names';
 // A PostgreSQL constraint binds the rows of its own table to those of its parent, and reaches no table that INHERITS
 // either. A read of them has those rows too, and only `tableoid` tells them apart.
 
-/** The rows of these tables point at those of one table, and not of its heirs. */
+/** The rows of these tables point at those of one table, and not of its child tables. */
 export interface Pin {
   readonly from: readonly TableName[];
   readonly to: TableName;

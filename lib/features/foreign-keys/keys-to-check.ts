@@ -4,13 +4,13 @@ import type { TableRef } from '../../sql/structure';
 import { listedColumns } from '../row-filter/insert';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { type RuledTable, unsafe } from '../row-filter/rewrite';
+import type { Inheritance } from './inheritance';
+import { isNumbered, rulesOfParent, type Target, targetOf, type Writing } from './key-target';
 import { hidesKeys, type Key, keysNotKnown } from './keys';
-import type { Lineage } from './lineage';
 import { isToShared } from './owners';
-import { isNumbered, rulesOfParent, type Target, targetOf, type Writing } from './target';
 
 /** What one write must get right. */
-export interface CheckedKeys {
+export interface KeysToCheck {
   readonly targets: readonly Target[];
   /** An inserted row must have one of these set. */
   readonly owners: readonly Key[];
@@ -19,7 +19,7 @@ export interface CheckedKeys {
 }
 
 /** A key of the isolation columns alone is the business of their own policies. */
-function checkableKeysOf(table: Table, { keys, input }: Lineage): Key[] {
+function checkableKeysOf(table: Table, { keys, input }: Inheritance): Key[] {
   const own = isolationNamesOf(table, input);
   return keys
     .of(table)
@@ -29,12 +29,12 @@ function checkableKeysOf(table: Table, { keys, input }: Lineage): Key[] {
 }
 
 /** A view does not tell which of its columns are keys. */
-function refuseView({ rewrite, lineage }: Writing, view: Table): void {
+function refuseView({ rewrite, inheritance }: Writing, view: Table): void {
   for (const table of rewrite.catalog.shownBy(view)) {
-    const key = checkableKeysOf(table, lineage).find((each) =>
-      rulesOfParent(lineage, each).some(({ filter }) => filter),
+    const key = checkableKeysOf(table, inheritance).find((each) =>
+      rulesOfParent(inheritance, each).some(({ filter }) => filter),
     );
-    if (!key && !(table.opaque && lineage.protection.isolates)) continue;
+    if (!key && !(table.opaque && inheritance.protection.isolates)) continue;
     throw unsafe(view, 'the foreign keys of a write cannot be checked through a view', 'Write to the table');
   }
 }
@@ -52,12 +52,12 @@ function setterOf({ rewrite, write, isChange }: Writing, ref: TableRef, table: T
   return (column) => assignments.some((each) => catalog.isColumn(column, each.column));
 }
 
-export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }: RuledTable): CheckedKeys {
-  const { rewrite, lineage, write, isChange } = writing;
+export function keysToCheck(writing: Writing, ref: TableRef, { table, rules }: RuledTable): KeysToCheck {
+  const { rewrite, inheritance, write, isChange } = writing;
   if (table.isView) refuseView(writing, table);
-  else if (hidesKeys(table) && lineage.protection.isolates) throw keysNotKnown(table);
+  else if (hidesKeys(table) && inheritance.protection.isolates) throw keysNotKnown(table);
 
-  const { links = [], owners = [] } = rewrite.call.settings.foreignKeys?.inherit ? lineage.inheritedBy(table) : {};
+  const { links = [], owners = [] } = rewrite.call.settings.foreignKeys?.inherit ? inheritance.inheritedBy(table) : {};
   const owns = (key: Key): boolean => links.some((link) => link.key === key);
   const isSet = setterOf(writing, ref, table);
   const stamped = rules
@@ -73,8 +73,8 @@ export function checkedKeysOf(writing: Writing, ref: TableRef, { table, rules }:
       ? owns(key)
       : key.columns.some((column) => column.expression !== undefined || isSet(column));
 
-  const keys = new Set([...checkableKeysOf(table, lineage), ...links.map(({ key }) => key)]);
-  // Only an UPDATE can reach the rows of an heir.
+  const keys = new Set([...checkableKeysOf(table, inheritance), ...links.map(({ key }) => key)]);
+  // Only an UPDATE can reach the rows of a child table.
   const written = [...keys].filter((key) => (!key.isOfSome || write.type === 'update') && isWritten(key));
   const sharing = links.filter(({ parent }) => parent.sharesRows).map(({ key }) => key);
   const isSoleSharing = (key: Key): boolean => sharing.length === 1 && sharing[0] === key;

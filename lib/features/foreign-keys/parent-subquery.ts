@@ -4,15 +4,15 @@ import { blocksAt, resolve } from '../../sql/references';
 import { unbracket } from '../../sql/token';
 import type { Rewrite } from '../row-filter/rewrite';
 import type { Part } from './key-cells';
+import type { Target } from './key-target';
 import { isAmbiguous } from './keys';
-import { readsHistory } from './listing';
-import type { Target } from './target';
+import { readsHistory } from './list-queries';
 
 /**
  * Whether the value is `(SELECT id FROM parent ..)`. That subquery has the parent's filter, so it gives a row that the
  * key may point at, or NULL. A check would only run it a second time.
  */
-export function isLookedUp(
+export function isSelectedFromParent(
   { script, catalog, call }: Rewrite,
   target: Target,
   [part, another]: readonly Part[],

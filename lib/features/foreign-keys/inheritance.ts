@@ -4,14 +4,14 @@ import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import { Protection } from '../row-filter/protection';
 import { type FilterInput, UNNAMED } from '../row-filter/row-filter';
-import { Followers } from './followers';
 import { describeKey, type Key, Keys } from './keys';
 import { isOptional, joinedFilterOf, type Link, LinkFilters, type ParentFilter } from './link-filters';
 import { Owners } from './owners';
 import { ParentNames } from './parent-names';
+import { ScopeOwners } from './scope-owners';
 
 /** What a table gets through its keys. */
-export interface Inheritance extends ParentFilter {
+export interface Inherited extends ParentFilter {
   readonly policies: readonly string[];
   readonly links: readonly Link[];
   /** A visible row has at least one of these set. There are none where a column of its own says whose it is. */
@@ -30,22 +30,22 @@ function tooManyParents({ name }: Table): DataGuardError {
 
 const nameOf = ({ filter }: Owners): string => filter.name;
 
-const lineages = new WeakMap<FilterInput, Lineage>();
+const byInput = new WeakMap<FilterInput, Inheritance>();
 
 /** How the tables of one question inherit tenant, environment and data scope. */
-export class Lineage {
+export class Inheritance {
   /** The question, with the names of parents. */
   readonly input: FilterInput;
   readonly protection: Protection;
   readonly names: ParentNames;
   readonly keys: Keys;
   /** Those that say whose a row is, the tenant's first. */
-  private readonly leaders: readonly Owners[];
-  private readonly followers: readonly Followers[];
+  private readonly columnOwners: readonly Owners[];
+  private readonly scopeOwners: readonly ScopeOwners[];
   /** Those that are in force. */
   private readonly all: readonly Owners[];
-  private withoutFollowers?: Lineage;
-  private readonly known = new Map<string, Map<Table, Inheritance>>();
+  private withoutScopes?: Inheritance;
+  private readonly known = new Map<string, Map<Table, Inherited>>();
 
   private constructor(given: FilterInput) {
     this.names = new ParentNames(given.call, given.catalog.dialect);
@@ -53,37 +53,37 @@ export class Lineage {
     this.protection = new Protection(given.filters, this.input);
     this.keys = new Keys(this.input, this.names);
     const { keys, input } = this;
-    this.leaders = given.filters.flatMap((filter) => (filter.column ? new Owners(filter, keys, input) : []));
-    this.followers = given.filters.flatMap((filter) =>
-      filter.following ? new Followers(filter, filter.following, this.leaders, keys, input) : [],
+    this.columnOwners = given.filters.flatMap((filter) => (filter.column ? new Owners(filter, keys, input) : []));
+    this.scopeOwners = given.filters.flatMap((filter) =>
+      filter.following ? new ScopeOwners(filter, filter.following, this.columnOwners, keys, input) : [],
     );
-    this.all = [...this.leaders, ...this.followers.filter(({ following }) => following.isInForce(given.call))];
+    this.all = [...this.columnOwners, ...this.scopeOwners.filter(({ following }) => following.isInForce(given.call))];
   }
 
-  static of(input: FilterInput): Lineage {
-    const lineage = lineages.get(input) ?? new Lineage(input);
-    lineages.set(input, lineage).set(lineage.input, lineage);
-    return lineage;
-  }
-
-  inheritedBy(table: Table, wanted = this.all): Inheritance {
-    const names = wanted.map(nameOf).join();
-    const known = this.known.get(names) ?? new Map<Table, Inheritance>();
-    const inheritance = known.get(table) ?? this.inherit(table, wanted);
-    this.known.set(names, known.set(table, inheritance));
+  static of(input: FilterInput): Inheritance {
+    const inheritance = byInput.get(input) ?? new Inheritance(input);
+    byInput.set(input, inheritance).set(inheritance.input, inheritance);
     return inheritance;
   }
 
-  /** The same question, without the policies that follow. */
-  get unnarrowed(): Lineage {
-    if (this.followers.length === 0) return this;
-    const filters = this.input.filters.filter(({ following }) => !following);
-    return (this.withoutFollowers ??= Lineage.of({ ...this.input, filters }));
+  inheritedBy(table: Table, wanted = this.all): Inherited {
+    const names = wanted.map(nameOf).join();
+    const known = this.known.get(names) ?? new Map<Table, Inherited>();
+    const inherited = known.get(table) ?? this.inherit(table, wanted);
+    this.known.set(names, known.set(table, inherited));
+    return inherited;
   }
 
-  /** For a table that a policy would follow into, if it were in force. */
+  /** The same question, without the filters that only narrow, such as a data scope. */
+  get unnarrowed(): Inheritance {
+    if (this.scopeOwners.length === 0) return this;
+    const filters = this.input.filters.filter(({ following }) => !following);
+    return (this.withoutScopes ??= Inheritance.of({ ...this.input, filters }));
+  }
+
+  /** For a table that such a filter would reach, if it were in force. */
   warningFor(table: Table): Warning | undefined {
-    const missed = this.followers.find((each) => !this.all.includes(each) && each.of(table).keys.length > 0);
+    const missed = this.scopeOwners.find((each) => !this.all.includes(each) && each.of(table).keys.length > 0);
     return missed?.following.warningFor(table);
   }
 
@@ -112,7 +112,7 @@ export class Lineage {
     };
   }
 
-  private inherit(table: Table, wanted: readonly Owners[]): Inheritance {
+  private inherit(table: Table, wanted: readonly Owners[]): Inherited {
     const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
     const inherited = wanted.filter(isInherited);
     const lifted = inherited.filter(({ filter }) => filter.column?.isLifted(table, this.input));
@@ -127,7 +127,9 @@ export class Lineage {
     const doubt = [...inForce.map((owners) => owners.of(table)), ...parents].find((each) => each.doubt)?.doubt;
     // A row that is some tenant's by other means needs no key for the environment.
     const first =
-      inForce.length > 0 ? this.leaders.find((owners) => owners.hasColumn(table) || isInherited(owners)) : undefined;
+      inForce.length > 0
+        ? this.columnOwners.find((owners) => owners.hasColumn(table) || isInherited(owners))
+        : undefined;
     const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
     const filters = new LinkFilters(this.input);
     return {
