@@ -1,7 +1,7 @@
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
-import { bookmarkOf, isDigest, isMarkedBy } from './bookmarks';
+import { shortened, isDigest, matchesDigests } from './cursor-digests';
 import {
   decodeCursor,
   encodeCursor,
@@ -9,11 +9,11 @@ import {
   type Mark,
   MAX_CURSOR_LENGTH,
   type Position,
-  type Sealing,
+  type CursorOptions,
 } from './cursor';
 import { equalTo, type KeysetCondition, segmentsAfter } from './keyset';
 import { type Pager, pageSizeOf } from './pager';
-import { Positions } from './positions';
+import { Positions } from './cursor-positions';
 import { notPageable, type SortKey, withoutColumns } from './sort';
 
 export interface CursorSource {
@@ -26,7 +26,7 @@ export interface CursorSource {
 /** Turns cursors into conditions and rows into cursors, for one read. */
 class Cursors {
   readonly positions: Positions;
-  private readonly sealing: Sealing;
+  private readonly options: CursorOptions;
 
   constructor(
     private readonly source: CursorSource,
@@ -35,14 +35,14 @@ class Cursors {
   ) {
     this.positions = new Positions(source.keys, dialect);
     const order = source.keys.map(({ label, descending }) => `${label}${descending ? '-' : '+'}`).join();
-    this.sealing = { order, secret };
+    this.options = { order, secret };
   }
 
   /** The rows that follow, as conditions to read one after the other. */
   async open(cursor: string, parameter: string): Promise<KeysetCondition[]> {
     const { source, dialect } = this;
     const { keys } = source;
-    const [last, next] = decodeCursor(cursor, this.sealing, keys.length, parameter);
+    const [last, next] = decodeCursor(cursor, this.options, keys.length, parameter);
     const after = await this.find(last);
     if (after) return segmentsAfter(keys, after, dialect);
     const first = next && (await this.find(next));
@@ -53,10 +53,10 @@ class Cursors {
   /** One that would be too long names the page's last row, and the one after it for when that is gone. */
   async after(items: readonly Row[][], index: number): Promise<string> {
     const last = this.positions.after(items, index);
-    const whole = encodeCursor(last, this.sealing);
+    const whole = encodeCursor(last, this.options);
     if (whole.length <= MAX_CURSOR_LENGTH) return whole;
-    const marks = [last, this.positions.after(items, index + 1)].map(bookmarkOf);
-    const cursor = encodeCursor(marks.flat(), this.sealing);
+    const marks = [last, this.positions.after(items, index + 1)].map(shortened);
+    const cursor = encodeCursor(marks.flat(), this.options);
     if (cursor.length <= MAX_CURSOR_LENGTH && (await this.find(marks[0]))) return cursor;
     throw notPageable(
       'the values that make a row unique are too long for a cursor',
@@ -73,11 +73,11 @@ class Cursors {
     );
     const items = await positions.read((columns) => source.fetch(condition, 1, columns));
     const found = items.length > 0 ? positions.after(items, 0) : undefined;
-    return found && isMarkedBy(marks, found) ? found : undefined;
+    return found && matchesDigests(marks, found) ? found : undefined;
   }
 }
 
-export async function pageByCursor(pager: Pager, call: Call, dialect: Dialect, source: CursorSource): Promise<Row[][]> {
+export async function pageByCursor(pager: Pager, call: Call, dialect: Dialect, source: CursorSource): Promise<Row[]> {
   const { cursor, names } = pager.request;
   const pageSize = pageSizeOf(pager, call);
   const cursors = new Cursors(source, dialect, call.settings.pagination?.cursorSecret);
@@ -93,5 +93,7 @@ export async function pageByCursor(pager: Pager, call: Call, dialect: Dialect, s
   const { columns } = cursors.positions;
   const hasNext = items.length > pageSize;
   pager.summary = { pageSize, hasNext, nextCursor: hasNext ? await cursors.after(items, pageSize - 1) : null };
-  return items.slice(0, pageSize).map((rows) => rows.map((row) => withoutColumns(row, (name) => columns.has(name))));
+  return items
+    .slice(0, pageSize)
+    .flatMap((rows) => rows.map((row) => withoutColumns(row, (name) => columns.has(name))));
 }

@@ -10,7 +10,7 @@ export type Mark = Position | { readonly sha: string };
 /** Half of the line that common servers and proxies take for a request. */
 export const MAX_CURSOR_LENGTH = 4096;
 
-export interface Sealing {
+export interface CursorOptions {
   /** Names the sort in the application's terms, so that a cursor outlives changes to the SQL. */
   readonly order: string;
   readonly secret: string | undefined;
@@ -46,7 +46,7 @@ function unseal(payload: string, order: string, secret: string): string {
   return Buffer.concat([decipher.update(bytes.subarray(SALT_BYTES, -TAG_BYTES)), decipher.final()]).toString();
 }
 
-export function encodeCursor(marks: readonly Mark[], { order, secret }: Sealing): string {
+export function encodeCursor(marks: readonly Mark[], { order, secret }: CursorOptions): string {
   const json = JSON.stringify(
     marks.map((value) => (ArrayBuffer.isView(value) ? { hex: Buffer.from(value).toString('hex') } : value)),
   );
@@ -55,16 +55,16 @@ export function encodeCursor(marks: readonly Mark[], { order, secret }: Sealing)
   return `${PLAIN}.${payload}.${checksum(payload, order)}`;
 }
 
-function jsonIn(cursor: string, { order, secret }: Sealing): string {
+function jsonIn(cursor: string, { order, secret }: CursorOptions): string {
   const [format, payload = '', ...rest] = cursor.split('.');
   if (format === SEALED && secret !== undefined && rest.length === 0) return unseal(payload, order, secret);
   const isWhole = format === PLAIN && rest.join('.') === checksum(payload, order);
   return isWhole ? Buffer.from(payload, 'base64url').toString() : '[]';
 }
 
-function marksIn(cursor: string, sealing: Sealing): (Mark | undefined)[] {
+function marksIn(cursor: string, options: CursorOptions): (Mark | undefined)[] {
   try {
-    return (JSON.parse(jsonIn(cursor, sealing)) as unknown[]).map((value) => {
+    return (JSON.parse(jsonIn(cursor, options)) as unknown[]).map((value) => {
       if (value === null || typeof value === 'string' || typeof value === 'number') return value;
       const { hex, sha } = value as { hex?: unknown; sha?: unknown };
       if (typeof sha === 'string') return { sha };
@@ -79,8 +79,13 @@ export const invalidCursor = (parameter: string, problem: string): DataGuardErro
   new DataGuardError('INVALID_CURSOR', `Parameter "${parameter}" ${problem}. Start again without it.`);
 
 /** Gives the marks of a page's last row and, if the cursor has them, those of the next. */
-export function decodeCursor(cursor: string, sealing: Sealing, length: number, parameter: string): [Mark[], Mark[]?] {
-  const marks = marksIn(cursor, sealing);
+export function decodeCursor(
+  cursor: string,
+  options: CursorOptions,
+  length: number,
+  parameter: string,
+): [Mark[], Mark[]?] {
+  const marks = marksIn(cursor, options);
   const isWhole = !marks.includes(undefined) && (marks.length === length || marks.length === 2 * length);
   if (!isWhole) throw invalidCursor(parameter, 'is damaged, or belongs to another sort order');
   return [marks.slice(0, length) as Mark[], marks.length > length ? (marks.slice(length) as Mark[]) : undefined];

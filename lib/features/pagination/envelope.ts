@@ -20,7 +20,7 @@ export function listInEnvelope(result: unknown): unknown[] | undefined {
 }
 
 /** The method's own object, with what a client could not otherwise learn of the other pages. */
-export function completed(
+export function withPageFields(
   own: object,
   { list, total, hasNext, nextCursor }: Page<unknown> & Partial<CursorPage<unknown>>,
 ): object {

@@ -3,8 +3,8 @@ import { currentContext } from '../../context/frames';
 import { describeTarget } from '../../context/table-target';
 import { processLog } from '../../context/throttled-log';
 import { DataGuardError } from '../../support/data-guard.error';
-import { completed, listInEnvelope } from './envelope';
-import { checkPassedOn, nestedIn } from './nesting';
+import { withPageFields, listInEnvelope } from './envelope';
+import { checkPassedOn, nestedIn } from './nested-calls';
 import { origins, PLAIN_NAMES, readPageRequest } from './page-request';
 import type { Offer, Pager } from './pager';
 import type { PageShape, PaginateOptions } from './pagination.api';
@@ -44,7 +44,7 @@ function listIn(result: unknown): unknown[] | undefined {
 function responseOf(result: unknown, page: AnyPage, { options }: PagedCall): unknown {
   const shape = options.shape ?? (origins.get(page)?.shape as PageShape | undefined);
   const isOwn = !responses.has(result as object) && result !== page && !Array.isArray(result);
-  const response = isOwn ? completed(result as object, page) : shape ? shape(page) : page;
+  const response = isOwn ? withPageFields(result as object, page) : shape ? shape(page) : page;
   if (response !== page && typeof response === 'object' && response !== null) responses.set(response, page);
   return response;
 }
@@ -90,7 +90,7 @@ export async function runPaged(call: PagedCall, work: (pager: Pager) => unknown)
   const { name, options, mustPage, isResponse } = call;
   const pager: Pager = { ...offerOf(call), taken: false };
   // A bad request is refused before the method does anything, where that can be told.
-  if (pager.options.sortable) sortOf(pager, []);
+  if (pager.options.sortable) sortOf(pager);
   const returned = await work(pager);
   const result = isObservable(returned) ? await lastValueFrom(returned) : returned;
   const inner = responses.get(result as object);

@@ -5,10 +5,19 @@ import { operandOf } from '../../sql/operands';
 import { isVolatile, type OrderTerm } from '../../sql/ordering';
 import { textOf } from '../../sql/token';
 import type { CursorSource } from './cursor-paging';
-import type { Origin, Output } from './outputs';
+import type { Origin, Output } from './output-columns';
 import type { RunRaw } from './raw-offset';
 import type { RawStatement } from './raw-statement';
-import { labelOf, notPageable, orderSql, type Sort, type SortKey, withoutColumns } from './sort';
+import {
+  labelOf,
+  noSuchColumn,
+  notPageable,
+  orderSql,
+  randomOrder,
+  type Sort,
+  type SortKey,
+  withoutColumns,
+} from './sort';
 
 /** What to sort by: a column of the result, or an expression that is added to the select list for the purpose. */
 interface Value {
@@ -24,7 +33,7 @@ const SELECT_IT = 'Select it under an alias of its own, and order by that';
 function outputValue(statement: RawStatement, output: Output): Value {
   const { script, outputs } = statement;
   const { name, value, origin } = output;
-  if (value && isVolatile(script, value)) throw notPageable('its order is random', 'Order it by its columns');
+  if (value && isVolatile(script, value)) throw randomOrder();
   if (name !== undefined && outputs.named(name).length === 1) return { name, origin };
   const sql = value ? [{ copy: value }] : origin && statement.sqlOf(origin);
   if (!sql) throw notPageable('it is ordered by a column without a name of its own', SELECT_IT);
@@ -36,14 +45,14 @@ function fieldValue(statement: RawStatement, field: string): Value {
   if (found && !('leaf' in found)) return outputValue(statement, found);
   if (found) return { name: found.name, sql: statement.sqlOf(found), origin: found };
   if (statement.outputs.width === undefined) return { name: field.slice(field.lastIndexOf('.') + 1) };
-  throw notPageable(`it has no column "${field}"`, 'Select it, or correct the sortable or key option');
+  throw noSuchColumn(field);
 }
 
 function ownTerm(statement: RawStatement, { value, descending, nulls, hasOperator }: OrderTerm): Term {
   const { script, outputs, select } = statement;
   const meaning = hasOperator ? 'unknown' : outputs.meaningOf(value);
   if (typeof meaning === 'object') return { ...outputValue(statement, meaning), descending, nulls };
-  if (isVolatile(script, value)) throw notPageable('its order is random', 'Order it by its columns');
+  if (isVolatile(script, value)) throw randomOrder();
   if (meaning === 'unknown') throw notPageable('a term of its ORDER BY cannot be told for each row', SELECT_IT);
   const operand = operandOf(script, value);
   const origin = outputs.originOf(value);

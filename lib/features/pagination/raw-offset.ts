@@ -5,7 +5,7 @@ import { quoteName } from '../../sql/names';
 import { operandOf } from '../../sql/operands';
 import type { OffsetSource } from './offset-paging';
 import type { RawStatement } from './raw-statement';
-import { notPageable, type Sort } from './sort';
+import { noSuchColumn, type Sort } from './sort';
 
 export type RunRaw = (statement: SqlAndParameters) => Promise<Row[]>;
 
@@ -26,7 +26,7 @@ export class RawOffsetSource implements OffsetSource<Row> {
     if (position !== undefined) return String(position);
     const isBeyondReach = isWrapped || !this.statement.select || this.statement.select.distinct;
     if (isBeyondReach && outputs.width !== undefined && !outputs.list.some((output) => output?.name === undefined))
-      throw notPageable(`it has no column "${field}"`, 'Select it, or correct the sortable or key option');
+      throw noSuchColumn(field);
     const names = field.split('.').slice(isWrapped ? -1 : 0);
     return names.map((name) => quoteName(name, script.dialect)).join('.');
   }

@@ -10,15 +10,14 @@ import type { Pager } from './pager';
 import { rawCursorSource } from './raw-cursor';
 import { RawOffsetSource, type RunRaw } from './raw-offset';
 import { RawStatement } from './raw-statement';
-import { notPageable, sortOf } from './sort';
+import { duplicateColumns, notPageable, sortOf } from './sort';
 
 const DUPLICATE_COLUMN = 1060;
 
 /** Some columns are known only to the database, and it objects to them only in what paging has added. */
 function blameOnPaging(error: unknown): never {
   const { errno, message = '' } = error as { errno?: number; message?: string };
-  if (errno === DUPLICATE_COLUMN)
-    throw notPageable('two of its columns have one name', 'Give each an alias of its own');
+  if (errno === DUPLICATE_COLUMN) throw duplicateColumns();
   if (!message.startsWith('could not identify an ordering operator')) throw error;
   throw notPageable(
     'one of its columns has a type without an order',
@@ -43,10 +42,8 @@ export function pageRaw(
   }
   pager.taken = true;
   const run: RunRaw = (derived) => send(derived).catch(blameOnPaging);
-  const sort = sortOf(pager, []);
+  const sort = sortOf(pager);
   const keys = [key].flat();
   if (mode !== 'cursor') return pageByOffset(pager, call, channel, new RawOffsetSource(statement, sort, keys, run));
-  return pageByCursor(pager, call, catalog.dialect, rawCursorSource(statement, sort, keys, run)).then((items) =>
-    items.flat(),
-  );
+  return pageByCursor(pager, call, catalog.dialect, rawCursorSource(statement, sort, keys, run));
 }

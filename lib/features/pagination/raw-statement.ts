@@ -10,12 +10,12 @@ import { quoteName } from '../../sql/names';
 import { operandOf, type Parameters, parameterValue } from '../../sql/operands';
 import { type OrderTerm, orderTermOf } from '../../sql/ordering';
 import { render } from '../../sql/render';
-import { exposedName, innermost, isBareStar, isOnly, leavesOf, soleSelect } from '../../sql/sources';
-import type { DerivedTable, Query, Script, Select, TableRef } from '../../sql/structure';
+import { innermost, isBareStar, isOnly, leavesOf, soleSelect } from '../../sql/sources';
+import type { Query, Script, Select, TableRef } from '../../sql/structure';
 import { only, type Span, textOf } from '../../sql/token';
-import { outermostModifiersOf, outerSelectOf } from './outermost';
-import { type Origin, type Output, Outputs } from './outputs';
-import { notPageable } from './sort';
+import { topLevelModifiersOf, outerSelectOf } from './select-modifiers';
+import { type Leaf, type Origin, type Output, Outputs, qualifierOf } from './output-columns';
+import { duplicateColumns, notPageable } from './sort';
 
 /** What paging needs to know of a raw SELECT, and the means to derive statements from it. */
 export class RawStatement {
@@ -28,7 +28,7 @@ export class RawStatement {
     readonly script: Script,
     private readonly parameters: Parameters,
     private readonly call: Call,
-    readonly catalog: Catalog,
+    private readonly catalog: Catalog,
   ) {
     const root = script.statements[0].query as Query;
     this.span = root.span;
@@ -75,7 +75,7 @@ export class RawStatement {
 
   /** Makes it a subquery. */
   wrap(editor: SqlEditor, before: Sql, after: Sql): void {
-    for (const at of outermostModifiersOf(this.script, this.query)) editor.replace(only(at));
+    for (const at of topLevelModifiersOf(this.script, this.query)) editor.replace(only(at));
     const { window } = this.query;
     // MariaDB ignores a subquery's OFFSET that stands alone.
     if (window && !window.limits && this.script.dialect.name === 'mysql')
@@ -85,8 +85,7 @@ export class RawStatement {
 
   /** As a subquery, a column with another's name is an error on MySQL, and gets a new name on SQLite. */
   checkWrappable(): void {
-    if (this.outputs.hasNamesakes && !this.script.dialect.postgresGrammar)
-      throw notPageable('two of its columns have one name', 'Give each an alias of its own');
+    if (this.outputs.hasDuplicateNames && !this.script.dialect.postgresGrammar) throw duplicateColumns();
   }
 
   get isDistinctOn(): boolean {
@@ -172,7 +171,7 @@ export class RawStatement {
     return this.isUngrouped && from?.type === 'table' ? this.primaryKeyOf(from) : undefined;
   }
 
-  private primaryKeyOf(leaf: TableRef | DerivedTable): Origin[] | undefined {
+  private primaryKeyOf(leaf: Leaf): Origin[] | undefined {
     const table = leaf.type !== 'table' || leaf.isCte || leaf.columnAliases ? undefined : this.catalog.find(leaf.path);
     if (!table || (table.hasHeirs && !isOnly(this.script, leaf as TableRef))) return undefined;
     return primaryKeyOf(table)?.map((name) => ({
@@ -184,7 +183,7 @@ export class RawStatement {
 
   sqlOf({ leaf, name }: Origin): Sql {
     const { script } = this;
-    const qualifier = leaf.type === 'table' ? exposedName(leaf) : leaf.alias;
+    const qualifier = qualifierOf(leaf);
     return [`${qualifier ? `${textOf(script, only(qualifier.at))}.` : ''}${quoteName(name, script.dialect)}`];
   }
 
@@ -194,9 +193,7 @@ export class RawStatement {
     const dot = field.lastIndexOf('.');
     const name = field.slice(dot + 1);
     const qualifier = field.slice(0, Math.max(0, dot)).toLowerCase();
-    const leaf = leavesOf(select?.from).find(
-      (each) => (each.type === 'table' ? exposedName(each) : each.alias)?.text.toLowerCase() === qualifier,
-    );
+    const leaf = leavesOf(select?.from).find((each) => qualifierOf(each)?.text.toLowerCase() === qualifier);
     if (!leaf) return outputs.named(name).at(-1) ?? outputs.inFrom(name);
     const origin = outputs.inFrom(name, leaf) ?? { leaf, name };
     return outputs.withOrigin(origin) ?? origin;

@@ -54,7 +54,10 @@ function termsIn(text: string, fields: ReadonlyMap<string, string>): Term[] {
 }
 
 /** The client's sort, or else the default one. `fallback` is what may be sorted by when `sortable` is not given. */
-export function sortOf({ request, options }: Pick<Pager, 'request' | 'options'>, fallback: readonly string[]): Sort[] {
+export function sortOf(
+  { request, options }: Pick<Pager, 'request' | 'options'>,
+  fallback: readonly string[] = [],
+): Sort[] {
   const fields = sortableFields(options.sortable ?? fallback);
   const asked = request.sortBy.flatMap((text) => termsIn(text, fields));
   if (asked.some(({ name }) => !fields.has(name))) {
@@ -84,3 +87,11 @@ export function sortOf({ request, options }: Pick<Pager, 'request' | 'options'>,
 export function notPageable(problem: string, remedy: string): DataGuardError {
   return new DataGuardError('NOT_PAGEABLE', `The read cannot be paged: ${problem}. ${remedy}.`);
 }
+
+export const randomOrder = (): DataGuardError => notPageable('its order is random', 'Order it by its columns');
+
+export const duplicateColumns = (): DataGuardError =>
+  notPageable('two of its columns have one name', 'Give each an alias of its own');
+
+export const noSuchColumn = (field: string): DataGuardError =>
+  notPageable(`it has no column "${field}"`, 'Select it, or correct the sortable or key option');

@@ -7,6 +7,7 @@ import type { PaginateOptions } from '../pagination.api';
 import { sortableFields } from '../sort';
 
 type Swagger = typeof import('@nestjs/swagger');
+type Responses = Record<string, { schema?: unknown; type?: unknown; isArray?: boolean } | undefined>;
 
 const INTEGER = { type: 'integer' } as const;
 const WRITTEN = ['swagger/apiResponse', 'swagger/apiParameters'];
@@ -86,13 +87,10 @@ export function documentPages(handlers: readonly Handler[], settings: Section<'p
     const original = originals.get(method) ?? WRITTEN.map((name): unknown => Reflect.getMetadata(name, method));
     originals.set(method, original);
     WRITTEN.forEach((name, at) => Reflect.defineMetadata(name, original[at], method));
-    const responses = (Reflect.getMetadata('swagger/apiResponse', method) ?? {}) as Record<
-      string,
-      { schema?: unknown; type?: unknown; isArray?: boolean } | undefined
-    >;
+    const responses = Reflect.getMetadata('swagger/apiResponse', method) as Responses | undefined;
     const options = Reflect.getMetadata(PAGINATED, method) as PaginateOptions;
     // A list is what Nest's plugin takes the method to return. Any other class is the method's own envelope.
-    const { schema, type, isArray } = responses[200] ?? {};
+    const { schema, type, isArray } = responses?.[200] ?? {};
     const hasResponse = schema !== undefined || (typeof type === 'function' && type !== Object && !isArray);
     for (const decorate of decoratorsFor(swagger, options, settings, hasResponse)) {
       decorate(controller.prototype as object, key, { value: method });

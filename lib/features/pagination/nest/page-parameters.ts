@@ -3,6 +3,7 @@ import type { ApplicationConfig } from '@nestjs/core';
 import type { Settings } from '../../../options/schema';
 import type { Hooks } from '../../../pipeline/feature';
 import { optionalPeer } from '../../../support/optional-peer';
+import { transformerStorage } from '../class-transformer';
 import { parameterNames, PLAIN_NAMES } from '../page-request';
 import { PAGINATED } from '../paginate.decorator';
 
@@ -26,11 +27,7 @@ function forbidsOthers(pipe: unknown): boolean {
 /** The request parameters that a class of class-validator's allows. */
 function declaredBy(type: unknown): string[] {
   const rules = optionalPeer<typeof import('class-validator')>('class-validator')?.getMetadataStorage();
-  const exposed = optionalPeer<{
-    defaultMetadataStorage: {
-      findExposeMetadata(type: unknown, property: string): { options?: { name?: string } } | undefined;
-    };
-  }>('class-transformer/cjs/storage')?.defaultMetadataStorage;
+  const exposed = transformerStorage();
   if (typeof type !== 'function' || !rules) return [];
   return rules
     .getTargetValidationMetadatas(type, '', true, false)

@@ -22,7 +22,8 @@ function isJsonExtract(sql: string, dialect: Dialect): boolean {
 
 /** Edits the query's own WHERE, ORDER BY and LIMIT, so that its indexes serve. That is exact only row by row. */
 export class EditedWindows extends EntityWindows {
-  private readonly isMultiplied = this.metadata.primaryColumns.length > 0 && toManyAliases(this.base).length > 0;
+  private readonly isMultiplied =
+    this.order.main.metadata.primaryColumns.length > 0 && toManyAliases(this.base).length > 0;
 
   constructor(
     query: EntityQuery,
@@ -77,7 +78,7 @@ export class EditedWindows extends EntityWindows {
     const window = `LIMIT ${limit} OFFSET ${offset}`;
     const deciding = this.order.deciding(keys);
     let page: string;
-    if (isPlain && deciding.every((key) => key.alias === this.alias)) {
+    if (isPlain && deciding.every((key) => key.alias === this.order.main.name)) {
       // Without ranking every row, an index on the sort can end the search early.
       const named = deciding.map((key, at) => ({ ...key, sql: `data_guard_key_${at}` }));
       deciding.forEach(({ sql }, at) => inner.addSelect(sql, named[at].sql));

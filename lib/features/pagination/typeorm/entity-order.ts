@@ -30,7 +30,7 @@ export function withTablesOf({ expressionMap }: Builder, catalog: Catalog): Cata
 
 /** The sort keys of an entity query. */
 export class EntityOrder {
-  private readonly main: { name: string; metadata: EntityMetadata };
+  readonly main: { name: string; metadata: EntityMetadata };
 
   constructor(
     private readonly builder: Builder,
@@ -41,7 +41,7 @@ export class EntityOrder {
   }
 
   get primaryKeys(): EntityKey[] {
-    return this.main.metadata.primaryColumns.map((column) => this.columnKey(this.main.name, column, false));
+    return this.main.metadata.primaryColumns.map((column) => this.columnKey(this.main.name, column));
   }
 
   outputName(alias: string, column: ColumnMetadata): string {
@@ -87,9 +87,7 @@ export class EntityOrder {
     const unique =
       this.main.metadata.primaryColumns.length > 0
         ? this.primaryKeys
-        : this.main.metadata.columns
-            .filter(canBeOrdered)
-            .map((column) => this.columnKey(this.main.name, column, descending));
+        : this.main.metadata.columns.filter(canBeOrdered).map((column) => this.columnKey(this.main.name, column));
     return [
       ...keys,
       ...unique.filter(({ sql }) => !keys.some((key) => key.sql === sql)).map((key) => ({ ...key, descending })),
@@ -106,29 +104,29 @@ export class EntityOrder {
   isOfEntities(selection: string): boolean {
     const { aliases } = this.builder.expressionMap;
     const isAlias = aliases.some(({ name, hasMetadata }) => hasMetadata && name === selection);
-    return isAlias || this.resolveColumn(selection, aliases) !== undefined;
+    return isAlias || this.resolveColumn(selection) !== undefined;
   }
 
   /** The column that this SQL is, if it is one. */
   columnCalled(sql: string): EntityKey | undefined {
-    return this.resolveColumn(sql.replace(/["`]/g, ''), this.builder.expressionMap.aliases);
+    return this.resolveColumn(sql.replace(/["`]/g, ''));
   }
 
   private resolve(term: string, descending: boolean): EntityKey | undefined {
-    const { selects, aliases } = this.builder.expressionMap;
+    const { selects } = this.builder.expressionMap;
     const bare = term.replace(/["`]/g, '');
     const selected = selects.find(({ aliasName }) => aliasName === bare);
     if (selected) {
-      const column = selected.selection === term ? undefined : this.resolveColumn(selected.selection, aliases);
+      const column = selected.selection === term ? undefined : this.resolveColumn(selected.selection);
       const sql = `(${selected.selection})`;
       return { ...column, term: bare, sql, label: labelOf(sql), descending, nullable: true };
     }
-    const key = this.resolveColumn(bare, aliases);
+    const key = this.resolveColumn(bare);
     return key && { ...key, descending };
   }
 
-  private resolveColumn(name: string, aliases: Builder['expressionMap']['aliases']): EntityKey | undefined {
-    for (const alias of aliases.filter(({ hasMetadata }) => hasMetadata)) {
+  private resolveColumn(name: string): EntityKey | undefined {
+    for (const alias of this.builder.expressionMap.aliases.filter(({ hasMetadata }) => hasMetadata)) {
       const column = alias.metadata.columns.find((each) =>
         [
           `${alias.name}.${each.propertyPath}`,
@@ -136,12 +134,12 @@ export class EntityOrder {
           this.outputName(alias.name, each),
         ].includes(name),
       );
-      if (column) return this.columnKey(alias.name, column, false);
+      if (column) return this.columnKey(alias.name, column);
     }
     return undefined;
   }
 
-  private columnKey(alias: string, column: ColumnMetadata, descending: boolean): EntityKey {
+  private columnKey(alias: string, column: ColumnMetadata): EntityKey {
     const { builder, catalog } = this;
     const query = column.isVirtualProperty ? column.query?.(builder.escape(alias)) : undefined;
     const sql = query ? `(${query})` : `${builder.escape(alias)}.${builder.escape(column.databaseName)}`;
@@ -154,7 +152,7 @@ export class EntityOrder {
       sql,
       label: labelOf(sql),
       alias: query ? undefined : alias,
-      descending,
+      descending: false,
       nullable,
       type: query ? undefined : stored?.type,
     };

@@ -1,12 +1,11 @@
 import type { Call } from '../../../pipeline/call';
 import type { Channel } from '../../../pipeline/channel';
 import type { Row } from '../../../pipeline/result';
-import type { Dialect } from '../../../sql/dialect';
 import { type Builder, toManyAliases } from '../../../typeorm/builders/internals';
-import { pageByCursor } from '../cursor-paging';
+import { type CursorSource, pageByCursor } from '../cursor-paging';
 import { pageByOffset } from '../offset-paging';
 import type { Pager } from '../pager';
-import { notPageable, sortOf } from '../sort';
+import { notPageable, randomOrder, sortOf } from '../sort';
 import type { EntityKey } from './entity-order';
 import { windowsOf } from './entity-shape';
 import type { EntityQuery, EntityWindows } from './entity-windows';
@@ -14,14 +13,11 @@ import { sortableOf } from './sortable';
 
 type OwnWindow = Pick<Builder['expressionMap'], 'skip' | 'take' | 'offset' | 'limit'>;
 
-function pageEntitiesByCursor(
-  pager: Pager,
-  call: Call,
-  dialect: Dialect,
+function entityCursorSource(
   windows: EntityWindows,
   leading: readonly EntityKey[],
   within: readonly EntityKey[],
-): Promise<Row[][]> {
+): CursorSource {
   const { order, base } = windows;
   const many = toManyAliases(base);
   const isOfRow = ({ alias, sql, isOfWindow }: EntityKey): boolean =>
@@ -34,14 +30,14 @@ function pageEntitiesByCursor(
       'Sort by its own columns and then its primary key, or page by offset',
     );
   }
-  if (deciding.some((key) => key.isVolatile)) throw notPageable('its order is random', 'Order it by its columns');
+  if (deciding.some((key) => key.isVolatile)) throw randomOrder();
   // One direction throughout lets a single index serve the sort.
   const keys = order.withTies(deciding, deciding.at(-1)?.descending ?? false).map((key) => windows.exposed(key));
   const all = [...keys, ...leading.slice(deciding.length), ...within];
-  return pageByCursor(pager, call, dialect, {
+  return {
     keys,
     fetch: (condition, limit, columns) => windows.fetch(all, { offset: 0, limit, condition, columns }),
-  });
+  };
 }
 
 /** The rows of one page of entities. */
@@ -72,7 +68,7 @@ export async function pageEntities(
   const leading = sort.length > 0 ? sort.map((each) => order.of(each)) : windows.own();
   // The query's order of joined collections still holds within each entity.
   const within = sort.length > 0 && isMultiplied ? windows.own() : [];
-  if (isCursor) return (await pageEntitiesByCursor(pager, call, dialect, windows, leading, within)).flat();
+  if (isCursor) return pageByCursor(pager, call, dialect, entityCursorSource(windows, leading, within));
   const keys = [...order.withTies(leading, false), ...within];
   const page = await pageByOffset(pager, call, channel, {
     fetch: (from, count) => windows.fetch(keys, { offset: from, limit: count }),

@@ -4,7 +4,7 @@ import { soleSelect } from '../../../sql/sources';
 import type { Query, Script, Select } from '../../../sql/structure';
 import { type Span, textOf } from '../../../sql/token';
 import { type Builder, copyOf, readBuiltSql, toManyAliases } from '../../../typeorm/builders/internals';
-import { type Output, Outputs } from '../outputs';
+import { type Output, Outputs } from '../output-columns';
 import { labelOf, notPageable } from '../sort';
 import { EditedWindows } from './edited-windows';
 import type { EntityKey } from './entity-order';
@@ -57,13 +57,13 @@ export function windowsOf(entityQuery: EntityQuery, dialect: Dialect, onlyEnds: 
   const isKnown = (key: EntityKey, at: number): boolean =>
     key.sql !== key.term ||
     key.alias !== undefined ||
-    (meanings[at] !== 'unknown' && isOwnText(script, terms[at].value, spanOf(at)));
+    (meanings[at] !== 'unknown' && textOf(script, terms[at].value) === textOf(script, spanOf(at)));
   const isEditable =
     own.length === terms.length && own.every(isKnown) && !terms.some((_term, at) => marks(at).isVolatile);
   if (!countsRows && isRowByRow(script, select) && (isEditable || (onlyEnds && toManyAliases(base).length === 0)))
     return new EditedWindows(entityQuery, dialect);
 
-  if (outputs.width === undefined || outputs.hasNamesakes)
+  if (outputs.width === undefined || outputs.hasDuplicateNames)
     throw notPageable('it selects a *, or two columns of one name', 'Select each column under an alias of its own');
   const keyOf = ({ descending, nulls }: OrderTerm, at: number): EntityKey => {
     const meaning = meanings[at];
@@ -80,8 +80,4 @@ export function windowsOf(entityQuery: EntityQuery, dialect: Dialect, onlyEnds: 
     return { ...known, ...marks(at), label, output, descending, nulls, nullable: known.nullable || !!select.groupBy };
   };
   return new WrappedWindows(entityQuery, terms.map(keyOf));
-}
-
-function isOwnText(script: Script, term: Span, meant: Span): boolean {
-  return textOf(script, term) === textOf(script, meant);
 }

@@ -1,4 +1,4 @@
-import type { DataSource, EntityMetadata, QueryRunner } from 'typeorm';
+import type { DataSource, QueryRunner } from 'typeorm';
 import type { Row } from '../../../pipeline/result';
 import { type Builder, copyOf, loadRows } from '../../../typeorm/builders/internals';
 import { channelOf, type Source } from '../../../typeorm/source';
@@ -38,14 +38,9 @@ export function bindCondition(builder: Builder, condition: KeysetCondition): str
 export abstract class EntityWindows {
   readonly base: Builder;
   readonly order: EntityOrder;
-  protected readonly metadata: EntityMetadata;
-  protected readonly alias: string;
 
   constructor(protected readonly query: EntityQuery) {
     ({ base: this.base, order: this.order } = query);
-    ({ metadata: this.metadata, name: this.alias } = this.base.expressionMap.mainAlias as NonNullable<
-      Builder['expressionMap']['mainAlias']
-    >);
   }
 
   /** The query's own ORDER BY. */
@@ -60,7 +55,8 @@ export abstract class EntityWindows {
 
   /** Each entity as its rows, in the order of the first of them. */
   group(rows: readonly Row[]): Row[][] {
-    const names = this.metadata.primaryColumns.map((column) => this.order.outputName(this.alias, column));
+    const { main } = this.order;
+    const names = main.metadata.primaryColumns.map((column) => this.order.outputName(main.name, column));
     if (names.length === 0 || !names.every((name) => name in (rows[0] ?? {}))) return rows.map((row) => [row]);
     const groups = new Map<string, Row[]>();
     for (const row of rows) {

@@ -1,33 +1,10 @@
-import { optionalPeer } from '../../../support/optional-peer';
 import type { Builder } from '../../../typeorm/builders/internals';
 import type { ColumnMetadata } from '../../../typeorm/entities/properties';
+import { isExcluded } from '../class-transformer';
 
-/** class-transformer's record of its decorators. Its public functions would run the application's getters. */
-interface Storage {
-  getStrategy(type: unknown): 'excludeAll' | 'exposeAll' | 'none';
-  getExcludedProperties(type: unknown, direction: number): string[];
-  getExposedProperties(type: unknown, direction: number): string[];
-  findExposeMetadata(type: unknown, property: string): { options?: { groups?: string[] } } | undefined;
-}
-
-const CLASS_TO_PLAIN = 1;
 /** Types that the database cannot order. */
 const UNORDERED =
   /^(json|xml|geometry\w*|geography|point|line|lseg|box|path|circle|(multi)?(point|linestring|polygon))$/;
-
-let storage: Storage | null | undefined;
-
-function isExcluded(type: unknown, property: string): boolean {
-  storage ??=
-    optionalPeer<{ defaultMetadataStorage: Storage }>('class-transformer/cjs/storage')?.defaultMetadataStorage ?? null;
-  if (!storage || typeof type !== 'function') return false;
-  if (storage.getExcludedProperties(type, CLASS_TO_PLAIN).includes(property)) return true;
-  // A property for some groups is hidden from some clients.
-  if (storage.findExposeMetadata(type, property)?.options?.groups?.length) return true;
-  return (
-    storage.getStrategy(type) === 'excludeAll' && !storage.getExposedProperties(type, CLASS_TO_PLAIN).includes(property)
-  );
-}
 
 function isSerialised({ embeddedMetadata, propertyName, target }: ColumnMetadata, entity: unknown): boolean {
   let owners = [entity, ...(embeddedMetadata ? [] : [target])];

@@ -38,12 +38,11 @@ export class WrappedWindows extends EntityWindows {
     this.kept = { offset, limit };
   }
 
-  async fetch(given: readonly EntityKey[], window: Window): Promise<Row[][]> {
+  async fetch(given: readonly EntityKey[], { offset, limit, condition, columns }: Window): Promise<Row[][]> {
     const keys = given.map((key) => this.exposed(key));
     const { sql, inner } = this.source();
-    const { offset, limit, condition, columns = new Map<string, string>() } = window;
     const outer = this.around(inner).select(`${ROWS}.*`);
-    for (const [alias, expression] of columns) outer.addSelect(expression, alias);
+    for (const [alias, expression] of columns ?? []) outer.addSelect(expression, alias);
     const rows = condition ? `SELECT * FROM (${sql}) ${ROWS} WHERE ${bindCondition(outer, condition)}` : sql;
     outer
       .from(`(${this.ranked(rows, keys, 1)})`, ROWS)

@@ -2,10 +2,12 @@ import type { Column, Table } from '../../catalog/table';
 import { fold, type Identifier } from '../../sql/names';
 import { nameAt, operandOf } from '../../sql/operands';
 import { branchesOf, exposedName, joinsOf, leavesOf } from '../../sql/sources';
-import type { DerivedTable, Query, Script, Select, SelectItem, TableRef } from '../../sql/structure';
+import type { DerivedTable, Name, Query, Script, Select, SelectItem, TableRef } from '../../sql/structure';
 import { only, type Span, textOf, unbracket } from '../../sql/token';
 
-type Leaf = TableRef | DerivedTable;
+export type Leaf = TableRef | DerivedTable;
+
+export const qualifierOf = (leaf: Leaf): Name | undefined => (leaf.type === 'table' ? exposedName(leaf) : leaf.alias);
 
 /** A column of one of the tables in FROM. */
 export interface Origin {
@@ -24,7 +26,7 @@ export interface Output {
 }
 
 /** What an ORDER BY term means: a column of the result, or an expression that can stand in the select list. */
-export type Meaning = Output | 'expression' | 'unknown';
+type Meaning = Output | 'expression' | 'unknown';
 
 /** The columns of a query's result, as far as its text and the catalog tell them. */
 export class Outputs {
@@ -49,7 +51,7 @@ export class Outputs {
     return this.list.includes(undefined) ? undefined : this.list.length;
   }
 
-  get hasNamesakes(): boolean {
+  get hasDuplicateNames(): boolean {
     const { script } = this;
     const nameOf = ({ name, value }: Output): string | undefined =>
       name ?? (value && script.dialect.namesColumnsByText ? textOf(script, value) : undefined);
@@ -58,9 +60,7 @@ export class Outputs {
   }
 
   named(name: string): Output[] {
-    return this.list.flatMap((output) =>
-      output?.name !== undefined && this.keyOf(output.name) === this.keyOf(name) ? output : [],
-    );
+    return this.list.flatMap((output) => (output?.name !== undefined && this.isSame(output.name, name) ? output : []));
   }
 
   /** From 1, if no `*` of unknown width comes before it. */
@@ -70,9 +70,7 @@ export class Outputs {
   }
 
   withOrigin({ leaf, name }: Origin): Output | undefined {
-    return this.list.find(
-      (output) => output?.origin?.leaf === leaf && this.keyOf(output.origin.name) === this.keyOf(name),
-    );
+    return this.list.find((output) => output?.origin?.leaf === leaf && this.isSame(output.origin.name, name));
   }
 
   /** The column that an expression is, if it is one and its table can be told. */
@@ -89,7 +87,7 @@ export class Outputs {
   inFrom(name: string, ...leaves: Leaf[]): Origin | undefined {
     const found = (leaves.length > 0 ? leaves : this.leavesCalled(undefined))
       .flatMap((leaf) => this.columnsOf(leaf) ?? [])
-      .filter((origin) => this.keyOf(origin.name) === this.keyOf(name));
+      .filter((origin) => this.isSame(origin.name, name));
     return found.length === 1 ? found[0] : undefined;
   }
 
@@ -134,22 +132,19 @@ export class Outputs {
     for (let at = from; at < to; at++) {
       const isAlone = tokens[at - 1].key !== '.' && tokens[at + 1].key !== '.' && tokens[at + 1].key !== '(';
       const name = isAlone ? nameAt(script, at)?.text : undefined;
-      const isOtherThanColumn = ({ origin }: Output): boolean =>
-        this.keyOf(origin?.name ?? '') !== this.keyOf(name ?? '');
-      // A string at the end of an item may be its alias, written without AS.
-      const mayEndInAlias = (output: Output | undefined): boolean => {
-        const last =
-          output?.value && !output.name && output.value.to - output.value.from > 1 ? output.value.to - 1 : undefined;
-        return (
-          last !== undefined &&
-          tokens[last].type === 'string' &&
-          this.keyOf(textOf(script, only(last)).slice(1, -1)) === this.keyOf(name ?? '')
-        );
-      };
-      if (name !== undefined && (this.named(name).some(isOtherThanColumn) || this.list.some(mayEndInAlias)))
-        return true;
+      if (name === undefined) continue;
+      if (this.named(name).some(({ origin }) => !this.isSame(origin?.name ?? '', name))) return true;
+      if (this.list.some((output) => this.mayEndInAlias(output, name))) return true;
     }
     return false;
+  }
+
+  /** A string at the end of an item may be its alias, written without AS. */
+  private mayEndInAlias(output: Output | undefined, name: string): boolean {
+    if (!output?.value || output.name || output.value.to - output.value.from <= 1) return false;
+    const { script } = this;
+    const last = output.value.to - 1;
+    return script.tokens[last].type === 'string' && this.isSame(textOf(script, only(last)).slice(1, -1), name);
   }
 
   /** A name as the result's column has it. */
@@ -162,10 +157,14 @@ export class Outputs {
     return fold({ text, quoted: true }, this.script.dialect.columnCase);
   }
 
+  private isSame(one: string, other: string): boolean {
+    return this.keyOf(one) === this.keyOf(other);
+  }
+
   private leavesCalled(qualifier: Identifier | undefined): Leaf[] {
     const { tableCase } = this.script.dialect;
     return leavesOf(this.first?.from).filter((leaf) => {
-      const name = leaf.type === 'table' ? exposedName(leaf) : leaf.alias;
+      const name = qualifierOf(leaf);
       return !qualifier || (name && fold(name, tableCase) === fold(qualifier, tableCase));
     });
   }

@@ -25,7 +25,7 @@ function narrowed(outer: PaginateOptions['sortable'], inner: PaginateOptions['so
 /** The default sort in fields, as the names of its own `sortable` may not outlast the narrowing. */
 function defaultSortOf({ request, options }: Offer): PaginateOptions['defaultSort'] {
   if (!options.defaultSort) return undefined;
-  const sorts = sortOf({ request: { ...request, sortBy: [], isAsc: [] }, options }, []);
+  const sorts = sortOf({ request: { ...request, sortBy: [], isAsc: [] }, options });
   return sorts.map(({ field, descending }) => ({ sortBy: field, isAsc: !descending }));
 }
 
@@ -70,7 +70,7 @@ function isAnswer(made: PageRequest, { request, isTyped }: Offer): boolean {
 /** For a page that an inner call has made by another query, and that is to be the answer to the caller's. */
 export function checkPassedOn(made: PageRequest, offer: Offer, name: string): void {
   if (made === offer.request) return;
-  if (offer.options.sortable) sortOf({ request: made, options: offer.options }, []);
+  if (offer.options.sortable) sortOf({ request: made, options: offer.options });
   if (isAnswer(made, offer)) return;
   throw new DataGuardError(
     'NOT_PAGEABLE',

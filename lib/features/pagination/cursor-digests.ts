@@ -17,7 +17,7 @@ const digestOf = (position: Position): string =>
     .slice(0, 22);
 
 /** A row's place in the sort, with digests for its longest values. The others find the row, which has those whole. */
-export function bookmarkOf(positions: readonly Position[]): Mark[] {
+export function shortened(positions: readonly Position[]): Mark[] {
   const marks: Mark[] = [...positions];
   const sizes = positions.map(sizeOf);
   let total = sizes.reduce((sum, size) => sum + size + 1, 0);
@@ -29,6 +29,6 @@ export function bookmarkOf(positions: readonly Position[]): Mark[] {
   return marks;
 }
 
-/** For a row that has the bookmark's other values. */
-export const isMarkedBy = (marks: readonly Mark[], positions: readonly Position[]): boolean =>
+/** For a row that has the marks' other values. */
+export const matchesDigests = (marks: readonly Mark[], positions: readonly Position[]): boolean =>
   marks.every((mark, at) => !isDigest(mark) || mark.sha === digestOf(positions[at]));

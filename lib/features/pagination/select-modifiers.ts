@@ -13,7 +13,7 @@ function firstSelectOf(query: Query): Select | undefined {
 }
 
 /** The tokens that must go when the query becomes a subquery. */
-export function outermostModifiersOf({ tokens }: Script, query: Query): number[] {
+export function topLevelModifiersOf({ tokens }: Script, query: Query): number[] {
   const select = firstSelectOf(query);
   const [from, to] = [select?.span.from ?? 0, select?.items.at(0)?.value.from ?? 0];
   return tokens.slice(from, to).flatMap(({ key }, at) => (MODIFIERS.has(key) ? from + at : []));
@@ -28,7 +28,7 @@ function statementHintsOf({ sql, tokens }: Script, query: Query): string[] {
 /** `SELECT`, with all of the query's that would have no effect in a subquery. */
 export function outerSelectOf(script: Script, query: Query): string {
   const hints = statementHintsOf(script, query);
-  const modifiers = outermostModifiersOf(script, query).map((at) => script.tokens[at].key);
+  const modifiers = topLevelModifiersOf(script, query).map((at) => script.tokens[at].key);
   return [
     'SELECT',
     ...(hints.length > 0 ? [`/*+ ${hints.join(' ')} */`] : []),
