@@ -4,7 +4,7 @@ import { type Path, writePath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { RunnerCatalog } from './runner-catalog';
 import type { Reading } from './shared-catalog';
-import type { Entry } from './store';
+import type { Entry } from './table-store';
 
 const MAX_DISAGREEMENTS = 3;
 

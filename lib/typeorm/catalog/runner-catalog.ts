@@ -8,7 +8,7 @@ import type { Ask, CatalogReader } from '../drivers/catalog-reader';
 import type { RunnerChannel } from '../runner/runner-channel';
 import { CatalogLookup } from './lookup';
 import type { CatalogWork, Reading, SharedCatalog } from './shared-catalog';
-import type { Entry } from './store';
+import type { Entry } from './table-store';
 
 /** The native connections whose session a statement has changed for good, and the catalogs that have such. */
 const changedConnections = new WeakSet<object>();

@@ -7,7 +7,7 @@ import { fold } from '../../sql/names';
 import { withDeadline } from '../../support/async';
 import { log, messageOf } from '../../support/log';
 import type { Ask, CatalogReader } from '../drivers/catalog-reader';
-import { type Entry, TableStore } from './store';
+import { type Entry, TableStore } from './table-store';
 
 /** Tables for each statement: few enough for a short `statement_timeout`, and for the event loop. */
 const BATCH = 100;
@@ -17,7 +17,7 @@ const SILENCE_MS = 10_000;
 
 export type CatalogWork<T> = (ask: Ask, hasUsualSession: boolean) => Promise<T>;
 
-export interface Surroundings {
+interface CatalogSource {
   readonly reader: CatalogReader;
   /** For before the first reading. */
   readonly dialect: Dialect;
@@ -46,12 +46,12 @@ export class SharedCatalog {
   private due = new Map<string, TableName>();
   private isRefreshing = false;
 
-  constructor(private readonly surroundings: Surroundings) {
-    this.session = this.sessionOf(surroundings.dialect, []);
+  constructor(private readonly source: CatalogSource) {
+    this.session = this.sessionOf(source.dialect, []);
   }
 
   get reader(): CatalogReader {
-    return this.surroundings.reader;
+    return this.source.reader;
   }
 
   get wasSurveyed(): boolean {
@@ -69,7 +69,7 @@ export class SharedCatalog {
 
   /** In periods of `refreshMs`. From one on a reading is renewed in the background, and from two on it is not used. */
   ageOf(readAt: number): number {
-    return readAt > this.invalidAt ? (performance.now() - readAt) / this.surroundings.refreshMs() : Infinity;
+    return readAt > this.invalidAt ? (performance.now() - readAt) / this.source.refreshMs() : Infinity;
   }
 
   get sessionAge(): number {
@@ -139,7 +139,7 @@ export class SharedCatalog {
   }
 
   readOnPrimary(names: readonly TableName[], dialect: Dialect): Promise<Reading> {
-    return this.surroundings.onPrimary((ask) => this.read(ask, names, dialect, true));
+    return this.source.onPrimary((ask) => this.read(ask, names, dialect, true));
   }
 
   /** Reads every table, for the report and for `explain()`. No statement waits for this. */
@@ -160,7 +160,7 @@ export class SharedCatalog {
     for (const name of names) this.due.set(keyOf(name), name);
     if (this.isRefreshing) return;
     this.isRefreshing = true;
-    const refresh = (): Promise<void> => this.surroundings.onPrimary((ask, isUsual) => this.refresh(ask, isUsual));
+    const refresh = (): Promise<void> => this.source.onPrimary((ask, isUsual) => this.refresh(ask, isUsual));
     detached(() => withDeadline(refresh(), SILENCE_MS))
       .catch((error: unknown) => {
         this.due.clear();

@@ -1,5 +1,5 @@
 import type { DataSource, QueryRunner } from 'typeorm';
-import type { CancelSignal, Delivery } from '../../pipeline/channel';
+import type { Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
 import type { CatalogReader } from './catalog-reader';
@@ -68,14 +68,6 @@ const NO_BROADCASTS = new Proxy({}, { get: () => (): void => undefined });
 export const askThrough: Driver['ask'] = async ({ runner, run }, sql, parameters) =>
   (await run.call(overlay(runner, { broadcaster: NO_BROADCASTS }), sql, parameters, true)).records;
 
-/** One that was stopped while it waited for its connection is not even logged. */
-function unlessStopped<Client>(signal: CancelSignal, standIn: (client: Client) => object): (client: Client) => object {
-  return (client) => {
-    if (signal.reason) throw signal.reason;
-    return standIn(client);
-  };
-}
-
 /** Runs the statement with a stand-in for the connection. TypeORM asks for it before its first await. */
 export function runThrough<Client>(
   { runner, run }: Connection,
@@ -86,7 +78,11 @@ export function runThrough<Client>(
   const { connect } = runner;
   // Not assigned directly: see guardRunner.
   const connectStandIn = (): Promise<object> =>
-    connect.call(runner).then(signal ? unlessStopped(signal, standIn) : standIn);
+    connect.call(runner).then((client: Client) => {
+      // One that was stopped while it waited for its connection is not even logged.
+      if (signal?.reason) throw signal.reason;
+      return standIn(client);
+    });
   runner.connect = connectStandIn;
   try {
     return run.call(runner, sql, parameters, true);

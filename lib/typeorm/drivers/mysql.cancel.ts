@@ -1,5 +1,5 @@
 import { withDeadline } from '../../support/async';
-import { CANCEL_PATIENCE_MS } from './stopping';
+import { CANCEL_PATIENCE_MS } from './cancellation';
 
 interface Helper {
   query(
@@ -23,7 +23,7 @@ export type HelperClass = new (options: { config: object }) => Helper;
 const ignore = (): undefined => undefined;
 
 /** Its start, as far as every character set shows that alike. */
-const openingOf = (sql: string): string => /^[\s;]*([ -~]{0,59}[!-:<-~])?/.exec(sql)?.[1] ?? '';
+const prefixOf = (sql: string): string => /^[\s;]*([ -~]{0,59}[!-:<-~])?/.exec(sql)?.[1] ?? '';
 
 /**
  * Sends KILL QUERY on a connection of its own, outside the pool. Behind a balancer that may reach another server,
@@ -47,10 +47,10 @@ export async function killQuery(
       ),
       CANCEL_PATIENCE_MS,
     );
-  const opening = Buffer.from(openingOf(sql)).toString('hex');
+  const prefix = Buffer.from(prefixOf(sql)).toString('hex');
   const isOurs = config.socketPath
     ? 'TRUE'
-    : `LOCATE(X'${opening}', CAST(INFO AS BINARY)) > 0 OR HOST LIKE '%:${Number(stream.localPort)}'`;
+    : `LOCATE(X'${prefix}', CAST(INFO AS BINARY)) > 0 OR HOST LIKE '%:${Number(stream.localPort)}'`;
   const finding = `SELECT 1 FROM information_schema.PROCESSLIST WHERE ID = ${threadId} AND (${isOurs})`;
   try {
     if ((await ask(finding).catch(() => [])).length === 0) return false;

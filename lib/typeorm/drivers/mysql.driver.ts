@@ -7,7 +7,7 @@ import { type Connection, type Driver, type DriverFactory, runThrough, type Tran
 import { type HelperClass, type KillableClient, killQuery } from './mysql.cancel';
 import { mysqlCatalog } from './mysql.catalog';
 import { expandPlaceholders } from './mysql.placeholders';
-import { stoppably, type Stopper } from './stopping';
+import { sendCancellable, type Canceller } from './cancellation';
 
 type Done = (error: Error | null, rows?: unknown) => void;
 
@@ -103,7 +103,7 @@ const mysqlTransactions: Transactions = {
   },
 };
 
-function stopperOf(client: MysqlClient, Helper: HelperClass, lead: string): Stopper {
+function cancellerOf(client: MysqlClient, Helper: HelperClass, lead: string): Canceller {
   return {
     // It is the last that the client was given.
     isRunning: () => client._commands.length === 0 && client._command?.sql !== undefined,
@@ -174,7 +174,7 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
           const start = (): Promise<unknown> =>
             meteredQuery(connection, client, withLead(payload, lead), values, counter);
           return signal
-            ? stoppably(connection, signal, start, () => stopperOf(client, mysql.Connection, lead))
+            ? sendCancellable(connection, signal, start, () => cancellerOf(client, mysql.Connection, lead))
             : start();
         };
         return {

@@ -42,9 +42,7 @@ function valueSql(value: unknown, values: unknown[], stringifiesObjects: boolean
     return [...value].map((item) => (isList(item) ? `(${each(item)})` : each(item))).join(', ');
   }
   if (isRawSql(value)) return String(value.toSqlString());
-  if (isObject(value) && !stringifiesObjects) {
-    throw uncheckable();
-  }
+  if (isObject(value) && !stringifiesObjects) throw uncheckable();
   values.push(value);
   return '?';
 }

@@ -1,5 +1,7 @@
 import type { EventEmitter } from 'node:events';
-import { CANCEL_PATIENCE_MS } from './stopping';
+import { DataGuardError } from '../../support/data-guard.error';
+import { untraced } from '../../support/tracing';
+import { CANCEL_PATIENCE_MS, type Canceller } from './cancellation';
 
 interface PgConnection extends EventEmitter {
   readonly stream: { destroy(): void };
@@ -9,13 +11,14 @@ interface PgConnection extends EventEmitter {
 }
 
 /** The parts of a pg client that say where its server is, and which session it has there. */
-export interface CancellableClient {
+export interface CancellableClient extends Pick<EventEmitter, 'on' | 'off'> {
   readonly host: string;
   readonly port: number;
   readonly ssl: unknown;
   readonly sslNegotiation?: string;
   readonly processID: number;
   readonly secretKey: number;
+  query(text: string): unknown;
 }
 
 export interface PgPool extends EventEmitter {
@@ -52,4 +55,30 @@ export function requestCancel(client: CancellableClient, pool: PgPool | undefine
     if (host.startsWith('/')) connection.connect(`${host}/.s.PGSQL.${port}`);
     else connection.connect(port, host);
   });
+}
+
+/** A commit may have waited for a standby, and the session would not have been warned. */
+const MAY_BE_UNWARNED = `SELECT 1 WHERE current_setting('client_min_messages') = 'error'
+  AND current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') NOT IN ('off', 'local')`;
+
+const notReplicated = (): DataGuardError =>
+  new DataGuardError(
+    'COMMIT_NOT_REPLICATED',
+    'A write is committed on the primary alone: its time ran out while it waited for a synchronous standby ' +
+      '(timeout.ms). Do not repeat it. A failover may lose it. Check the standby, or use a transaction, whose commit waits.',
+  );
+
+/** A cancel ends a commit's wait for a synchronous standby. The statement then succeeds, with only a warning. */
+export function followCommit(client: CancellableClient): Pick<Canceller, 'errorDespiteSuccess' | 'end'> {
+  let wasWarned = false;
+  // The name of the server's function is the same in every language.
+  const listen = ({ routine }: { routine?: string }): void => void (wasWarned ||= routine === 'SyncRepWaitForLSN');
+  client.on('notice', listen);
+  const mayBeUnwarned = (): Promise<boolean> =>
+    untraced(() => client.query(MAY_BE_UNWARNED) as Promise<{ rowCount: number }>).then(({ rowCount }) => rowCount > 0);
+  return {
+    errorDespiteSuccess: async (mayAsk) =>
+      wasWarned || (mayAsk && (await mayBeUnwarned().catch(() => false))) ? notReplicated() : undefined,
+    end: () => void client.off('notice', listen),
+  };
 }

@@ -11,8 +11,7 @@ import {
 import type { Dialect } from '../../sql/dialect';
 import { exactPath, type Path } from '../../sql/names';
 import { postgresCapacity } from './capacities';
-import { makesUuid } from './catalog-reader';
-import { readIndex } from './index.definition';
+import { makesUuid, readIndex } from './catalog-reader';
 
 type Named = [quotedSchema: string, name: string, kind: string];
 

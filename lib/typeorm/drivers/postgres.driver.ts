@@ -3,13 +3,11 @@ import type { Preparation } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
-import { type CancellableClient, type PgPool, requestCancel } from './postgres.cancel';
+import { type CancellableClient, followCommit, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
-import { Openings, type FollowedClient } from './postgres.openings';
-import { mayBeStale, PreparedStatements, type PreparingClient } from './postgres.prepared';
-import { type CommittingClient, followCommit } from './postgres.standby';
+import { mayBeStale, PreparedStatements, type PreparingClient, TransactionStarts } from './postgres.prepared';
 import { followTransactions, postgresTransactions } from './postgres.transactions';
-import { stoppably, type Stopper } from './stopping';
+import { sendCancellable, type Canceller } from './cancellation';
 
 type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
 
@@ -21,7 +19,7 @@ interface PgQuery {
   on(event: 'row', listener: (this: PgQuery, row: unknown, result: { rows: unknown[] }) => void): void;
 }
 
-interface PgClient extends Omit<FollowedClient, 'connection'>, CancellableClient, Omit<CommittingClient, 'query'> {
+interface PgClient extends PreparingClient, CancellableClient {
   /** The queries that wait behind the running one, by the names that pg has had for them. */
   _queryQueue?: unknown[];
   queryQueue?: unknown[];
@@ -29,7 +27,6 @@ interface PgClient extends Omit<FollowedClient, 'connection'>, CancellableClient
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
   query(query: PgQuery | string, values?: unknown): unknown;
-  connection: PreparingClient['connection'] & FollowedClient['connection'];
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
@@ -102,14 +99,14 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   const listenedTo = new WeakSet<EventEmitter>();
   const prepared = new PreparedStatements();
   /** Made with the first statement that is worth preparing. */
-  let openings: Openings | undefined;
+  let starts: TransactionStarts | undefined;
 
   const poolsOf = (): PgPool[] => {
     const { master, slaves } = dataSource.driver as unknown as { master?: PgPool; slaves: PgPool[] };
     return master ? [master, ...slaves] : [];
   };
 
-  const stopperOf = (connection: Connection, client: PgClient): Stopper => ({
+  const cancellerOf = (connection: Connection, client: PgClient): Canceller => ({
     // It is the last that the client was given. pg-native has no socket to copy.
     isRunning: () => client.connection !== undefined && (client._queryQueue ?? client.queryQueue ?? []).length === 0,
     cancel: () =>
@@ -129,17 +126,17 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     values: unknown,
     counter: RowCounter | undefined,
     preparation: Preparation,
-    opening: readonly string[] | undefined,
+    beginning: readonly string[] | undefined,
   ): Promise<unknown> {
     const { inTransaction } = connection;
-    const isSafe = !inTransaction || (openings ??= new Openings()).isFirst(client, opening);
+    const isSafe = !inTransaction || (starts ??= new TransactionStarts()).isFirst(client, beginning);
     if (!isSafe) return meteredQuery(connection, client, text, values, counter);
     const named = prepared.of(client, text, preparation);
     const isNew = client.connection.parsedStatements[named.name] === undefined;
     return meteredQuery(connection, client, named.text, values, counter, named.name).catch(async (error: unknown) => {
       if (!mayBeStale(error) || counter?.rows) throw error;
       prepared.forget(client, text);
-      if (inTransaction && opening) await client.query(['ROLLBACK', ...opening].join('; '));
+      if (inTransaction && beginning) await client.query(['ROLLBACK', ...beginning].join('; '));
       const result = await meteredQuery(connection, client, text, values, counter);
       preparation.onStale(isNew);
       return result;
@@ -148,7 +145,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
 
   const send: Driver['send'] = (connection, delivery) => {
     const { sql, parameters, counter, preparation, signal } = delivery;
-    const opening = openings?.note(connection.runner, sql);
+    const beginning = starts?.note(connection.runner, sql);
     if (!counter?.caps && !preparation && !signal) return connection.run.call(connection.runner, sql, parameters, true);
     return runThrough(connection, delivery, (client: PgClient) => ({
       query(text: string, values: unknown) {
@@ -156,10 +153,10 @@ export const postgresDriver: DriverFactory = (dataSource) => {
           // pg-native hands over whole results.
           if (!client.connection) return client.query(text, values) as Promise<unknown>;
           return preparation
-            ? sendPrepared(connection, client, text, values, counter, preparation, opening)
+            ? sendPrepared(connection, client, text, values, counter, preparation, beginning)
             : meteredQuery(connection, client, text, values, counter);
         };
-        return signal ? stoppably(connection, signal, start, () => stopperOf(connection, client)) : start();
+        return signal ? sendCancellable(connection, signal, start, () => cancellerOf(connection, client)) : start();
       },
     }));
   };

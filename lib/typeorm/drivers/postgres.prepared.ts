@@ -1,16 +1,19 @@
+import type { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import type { Preparation } from '../../pipeline/channel';
 
-/** The parts of a pg client that keep track of named statements. */
+/** The parts of a pg client that keep track of named statements, and of what has been answered. */
 export interface PreparingClient {
-  connection: {
+  readonly readyForQuery?: boolean;
+  readonly pipeline?: boolean;
+  connection: Pick<EventEmitter, 'on'> & {
     parsedStatements: Record<string, string>;
     submittedNamedStatements?: Record<string, string>;
     close(target: { type: 'S'; name: string }): void;
   };
 }
 
-export interface Named {
+interface Named {
   readonly name: string;
   readonly text: string;
 }
@@ -54,4 +57,41 @@ function close({ connection }: PreparingClient, name: string): void {
 export function mayBeStale(error: unknown): boolean {
   const { code = '', message = '' } = error as { code?: string; message?: string };
   return /^(0A|22|26|42|XX000)/.test(code) && !message.includes('data_guard_abort');
+}
+
+const BEGINS = /^(BEGIN|START TRANSACTION)\b[\w ,]*$/i;
+const SETS_LEVEL = /^SET TRANSACTION ISOLATION LEVEL [\w ]+$/i;
+
+/**
+ * A prepared statement that has gone stale aborts its transaction. That loses nothing if it is the first, as the
+ * transaction can then be opened again. This tells when it is.
+ */
+export class TransactionStarts {
+  private readonly byRunner = new WeakMap<object, readonly string[]>();
+  /** How many statements the server has answered in each connection's transaction, by whichever way they were sent. */
+  private readonly answered = new WeakMap<PreparingClient, { count: number }>();
+
+  /** Notes a statement. If it comes straight after those that began a transaction, it gives them. */
+  note(runner: object, sql: string): readonly string[] | undefined {
+    const beginning = this.byRunner.get(runner);
+    if (BEGINS.test(sql)) this.byRunner.set(runner, [sql]);
+    else if (beginning && SETS_LEVEL.test(sql)) this.byRunner.set(runner, [...beginning, sql]);
+    else if (beginning) this.byRunner.delete(runner);
+    return beginning;
+  }
+
+  /** Whether the statement that is about to be sent is all that the transaction holds. */
+  isFirst(client: PreparingClient, beginning: readonly string[] | undefined): boolean {
+    if (!this.answered.has(client)) {
+      const answered = { count: Infinity };
+      this.answered.set(client, answered);
+      // One text may hold several statements.
+      client.connection.on('commandComplete', () => answered.count++);
+      client.connection.on('readyForQuery', ({ status }: { status: string }) => {
+        if (status !== 'T') answered.count = status === 'I' ? 0 : Infinity;
+      });
+    }
+    const isAlone = beginning !== undefined && client.readyForQuery === true && !client.pipeline;
+    return isAlone && this.answered.get(client)?.count === beginning.length;
+  }
 }

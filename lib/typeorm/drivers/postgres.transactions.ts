@@ -9,19 +9,19 @@ interface PgClient {
   query(text: string): Promise<unknown>;
 }
 
-const STANDINGS = { I: 'none', T: 'open', E: 'failed' } as const;
+const STATES = { I: 'none', T: 'open', E: 'failed' } as const;
 /** The classes of error with which the server ends a session. */
 const ENDS_SESSION = /^(57P|25P0[34])/;
 /** No such savepoint, and no transaction. */
 const LACKS_SAVEPOINT = ['3B001', '25P01'];
 
 /** What each client's last ReadyForQuery has said. */
-const statuses = new WeakMap<object, keyof typeof STANDINGS>();
+const statuses = new WeakMap<object, keyof typeof STATES>();
 
 export function followTransactions(client: object): void {
   const { connection } = client as PgClient;
   if (connection) statuses.set(client, 'I');
-  connection?.on('readyForQuery', ({ status }: { status: keyof typeof STANDINGS }) => statuses.set(client, status));
+  connection?.on('readyForQuery', ({ status }: { status: keyof typeof STATES }) => statuses.set(client, status));
 }
 
 export const postgresTransactions: Transactions = {
@@ -33,7 +33,7 @@ export const postgresTransactions: Transactions = {
       if (!statuses.has(client)) followTransactions(client);
       await untraced(() => client.query(''));
     }
-    return STANDINGS[statuses.get(client) as keyof typeof STANDINGS];
+    return STATES[statuses.get(client) as keyof typeof STATES];
   },
 
   isInDoubtAfter(error) {

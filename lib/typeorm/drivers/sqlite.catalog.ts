@@ -4,8 +4,15 @@ import { SQLITE } from '../../sql/dialect';
 import { lex } from '../../sql/lexer';
 import { exactPath, quoteName } from '../../sql/names';
 import { sqliteCapacity } from './capacities';
-import { addIndexColumn, type Ask, bySchema, type CatalogReader, makesUuid, readView } from './catalog-reader';
-import { readIndex } from './index.definition';
+import {
+  addIndexColumn,
+  type Ask,
+  bySchema,
+  type CatalogReader,
+  makesUuid,
+  readIndex,
+  readView,
+} from './catalog-reader';
 import { Definition } from './sqlite.definition';
 
 const FAMILIES: readonly [RegExp, ColumnFamily][] = [

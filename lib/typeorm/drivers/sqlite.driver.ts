@@ -43,15 +43,12 @@ function keep(row: unknown, kept: unknown[], { counter, signal }: Delivery): unk
 
 function collect(rows: Iterable<unknown>, delivery: Delivery): unknown[] {
   const kept: unknown[] = [];
-  for (const row of rows) {
-    keep(row, kept, delivery);
-  }
+  for (const row of rows) keep(row, kept, delivery);
   return kept;
 }
 
 interface NativeStatement {
   reader: boolean;
-  run(...values: unknown[]): unknown;
   iterate(...values: unknown[]): Iterable<unknown>;
 }
 
@@ -96,10 +93,7 @@ export const sqljsDriver: DriverFactory = (dataSource) => ({
         const statement = database.prepare(text);
         const read = statement.getAsObject.bind(statement);
         const kept: unknown[] = [];
-        statement.getAsObject = () => {
-          const row = read();
-          return keep(row, kept, delivery);
-        };
+        statement.getAsObject = () => keep(read(), kept, delivery);
         return statement;
       },
     };

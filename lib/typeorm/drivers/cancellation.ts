@@ -3,7 +3,7 @@ import type { CancelSignal } from '../../pipeline/channel';
 import type { Connection } from './driver';
 
 /** How a driver ends the statement that one of its connections is running. */
-export interface Stopper {
+export interface Canceller {
   /** False while the client still holds the statement back behind another. */
   isRunning(): boolean;
   /** Resolves once the server has acted, with whether it was asked to. Rejects if the request may yet arrive. */
@@ -12,7 +12,7 @@ export interface Stopper {
   /** A read that is ended may give a short result in place of an error. */
   readonly mayCutShort: boolean;
   /** For a statement that has succeeded in spite of a cancel: what that has cost it. `mayAsk` allows a further statement. */
-  flawOfSuccess?(mayAsk: boolean): Promise<Error | undefined>;
+  errorDespiteSuccess?(mayAsk: boolean): Promise<Error | undefined>;
   end?(): void;
 }
 
@@ -27,12 +27,12 @@ interface Attempts {
 }
 
 /** A request that comes before the server has begun is lost, so it is repeated. */
-async function keepCancelling(stopper: Stopper, signal: CancelSignal, over: Promise<unknown>): Promise<Attempts> {
+async function keepCancelling(canceller: Canceller, signal: CancelSignal, over: Promise<unknown>): Promise<Attempts> {
   const attempts = { wasAsked: false, mayArriveLate: false };
   let isOver = false;
   const ending = over.then(() => (isOver = true));
   for (let pause = FIRST_PAUSE_MS; !isOver; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
-    const asked = stopper.isRunning() && (await stopper.cancel().catch(() => (attempts.mayArriveLate = true)));
+    const asked = canceller.isRunning() && (await canceller.cancel().catch(() => (attempts.mayArriveLate = true)));
     attempts.wasAsked ||= asked;
     if (pause === VAIN_PAUSE_MS && !attempts.wasAsked && !isOver && !signal.endsOnServer) signal.runsOn();
     let timer: NodeJS.Timeout | undefined;
@@ -46,11 +46,11 @@ async function keepCancelling(stopper: Stopper, signal: CancelSignal, over: Prom
  * Sends a statement that its cancel signal may stop. A server cancels whatever the connection is running, so the promise
  * settles only when no request is on its way any more, and the next statement is safe.
  */
-export function stoppably<T>(
+export function sendCancellable<T>(
   connection: Connection,
   signal: CancelSignal,
   send: () => Promise<T>,
-  stopperOf: () => Stopper,
+  cancellerOf: () => Canceller,
 ): Promise<T> {
   if (signal.reason) return Promise.reject(signal.reason);
   signal.isSent = true;
@@ -58,20 +58,21 @@ export function stoppably<T>(
   if (!signal.mayCancel) return running;
   let stopped: Promise<T> | undefined;
   const stop = async (): Promise<T> => {
-    const stopper = stopperOf();
+    const canceller = cancellerOf();
     const settled = Promise.allSettled([running]);
-    const { wasAsked, mayArriveLate } = await keepCancelling(stopper, signal, settled);
+    const { wasAsked, mayArriveLate } = await keepCancelling(canceller, signal, settled);
     const [outcome] = await settled;
-    stopper.end?.();
+    canceller.end?.();
     if (mayArriveLate) connection.lease.discard(signal.reason, connection.isDisposable());
     const isDone = outcome.status === 'fulfilled';
-    const isDoubtful = isDone && signal.isRead && stopper.mayCutShort;
+    const isDoubtful = isDone && signal.isRead && canceller.mayCutShort;
     const wasHit =
-      (wasAsked || signal.endsOnServer !== undefined) && (isDone ? isDoubtful : stopper.isCancellation(outcome.reason));
+      (wasAsked || signal.endsOnServer !== undefined) &&
+      (isDone ? isDoubtful : canceller.isCancellation(outcome.reason));
     signal.wasStopped = wasHit;
     if (wasHit && isDoubtful) throw signal.reason as Error;
     const mayAsk = !mayArriveLate && !signal.isRead;
-    if (wasAsked && isDone && !connection.inTransaction) signal.flaw = await stopper.flawOfSuccess?.(mayAsk);
+    if (wasAsked && isDone && !connection.inTransaction) signal.flaw = await canceller.errorDespiteSuccess?.(mayAsk);
     if (signal.flaw) throw signal.flaw;
     return running;
   };

@@ -47,25 +47,25 @@ export class TableStore {
   }
 
   put(name: TableName, entry: Entry): void {
-    const namesakes = this.present.get(name.name) ?? new Map<string, Entry>();
+    const bySchema = this.present.get(name.name) ?? new Map<string, Entry>();
     const known = this.get(name);
     if (entry.readAt < known.readAt && (known.table || entry.readAt > -Infinity)) return;
     if (entry.table) {
-      this.present.set(name.name, namesakes.set(name.schema, entry));
+      this.present.set(name.name, bySchema.set(name.schema, entry));
       this.absent.delete(keyOf(name));
     } else {
-      if (namesakes.delete(name.schema) && namesakes.size === 0) this.present.delete(name.name);
+      if (bySchema.delete(name.schema) && bySchema.size === 0) this.present.delete(name.name);
       this.absent.set(keyOf(name), entry);
     }
   }
 
   /** Every table of these schemas has been put. Others that have not been read since then are gone. */
   complete(schemas: Set<string>, listed: ReadonlySet<string>, readAt: number): void {
-    for (const [name, namesakes] of this.present) {
-      for (const [schema, entry] of namesakes) {
-        if (entry.readAt < readAt && !listed.has(keyOf({ schema, name }))) namesakes.delete(schema);
+    for (const [name, bySchema] of this.present) {
+      for (const [schema, entry] of bySchema) {
+        if (entry.readAt < readAt && !listed.has(keyOf({ schema, name }))) bySchema.delete(schema);
       }
-      if (namesakes.size === 0) this.present.delete(name);
+      if (bySchema.size === 0) this.present.delete(name);
     }
     for (const [key, entry] of [...this.absent.entries()]) if (entry.readAt < readAt) this.absent.delete(key);
     this.whole = { schemas, absence: { table: undefined, readAt } };
