@@ -37,6 +37,8 @@ export interface CancelSignal {
   cancel: (() => void) | undefined;
   /** Gives the reason, if there is one by now. For work that blocks every timer. */
   poll(): Error | undefined;
+  /** The error for a write that is committed, but that the cancel has kept from waiting for a standby. */
+  notReplicated(): Error;
   /** Tells the feature that it cannot be ended. */
   runsOn(): void;
   end(): void;

@@ -14,7 +14,7 @@ export interface Warning {
   readonly hasOneFix?: boolean;
 }
 
-/** What can happen, by its `type`. A feature may declare more. */
+/** What can happen, by its `type`.  The features that tell of it and those that listen share only this. */
 export interface Events {
   /** The database has answered, or failed. */
   statement: {
@@ -31,6 +31,11 @@ export interface Events {
   /** A way around isolation was used: a call of `unguarded()`, which has no tables, or a statement. */
   bypass: { kind: string; tables: readonly string[]; reason?: string };
   warning: Warning;
+  /** A list was cut to the default limit. */
+  cut: { tables: readonly string[]; rows: number; message: string; place: Place };
+  cache: { result: 'hit' | 'miss' | 'error' };
+  /** A request has been answered. */
+  request: { statements: number };
   /** Something was let pass that a stricter setting would refuse with this code. */
   finding: {
     code: DataGuardErrorCode;

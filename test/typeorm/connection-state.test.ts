@@ -79,14 +79,19 @@ describeOn(servers)('a connection to $name whose state is not known', (database)
   });
 
   it.each([
-    ['a ROLLBACK', (work) => (manager) => work(manager)],
-    ['a nested rollback', (work) => (manager) => manager.transaction(work).catch(ignore)],
-  ])('is closed when %s fails', async (_name, around) => {
+    ['a ROLLBACK', (work) => (manager) => work(manager), /^Undo it\.$/],
+    // The COMMIT finds its connection closed, which each driver has its own words for.
+    [
+      'a nested rollback',
+      (work) => (manager) => manager.transaction(work).catch(ignore),
+      /released|closed|not queryable/,
+    ],
+  ])('is closed when %s fails', async (_name, around, message) => {
     const one = await poolOfOne();
     const veto = ({ query }) => (query.startsWith('ROLLBACK') ? Promise.reject(new Error('No.')) : undefined);
     one.dataSource.subscribers.push({ beforeQuery: veto });
     const work = (manager) => manager.query(WIDE).then(() => Promise.reject(new Error('Undo it.')));
-    await expect(one.dataSource.transaction(around(work))).rejects.toThrow();
+    await expect(one.dataSource.transaction(around(work))).rejects.toThrow(message);
     expect(await one.isReplaced()).toBe(true);
     expect(await stock()).toEqual(range(3, (id) => [id, 0]));
   });

@@ -30,13 +30,6 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-declare module '../../pipeline/events' {
-  interface Events {
-    /** A request has been answered. */
-    request: { statements: number };
-  }
-}
-
 const throws = ({ rules, settings }: Call): boolean =>
   (rules.budget?.mode ?? settings.budget?.mode) === 'throw' && !isObserved(settings, 'budget');
 

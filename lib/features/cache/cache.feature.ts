@@ -23,12 +23,6 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-declare module '../../pipeline/events' {
-  interface Events {
-    cache: { result: 'hit' | 'miss' | 'error' };
-  }
-}
-
 /** The guard's cache, which stays through a change of other options. */
 export class Caching {
   cache?: ResultCache;

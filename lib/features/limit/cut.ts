@@ -1,13 +1,7 @@
 import type { Call } from '../../pipeline/call';
 import { emit, letPass, refused, troubleAt } from '../../pipeline/events';
-import { declaredOr, isAllowed, type Place } from '../../pipeline/place';
+import { declaredOr, isAllowed } from '../../pipeline/place';
 import { DataGuardError } from '../../support/data-guard.error';
-
-declare module '../../pipeline/events' {
-  interface Events {
-    cut: { tables: readonly string[]; rows: number; message: string; place: Place };
-  }
-}
 
 const CUT_HEADER = 'X-Data-Guard-Truncated';
 

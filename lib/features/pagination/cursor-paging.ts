@@ -1,19 +1,19 @@
 import type { Call } from '../../pipeline/call';
 import type { Row } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
-import { shortened, isDigest, matchesDigests } from './cursor-digests';
 import {
+  type CursorOptions,
   decodeCursor,
   encodeCursor,
   invalidCursor,
   type Mark,
   MAX_CURSOR_LENGTH,
   type Position,
-  type CursorOptions,
 } from './cursor';
+import { isDigest, matchesDigests, shortened } from './cursor-digests';
+import { Positions } from './cursor-positions';
 import { equalTo, type KeysetCondition, segmentsAfter } from './keyset';
 import { type Pager, pageSizeOf } from './pager';
-import { Positions } from './cursor-positions';
 import { notPageable, type SortKey, withoutColumns } from './sort';
 
 export interface CursorSource {

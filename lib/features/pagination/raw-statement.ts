@@ -13,8 +13,8 @@ import { render } from '../../sql/render';
 import { innermost, isBareStar, isOnly, leavesOf, soleSelect } from '../../sql/sources';
 import type { Query, Script, Select, TableRef } from '../../sql/structure';
 import { only, type Span, textOf } from '../../sql/token';
-import { topLevelModifiersOf, outerSelectOf } from './select-modifiers';
 import { type Leaf, type Origin, type Output, Outputs, qualifierOf } from './output-columns';
+import { outerSelectOf, topLevelModifiersOf } from './select-modifiers';
 import { duplicateColumns, notPageable } from './sort';
 
 /** What paging needs to know of a raw SELECT, and the means to derive statements from it. */

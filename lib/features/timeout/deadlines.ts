@@ -73,6 +73,14 @@ class Deadline implements CancelSignal {
     return this.reason;
   }
 
+  notReplicated(): Error {
+    return new DataGuardError(
+      'COMMIT_NOT_REPLICATED',
+      'A write is committed on the primary alone: its time ran out while it waited for a synchronous standby ' +
+        '(timeout.ms). Do not repeat it. A failover may lose it. Check the standby, or use a transaction, whose commit waits.',
+    );
+  }
+
   runsOn(): void {
     if (this.all.hasWarned) return;
     this.all.hasWarned = true;

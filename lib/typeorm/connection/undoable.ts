@@ -53,8 +53,8 @@ async function bracketFor(
 ): Promise<Bracket> {
   const { transactions, dialect } = driver;
   if (isProbe && !dialect.failsWhole) return NONE;
-  const standing = transactions.standingOf ? await transactions.standingOf(client) : 'open';
-  if (standing ? standing === 'none' : !inTransaction) return isProbe ? NONE : OWN_TRANSACTION;
+  const state = transactions.stateOf ? await transactions.stateOf(client) : 'open';
+  if (state ? state === 'none' : !inTransaction) return isProbe ? NONE : OWN_TRANSACTION;
   const answer = await send(SAVEPOINT);
   if (!transactions.isOpenBy) return NESTED;
   return transactions.isOpenBy(answer) ? NESTED_UNRELEASED : locksTables ? UNDER_LOCKS : OWN_TRANSACTION;
@@ -83,7 +83,7 @@ export async function undoably(undoing: Undoing, { run, verify, isProbe }: Undoa
       if (transactions.isInDoubtAfter(error)) throw error;
       // A write that the server has failed spoils its transaction, as it would have without the savepoint.
       const maySpoil = bracket === NESTED && !isProbe && !hasRun && driver.dialect.failsWhole;
-      if (!maySpoil || (await transactions.standingOf?.(client)) === 'open') await send('undo');
+      if (!maySpoil || (await transactions.stateOf?.(client)) === 'open') await send('undo');
     } catch (failure) {
       // The server has rolled back the whole transaction by itself, as at a deadlock.
       if (!transactions.lacksSavepoint(failure)) discard(failure);

@@ -11,8 +11,8 @@ export interface Canceller {
   isCancellation(error: unknown): boolean;
   /** A read that is ended may give a short result in place of an error. */
   readonly mayCutShort: boolean;
-  /** For a statement that has succeeded in spite of a cancel: what that has cost it. `mayAsk` allows a further statement. */
-  errorDespiteSuccess?(mayAsk: boolean): Promise<Error | undefined>;
+  /** For a statement that has succeeded in spite of a cancel: whether that has ended its commit's wait for a standby. `mayAsk` allows a further statement. */
+  skippedStandby?(mayAsk: boolean): Promise<boolean>;
   end?(): void;
 }
 
@@ -72,8 +72,8 @@ export function sendCancellable<T>(
     signal.wasStopped = wasHit;
     if (wasHit && isDoubtful) throw signal.reason as Error;
     const mayAsk = !mayArriveLate && !signal.isRead;
-    if (wasAsked && isDone && !connection.inTransaction) signal.flaw = await canceller.errorDespiteSuccess?.(mayAsk);
-    if (signal.flaw) throw signal.flaw;
+    if (wasAsked && isDone && !connection.inTransaction && (await canceller.skippedStandby?.(mayAsk)))
+      throw (signal.flaw = signal.notReplicated());
     return running;
   };
   signal.cancel = () => {

@@ -25,7 +25,7 @@ export interface Connection {
 /** How a driver tells the state of a connection's transaction. Errors may be its own, or TypeORM's around them. */
 export interface Transactions {
   /** As the server has it, once it has answered all that it was sent. Undefined if this client cannot tell. */
-  standingOf?(client: unknown): Promise<'none' | 'open' | 'failed' | undefined>;
+  stateOf?(client: unknown): Promise<'none' | 'open' | 'failed' | undefined>;
   /** Tells it from the answer to a SAVEPOINT, where one outside a transaction is no error and begins none. */
   isOpenBy?(answer: unknown): boolean;
   /** The statement may still be running, or the session is being ended. */

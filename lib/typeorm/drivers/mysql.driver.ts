@@ -3,11 +3,11 @@ import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } fr
 import type { RowCounter } from '../../pipeline/statement';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
+import { type Canceller, sendCancellable } from './cancellation';
 import { type Connection, type Driver, type DriverFactory, runThrough, type Transactions } from './driver';
 import { type HelperClass, type KillableClient, killQuery } from './mysql.cancel';
 import { mysqlCatalog } from './mysql.catalog';
 import { expandPlaceholders } from './mysql.placeholders';
-import { sendCancellable, type Canceller } from './cancellation';
 
 type Done = (error: Error | null, rows?: unknown) => void;
 

@@ -1,5 +1,4 @@
 import type { EventEmitter } from 'node:events';
-import { DataGuardError } from '../../support/data-guard.error';
 import { untraced } from '../../support/tracing';
 import { CANCEL_PATIENCE_MS, type Canceller } from './cancellation';
 
@@ -61,15 +60,8 @@ export function requestCancel(client: CancellableClient, pool: PgPool | undefine
 const MAY_BE_UNWARNED = `SELECT 1 WHERE current_setting('client_min_messages') = 'error'
   AND current_setting('synchronous_standby_names') <> '' AND current_setting('synchronous_commit') NOT IN ('off', 'local')`;
 
-const notReplicated = (): DataGuardError =>
-  new DataGuardError(
-    'COMMIT_NOT_REPLICATED',
-    'A write is committed on the primary alone: its time ran out while it waited for a synchronous standby ' +
-      '(timeout.ms). Do not repeat it. A failover may lose it. Check the standby, or use a transaction, whose commit waits.',
-  );
-
 /** A cancel ends a commit's wait for a synchronous standby. The statement then succeeds, with only a warning. */
-export function followCommit(client: CancellableClient): Pick<Canceller, 'errorDespiteSuccess' | 'end'> {
+export function followCommit(client: CancellableClient): Pick<Canceller, 'skippedStandby' | 'end'> {
   let wasWarned = false;
   // The name of the server's function is the same in every language.
   const listen = ({ routine }: { routine?: string }): void => void (wasWarned ||= routine === 'SyncRepWaitForLSN');
@@ -77,8 +69,7 @@ export function followCommit(client: CancellableClient): Pick<Canceller, 'errorD
   const mayBeUnwarned = (): Promise<boolean> =>
     untraced(() => client.query(MAY_BE_UNWARNED) as Promise<{ rowCount: number }>).then(({ rowCount }) => rowCount > 0);
   return {
-    errorDespiteSuccess: async (mayAsk) =>
-      wasWarned || (mayAsk && (await mayBeUnwarned().catch(() => false))) ? notReplicated() : undefined,
+    skippedStandby: async (mayAsk) => wasWarned || (mayAsk && (await mayBeUnwarned().catch(() => false))),
     end: () => void client.off('notice', listen),
   };
 }

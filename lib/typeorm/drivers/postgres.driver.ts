@@ -2,12 +2,12 @@ import type { EventEmitter } from 'node:events';
 import type { Preparation } from '../../pipeline/channel';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
+import { type Canceller, sendCancellable } from './cancellation';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
 import { type CancellableClient, followCommit, type PgPool, requestCancel } from './postgres.cancel';
 import { postgresCatalog } from './postgres.catalog';
 import { mayBeStale, PreparedStatements, type PreparingClient, TransactionStarts } from './postgres.prepared';
 import { followTransactions, postgresTransactions } from './postgres.transactions';
-import { sendCancellable, type Canceller } from './cancellation';
 
 type QueryMethod = (this: PgQuery, ...args: unknown[]) => unknown;
 

@@ -1,5 +1,5 @@
-import type { EventEmitter } from 'node:events';
 import { LRUCache } from 'lru-cache';
+import type { EventEmitter } from 'node:events';
 import type { Preparation } from '../../pipeline/channel';
 
 /** The parts of a pg client that keep track of named statements, and of what has been answered. */

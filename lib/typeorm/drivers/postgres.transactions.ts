@@ -25,7 +25,7 @@ export function followTransactions(client: object): void {
 }
 
 export const postgresTransactions: Transactions = {
-  async standingOf(given) {
+  async stateOf(given) {
     const client = given as PgClient;
     if (!client.connection) return undefined;
     // pg reports an error ahead of the ReadyForQuery that follows it. An empty query is answered even in a failed transaction.

@@ -209,7 +209,10 @@ describeOn(servers)('timeouts on $name', (database) => {
         "SELECT repeat('x', 20000), pg_sleep(CASE WHEN n > 5 THEN 60 ELSE 0 END) FROM generate_series(1, 9) n";
       const work = t.dataSource.transaction(async (manager) => {
         await manager.update(Post, 1, { score: 1 });
-        await expect(hurried(() => manager.query(large), 500)).rejects.toThrow();
+        await expectRefusal(
+          hurried(() => manager.query(large), 500),
+          CODE,
+        );
       });
       await expectRefusal(work, CODE);
     },
