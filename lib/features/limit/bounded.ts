@@ -9,14 +9,15 @@ const CAST_WORDS = new Set(['CAST', 'AS', 'VARYING']);
 /** Whether the text spells its values out, as literals or parameters, with their casts. */
 function isSpeltOut({ tokens }: Script, { from, to }: Span): boolean {
   const opening = tokens.slice(from, from + 6).map(({ key }) => key);
+  const start = opening.join(' ') === '( SELECT VALUE FROM JSON_EACH (' ? from + 6 : from;
   return tokens
-    .slice(opening.join(' ') === '( SELECT VALUE FROM JSON_EACH (' ? from + 6 : from, to)
+    .slice(start, to)
     .every(
       ({ type, key }, at) =>
         ['number', 'string', 'parameter'].includes(type) ||
         LIST_WORDS.has(key) ||
         CAST_WORDS.has(key) ||
-        ['::', 'AS'].includes(tokens[from + at - 1].key),
+        ['::', 'AS'].includes(tokens[start + at - 1].key),
     );
 }
 

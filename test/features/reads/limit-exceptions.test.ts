@@ -106,13 +106,13 @@ describe.each(databases)('reads that the default limit must not harm on $name', 
         ])
       : []),
     ...(database.dialect === 'sqlite'
-      ? [
-          [
-            'keys, as JSON',
-            () =>
-              t.query('SELECT id FROM shelf WHERE id IN (SELECT value FROM json_each(?))', [JSON.stringify(listed)]),
-          ],
-        ]
+      ? ['?', 'CAST(? AS text)'].map((list) => [
+          `keys, as JSON in ${list}`,
+          () =>
+            t.query(`SELECT id FROM shelf WHERE id IN (SELECT value FROM json_each(${list}))`, [
+              JSON.stringify(listed),
+            ]),
+        ])
       : []),
   ])('gives all of a read that lists its %s', async (_name, read) => {
     expect([ids(await t.as(1, read)).sort(), logged(/was cut/)]).toEqual([range(7), []]);
