@@ -28,8 +28,11 @@ export interface Dialect {
   readonly ctesAlwaysRecursive: boolean;
   /** Under RECURSIVE a CTE sees itself and the earlier ones. The name of a later one means a table. */
   readonly hidesLaterCtes?: boolean;
-  /** `a IN (SELECT b FROM derived)` can lose its comparison, where `b` is computed and `derived` has a semijoin. */
-  readonly losesMergedComparisons?: boolean;
+  /**
+   * `a IN (SELECT b FROM derived)` can lose its comparison, where `b` is computed and `derived` has a semijoin. And a
+   * semijoin of several tables loses its WHERE when it is materialised in the ON of an outer join.
+   */
+  readonly losesSemijoinConditions?: boolean;
   /** Inside the definition of a CTE, those of an enclosing WITH are in sight only some of the time. */
   readonly losesOuterCtes: boolean;
   /** `x IN orders`, and `orders(..)` in FROM, read a table. */
@@ -38,6 +41,8 @@ export interface Dialect {
   readonly joinedWrites: boolean;
   /** Whether a subquery may read a table that the statement writes, other than through a copy. */
   readonly readsWrittenTable: 'always' | 'unlessJoinedDelete' | 'never';
+  /** A subquery in an UPDATE's SET sees the rows that the statement has written so far. */
+  readonly setsRowByRow?: boolean;
   /** After waiting for a row's lock, it tests the row's new version against the rows that the old one was joined to. */
   readonly keepsJoinedRows?: boolean;
   /** A statement that fails spoils its transaction, and all of a text succeeds or fails together. */
@@ -238,6 +243,7 @@ export const SQLITE: Dialect = {
   readsWrittenTable: 'always',
   tableSuffixes: new Set(['INDEXED', 'NOT']),
   hasRowIds: true,
+  setsRowByRow: true,
   sequentialAssignments: false,
   inlinesDefaults: true,
   namesColumnsByText: true,

@@ -70,3 +70,9 @@ export function splitList(tokens: readonly Token[], { from, to }: Span): Span[] 
 export function bracketedList(tokens: readonly Token[], { from, to }: Span): Span[] | undefined {
   return tokens[from].key === '(' && tokens[from].link === to - 1 ? splitList(tokens, inside(tokens, from)) : undefined;
 }
+
+/** The text of MySQL's optimizer hints behind the token, as behind a SELECT. */
+export function hintsAfter({ sql, tokens }: TokenizedSql, at: number): string {
+  const gap = sql.slice(tokens[at].end, tokens[at + 1].start).trimStart();
+  return gap.startsWith('/*+') ? gap.slice(3, gap.indexOf('*/')) : '';
+}

@@ -10,6 +10,7 @@ import { secondOpinion } from './second-opinion';
 import { ownColumns, principal, type Schema } from './schema';
 
 const BATCH = 50;
+const MAX_ROWS = 1e6;
 const RIGHT = /^(equal|collided|violation|restricted|declined|invalid|serverErrs)/;
 
 function tablesOf({ columns }: Schema, defaults, constraints = {}) {
@@ -63,7 +64,7 @@ export function useWorld(database, schema = ownColumns) {
       tenant: true,
       env: { current: 'pre' },
       limit: false,
-      resultSize: { maxRows: 1e6, warnRows: 1e6, maxBytes: '1GB' },
+      resultSize: { maxRows: MAX_ROWS, warnRows: MAX_ROWS, maxBytes: '1GB' },
       blockFullTableWrites: false,
       ...schema.options,
       ...(companions = chosen).options,
@@ -174,6 +175,7 @@ export function useWorld(database, schema = ownColumns) {
     const { result, data, error } = outcome;
     if (!answers.has(statement)) answers.set(statement, answerOf(outcome));
     const failedWhole = error && same(data ?? start.all, start.all);
+    if (error?.code === 'RESULT_TOO_LARGE' && expected.result.rows.length > MAX_ROWS) return { verdict: 'declined' };
     if (failedWhole && isDeclined(error)) return { verdict: 'declined' };
     const due = statement.isWrite && (await failureDue(statement, start, expected.data));
     if (due && (error || !due.isOptional))

@@ -8,7 +8,7 @@ import { KeyChecks } from './key-checks';
 import { isListing } from './list-queries';
 import { hasSharedOwner, ownerReportOf, ownerWarningsOf } from './owner-warnings';
 import { savedRowsOf } from './typeorm/saved-rows';
-import { mayCopyTooLate } from './written-parents';
+import { mayMissDeleted, refuseHidingParent } from './written-parents';
 
 /** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
 function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
@@ -25,7 +25,7 @@ function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | 
   const { listing, reads, sharesRows, prepare, doubt } = inherited;
   const [policy, ...covers] = inherited.policies;
   if (doubt) return [{ policy, covers, doubt }];
-  if (ref && mayCopyTooLate(ref, reads, inherited.hasOptionalKey, input)) {
+  if (ref && mayMissDeleted(ref, inherited, input)) {
     const problem = 'its filter reads a parent that this statement deletes from';
     return [{ policy, covers, doubt: () => unsafe(table, problem, 'Select the ids first, and delete by them') }];
   }
@@ -64,7 +64,14 @@ export const foreignKeysFilter: RowFilter = {
     const { inherit, check } = input.call.settings.foreignKeys ?? {};
     const inheritance = Inheritance.of(input);
     const rules = inherit ? inheritedRules(table, inheritance, ref) : [];
-    if (check && ref && input.script && assignedTablesOf(input.script).has(ref)) {
+    const isAssigned = ref && input.script && assignedTablesOf(input.script).has(ref);
+    const { readsWrittenTable, setsRowByRow } = input.catalog.dialect;
+    if (inherit && isAssigned && (readsWrittenTable === 'never' || setsRowByRow)) {
+      const checkOf: TableRule['checkOf'] = (rewrite, write) =>
+        void (write.type === 'update' && refuseHidingParent(rewrite, inheritance, ref, write));
+      rules.push({ policy: 'foreignKeys', checkOf });
+    }
+    if (check && isAssigned) {
       const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
         KeyChecks.of(rewrite, inheritance, ref, write, isChange);
       rules.push({ policy: 'foreignKeys', checkOf });

@@ -1,5 +1,6 @@
 import { branchesOf } from '../../sql/sources';
 import type { Query, Script, Select } from '../../sql/structure';
+import { hintsAfter } from '../../sql/token';
 
 /** MySQL takes these only on the outermost SELECT. None changes its rows. */
 const MODIFIERS = new Set(['HIGH_PRIORITY', 'SQL_BUFFER_RESULT', 'SQL_CACHE', 'SQL_NO_CACHE', 'SQL_CALC_FOUND_ROWS']);
@@ -19,10 +20,9 @@ export function topLevelModifiersOf({ tokens }: Script, query: Query): number[] 
   return tokens.slice(from, to).flatMap(({ key }, at) => (MODIFIERS.has(key) ? from + at : []));
 }
 
-function statementHintsOf({ sql, tokens }: Script, query: Query): string[] {
+function statementHintsOf(script: Script, query: Query): string[] {
   const at = firstSelectOf(query)?.span.from;
-  const gap = at === undefined ? '' : sql.slice(tokens[at].end, tokens[at + 1].start).trimStart();
-  return (gap.startsWith('/*+') && gap.slice(0, gap.indexOf('*/')).match(STATEMENT_HINT)) || [];
+  return (at !== undefined && hintsAfter(script, at).match(STATEMENT_HINT)) || [];
 }
 
 /** `SELECT`, with all of the query's that would have no effect in a subquery. */

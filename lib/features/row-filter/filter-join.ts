@@ -30,12 +30,12 @@ export function joinOnFilter(
         'JOIN LATERAL (SELECT FROM ',
         ...underOwnNames(rewrite, ref, table, alias),
         ' WHERE ',
-        ...rewrite.filterOf(ref, alias, false),
+        ...rewrite.filterOf(ref, alias, false, true),
         `) ${alias} ON TRUE`,
       ]
     : [
         `${anchor(alias, `${qualifier}.${rewrite.quote(table.columns[0])}`)} `,
-        ...rewrite.filterOf(ref, qualifier, isTarget),
+        ...rewrite.filterOf(ref, qualifier, isTarget, true),
       ];
   rewrite.editor.replace(ref.span, '(', { copy: ref.span }, ' ', ...partner, ')');
 }

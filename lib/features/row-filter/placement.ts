@@ -1,9 +1,10 @@
 import type { Sql } from '../../pipeline/guard';
 import { Closes } from '../../sql/edits';
 import { type Leaf, leavesCalled } from '../../sql/references';
+import { subqueriesInJoins } from '../../sql/semijoins';
 import { exposedName } from '../../sql/sources';
-import type { Delete, Filtered, Select, FromItem, TableRef, Update } from '../../sql/structure';
-import { only, type Span } from '../../sql/token';
+import type { Delete, Filtered, FromItem, Select, TableRef, Update } from '../../sql/structure';
+import { hintsAfter, only, type Span } from '../../sql/token';
 import { allOf } from './conditions';
 import { replaceWithDerivedTable } from './derived-table';
 import { joinOnFilter } from './filter-join';
@@ -53,14 +54,14 @@ class FilterPlacement {
         if (source.side === 'inner') return (left.push(...right), left);
         const [preserved, nullable] = source.side === 'left' ? [left, right] : [right, left];
         if (!source.on) this.filterInPlace(nullable);
-        else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable));
+        else if (nullable.length > 0) prefixCondition(this.rewrite, source.on, this.conjunction(nullable, true));
         return preserved;
       }
     }
   }
 
-  private conjunction(refs: readonly TableRef[]): Sql {
-    return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref))));
+  private conjunction(refs: readonly TableRef[], isInJoin = false): Sql {
+    return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref), isInJoin)));
   }
 
   /** `a.orders` and `b.orders` may stand side by side without aliases. */
@@ -100,4 +101,16 @@ function addToWhere(rewrite: Rewrite, { where, whereAt }: Filtered, filter: Sql)
 
 export function placeFilters(rewrite: Rewrite, block: Select | Update | Delete, targets: readonly TableRef[]): void {
   new FilterPlacement(rewrite, block, new Set(targets)).run();
+}
+
+/**
+ * Keeps MySQL from the semijoins in which it drops the filters of a subquery. A hint that only names the strategy is lost
+ * when a derived table is merged. The caller's hints are repeated, as only the first comment counts.
+ */
+export function keepFiltersInJoins({ script, editor, dialect, ruled }: Rewrite): void {
+  const isFiltered = [...ruled.values()].some(({ rules }) => rules.some(({ filter }) => filter));
+  for (const { span } of dialect.losesSemijoinConditions && isFiltered ? subqueriesInJoins(script) : []) {
+    const hints = `NO_SEMIJOIN() ${hintsAfter(script, span.from)}`;
+    if (script.tokens[span.from].key === 'SELECT') editor.close(span.from + 1, Closes.expression, ` /*+ ${hints}*/`);
+  }
 }

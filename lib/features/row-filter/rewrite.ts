@@ -4,9 +4,9 @@ import type { Call } from '../../pipeline/call';
 import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { Editor } from '../../sql/edits';
-import { mayMergeIntoSubquery } from '../../sql/merging';
 import { type Identifier, quoteName } from '../../sql/names';
 import type { Leaf } from '../../sql/references';
+import { mayMergeIntoSubquery } from '../../sql/semijoins';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
@@ -62,14 +62,15 @@ export class Rewrite {
     return this.ruled.get(ref)?.rules.some((rule) => rule.filter) ?? false;
   }
 
-  filterOf(ref: TableRef, qualifier: string, writing: boolean): Sql {
+  filterOf(ref: TableRef, qualifier: string, writing: boolean, isInJoin = false): Sql {
     const filters: Sql[] = [];
     for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
       if (!filter) continue;
       const sql = filter(qualifier, writing ? 'write' : 'read');
       const hasSubquery = Boolean(reads?.length || looksUp?.length);
       // As an operand, a subquery does not become a semijoin.
-      const isAtRisk = hasSubquery && this.dialect.losesMergedComparisons && mayMergeIntoSubquery(this.script, ref);
+      const isAtRisk =
+        hasSubquery && this.dialect.losesSemijoinConditions && (isInJoin || mayMergeIntoSubquery(this.script, ref));
       filters.push(isAtRisk ? ['(', ...sql, ') <> 0'] : sql);
     }
     return allOf(filters);

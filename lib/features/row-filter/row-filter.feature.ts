@@ -9,7 +9,7 @@ import { guardUpdate } from './assignments';
 import { filtersFor, filtersOn } from './in-force';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
-import { placeFilters } from './placement';
+import { keepFiltersInJoins, placeFilters } from './placement';
 import { Protection } from './protection';
 import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
@@ -126,6 +126,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
 
       const rewrite = new Rewrite(input, ruled);
       for (const block of input.script.blocks) guardBlock(rewrite, block);
+      keepFiltersInJoins(rewrite);
       refuseUnfilterable(rewrite);
       keepOutputNames(rewrite);
       const tables = [...ruled.values(), ...rewrite.consulted];

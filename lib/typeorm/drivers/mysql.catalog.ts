@@ -222,7 +222,7 @@ export const mysqlCatalog: CatalogReader = {
       cteCase: isMariadb ? 'insensitive' : tableCase,
       anchor: isMariadb ? mariadbAnchor : MYSQL.anchor,
       hidesLaterCtes: !isMariadb,
-      losesMergedComparisons: !isMariadb,
+      losesSemijoinConditions: !isMariadb,
       losesOuterCtes: isMariadb,
       jsonIsText: isMariadb,
       exactForms: isMariadb ? MYSQL.exactForms : mysqlExactForms,

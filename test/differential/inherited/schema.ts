@@ -106,9 +106,11 @@ export const inherited: Schema = {
     ...TABLES.map((table) => `CREATE POLICY visible ON ${table} USING (${POLICIES[table]}) WITH CHECK (true)`),
   ],
   declines: {
+    sqlite: ['whose rows this statement may hide'],
     mariadb: [
       'several columns are computed from the row, one after another',
       'its filter reads a parent that this statement deletes from',
+      'whose rows this statement may hide',
       'a key cannot be checked that has both VALUES() and a subquery',
     ],
   },

@@ -27,7 +27,11 @@ const region = {
       if (name !== 'shop' && name !== 'secret') return [];
       if (call.rules.skipRegion) return [{ policy: 'region', lifted: true }];
       if (name === 'shop') return [{ policy: 'region', filter: (table) => [`${table}.region = `, { bind: regionOf }] }];
-      const filter = (table) => [`${table}.id IN (SELECT secret_id FROM granted WHERE region = `, { bind: regionOf }, ')'];
+      const filter = (table) => [
+        `${table}.id IN (SELECT secret_id FROM granted WHERE region = `,
+        { bind: regionOf },
+        ')',
+      ];
       return [{ policy: 'region', filter, looksUp: [exactPath('granted')] }];
     },
   },
@@ -46,7 +50,7 @@ const Visit = new EntitySchema({
 });
 
 describe.each(databases)('a row filter that only this file knows, on $name', (database) => {
-  const t = useDatabase(database, { entities: [Shop, Secret, Granted, Visit], cache: true });
+  const t = useDatabase(database, { entities: [Shop, Secret, Granted, Visit], cache: true, poolSize: 5 });
   const inRegion = (name, work) => t.as({ region: name }, work);
   const read = async (entity, options = {}) => ids(await t.repo(entity).find({ order: { id: 'ASC' }, ...options }));
   const readsOf = (table) => t.sent.filter((sql) => new RegExp(`^SELECT .* FROM .?${table}\\b`).test(sql)).length;

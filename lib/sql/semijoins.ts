@@ -1,6 +1,6 @@
 import { perScript } from './lookups';
 import { blocksAt } from './references';
-import { branchesOf, leavesOf } from './sources';
+import { branchesOf, joinsOf, leavesOf } from './sources';
 import type { Block, Insert, Query, Script, Select, TableRef, Write } from './structure';
 
 const selectsOf = (bodies: readonly (Query | Write | Insert['source'] | undefined)[]): Set<Block> =>
@@ -28,4 +28,16 @@ export function mayMergeIntoSubquery(script: Script, ref: TableRef): boolean {
   const around = blocksAt(script, ref.span.from);
   if (!ofCtes.has(around[0]) && !derived.has(around[0])) return false;
   return around.some((block) => subqueries.has(block) || ofCtes.has(block));
+}
+
+/** The subqueries of expressions that stand in the ON of a join. */
+export function subqueriesInJoins(script: Script): Block[] {
+  const { subqueries } = rolesOf(script);
+  const conditions =
+    subqueries.size > 0 ? script.blocks.flatMap(({ from }) => joinsOf(from).flatMap(({ on }) => on ?? [])) : [];
+  const isInJoin = new Uint8Array(conditions.length > 0 ? script.tokens.length : 0);
+  // One that lies inside another comes after it, and need not be marked again.
+  for (const { from, to } of conditions.sort((a, b) => a.from - b.from))
+    if (!isInJoin[from]) isInJoin.fill(1, from, to);
+  return [...subqueries].filter(({ span }) => isInJoin[span.from]);
 }
