@@ -4,13 +4,17 @@ import { defineConfig } from 'vitest/config';
 /** Files that replace or patch a module, and so cannot share the others' copy of it. */
 const PATCHING = ['test/differential/bites.test.ts', 'test/libraries/*.test.ts'];
 
+/** Files of generated or huge inputs, which a quick run leaves out. */
+const SLOW = ['test/differential/*.test.ts', 'test/features/isolation/rows/mutated.test.ts', 'test/sql/limits.test.ts'];
+
 export default defineConfig(({ mode }) => {
+  const slow = mode === 'quick' ? SLOW : [];
   const project = (test) => ({
     oxc: { decorator: { legacy: true, emitDecoratorMetadata: true } },
     resolve: { alias: { 'nestjs-data-guard': fileURLToPath(new URL('lib/index.ts', import.meta.url)) } },
     test: {
       // A project does not inherit --mode.
-      provide: { isLong: mode === 'long' },
+      provide: { isLong: mode === 'long', isQuick: mode === 'quick' },
       // In a short run, optimising PGlite's WebAssembly takes more time than it saves.
       execArgv: mode === 'long' ? [] : ['--liftoff-only'],
       setupFiles: 'test/support/setup.ts',
@@ -25,8 +29,8 @@ export default defineConfig(({ mode }) => {
       maxWorkers: 2,
       projects: [
         // A worker keeps its modules from file to file: loading Nest, TypeORM and PGlite costs more than most tests.
-        project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: PATCHING, isolate: false }),
-        project({ name: 'patching', include: PATCHING }),
+        project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: [...PATCHING, ...slow], isolate: false }),
+        project({ name: 'patching', include: PATCHING, exclude: slow }),
       ],
     },
   };

@@ -1,8 +1,14 @@
 import { createRequire } from 'node:module';
 import { cpus } from 'node:os';
+import { resolve } from 'node:path';
 
 /** Loads from the project's own dependencies rather than the benchmark's. */
 export const fromProject = createRequire(new URL('../package.json', import.meta.url));
+
+/** The contender for the build in `OTHER_DIST`, if that is set. It must lie inside the checkout, to find its packages. */
+export const OTHER_BUILD = process.env.OTHER_DIST ? ['guard, other build'] : [];
+export const libraryOf = (contender) =>
+  fromProject(OTHER_BUILD.includes(contender) ? resolve(process.env.OTHER_DIST) : 'nestjs-data-guard');
 
 export const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 

@@ -41,6 +41,7 @@ else {
     who: { principal: { tenantId: 1 } },
     rules: {},
     purpose: {},
+    runtime: guard.runtime,
     settings: guard.runtime.settings,
     mapping,
   };

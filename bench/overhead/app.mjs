@@ -1,6 +1,6 @@
 // A whole Nest application on Express, with the guard or with a hand-written filter.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { fromProject } from '../common.mjs';
+import { fromProject, libraryOf } from '../common.mjs';
 import { accountOf } from './accounts.mjs';
 
 const [name, type, url] = process.argv.slice(2);
@@ -8,7 +8,7 @@ const { Controller, Get, Inject, Injectable, Module, Param, Req, UseGuards } = f
 const { NestFactory } = fromProject('@nestjs/core');
 const { InjectRepository, TypeOrmModule } = fromProject('@nestjs/typeorm');
 const Account = accountOf(fromProject('typeorm').EntitySchema, type);
-const library = name.startsWith('guard') ? fromProject('nestjs-data-guard') : undefined;
+const library = name.startsWith('guard') ? libraryOf(name) : undefined;
 
 class AccountsService {
   constructor(accounts) {

@@ -1,7 +1,7 @@
 // One contender, in a process of its own so that none pays for another's async hooks or spoils its inline caches.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { createRequire } from 'node:module';
-import { fromProject } from '../common.mjs';
+import { fromProject, libraryOf } from '../common.mjs';
 import { accountOf, ROWS, TENANTS } from './accounts.mjs';
 
 const [name, type, url] = process.argv.slice(2);
@@ -23,11 +23,14 @@ const dataSource = await new DataSource({
 const accounts = dataSource.getRepository(Account);
 const values = { name: 'new', email: 'new@example.com', balance: 1, openedAt: new Date(0) };
 
+let saves = 0;
+
 /** `own` is the hand-written filter, or nothing. */
 const OPERATIONS = {
   lookup: async (repo, own, id) => (await repo.findOneBy({ id, ...own })).id === id,
   list: async (repo, own) => (await repo.find({ where: own, order: { id: 'ASC' }, take: 100 })).length === 100,
   insert: async (repo, own) => (await repo.insert({ ...values, ...own })).identifiers.length === 1,
+  save: async (repo, own, id) => (await repo.save({ id, ...own, balance: ++saves })).id === id,
   update: async (repo, own, id) => (await repo.update({ id, ...own }, { balance: id })).affected === 1,
 };
 
@@ -42,7 +45,7 @@ async function caller() {
       operation(repos[tenantId], operation === OPERATIONS.insert ? { tenantId } : {}, id);
   }
   if (name.startsWith('guard')) {
-    const { DataGuard, SkipLint } = fromProject('nestjs-data-guard');
+    const { DataGuard, SkipLint } = libraryOf(name);
     const guard = new DataGuard({ tenant: true, preparedStatements: name.includes('prepared') });
     await guard.attach(dataSource);
     // A decorated method gives each statement a comment and a metric label, as a request would.

@@ -1,12 +1,12 @@
 import autocannon from 'autocannon';
 import assert from 'node:assert/strict';
-import { heading, median, withDatabase } from '../common.mjs';
+import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { createAccounts, ROWS, TENANTS } from './accounts.mjs';
 import { inTurns, withChildren } from './children.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 15);
 const CLIENTS = 50;
-const ON_BOTH = ['plain', 'plain in a context', 'guard'];
+const ON_BOTH = ['plain', 'plain in a context', 'guard', ...OTHER_BUILD];
 const CONTENDERS = { postgres: [...ON_BOTH, 'guard, prepared'], mariadb: ON_BOTH };
 
 const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)).map((id) => ({

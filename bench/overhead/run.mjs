@@ -1,12 +1,17 @@
-import { heading, median, withDatabase } from '../common.mjs';
+import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { createAccounts } from './accounts.mjs';
 import { inTurns, withChildren } from './children.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 101);
 /** V8 needs tens of thousands of calls before it has optimised a function that runs once for each. */
 const WARM_UP = 50_000;
-const BATCH = { lookup: 200, list: 60, update: 200, insert: 200 };
-const ON_BOTH = { plain: 'plain', 'plain in a context': 'plain', guard: 'plain' };
+const BATCH = { lookup: 200, list: 60, update: 200, insert: 200, save: 40 };
+const ON_BOTH = {
+  plain: 'plain',
+  'plain in a context': 'plain',
+  guard: 'plain',
+  ...Object.fromEntries(OTHER_BUILD.map((name) => [name, 'guard'])),
+};
 /** Each contender, and the hand-written filter that it is measured against. */
 const CONTENDERS = {
   postgres: { ...ON_BOTH, 'guard, prepared': 'plain', 'plain on 0.3': 'plain on 0.3', 'rls on 0.3': 'plain on 0.3' },

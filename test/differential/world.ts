@@ -215,6 +215,8 @@ export function useWorld(database, schema = ownColumns) {
     plain: (statement) => attempt(copy, statement),
     async onBoth(sql) {
       for (const t of [guarded, copy]) await t.raw(sql);
+      // A new guard has nothing cached.
+      await guardWith(companions);
     },
     isRight: (verdict) => RIGHT.test(verdict),
   };

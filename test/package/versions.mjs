@@ -1,4 +1,4 @@
-// Runs `npm test` in a copy of the checkout, on the oldest or the newest of what the package supports.
+// Runs `npm run test:all` in a copy of the checkout, on the oldest or the newest of what the package supports.
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
@@ -42,7 +42,7 @@ function install(copy, versions) {
 function test(copy, env) {
   const servers = ['postgres', 'mariadb'].filter((name) => env[`TEST_${name.toUpperCase()}_URL`]);
   const TEST_DATABASES = ['sqljs', 'better-sqlite3', 'pglite', ...servers].join();
-  execFileSync('npm', ['test'], { cwd: copy, stdio: 'inherit', env: { TEST_DATABASES, ...env } });
+  execFileSync('npm', ['run', 'test:all'], { cwd: copy, stdio: 'inherit', env: { TEST_DATABASES, ...env } });
 }
 
 /** Runs `work` with the URL of a new server. PostgreSQL does not run as root. */

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { DataSource } from 'typeorm';
 import { describe, it } from 'vitest';
 import { createPglite } from './pglite';
+import { isQuick } from './scale';
 import { chosenDatabases } from './surroundings';
 
 export interface Database {
@@ -36,7 +37,7 @@ function server(type, url): Database {
   return { name: type, dialect: type === 'mysql' ? 'mariadb' : type, isServer: true, create };
 }
 
-export const databases = [
+const chosen = [
   embedded('sqljs', { type: 'sqljs' }),
   embedded('better-sqlite3', { type: 'better-sqlite3', database: ':memory:' }),
   { name: 'pglite', dialect: 'postgres', create: createPglite } as Database,
@@ -45,12 +46,19 @@ export const databases = [
   server('mysql', process.env.TEST_MYSQL_URL),
 ].filter(({ name }) => chosenDatabases().includes(name));
 
-export const servers = databases.filter(({ isServer }) => isServer);
-export const named = (...names) => databases.filter(({ name }) => names.includes(name));
+/** Those that a suite can run on. A quick run takes only the first of the embedded ones. */
+export function where(fits: (database: Database) => unknown) {
+  const fitting = chosen.filter(fits);
+  return fitting.filter(({ isServer }, at) => isServer || at === 0 || !isQuick);
+}
+
+export const databases = where(() => true);
+export const servers = where(({ isServer }) => isServer);
+export const named = (...names) => where(({ name }) => names.includes(name));
 
 /** `describe.each`, for a list that may be empty. A file without any test would fail, so the suite shows as skipped. */
-export const describeOn = (chosen: Database[]) =>
-  chosen.length > 0 ? describe.each(chosen) : (title) => it.skip(title.replace('$name', 'a database that is not here'));
+export const describeOn = (some: Database[]) =>
+  some.length > 0 ? describe.each(some) : (title) => it.skip(title.replace('$name', 'a database that is not here'));
 
 /** Numbers the `?` marks on PostgreSQL. */
 export function placeholders({ dialect }: Pick<Database, 'dialect'>, sql) {

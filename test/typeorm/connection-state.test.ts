@@ -2,7 +2,7 @@ import { WriteLimit } from 'nestjs-data-guard';
 import { QueryFailedError } from 'typeorm';
 import { beforeEach, expect, it } from 'vitest';
 import { connect, connectGuarded } from '../support/connections';
-import { databases, describeOn, servers } from '../support/databases';
+import { describeOn, servers, where } from '../support/databases';
 import { range, under, useDatabase } from '../support/harness';
 import { logged } from '../support/logs';
 import { sleep, untilRunning } from '../support/slow';
@@ -125,7 +125,7 @@ describeOn(servers)('a connection to $name whose state is not known', (database)
   });
 });
 
-describeOn(databases.filter(({ dialect }) => dialect !== 'mariadb'))('a commit that fails on $name', (database) => {
+describeOn(where(({ dialect }) => dialect !== 'mariadb'))('a commit that fails on $name', (database) => {
   const t = useDatabase(database, {
     schema: [
       'CREATE TABLE room (id INT PRIMARY KEY)',
@@ -169,25 +169,22 @@ describeOn(databases.filter(({ dialect }) => dialect !== 'mariadb'))('a commit t
   });
 });
 
-describeOn(databases.filter(({ dialect }) => dialect !== 'postgres'))(
-  'a transaction that $name ends by itself',
-  (database) => {
-    const t = useDatabase(database, {
-      schema: ['CREATE TABLE seat (id INT PRIMARY KEY, n INT)', 'INSERT INTO seat VALUES (1, 0), (2, 0)'],
-    });
+describeOn(where(({ dialect }) => dialect !== 'postgres'))('a transaction that $name ends by itself', (database) => {
+  const t = useDatabase(database, {
+    schema: ['CREATE TABLE seat (id INT PRIMARY KEY, n INT)', 'INSERT INTO seat VALUES (1, 0), (2, 0)'],
+  });
 
-    it('leaves later writes committed, and no cached read of them stale', async () => {
-      await t.use({ writeLimit: true });
-      const cached = async () =>
-        (await t.guard.cached({ ttl: 60_000 }, () => t.query('SELECT n FROM seat WHERE id = 1')))[0].n;
-      const runner = t.dataSource.createQueryRunner();
-      await runner.query('BEGIN');
-      if (database.dialect === 'mariadb') await runner.query('CREATE TABLE commits_at_once (id INT)');
-      else await expect(runner.query('UPDATE OR ROLLBACK seat SET id = 1 WHERE n = 0')).rejects.toThrow(/UNIQUE/);
-      expect(await cached()).toBe(0);
-      await runner.query('UPDATE seat SET n = 1 WHERE n = 0');
-      expect(await cached()).toBe(1);
-      await runner.release();
-    });
-  },
-);
+  it('leaves later writes committed, and no cached read of them stale', async () => {
+    await t.use({ writeLimit: true });
+    const cached = async () =>
+      (await t.guard.cached({ ttl: 60_000 }, () => t.query('SELECT n FROM seat WHERE id = 1')))[0].n;
+    const runner = t.dataSource.createQueryRunner();
+    await runner.query('BEGIN');
+    if (database.dialect === 'mariadb') await runner.query('CREATE TABLE commits_at_once (id INT)');
+    else await expect(runner.query('UPDATE OR ROLLBACK seat SET id = 1 WHERE n = 0')).rejects.toThrow(/UNIQUE/);
+    expect(await cached()).toBe(0);
+    await runner.query('UPDATE seat SET n = 1 WHERE n = 0');
+    expect(await cached()).toBe(1);
+    await runner.release();
+  });
+});

@@ -1,6 +1,6 @@
 import { Column, Entity, In, Index, ManyToOne, OneToMany, PrimaryColumn, Unique } from 'typeorm';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { databases, describeOn } from '../../support/databases';
+import { databases, describeOn, where } from '../../support/databases';
 import { ids, range, useDatabase } from '../../support/harness';
 import { logged } from '../../support/logs';
 
@@ -29,26 +29,23 @@ class Pass {
   @Column('int') valid: number;
 }
 
-describeOn(databases.filter(({ dialect }) => dialect !== 'mariadb'))(
-  'a read by a partial index on $name',
-  (database) => {
-    const t = useDatabase(database, { entities: [Pass] });
+describeOn(where(({ dialect }) => dialect !== 'mariadb'))('a read by a partial index on $name', (database) => {
+  const t = useDatabase(database, { entities: [Pass] });
 
-    it('may have as many rows as it holds values, and no more', async () => {
-      await t.use({ limit: { rows: 5 } });
-      await t.fill(
-        Pass,
-        range(40, (id) => ({ id, code: id > 8 ? 1 : id, valid: Number(id <= 8) })),
-      );
-      const codes = range(8);
-      const raw = (more) => t.query(`SELECT id FROM pass WHERE code IN (${codes})${more}`);
-      const find = (more) => t.repo(Pass).findBy({ code: In(codes), ...more });
-      const reads = [await raw(' AND valid = 1'), await find({ valid: 1 })];
-      expect([reads.map(({ length }) => length), logged(/was cut/)]).toEqual([[8, 8], []]);
-      for (const rows of [await raw(''), await find({})]) expect(rows.length).toBeLessThan(20);
-    });
-  },
-);
+  it('may have as many rows as it holds values, and no more', async () => {
+    await t.use({ limit: { rows: 5 } });
+    await t.fill(
+      Pass,
+      range(40, (id) => ({ id, code: id > 8 ? 1 : id, valid: Number(id <= 8) })),
+    );
+    const codes = range(8);
+    const raw = (more) => t.query(`SELECT id FROM pass WHERE code IN (${codes})${more}`);
+    const find = (more) => t.repo(Pass).findBy({ code: In(codes), ...more });
+    const reads = [await raw(' AND valid = 1'), await find({ valid: 1 })];
+    expect([reads.map(({ length }) => length), logged(/was cut/)]).toEqual([[8, 8], []]);
+    for (const rows of [await raw(''), await find({})]) expect(rows.length).toBeLessThan(20);
+  });
+});
 
 describe.each(databases)('reads that the default limit must not harm on $name', (database) => {
   const t = useDatabase(database, { entities: [Shelf, Book] });

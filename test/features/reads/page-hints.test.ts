@@ -1,9 +1,9 @@
 import { beforeAll, beforeEach, expect, it } from 'vitest';
-import { databases, describeOn } from '../../support/databases';
+import { describeOn, where } from '../../support/databases';
 import { blog, Post } from '../../support/entities';
 import { range, useDatabase } from '../../support/harness';
 
-describeOn(databases.filter(({ dialect }) => dialect === 'mariadb'))('the hints of a page on $name', (database) => {
+describeOn(where(({ dialect }) => dialect === 'mariadb'))('the hints of a page on $name', (database) => {
   const t = useDatabase(database, { entities: blog });
   const posts = () => t.repo(Post).createQueryBuilder('p').maxExecutionTime(54_321).comment('feed').orderBy('p.id');
   const OUTERMOST = /^(\/\* feed \*\/ SELECT|SELECT|WITH .*\) SELECT) \/\*\+ MAX_EXECUTION_TIME\(54321\) /;

@@ -1,6 +1,6 @@
 import { EntitySchema } from 'typeorm';
 import { expect, it } from 'vitest';
-import { databases, describeOn, named } from '../../../support/databases';
+import { describeOn, named, where } from '../../../support/databases';
 import { expectRefusal, ids, useDatabase } from '../../../support/harness';
 
 const ON = { tenant: true, foreignKeys: true };
@@ -133,7 +133,7 @@ describeOn(named('postgres'))('keys of further types, on $name', (database) => {
   });
 });
 
-describeOn(databases.filter(({ dialect }) => dialect !== 'mariadb'))('a deferred key on $name', (database) => {
+describeOn(where(({ dialect }) => dialect !== 'mariadb'))('a deferred key on $name', (database) => {
   const t = useSchema(database, [
     'CREATE TABLE invoice (id INT PRIMARY KEY, tenant_id INT)',
     `CREATE TABLE line (id INT, first_id INT REFERENCES invoice NOT DEFERRABLE, invoice_id INT, last_id INT,

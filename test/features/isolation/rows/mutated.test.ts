@@ -2,12 +2,12 @@ import fc from 'fast-check';
 import { DataGuardError, DataScope } from 'nestjs-data-guard';
 import { describe, expect, it } from 'vitest';
 import { casesFor, data, restore, schema } from '../../../support/cases';
-import { databases } from '../../../support/databases';
+import { where } from '../../../support/databases';
 import { under, useDatabase } from '../../../support/harness';
 import { mutations } from '../../../support/mutations';
 import { isLong, seed } from '../../../support/scale';
 
-describe.each(databases.filter(({ name }) => name !== 'pglite'))('mutated statements on $name', (database) => {
+describe.each(where(({ name }) => name !== 'pglite'))('mutated statements on $name', (database) => {
   const t = useDatabase(database, { schema, logger: undefined });
 
   it("give a result or a typed error, and never reach another tenant's rows", { timeout: 1_800_000 }, async () => {
