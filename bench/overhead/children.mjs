@@ -18,7 +18,7 @@ export async function withChildren(file, names, { type, url }, work) {
 }
 
 /** For each round, what `measure` gives for each name. Another one goes first each time. */
-export async function inTurns(names, count, measure) {
+export async function interleaved(names, count, measure) {
   const rounds = [];
   for (let round = 0; round < count; round++) {
     const figures = {};

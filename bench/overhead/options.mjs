@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { fromProject, heading, median, milliseconds, open, withDatabase } from '../common.mjs';
 import { accountOf, createAccounts, ROWS, TENANTS } from './accounts.mjs';
-import { inTurns } from './children.mjs';
+import { interleaved } from './children.mjs';
 
 const { EntitySchema } = fromProject('typeorm');
 const [WARM_UP, ROUNDS, BATCH] = [1000, 2001, 20];
@@ -39,8 +39,8 @@ for (const type of ['postgres', 'mariadb']) {
     const [names, contenders] = [Object.keys(OPTIONS), {}];
     for (const name of names) contenders[name] = await contender(connection, OPTIONS[name]);
     const measure = async (name) => ((await milliseconds(contenders[name].batch)) * 1000) / BATCH;
-    await inTurns(names, WARM_UP, measure);
-    const rounds = await inTurns(names, ROUNDS, measure);
+    await interleaved(names, WARM_UP, measure);
+    const rounds = await interleaved(names, ROUNDS, measure);
     const rowOf = (name) => ({
       µs: median(rounds.map((times) => times[name])).toFixed(0),
       'added µs': median(rounds.map((times) => times[name] - times[BASELINE])).toFixed(1),

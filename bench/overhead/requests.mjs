@@ -2,7 +2,7 @@ import autocannon from 'autocannon';
 import assert from 'node:assert/strict';
 import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { createAccounts, ROWS, TENANTS } from './accounts.mjs';
-import { inTurns, withChildren } from './children.mjs';
+import { interleaved, withChildren } from './children.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 15);
 const CLIENTS = 50;
@@ -30,7 +30,7 @@ for (const [type, names] of Object.entries(CONTENDERS)) {
     await createAccounts(connection);
     await withChildren('app.mjs', names, connection, async (_ask, urls) => {
       for (const name of names) await perSecond(urls[name], 30_000);
-      const rounds = await inTurns(names, ROUNDS, (name) => perSecond(urls[name], 4000));
+      const rounds = await interleaved(names, ROUNDS, (name) => perSecond(urls[name], 4000));
       const rowOf = (name) => ({
         'requests a second': Math.round(median(rounds.map((rates) => rates[name]))),
         share: median(rounds.map((rates) => rates[name] / rates.plain)).toFixed(2),

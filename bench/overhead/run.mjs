@@ -1,6 +1,6 @@
 import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { createAccounts } from './accounts.mjs';
-import { inTurns, withChildren } from './children.mjs';
+import { interleaved, withChildren } from './children.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 101);
 /** V8 needs tens of thousands of calls before it has optimised a function that runs once for each. */
@@ -24,7 +24,7 @@ async function compare(type, ask) {
   const table = Object.fromEntries(names.map((name) => [name, {}]));
   for (const [operation, count] of Object.entries(BATCH)) {
     await Promise.all(names.map((name) => ask(name, { operation, count: (WARM_UP * count) / BATCH.lookup })));
-    const rounds = await inTurns(names, ROUNDS, (name) => ask(name, { operation, count }));
+    const rounds = await interleaved(names, ROUNDS, (name) => ask(name, { operation, count }));
     for (const name of names) {
       const ratio = median(rounds.map((times) => times[name] / times[baselines[name]]));
       table[name][operation] = `${ratio.toFixed(2)}x (${median(rounds.map((times) => times[name])).toFixed(0)} µs)`;

@@ -148,7 +148,7 @@ function hookDataSource(source: Source): void {
   });
 }
 
-/** Puts the hooks on this one instance, once.  */
+/** Puts the hooks on this one instance, once. */
 export function install(dataSource: DataSource, runtime: Runtime): Source {
   let source = sources.get(dataSource);
   if (!source) {

@@ -8,10 +8,10 @@ import { statements } from '../differential/generator';
 import { casesFor } from '../support/cases';
 import { corpus, corpusFolder } from '../support/corpus';
 import { mutations } from '../support/mutations';
-import { isLong, seed } from '../support/scale';
+import { isLong, isQuick, seed } from '../support/scale';
 
 const DIALECTS = { postgres: POSTGRES, mariadb: MYSQL, sqlite: SQLITE };
-const numRuns = isLong ? 100_000 : 3000;
+const numRuns = isLong ? 100_000 : isQuick ? 300 : 3000;
 const generated = (dialect) => fc.sample(statements(dialect), { seed, numRuns }).map(({ sql }) => sql);
 
 function relationsIn(node) {
