@@ -211,7 +211,7 @@ describeOn(servers)('timeouts on $name', (database) => {
         await manager.update(Post, 1, { score: 1 });
         await expectRefusal(
           hurried(() => manager.query(large), 500),
-          CODE,
+          'RESULT_TOO_LARGE',
         );
       });
       await expectRefusal(work, CODE);
