@@ -36,7 +36,9 @@ export function transactionOfSave(channel: RunnerChannel): OrmState {
  */
 export function callListeners(results: ListenerResults, patch: Patch, beyond: OrmState, call: () => unknown): void {
   const current = stateOf(currentContext());
-  const purpose: OrmState = { ...current, now: undefined, eventTime: current.now, ...patch.purpose, ...beyond };
+  const times = { now: undefined, eventTime: current.now };
+  // Not spreads, which are slow on Node 20 when more properties follow.
+  const purpose: OrmState = Object.assign({}, current, times, patch.purpose, beyond);
   const known = results.promises.length;
   const work = (): unknown => {
     call();
@@ -53,7 +55,7 @@ function asListeners(runner: QueryRunner, results: ListenerResults, proceed: () 
     origin: undefined,
     lookup: false,
     isPart: false,
-    callSite: callSite && { ...callSite, isInterrupted: true },
+    callSite: callSite && Object.assign({}, callSite, { isInterrupted: true }),
   };
   return callListeners(
     results,
