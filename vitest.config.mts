@@ -4,8 +4,14 @@ import { defineConfig } from 'vitest/config';
 /** Files that replace or patch a module, and so cannot share the others' copy of it. */
 const PATCHING = ['test/differential/bites.test.ts', 'test/libraries/*.test.ts'];
 
-/** Files of generated or huge inputs, which a quick run leaves out. */
-const SLOW = ['test/differential/*.test.ts', 'test/features/isolation/rows/mutated.test.ts', 'test/sql/limits.test.ts'];
+/** A quick run leaves out generated or huge inputs, the wait for timeouts, and the compiling of the docs' samples. */
+const SLOW = [
+  'test/differential/*.test.ts',
+  'test/features/isolation/rows/mutated.test.ts',
+  'test/sql/{growth,limits}.test.ts',
+  'test/features/statements/timeout.test.ts',
+  'test/docs/samples.test.ts',
+];
 
 export default defineConfig(({ mode }) => {
   const slow = mode === 'quick' ? SLOW : [];
