@@ -36,9 +36,9 @@ export function transactionOfSave(channel: RunnerChannel): OrmState {
  */
 export function callListeners(results: ListenerResults, patch: Patch, beyond: OrmState, call: () => unknown): void {
   const current = stateOf(currentContext());
-  const times = { now: undefined, eventTime: current.now };
   // Not spreads, which are slow on Node 20 when more properties follow.
-  const purpose: OrmState = Object.assign({}, current, times, patch.purpose, beyond);
+  const timed: OrmState = Object.assign({}, current, { now: undefined, eventTime: current.now });
+  const purpose: OrmState = Object.assign(timed, patch.purpose, beyond);
   const known = results.promises.length;
   const work = (): unknown => {
     call();
