@@ -5,7 +5,7 @@ import { ruleDecorator } from '../../../lib/context/decorator';
 import { FEATURES } from '../../../lib/features';
 import { section } from '../../../lib/options/schema';
 import { exactPath } from '../../../lib/sql/names';
-import { databases } from '../../support/databases';
+import { describeOn, where } from '../../support/databases';
 import { expectRefusal, ids, under, useDatabase } from '../../support/harness';
 
 function regionOf({ call }) {
@@ -49,7 +49,8 @@ const Visit = new EntitySchema({
   relations: { shop: { type: 'many-to-one', target: 'shop', joinColumn: { name: 'shop_id' } } },
 });
 
-describe.each(databases)('a row filter that only this file knows, on $name', (database) => {
+// PGlite has one session for all its connections, so it cannot stand behind a pool.
+describeOn(where(({ name }) => name !== 'pglite'))('a row filter that only this file knows, on $name', (database) => {
   const t = useDatabase(database, { entities: [Shop, Secret, Granted, Visit], cache: true, poolSize: 5 });
   const inRegion = (name, work) => t.as({ region: name }, work);
   const read = async (entity, options = {}) => ids(await t.repo(entity).find({ order: { id: 'ASC' }, ...options }));
