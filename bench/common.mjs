@@ -26,9 +26,11 @@ export function heading(title) {
 export const series = {
   postgres: (count) => `generate_series(1, ${count}) s (seq)`,
   mariadb: (count) => `seq_1_to_${count}`,
+  mysql: (count) =>
+    `JSON_TABLE(CONCAT('[0', REPEAT(',0', ${count - 1}), ']'), '$[*]' COLUMNS (seq FOR ORDINALITY)) s`,
 };
 
-const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL' };
+const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL', mysql: 'TEST_MYSQL_URL' };
 
 /** Runs work with the options for a new database on a server, and drops the database afterwards. */
 export async function withDatabase(type, work) {

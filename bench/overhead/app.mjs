@@ -1,26 +1,26 @@
-// A whole Nest application on Express, with the guard or with a hand-written filter.
+// A whole Nest application on Express or Fastify, with the guard or with a hand-written filter.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { fromProject, libraryOf } from '../common.mjs';
-import { accountOf } from './accounts.mjs';
+import { entitiesOf, Order } from './tables.mjs';
 
-const [name, type, url] = process.argv.slice(2);
+const [name, type, url, platform] = process.argv.slice(2);
 const { Controller, Get, Inject, Injectable, Module, Param, Req, UseGuards } = fromProject('@nestjs/common');
 const { NestFactory } = fromProject('@nestjs/core');
 const { InjectRepository, TypeOrmModule } = fromProject('@nestjs/typeorm');
-const Account = accountOf(fromProject('typeorm').EntitySchema, type);
+const entities = entitiesOf(fromProject('typeorm').EntitySchema, type);
 const library = name.startsWith('guard') ? libraryOf(name) : undefined;
 
-class AccountsService {
-  constructor(accounts) {
-    this.accounts = accounts;
+class OrdersService {
+  constructor(orders) {
+    this.orders = orders;
   }
 
   one(id, { tenantId }) {
-    return this.accounts.findOneByOrFail(library ? { id } : { id, tenantId });
+    return this.orders.findOneByOrFail(library ? { id } : { id, tenantId });
   }
 }
 
-class AccountsController {
+class OrdersController {
   constructor(service) {
     this.service = service;
   }
@@ -46,27 +46,28 @@ function decorateOne({ prototype }, ...decorators) {
   Object.defineProperty(prototype, 'one', descriptor);
 }
 
-InjectRepository(Account)(AccountsService, undefined, 0);
-Injectable()(AccountsService);
-if (library) decorateOne(AccountsService, library.SkipLint());
-Inject(AccountsService)(AccountsController, undefined, 0);
-Param('id')(AccountsController.prototype, 'one', 0);
-Req()(AccountsController.prototype, 'one', 1);
-decorateOne(AccountsController, Get(':id'), UseGuards(authentication));
-Controller('accounts')(AccountsController);
+InjectRepository(Order)(OrdersService, undefined, 0);
+Injectable()(OrdersService);
+if (library) decorateOne(OrdersService, library.SkipLint());
+Inject(OrdersService)(OrdersController, undefined, 0);
+Param('id')(OrdersController.prototype, 'one', 0);
+Req()(OrdersController.prototype, 'one', 1);
+decorateOne(OrdersController, Get(':id'), UseGuards(authentication));
+Controller('orders')(OrdersController);
 Module({
   imports: [
-    TypeOrmModule.forRoot({ type, url, entities: [Account], poolSize: 10, installExtensions: false }),
-    TypeOrmModule.forFeature([Account]),
+    TypeOrmModule.forRoot({ type, url, entities, poolSize: 10, installExtensions: false }),
+    TypeOrmModule.forFeature([Order]),
     ...(library
       ? [library.DataGuardModule.forRoot({ tenant: true, preparedStatements: name.includes('prepared') })]
       : []),
   ],
-  controllers: [AccountsController],
-  providers: [AccountsService],
+  controllers: [OrdersController],
+  providers: [OrdersService],
 })(AppModule);
 
-const app = await NestFactory.create(AppModule, { logger: ['error'], forceCloseConnections: true });
+const adapter = new (fromProject(`@nestjs/platform-${platform.toLowerCase()}`)[`${platform}Adapter`])();
+const app = await NestFactory.create(AppModule, adapter, { logger: ['error'], forceCloseConnections: true });
 // The least that a library must do to know the tenant without being passed it.
 if (name.includes('context')) {
   const storage = new AsyncLocalStorage();

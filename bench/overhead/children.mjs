@@ -2,14 +2,14 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 
 /** Runs work with a process for each name. It gets their first messages, and a function that asks one of them. */
-export async function withChildren(file, names, { type, url }, work) {
+export async function withChildren(file, names, { type, url, platform = '' }, work) {
   const [children, greetings] = [{}, {}];
   const ask = async (name, message) => {
     if (message) children[name].send(message);
     return (await once(children[name], 'message'))[0];
   };
   for (const name of names) {
-    children[name] = fork(new URL(file, import.meta.url), [name, type, url]);
+    children[name] = fork(new URL(file, import.meta.url), [name, type, url, platform]);
     children[name].on('exit', (code) => code && process.exit(code));
     greetings[name] = await ask(name);
   }

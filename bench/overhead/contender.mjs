@@ -2,12 +2,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { createRequire } from 'node:module';
 import { fromProject, libraryOf } from '../common.mjs';
-import { accountOf, ROWS, TENANTS } from './accounts.mjs';
+import { Account, entitiesOf, Order, ROWS, TENANTS } from './tables.mjs';
 
 const [name, type, url] = process.argv.slice(2);
 const fromBench = createRequire(import.meta.url);
 const { DataSource, EntitySchema } = (name.endsWith('0.3') ? fromBench : fromProject)('typeorm');
-const Account = accountOf(EntitySchema, type);
 
 const isRls = name.startsWith('rls');
 // Row security does not hold for the table's owner.
@@ -15,49 +14,70 @@ const options = `-c synchronous_commit=off${isRls ? ' -c role=pg_monitor' : ''}`
 const dataSource = await new DataSource({
   type,
   url,
-  entities: [Account],
+  entities: entitiesOf(EntitySchema, type),
   poolSize: 1,
   installExtensions: false,
   extra: type === 'postgres' ? { options, idleTimeoutMillis: 0 } : {},
 }).initialize();
-const accounts = dataSource.getRepository(Account);
-const values = { name: 'new', email: 'new@example.com', balance: 1, openedAt: new Date(0) };
+const repositoriesOf = (source) => ({ orders: source.getRepository(Order), accounts: source.getRepository(Account) });
+const own = repositoriesOf(dataSource);
+const newOrder = (filter) =>
+  Object.assign(
+    {
+      accountId: 1,
+      number: 'B-1',
+      status: 'open',
+      currency: 'EUR',
+      total: 1,
+      isPaid: false,
+      street: '1 High Street',
+      city: 'Leeds',
+      note: 'Ring twice',
+      placedAt: new Date(0),
+    },
+    filter,
+  );
+const relations = { account: true, items: true };
 
-let saves = 0;
+let serial = process.pid * 100;
 
-/** `own` is the hand-written filter, or nothing. */
+/** `filter` is the hand-written one, or empty. */
 const OPERATIONS = {
-  lookup: async (repo, own, id) => (await repo.findOneBy({ id, ...own })).id === id,
-  list: async (repo, own) => (await repo.find({ where: own, order: { id: 'ASC' }, take: 100 })).length === 100,
-  insert: async (repo, own) => (await repo.insert({ ...values, ...own })).identifiers.length === 1,
-  save: async (repo, own, id) => (await repo.save({ id, ...own, balance: ++saves })).id === id,
-  update: async (repo, own, id) => (await repo.update({ id, ...own }, { balance: id })).affected === 1,
+  lookup: async ({ orders }, filter, id) => (await orders.findOneBy({ id, ...filter })).id === id,
+  narrow: async ({ accounts }, filter, id) => (await accounts.findOneBy({ id, ...filter })).id === id,
+  list: async ({ orders }, where) => (await orders.find({ where, order: { id: 'ASC' }, take: 100 })).length === 100,
+  relations: async ({ orders }, filter, id) =>
+    (await orders.find({ where: { id, ...filter }, relations }))[0].items.length === 2,
+  update: async ({ orders }, filter, id) =>
+    (await orders.update({ id, ...filter }, { total: ++serial })).affected === 1,
+  insert: async ({ orders }, filter) => (await orders.insert(newOrder(filter))).identifiers.length === 1,
+  save: async ({ orders }, filter, id) => (await orders.save({ id, total: ++serial, ...filter })).id === id,
 };
 
 async function caller() {
   if (isRls) {
     const { RLSConnection } = fromBench('@avallone-io/rls/dist/common');
     // Made ahead, which spares it the cost that it has for each request.
-    const repos = Array.from({ length: TENANTS }, (_, tenantId) =>
-      new RLSConnection(dataSource, { tenantId, actorId: 1 }).getRepository(Account),
+    const ofTenant = Array.from({ length: TENANTS }, (_, tenantId) =>
+      repositoriesOf(new RLSConnection(dataSource, { tenantId, actorId: 1 })),
     );
     return (operation, tenantId, id) =>
-      operation(repos[tenantId], operation === OPERATIONS.insert ? { tenantId } : {}, id);
+      operation(ofTenant[tenantId], operation === OPERATIONS.insert ? { tenantId } : {}, id);
   }
   if (name.startsWith('guard')) {
     const { DataGuard, SkipLint } = libraryOf(name);
     const guard = new DataGuard({ tenant: true, preparedStatements: name.includes('prepared') });
     await guard.attach(dataSource);
     // A decorated method gives each statement a comment and a metric label, as a request would.
-    const method = { value: (operation, id) => operation(accounts, {}, id) };
-    SkipLint()(new (class Accounts {})(), 'run', method);
+    const method = { value: (operation, id) => operation(own, {}, id) };
+    SkipLint()(new (class Orders {})(), 'run', method);
     return (operation, tenantId, id) => guard.runAs({ tenantId }, () => method.value(operation, id));
   }
   const storage = new AsyncLocalStorage();
   if (name.includes('context'))
     return (operation, tenantId, id) =>
-      storage.run(tenantId, () => operation(accounts, { tenantId: storage.getStore() }, id));
-  return (operation, tenantId, id) => operation(accounts, { tenantId }, id);
+      storage.run(tenantId, () => operation(own, { tenantId: storage.getStore() }, id));
+  return (operation, tenantId, id) => operation(own, { tenantId }, id);
 }
 
 const call = await caller();

@@ -1,8 +1,8 @@
 // What an option adds to a lookup. All are in one process, since two processes differ by more than is to be measured.
 import assert from 'node:assert/strict';
 import { fromProject, heading, median, milliseconds, open, withDatabase } from '../common.mjs';
-import { accountOf, createAccounts, ROWS, TENANTS } from './accounts.mjs';
 import { interleaved } from './children.mjs';
+import { Account, createTables, entitiesOf, ROWS, TENANTS } from './tables.mjs';
 
 const { EntitySchema } = fromProject('typeorm');
 const [WARM_UP, ROUNDS, BATCH] = [1000, 2001, 20];
@@ -16,10 +16,10 @@ const OPTIONS = {
 };
 
 async function contender(connection, options) {
-  const Account = accountOf(EntitySchema, connection.type);
+  const entities = entitiesOf(EntitySchema, connection.type);
   const extra = connection.type === 'postgres' ? { idleTimeoutMillis: 0 } : {};
   const { dataSource, guard } = await open(
-    { ...connection, entities: [Account], poolSize: 1, extra },
+    { ...connection, entities, poolSize: 1, extra },
     { tenant: true, ...options },
   );
   const accounts = dataSource.getRepository(Account);
@@ -35,7 +35,7 @@ async function contender(connection, options) {
 
 for (const type of ['postgres', 'mariadb']) {
   await withDatabase(type, async (connection) => {
-    await createAccounts(connection);
+    await createTables(connection);
     const [names, contenders] = [Object.keys(OPTIONS), {}];
     for (const name of names) contenders[name] = await contender(connection, OPTIONS[name]);
     const measure = async (name) => ((await milliseconds(contenders[name].batch)) * 1000) / BATCH;

@@ -1,13 +1,14 @@
 import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
-import { createAccounts } from './accounts.mjs';
 import { interleaved, withChildren } from './children.mjs';
+import { createTables } from './tables.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 101);
-/** V8 needs tens of thousands of calls before it has optimised a function that runs once for each. */
-const WARM_UP = 50_000;
-const BATCH = { lookup: 200, list: 60, update: 200, insert: 200, save: 40 };
+const ROUNDS = Number(process.env.ROUNDS ?? 61);
+/** V8 needs many thousands of calls before it has optimised a function that runs once for each. */
+const WARM_UP = 20_000;
+const BATCH = { lookup: 100, narrow: 100, list: 20, relations: 40, update: 100, insert: 100, save: 30 };
 const ON_BOTH = {
   plain: 'plain',
+  'plain again': 'plain',
   'plain in a context': 'plain',
   guard: 'plain',
   ...Object.fromEntries(OTHER_BUILD.map((name) => [name, 'guard'])),
@@ -15,7 +16,7 @@ const ON_BOTH = {
 /** Each contender, and the hand-written filter that it is measured against. */
 const CONTENDERS = {
   postgres: { ...ON_BOTH, 'guard, prepared': 'plain', 'plain on 0.3': 'plain on 0.3', 'rls on 0.3': 'plain on 0.3' },
-  mariadb: ON_BOTH,
+  mysql: ON_BOTH,
 };
 
 async function compare(type, ask) {
@@ -36,7 +37,7 @@ async function compare(type, ask) {
 
 for (const [type, baselines] of Object.entries(CONTENDERS)) {
   await withDatabase(type, async (connection) => {
-    await createAccounts(connection);
+    await createTables(connection);
     await withChildren('contender.mjs', Object.keys(baselines), connection, (ask) => compare(type, ask));
   });
 }
