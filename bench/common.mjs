@@ -26,8 +26,7 @@ export function heading(title) {
 export const series = {
   postgres: (count) => `generate_series(1, ${count}) s (seq)`,
   mariadb: (count) => `seq_1_to_${count}`,
-  mysql: (count) =>
-    `JSON_TABLE(CONCAT('[0', REPEAT(',0', ${count - 1}), ']'), '$[*]' COLUMNS (seq FOR ORDINALITY)) s`,
+  mysql: (count) => `JSON_TABLE(CONCAT('[0', REPEAT(',0', ${count - 1}), ']'), '$[*]' COLUMNS (seq FOR ORDINALITY)) s`,
 };
 
 const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL', mysql: 'TEST_MYSQL_URL' };

@@ -43,12 +43,6 @@ const assign = (target: object, name: string, value: unknown): boolean =>
   Reflect.defineProperty(target, name, { configurable: true, enumerable: true, writable: true, value });
 
 function wrapperOf(target: object, name: string, method: Method, around: Around<unknown, unknown[]>): Method {
-  // A subclass's methods are called many times for each statement, so they are not looked up again.
-  if (Object.hasOwn(target, 'constructor')) {
-    return function (...args) {
-      return around(this, () => method.apply(this, args), args);
-    };
-  }
   const base = Object.getPrototypeOf(target) as Methods | null;
   const isInherited = base !== null && method === base[name];
   function wrapper(this: unknown, ...args: unknown[]): unknown {

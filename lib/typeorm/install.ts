@@ -12,6 +12,7 @@ import { adoptRunner, hookLogger } from './pre-attach/runners';
 import { PreAttachSaves } from './pre-attach/saves';
 import { guardResultCache } from './result-cache';
 import { guardRunner } from './runner/runner';
+import { rememberPlaceholders } from './shortcuts/parameters';
 import { Source } from './source';
 import { forRelation, SILENT, stateOf } from './state';
 
@@ -72,6 +73,7 @@ function hookDriver(source: Source): void {
       source.driver.beforeConnect?.();
       return anonymously(proceed);
     });
+  rememberPlaceholders(driver);
   wrap(driver, 'disconnect', (_self, proceed) => {
     source.isClosing = true;
     return Promise.resolve(proceed()).finally(() => (source.isClosing = false));

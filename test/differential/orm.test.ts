@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { proof } from '../../lib/typeorm/shortcuts/memo';
 import { describeOn, named } from '../support/databases';
 import { isLong, seed } from '../support/scale';
 import { compareCalls } from './orm/compare';
@@ -15,10 +16,12 @@ describeOn(named('sqljs', 'better-sqlite3', 'postgres', 'mariadb', 'mysql'))(
       'behave as plain TypeORM does on a copy with only the visible rows',
       { timeout: isLong ? 7_200_000 : 300_000 },
       async () => {
+        const { compared } = proof;
         const { tally, faults } = await compareCalls(database, { ...size, seed });
         console.log(database.name, JSON.stringify({ ...tally, faults: faults.length }));
         expect(faults.slice(0, 5)).toEqual([]);
         expect(Math.min(tally.reads, tally.writes)).toBeGreaterThan(tally.sequences * 0.8);
+        expect(proof.compared - compared).toBeGreaterThan(tally.sequences);
       },
     );
   },

@@ -1,4 +1,5 @@
 import { subclasser, wrap } from '../../support/wrap';
+import { textRemembering } from '../shortcuts/builder-text';
 import type { Source } from '../source';
 import { forRelation } from '../state';
 import type { Builder } from './internals';
@@ -14,7 +15,9 @@ export function builderGuard(source: Source): (builder: Builder) => Builder {
     for (const hooks of source.hooks) hooks.builderMade?.(builder, origin);
     return builder;
   };
+  const rememberText = textRemembering(source.dataSource);
   const guard = subclasser((prototype) => {
+    rememberText(prototype);
     const kind = 'getMany' in prototype ? 'select' : 'addAndRemove' in prototype ? 'relation' : 'write';
     if (kind === 'select') extendSelect(source, prototype);
     else if (kind === 'write') extendWrite(source, prototype);

@@ -141,6 +141,7 @@ export async function compareCalls(database, { modelCount, sequencesPerModel, se
       let isFresh = true;
       for (const [at, calls] of fc.sample(variant.sequences, sampling).entries()) {
         if (isFresh || at % SEQUENCES_PER_DATASET === 0) await world.reset(data[at]);
+        if (at % 3 === 2) world.changeMetadata();
         tally.sequences++;
         isFresh = !(await compareSequence(world, model, calls, tally, faults));
         // After a difference the trees and the counters of ids may differ too.

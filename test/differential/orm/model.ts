@@ -76,6 +76,12 @@ function addParts(Item, Part) {
   );
 }
 
+class PrefixedSecrets extends orm.DefaultNamingStrategy {
+  columnName(property, custom, prefixes) {
+    return (property === 'secret' ? 'x_' : '') + super.columnName(property, custom, prefixes);
+  }
+}
+
 /** `number` picks the column types, so that a run goes through all of them. */
 export function buildModel(spec, { dialect, name: server }, number) {
   const [Person, Owner, Item, Tag, Card, Node, Place] = 'Person Owner Item Tag Card Node Place'
@@ -108,6 +114,8 @@ export function buildModel(spec, { dialect, name: server }, number) {
     'place',
     orm.Column(() => Place),
   );
+  decorate(Tag, 'secret', orm.Column('int', { nullable: true, select: false }));
+  if (number % 2) decorate(Card, 'next', orm.VirtualColumn('int', { query: (alias) => `${alias}.score + 1` }));
   if (spec.isScoped) decorate(Owner, 'deptId', orm.Column('int', { name: 'dept_id' }));
   decorate(Owner, 'goneAt', orm.DeleteDateColumn());
   decorate(
@@ -172,6 +180,7 @@ export function buildModel(spec, { dialect, name: server }, number) {
     dialect,
     types,
     entities,
+    namingStrategy: number % 3 ? new PrefixedSecrets() : undefined,
     keyOf,
     keyNames,
     itemKeyNames,

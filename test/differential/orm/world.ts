@@ -83,7 +83,8 @@ async function fill({ manager }, model, { tables, pairs }, isShown) {
   for (const table of tablesOf(model)) await manager.query(`DELETE FROM ${table}`);
   for (const [type, rows] of tables) {
     // With its columns listed, PostgreSQL takes a generated id too.
-    const columns = manager.connection.getMetadata(type).columns.map((column) => column.propertyPath);
+    const stored = manager.connection.getMetadata(type).columns.filter((column) => !column.isVirtualProperty);
+    const columns = stored.map((column) => column.propertyPath);
     await manager
       .createQueryBuilder()
       .insert()
@@ -111,8 +112,9 @@ async function plantTree({ manager }, { Node }, tenantId) {
 
 /** A guarded database with every tenant's rows, and a plain one with only the caller's. */
 export async function openWorld(model, [whole, copy], companions) {
+  const { entities, namingStrategy } = model;
   const open = (options) =>
-    new DataSource({ ...options, entities: model.entities, synchronize: true, dropSchema: true }).initialize();
+    new DataSource({ ...options, entities, namingStrategy, synchronize: true, dropSchema: true }).initialize();
   const [guarded, plain] = [await open(whole), await open(copy)];
   const { audit, inherits, key, tree } = model.spec;
   const guard = new DataGuard({
@@ -174,6 +176,13 @@ export async function openWorld(model, [whole, copy], companions) {
     alignCounters,
     asCaller,
     unlimited: (work) => asCaller(() => under(NoDefaultLimit(), work)),
+    /** As applications do after start-up. */
+    changeMetadata() {
+      for (const dataSource of [guarded, plain]) {
+        const secret = dataSource.getMetadata(model.Tag).findColumnWithPropertyName('secret');
+        secret.isSelect = !secret.isSelect;
+      }
+    },
     async reset(dataset) {
       const values = valuesOf(model, dataset);
       await Promise.all([

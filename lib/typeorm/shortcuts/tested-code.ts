@@ -1,0 +1,33 @@
+import { createHash } from 'node:crypto';
+
+/**
+ * The digests of the methods of TypeORM that the shortcuts stand in for, each under the version that brought it. Such a
+ * method is known to read nothing but what a shortcut's key holds. `docs/architecture.md` says how to add a version.
+ */
+const TESTED = new Set(
+  Object.values({
+    '0.3.20':
+      '243bf3dbcc09 60c667c1c7de 22913791fb68 0d9a0b42ac65 81c57b8f5ecb 82723a18b952 fa3589f20f65 4953947b2263 ' +
+      '26838ecc72d4 20d1186fb002 01e51bb9e819 ed6a2bb45515 da7e572665e9 a9e197fb9f73 91e127ccf18f',
+    '0.3.22': '9b02684fdbcd 6fd02a809fe9 8cbff111e1cc',
+    '0.3.27': 'bf000f058602',
+    '1.0.0':
+      'f5492dcca203 49d543819163 adfda825a6e0 94009187ee0c 22955390c6e5 b1b31200fcfe d70796386639 e21b1d9eae7f ' +
+      '191ac53e1135 5c2925e199e2 6dd726cef5bc',
+    '1.1.0': 'a9824cc4fdfe 5dcff708476e',
+    '1.1.4': '7e39bfdca66b',
+  }).flatMap((digests) => digests.split(' ')),
+);
+
+const verdicts = new WeakMap<object, boolean>();
+
+export const digestOf = (method: object): string =>
+  createHash('sha256').update(Function.prototype.toString.call(method)).digest('hex').slice(0, 12);
+
+/** One that this version lacks is not called either. A patch, a spy or a minifier makes a method untested. */
+export function isTested(method: unknown): boolean {
+  if (typeof method !== 'function') return method === undefined;
+  let verdict = verdicts.get(method);
+  if (verdict === undefined) verdicts.set(method, (verdict = TESTED.has(digestOf(method))));
+  return verdict;
+}
