@@ -5,7 +5,7 @@ import { ruleDecorator } from '../../../lib/context/decorator';
 import { FEATURES } from '../../../lib/features';
 import { section } from '../../../lib/options/schema';
 import { exactPath } from '../../../lib/sql/names';
-import { describeOn, where } from '../../support/databases';
+import { databases } from '../../support/databases';
 import { expectRefusal, ids, under, useDatabase } from '../../support/harness';
 
 function regionOf({ call }) {
@@ -49,8 +49,7 @@ const Visit = new EntitySchema({
   relations: { shop: { type: 'many-to-one', target: 'shop', joinColumn: { name: 'shop_id' } } },
 });
 
-// PGlite has one session for all its connections, so it cannot stand behind a pool.
-describeOn(where(({ name }) => name !== 'pglite'))('a row filter that only this file knows, on $name', (database) => {
+describe.each(databases)('a row filter that only this file knows, on $name', (database) => {
   const t = useDatabase(database, { entities: [Shop, Secret, Granted, Visit], cache: true, poolSize: 5 });
   const inRegion = (name, work) => t.as({ region: name }, work);
   const read = async (entity, options = {}) => ids(await t.repo(entity).find({ order: { id: 'ASC' }, ...options }));
@@ -64,7 +63,9 @@ describeOn(where(({ name }) => name !== 'pglite'))('a row filter that only this 
 
   beforeEach(async () => {
     await use();
-    await t.dataSource.queryResultCache.clear();
+    // Without a runner, TypeORM 0.3.20 takes a connection for this and never gives it back.
+    const runner = t.dataSource.createQueryRunner();
+    await t.dataSource.queryResultCache.clear(runner).finally(() => runner.release());
     await t.empty('visit', 'shop', 'secret', 'granted');
     await t.raw("INSERT INTO shop (id, region) VALUES (1, 'north'), (2, 'south')");
     await t.raw('INSERT INTO secret (id) VALUES (1), (2)');
