@@ -46,8 +46,10 @@ const OPERATIONS = {
   lookup: async ({ orders }, filter, id) => (await orders.findOneBy({ id, ...filter })).id === id,
   narrow: async ({ accounts }, filter, id) => (await accounts.findOneBy({ id, ...filter })).id === id,
   list: async ({ orders }, where) => (await orders.find({ where, order: { id: 'ASC' }, take: 100 })).length === 100,
-  relations: async ({ orders }, filter, id) =>
-    (await orders.find({ where: { id, ...filter }, relations }))[0].items.length === 2,
+  async relations({ orders }, filter, id) {
+    const where = 'tenantId' in filter ? { id, tenantId: filter.tenantId, account: filter, items: filter } : { id };
+    return (await orders.find({ where, relations }))[0].items.length === 2;
+  },
   update: async ({ orders }, filter, id) =>
     (await orders.update({ id, ...filter }, { total: ++serial })).affected === 1,
   insert: async ({ orders }, filter) => (await orders.insert(newOrder(filter))).identifiers.length === 1,

@@ -2,56 +2,91 @@ import type { EventEmitter } from 'node:events';
 import { currentFrame, enter, type Frame } from './frames';
 
 type Listener = (...args: unknown[]) => unknown;
-type Adder = (this: EventEmitter, event: string | symbol, listener: Listener) => EventEmitter;
+type AdderName = 'on' | 'addListener' | 'prependListener' | 'once' | 'prependOnceListener';
+type Methods = Record<AdderName | 'emit', (this: EventEmitter, event: string | symbol, ...args: unknown[]) => unknown>;
 
-const BINDING = Symbol('nestjs-data-guard');
-
-interface Binding extends Record<'on' | 'addListener' | 'prependListener' | 'once' | 'prependOnceListener', Adder> {
-  frame: Frame;
-  emit: EventEmitter['emit'];
+/** The request whose listeners an emitter runs, once that is known. */
+export interface Binding {
+  frame: Frame | undefined;
 }
 
-type Bound = EventEmitter & { [BINDING]: Binding };
+const SHARED = Symbol('nestjs-data-guard');
+const OWN = Symbol('nestjs-data-guard');
 
-function emit(this: Bound, event: string | symbol, ...args: unknown[]): boolean {
-  const binding = this[BINDING];
-  return enter(binding.frame, () => binding.emit.call(this, event, ...args));
+interface Bound extends EventEmitter {
+  [SHARED]?: Binding;
+  [OWN]?: Binding & Methods;
 }
 
-/** A listener that is added under a decorator or in `runAs()` keeps those rules. */
-function adder(
-  name: keyof Binding & ('on' | 'addListener' | 'prependListener' | 'once' | 'prependOnceListener'),
-): Adder {
-  const isOnce = name === 'once' || name === 'prependOnceListener';
-  const lasting = isOnce ? (name === 'once' ? 'on' : 'prependListener') : name;
-  return function (event, listener) {
-    const binding = (this as Bound)[BINDING];
-    const frame = currentFrame();
-    if (!frame.parent || typeof listener !== 'function') return binding[name].call(this, event, listener);
-    const inFrame = (...args: unknown[]): unknown => {
-      if (isOnce) this.removeListener(event, inFrame);
-      return enter(frame, () => listener.apply(this, args));
+function bindingMethods(
+  frameOf: (emitter: Bound) => Frame | undefined,
+  originalsOf: (emitter: Bound) => Methods,
+): Methods {
+  /** A listener that is added under a decorator or in `runAs()` keeps those rules. */
+  function adder(name: AdderName): Methods[AdderName] {
+    const isOnce = name === 'once' || name === 'prependOnceListener';
+    const lasting = isOnce ? (name === 'once' ? 'on' : 'prependListener') : name;
+    return function (event, listener) {
+      const frame = frameOf(this) && currentFrame();
+      if (!frame?.parent || typeof listener !== 'function') return originalsOf(this)[name].call(this, event, listener);
+      const inFrame = (...args: unknown[]): unknown => {
+        if (isOnce) this.removeListener(event, inFrame);
+        return enter(frame, () => (listener as Listener).apply(this, args));
+      };
+      // By this property an emitter finds a wrapped listener, to remove it.
+      return originalsOf(this)[lasting].call(this, event, Object.assign(inFrame, { listener }));
     };
-    // By this property an emitter finds a wrapped listener, to remove it.
-    return binding[lasting].call(this, event, Object.assign(inFrame, { listener }));
+  }
+  return {
+    emit(...args) {
+      const [frame, { emit }] = [frameOf(this), originalsOf(this)];
+      return frame ? enter(frame, () => emit.apply(this, args)) : emit.apply(this, args);
+    },
+    on: adder('on'),
+    addListener: adder('addListener'),
+    prependListener: adder('prependListener'),
+    once: adder('once'),
+    prependOnceListener: adder('prependOnceListener'),
   };
 }
 
-const METHODS = {
-  emit,
-  on: adder('on'),
-  addListener: adder('addListener'),
-  prependListener: adder('prependListener'),
-  once: adder('once'),
-  prependOnceListener: adder('prependOnceListener'),
-};
+const OWN_METHODS = bindingMethods(
+  (emitter) => emitter[OWN]?.frame,
+  (emitter) => emitter[OWN] as Methods,
+);
+
+const sharedMethods = new WeakSet<object>();
+
+/**
+ * For the prototype that one Express application gives its requests or responses. After that swap, V8 makes a new
+ * hidden class for each property that is added to one, so methods of its own would be slow.
+ */
+export function shareBindingMethods(prototype: object): void {
+  const methods = bindingMethods(
+    (emitter) => emitter[SHARED]?.frame,
+    () => Object.getPrototypeOf(prototype) as Methods,
+  );
+  for (const [name, value] of Object.entries(methods)) {
+    if (Object.hasOwn(prototype, name)) continue;
+    Object.defineProperty(prototype, name, { value, configurable: true, writable: true });
+    sharedMethods.add(value);
+  }
+}
+
+/** For before the prototype is swapped. */
+export function prepareEmitter(emitter: object): Binding {
+  return ((emitter as Bound)[SHARED] = { frame: undefined });
+}
 
 /** Runs the listeners of an emitter that belongs to one request as that request, and not as its socket. */
-export function bindEmitter(emitter: EventEmitter, frame: Frame): void {
-  const known = (emitter as Partial<Bound>)[BINDING];
-  if (known) return void (known.frame = frame);
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- each is called on the emitter
-  const { emit, on, addListener, prependListener, once, prependOnceListener } = emitter;
-  (emitter as Bound)[BINDING] = { frame, emit, on, addListener, prependListener, once, prependOnceListener };
-  Object.assign(emitter, METHODS);
+export function bindEmitter(emitter: Bound, frame: Frame, prepared: Binding | undefined): void {
+  const methods = emitter as unknown as Methods;
+  // Middleware may have put others on top, as compression does, which hands some listeners to its own stream.
+  if (prepared && sharedMethods.has(methods.on) && sharedMethods.has(methods.emit))
+    return void (prepared.frame = frame);
+  if (emitter[OWN]) return void (emitter[OWN].frame = frame);
+  if (prepared) prepared.frame = undefined;
+  const { emit, on, addListener, prependListener, once, prependOnceListener } = methods;
+  emitter[OWN] = { frame, emit, on, addListener, prependListener, once, prependOnceListener };
+  Object.assign(emitter, OWN_METHODS);
 }

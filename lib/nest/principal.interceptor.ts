@@ -7,12 +7,9 @@ import {
   Optional,
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
-import { ClsServiceManager } from 'nestjs-cls';
-import { randomUUID } from 'node:crypto';
-import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { catchError, finalize, map, Observable } from 'rxjs';
-import type { IncomingRequest, RequestInfo, Task } from '../context/context';
+import type { IncomingRequest, Task, Who } from '../context/context';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
@@ -22,15 +19,11 @@ import type { Handling, HttpRequest } from '../features/nest-hooks';
 import { isThenable } from '../support/async';
 import { DataGuardError } from '../support/data-guard.error';
 import { logIfUnreported } from './exception.filter';
-import { outerOf } from './incoming-requests';
-import { rawOf, scopeOf } from './route-scope';
+import { HandledRequest } from './handled-request';
+import { rawOf, type RawRequest, recordOf, type RequestRecord } from './incoming-requests';
+import { patternOf } from './route-scope';
 
-const SSE_METADATA = '__sse__';
-const TRACEPARENT = /^[\da-f]{2}-[\da-f]{32}-[\da-f]{16}-[\da-f]{2}$/;
-
-interface RawRequest extends EventEmitter {
-  socket?: { parser?: { incoming?: unknown } };
-}
+const NO_ONE: { who: Who } = { who: {} };
 
 function requestOf(context: ExecutionContext): HttpRequest | undefined {
   if (context.getType() === 'http') return context.switchToHttp().getRequest<HttpRequest>();
@@ -61,16 +54,9 @@ function endOf(request: RawRequest | undefined, response: ServerResponse | undef
 const executionOf = (context: ExecutionContext): object | undefined =>
   context.getArgByIndex<{ variableValues?: object } | undefined>(3)?.variableValues;
 
-function isSubscription(context: ExecutionContext): boolean {
-  const info = context.getArgByIndex<{ operation?: { operation?: string }; path?: { prev?: object } } | undefined>(3);
-  return context.getType<string>() === 'graphql' && info?.operation?.operation === 'subscription' && !info.path?.prev;
-}
-
 /** GraphQL asks a subscription for each event long after its handler is over. */
 const withEventsIn = (frame: Frame, result: unknown): unknown =>
   isAsyncIterable(result) ? iteratedIn(frame, result) : result;
-
-const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 
 /**
  * Puts the principal in the context. The module applies it globally, so it is needed only where Nest leaves global
@@ -98,40 +84,54 @@ export class PrincipalInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> | Promise<Observable<unknown>> {
     const http = requestOf(context);
     const resolve = this.guard.runtime.settings.principal;
-    const request = rawOf<RawRequest>(http);
-    const scope = http && scopeOf(http);
-    const { principal: outer, incoming } = (scope?.outer ?? (request && outerOf(request)))?.who ?? {};
-    const handle = (given: PrincipalInput | null | undefined): Observable<unknown> => {
-      const isHttp = context.getType() === 'http';
-      const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
-      const response = rawOf<ServerResponse>(isHttp ? context.switchToHttp().getResponse() : http?.res);
-      const task = this.taskOf(incoming, response || !http ? http : executionOf(context), !isHttp);
-      const who = { principal, incoming, task, request: this.describe(context, http, response, task) };
-      const frame = new Frame(undefined, { who }, false);
-      if (isHttp) for (const emitter of [request, response]) if (emitter) bindEmitter(emitter, frame);
-      const handling: Handling = { context, http, response, info: who.request, frame, config: this.config };
-      const endings: (() => void)[] = [];
-      for (const hooks of this.guard.runtime.hooks) {
-        const ending = hooks.request?.(handling);
-        if (ending) endings.push(ending);
-      }
-      const fail = (error: unknown): never => {
-        if (scope) scope.hasFailed = true;
-        if (!(error instanceof DataGuardError)) throw error;
-        logIfUnreported(this.guard, error, frame);
-        throw error.withSafeMessage();
-      };
-      return new Observable((subscriber) =>
-        enterRequest(frame, scope, endOf(request, response), () => {
-          let results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
-          if (who.request.isSubscription) results = results.pipe(map((result) => withEventsIn(frame, result)));
-          for (const ending of endings) results = results.pipe(finalize(ending));
-          return results.subscribe(subscriber);
-        }),
-      );
+    const record = http && recordOf(http);
+    const { who } = record?.scope?.outer ?? record?.outer ?? NO_ONE;
+    const given = resolve ? resolve(withHonestHttp(context), snapshot(who.principal)) : http?.user;
+    return isThenable(given)
+      ? Promise.resolve(given).then((principal) => this.handle(context, next, http, record, who, principal))
+      : this.handle(context, next, http, record, who, given);
+  }
+
+  private handle(
+    context: ExecutionContext,
+    next: CallHandler,
+    http: HttpRequest | undefined,
+    record: RequestRecord | undefined,
+    { principal: outer, incoming }: Who,
+    given: PrincipalInput | null | undefined,
+  ): Observable<unknown> {
+    const isHttp = context.getType() === 'http';
+    const principal = (isHttp ? snapshot(given) : this.shared(http, given)) ?? outer;
+    const [request, scope] = [record?.request ?? rawOf<RawRequest>(http), record?.scope];
+    const response = isHttp
+      ? (record?.response ?? rawOf<ServerResponse>(context.switchToHttp().getResponse()))
+      : rawOf<ServerResponse>(http?.res);
+    const task = this.taskOf(incoming, response || !http ? http : executionOf(context), !isHttp);
+    const route = record?.pattern ?? (http && patternOf(http));
+    const info = new HandledRequest(context, http, route, response, task, this.guard.runtime.needs);
+    const frame = new Frame(undefined, { who: { principal, incoming, task, request: info } }, false);
+    if (isHttp && request) bindEmitter(request, frame, record?.requestBinding);
+    if (isHttp && response) bindEmitter(response, frame, record?.responseBinding);
+    const handling: Handling = { context, http, response, info, frame, config: this.config };
+    const endings: (() => void)[] = [];
+    for (const hooks of this.guard.runtime.hooks) {
+      const ending = hooks.request?.(handling);
+      if (ending) endings.push(ending);
+    }
+    const fail = (error: unknown): never => {
+      if (scope) scope.hasFailed = true;
+      if (!(error instanceof DataGuardError)) throw error;
+      logIfUnreported(this.guard, error, frame);
+      throw error.withSafeMessage();
     };
-    const principal = resolve ? resolve(withHonestHttp(context), snapshot(outer)) : http?.user;
-    return isThenable(principal) ? Promise.resolve(principal).then(handle) : handle(principal);
+    return new Observable((subscriber) =>
+      enterRequest(frame, scope, endOf(request, response), () => {
+        let results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
+        if (info.isSubscription) results = results.pipe(map((result) => withEventsIn(frame, result)));
+        for (const ending of endings) results = results.pipe(finalize(ending));
+        return results.subscribe(subscriber);
+      }),
+    );
   }
 
   private taskOf(incoming: IncomingRequest | undefined, request: object | undefined, isShared: boolean): Task {
@@ -147,39 +147,5 @@ export class PrincipalInterceptor implements NestInterceptor {
     const principal = snapshot(given);
     if (http) this.principals.set(http, { given, principal });
     return principal;
-  }
-
-  private describe(
-    context: ExecutionContext,
-    http: HttpRequest | undefined,
-    response: ServerResponse | undefined,
-    task: Task,
-  ): RequestInfo {
-    const { needs } = this.guard.runtime;
-    const traceparent = textOf(http?.headers?.traceparent);
-    const isGraphql = context.getType<string>() === 'graphql';
-    return {
-      token: http ?? {},
-      controller: context.getClass().name,
-      handler: context.getHandler().name,
-      route: isGraphql ? undefined : (http?.routeOptions?.url ?? textOf(http?.route?.path)),
-      response,
-      isSubscription: isSubscription(context),
-      sendsEvents: needs.has('sendsEvents')
-        ? isSubscription(context) || (Reflect.getMetadata(SSE_METADATA, context.getHandler()) as boolean | undefined)
-        : undefined,
-      task,
-      requestId: needs.has('requestId')
-        ? (textOf(ClsServiceManager.getClsService().getId()) ??
-          textOf(http?.headers?.['x-request-id']) ??
-          textOf(http?.id) ??
-          randomUUID())
-        : undefined,
-      traceparent: traceparent && TRACEPARENT.test(traceparent) ? traceparent : undefined,
-      // Express parses the query string anew on each read.
-      get query() {
-        return isGraphql ? context.getArgByIndex<Record<string, unknown>>(1) : http?.query;
-      },
-    };
   }
 }

@@ -1,10 +1,9 @@
 import { Inject, Module, type NestModule } from '@nestjs/common';
 import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
-import type { EventEmitter } from 'node:events';
-import { openScope, type RequestScope } from '../context/frames';
+import { openScope } from '../context/frames';
 import type { HttpRequest } from '../features/nest-hooks';
 import { namedLike, wrap } from '../support/wrap';
-import { markIncomingRequests, outerOf } from './incoming-requests';
+import { markIncomingRequests, newRecord, recordOf } from './incoming-requests';
 
 /** The adapter's methods by which Nest adds a route. */
 const VERBS = [
@@ -14,35 +13,29 @@ const VERBS = [
 
 type RouteHandler = (this: unknown, request: object, response: object, ...rest: unknown[]) => unknown;
 
-const scopes = new WeakMap<object, RequestScope>();
 const pathsOfGets = new WeakMap<object, string[]>();
-
-/** Node's own request or response, which Fastify wraps. */
-export function rawOf<T = EventEmitter>(message: unknown): T | undefined {
-  const raw = (message as { raw?: unknown } | undefined)?.raw;
-  const emitter = typeof (raw as EventEmitter | undefined)?.emit === 'function' ? raw : message;
-  return typeof (emitter as EventEmitter | undefined)?.emit === 'function' ? (emitter as T) : undefined;
-}
-
-export function scopeOf(request: object): RequestScope | undefined {
-  return scopes.get(request);
-}
 
 export function routedGets(adapter: object | undefined): readonly string[] {
   return (adapter && pathsOfGets.get(adapter)) ?? [];
 }
 
+export function patternOf({ route, routeOptions }: HttpRequest): string | undefined {
+  const pattern = routeOptions?.url ?? route?.path;
+  return typeof pattern === 'string' ? pattern : undefined;
+}
+
 function withScope(handler: RouteHandler): RouteHandler {
+  let pattern: string | undefined;
   const inScope: RouteHandler = function (request, response, ...rest) {
-    const outer = outerOf(rawOf(request) ?? request);
-    const { method, route, routeOptions } = request as HttpRequest;
-    const pattern = routeOptions?.url ?? route?.path;
-    if (outer.who.incoming && typeof pattern === 'string') outer.who.incoming.route = `${method} ${pattern}`;
-    return openScope(outer, (scope) => {
-      scopes.set(request, scope);
+    const record = recordOf(request) ?? newRecord(request);
+    record.answerWith(response);
+    record.pattern = pattern ??= patternOf(request);
+    if (pattern !== undefined) record.incoming.route = `${(request as HttpRequest).method} ${pattern}`;
+    return openScope(record.outer, (scope) => {
+      record.scope = scope;
       // A stream may outlast the handler, and go on working after its client has left.
       let running = 2;
-      const raw = rawOf<EventEmitter & { closed?: boolean; writableEnded?: boolean }>(response);
+      const raw = record.response;
       const done = (): void =>
         void (--running === 0 && !scope.hasFailed && raw?.writableEnded !== false && scope.end());
       if (raw && !raw.closed) raw.once('close', done);

@@ -47,9 +47,10 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     const { source } = this;
     const context = currentContext();
     const { who, rules, purpose } = context;
-    // Listeners have a time of their own, but the entity must get that of its row.
-    const now = stateOf(context).eventTime;
-    const call = source.call(now ? { who, rules, purpose: Object.assign({}, purpose, { now }) } : context);
+    // Listeners have a time of their own, but the entity must get that of its row. The hooks are no part of the save.
+    const own = { now: purpose.now ?? stateOf(context).eventTime, origin: undefined };
+    const isSame = own.now === purpose.now && !purpose.origin;
+    const call = source.call(isSame ? context : { who, rules, purpose: Object.assign({}, purpose, own) });
     return whenAll(source.hooks.map((hooks) => hooks[name]?.(event, call)));
   }
 }

@@ -1,5 +1,5 @@
-import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { type Patch, RULES_FOR } from '../../context/context';
+import type { QueryRunner } from 'typeorm';
+import { type CallSite, type Patch, RULES_FOR } from '../../context/context';
 import { asApplication, currentContext } from '../../context/frames';
 import { hookDisplaced, subclasser, wrap } from '../../support/wrap';
 import type { QueryEvent } from '../connection/query-events';
@@ -12,6 +12,20 @@ export interface ListenerResults {
   readonly promises: Promise<unknown>[];
 }
 
+class TransactionOfSave {
+  readonly hasFailed = false;
+
+  constructor(
+    readonly channel: RunnerChannel,
+    private readonly transaction: object,
+    readonly callSite: CallSite | undefined,
+  ) {}
+
+  get isOpen(): boolean {
+    return this.channel.transaction === this.transaction;
+  }
+}
+
 /** For the listeners that a save calls while it has a transaction open: which connection they should use. */
 export function transactionOfSave(channel: RunnerChannel): OrmState {
   const { save, transactions = [], callSite } = stateOf(currentContext());
@@ -19,15 +33,7 @@ export function transactionOfSave(channel: RunnerChannel): OrmState {
   if (!save || !transaction) return {};
   const outer = transactions.filter(({ isOpen }) => isOpen);
   if (outer.some((each) => each.channel === channel)) return {};
-  const own = {
-    channel,
-    get isOpen() {
-      return channel.transaction === transaction;
-    },
-    hasFailed: false,
-    callSite,
-  };
-  return { transactions: [...outer, own] };
+  return { transactions: [...outer, new TransactionOfSave(channel, transaction, callSite)] };
 }
 
 /**
@@ -76,26 +82,24 @@ const ENTITY_EVENTS = [
   'TransactionRollback',
 ].flatMap((event) => [`Before${event}`, `After${event}`]);
 
+/** Whether the application has code for an event. The guard's own subscriber needs no context of its own. */
+function isHeard(runner: QueryRunner, method: string, listeners: unknown[] | undefined): boolean {
+  const { dataSource, subscriber } = channelOf(runner).source;
+  return Boolean(listeners?.length) || dataSource.subscribers.some((each) => each !== subscriber && method in each);
+}
+
 /** Moves a runner's broadcaster to a subclass that calls the application's listeners as the application. */
 export const guardBroadcaster = subclasser((prototype) => {
-  for (const event of ENTITY_EVENTS) {
-    wrap<{ queryRunner: QueryRunner }, [ListenerResults]>(
+  for (const event of [...ENTITY_EVENTS, 'Load']) {
+    const method = event === 'Load' ? 'afterLoad' : event[0].toLowerCase() + event.slice(1);
+    const listeners = `${method}Listeners`;
+    wrap<{ queryRunner: QueryRunner }, [ListenerResults, metadata?: Record<string, unknown[] | undefined>]>(
       prototype,
       `broadcast${event}Event`,
-      (self, proceed, [results]) => asListeners(self.queryRunner, results, proceed),
+      ({ queryRunner }, proceed, [results, metadata]) =>
+        isHeard(queryRunner, method, metadata?.[listeners]) ? asListeners(queryRunner, results, proceed) : proceed(),
     );
   }
-  // This one comes with every read, and again for each relation.
-  wrap<{ queryRunner: QueryRunner }, [ListenerResults, EntityMetadata]>(
-    prototype,
-    'broadcastLoadEvent',
-    ({ queryRunner }, proceed, [results, metadata]) => {
-      const hasListeners =
-        metadata.afterLoadListeners.length > 0 ||
-        channelOf(queryRunner).source.dataSource.subscribers.some((each) => 'afterLoad' in each);
-      return hasListeners ? asListeners(queryRunner, results, proceed) : proceed();
-    },
-  );
   wrap<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     const { sender, queue, isDisplaced } = channelOf(queryRunner);
     if (sender.isEmitting()) return proceed();
