@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import {
+  AfterLoad,
   ChildEntity,
   Column,
   DataSource,
@@ -12,6 +13,7 @@ import {
   TableInheritance,
   VirtualColumn,
 } from 'typeorm';
+import { RawSqlResultsToEntityTransformer } from 'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { currentContext } from '../../lib/context/frames';
 import { newMemo, proof } from '../../lib/typeorm/shortcuts/memo';
@@ -55,7 +57,22 @@ class Badge {
   @VirtualColumn('varchar', { query: () => `'for ${currentContext().who.principal.tenantId}'` }) label;
 }
 
-const entities = [Depot, Van, Lorry, Badge];
+/** Its table has no key, so ids may repeat or be NULL. */
+@Entity('reading', { synchronize: false })
+class Reading {
+  @PrimaryColumn('int') id;
+  @Column('int', { transformer: { from: (value) => value * 10, to: (value) => value } }) amount;
+  isLoaded = false;
+
+  @AfterLoad() noteLoad() {
+    this.isLoaded = true;
+  }
+}
+
+const entities = [Depot, Van, Lorry, Badge, Reading];
+const transformer = RawSqlResultsToEntityTransformer.prototype;
+/** TypeORM 0.3.20 drops some entities by their values, so it makes them all itself. */
+const makesEntities = isTested(transformer.transform);
 
 const SELECTIONS = ['a', 'b', 'a.id', 'a.name', 'a.code', 'a.spot.city', 'b.name', 'a.depot', 'COUNT(a.name)'];
 const STEPS = {
@@ -92,7 +109,7 @@ const CHANGES = {
 };
 
 describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
-  const t = useDatabase(database, { entities });
+  const t = useDatabase(database, { entities, schema: ['CREATE TABLE reading (id INT, amount INT)'] });
   /** It is never connected, and builds texts alone. */
   let plain;
   const rebuild = () => Promise.all([plain, t.dataSource].map((dataSource) => dataSource.buildMetadatas()));
@@ -117,9 +134,9 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
     await rebuild();
   });
 
-  it('serve a repeated read: its select list, its names and, on a server, its placeholders', async () => {
+  it('serve a repeated read: its select list, its names, its entities and, on a server, its placeholders', async () => {
     await find();
-    expect(await rememberedIn(find)).toBe(database.dialect === 'sqlite' ? 2 : 3);
+    expect(await rememberedIn(find)).toBe(2 + Number(makesEntities) + Number(database.dialect !== 'sqlite'));
     expect(await find()).toMatchObject({ id: 1, name: 'north' });
   });
 
@@ -156,6 +173,35 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
       expect(t.as(tenant, joined)).toContain(`'for ${tenant}'`);
     }
   });
+
+  it.each([
+    ['(1, 1), (2, 2)', ['1 10', '2 20']],
+    ['(1, 1), (1, 2), (2, 3)', ['1 10', '2 30']],
+    ['(NULL, 1), (2, 2), (NULL, 3)', ['null 10', '2 20']],
+    ['(NULL, NULL)', []],
+  ])('leave the entities of the rows %s as TypeORM makes them', async (rows, expected) => {
+    await t.empty('reading');
+    await t.raw(`INSERT INTO reading VALUES ${rows}`);
+    const readings = await t.as(1, () => t.repo(Reading).find({ order: { amount: 'ASC' } }));
+    expect(readings.map(({ id, amount }) => `${id} ${amount}`)).toEqual(expected);
+    expect(readings.filter((each) => !(each instanceof Reading && each.isLoaded))).toEqual([]);
+  });
+
+  it('leave the entities to a transformer that is patched', async () => {
+    await find();
+    vi.spyOn(transformer, 'transform').mockReturnValue([{ name: 'patched' }]);
+    expect(await find()).toEqual({ name: 'patched' });
+  });
+
+  it.each(['loadRawResults', 'executeEntitiesAndRawResults', 'getOne'])(
+    'go through a later patch of %s',
+    async (name) => {
+      await find();
+      const spy = vi.spyOn(SelectQueryBuilder.prototype as never, name);
+      expect(await find()).toMatchObject({ name: 'north' });
+      expect(spy).toHaveBeenCalledOnce();
+    },
+  );
 
   it('call a parameter that is a function each time', () => {
     const escape = (value) => t.dataSource.driver.escapeQueryWithParameters('SELECT :one', { one: value }, {});

@@ -1,5 +1,6 @@
 import { subclasser, wrap } from '../../support/wrap';
 import { textRemembering } from '../shortcuts/builder-text';
+import { shortenReads } from '../shortcuts/flat-reads';
 import type { Source } from '../source';
 import { forRelation } from '../state';
 import type { Builder } from './internals';
@@ -18,6 +19,7 @@ export function builderGuard(source: Source): (builder: Builder) => Builder {
   const rememberText = textRemembering(source.dataSource);
   const guard = subclasser((prototype) => {
     rememberText(prototype);
+    shortenReads(source.dataSource, prototype);
     const kind = 'getMany' in prototype ? 'select' : 'addAndRemove' in prototype ? 'relation' : 'write';
     if (kind === 'select') extendSelect(source, prototype);
     else if (kind === 'write') extendWrite(source, prototype);

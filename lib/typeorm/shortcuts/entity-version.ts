@@ -3,7 +3,7 @@ import type { EntityMetadata } from 'typeorm';
 let lastVersion = 0;
 
 /**
- * All that TypeORM reads of an entity to name its columns in SQL. Applications do change metadata after start-up, and
+ * All that TypeORM reads of an entity to name its columns in SQL and in rows. Applications do change metadata after start-up, and
  * nothing tells of it, so each use compares the whole.
  */
 class Snapshot {
@@ -20,6 +20,7 @@ class Snapshot {
       this.see(column.propertyName);
       this.see(column.propertyPath);
       this.see(column.isSelect);
+      this.see(column.isVirtual);
       this.see(column.isVirtualProperty);
       this.see(column.type);
       this.see(column.precision);

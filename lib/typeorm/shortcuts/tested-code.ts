@@ -8,14 +8,19 @@ const TESTED = new Set(
   Object.values({
     '0.3.20':
       '243bf3dbcc09 60c667c1c7de 22913791fb68 0d9a0b42ac65 81c57b8f5ecb 82723a18b952 fa3589f20f65 4953947b2263 ' +
-      '26838ecc72d4 20d1186fb002 01e51bb9e819 ed6a2bb45515 da7e572665e9 a9e197fb9f73 91e127ccf18f',
-    '0.3.22': '9b02684fdbcd 6fd02a809fe9 8cbff111e1cc',
+      '26838ecc72d4 20d1186fb002 01e51bb9e819 ed6a2bb45515 da7e572665e9 a9e197fb9f73 91e127ccf18f 9c45feba04cd dfaf9267eefb',
+    '0.3.21': 'ad7e1817c89a eb041df3e3a7 fff15fe5046a 02300c25c9c6 3548d193e9e3 aa5cd7f13d16',
+    '0.3.22': '9b02684fdbcd 6fd02a809fe9 8cbff111e1cc d4afca5c70be f70616680068',
+    '0.3.23': 'fbc131569426',
     '0.3.27': 'bf000f058602',
+    '0.3.29': '19db9457a239',
     '1.0.0':
       'f5492dcca203 49d543819163 adfda825a6e0 94009187ee0c 22955390c6e5 b1b31200fcfe d70796386639 e21b1d9eae7f ' +
-      '191ac53e1135 5c2925e199e2 6dd726cef5bc',
+      '191ac53e1135 5c2925e199e2 6dd726cef5bc 345131d71809 7d2669629498 b16235468c39 ffc640f55ab0',
     '1.1.0': 'a9824cc4fdfe 5dcff708476e',
-    '1.1.4': '7e39bfdca66b',
+    '1.1.1': '92796e02c6b6',
+    '1.1.2': '2e4fe1537d89',
+    '1.1.4': '7e39bfdca66b fa6b3fceebdf',
   }).flatMap((digests) => digests.split(' ')),
 );
 
