@@ -4,7 +4,7 @@ import { createTables } from './tables.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 61);
 /** V8 needs many thousands of calls before it has optimised a function that runs once for each. */
-const WARM_UP = 20_000;
+const WARM_UP = 15_000;
 const BATCH = { lookup: 100, narrow: 100, list: 20, relations: 40, update: 100, insert: 100, save: 30 };
 const ON_BOTH = {
   plain: 'plain',
@@ -24,7 +24,7 @@ async function compare(type, ask) {
   const names = Object.keys(baselines);
   const table = Object.fromEntries(names.map((name) => [name, {}]));
   for (const [operation, count] of Object.entries(BATCH)) {
-    await Promise.all(names.map((name) => ask(name, { operation, count: (WARM_UP * count) / BATCH.lookup })));
+    await Promise.all(names.map((name) => ask(name, { operation, count: WARM_UP })));
     const rounds = await interleaved(names, ROUNDS, (name) => ask(name, { operation, count }));
     for (const name of names) {
       const ratio = median(rounds.map((times) => times[name] / times[baselines[name]]));

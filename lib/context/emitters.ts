@@ -12,6 +12,7 @@ export interface Binding {
 
 const SHARED = Symbol('nestjs-data-guard');
 const OWN = Symbol('nestjs-data-guard');
+const IN_FRAME = Symbol('nestjs-data-guard');
 
 interface Bound extends EventEmitter {
   [SHARED]?: Binding;
@@ -28,13 +29,15 @@ function bindingMethods(
     const lasting = isOnce ? (name === 'once' ? 'on' : 'prependListener') : name;
     return function (event, listener) {
       const frame = frameOf(this) && currentFrame();
-      if (!frame?.parent || typeof listener !== 'function') return originalsOf(this)[name].call(this, event, listener);
+      // An application that is mounted in another inherits its methods.
+      if (!frame?.parent || typeof listener !== 'function' || IN_FRAME in listener)
+        return originalsOf(this)[name].call(this, event, listener);
       const inFrame = (...args: unknown[]): unknown => {
         if (isOnce) this.removeListener(event, inFrame);
         return enter(frame, () => (listener as Listener).apply(this, args));
       };
       // By this property an emitter finds a wrapped listener, to remove it.
-      return originalsOf(this)[lasting].call(this, event, Object.assign(inFrame, { listener }));
+      return originalsOf(this)[lasting].call(this, event, Object.assign(inFrame, { listener, [IN_FRAME]: true }));
     };
   }
   return {

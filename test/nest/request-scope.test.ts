@@ -19,7 +19,7 @@ import { Test } from '@nestjs/testing';
 import { ClsModule } from 'nestjs-cls';
 import { DataGuard, DataGuardModule, DataScope, SkipTenant } from 'nestjs-data-guard';
 import { AsyncResource } from 'node:async_hooks';
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import { connect } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -77,6 +77,14 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
   const reading = { canActivate: async () => seen.guards.push(await read()) > 0 };
   const atEnd = (request) => new Promise((done) => (request.raw ?? request).resume().once('end', () => done(read())));
 
+  const [diverted, elsewhere] = [new EventEmitter(), AsyncResource.bind((work) => work())];
+  /** As compression does with `drain`. */
+  function divert(response) {
+    const { on } = response;
+    response.on = (event, listener) =>
+      event === 'diverted' ? diverted.once(event, listener) : on.call(response, event, listener);
+  }
+
   @Controller()
   class Docs {
     constructor(@Inject(DataGuard) private guard) {}
@@ -110,6 +118,12 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
     @Post('scoped-body') @DataScope() scopedBody(@Req() request) {
       return atEnd(request);
     }
+    @Get('diverted') @DataScope() diverted(@Res({ passthrough: true }) response) {
+      return new Promise((done) => {
+        (response.raw ?? response).on('diverted', () => done(read()));
+        elsewhere(() => diverted.emit('diverted'));
+      });
+    }
     @Get('later') @UseGuards(keeping) later(@Res() response) {
       response.send('sent');
       seen.later = sleep(20).then(read);
@@ -135,7 +149,8 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
     if (adapter) adapter.getInstance().addContentTypeParser('*', (_request, _body, done) => done(null));
     app = adapter ? module.createNestApplication(adapter, options) : module.createNestApplication(options);
     app.enableVersioning({ type: VersioningType.HEADER, header: 'x-version' });
-    const middleware = (_request, response, next) => {
+    const middleware = (request, response, next) => {
+      if (request.url === '/diverted') divert(response.raw ?? response);
       seen.before.push(read());
       (response.raw ?? response).on('finish', () => seen.finished.push(read()));
       next();
@@ -172,6 +187,7 @@ describe.each(cases)('the principal of a request on $platform with $host', ({ pl
   it.each([
     ['scoped-file', '11'],
     ['scoped-body', '11'],
+    ['diverted', '11'],
     ['piped-file', '11 '.repeat(30)],
     ['all-file', '11,12,21'],
     ['other-file', '21'],

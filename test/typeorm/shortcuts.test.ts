@@ -167,9 +167,12 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
   });
 
   it("never hold what a virtual column's query() gave another tenant", async () => {
-    const joined = () => t.repo(Depot).createQueryBuilder('d').leftJoinAndSelect(Badge, 'b', '1 = 1').getQuery();
+    // TypeORM 0.3.20 selects a virtual column only by name.
+    const alone = () => t.repo(Badge).find({ select: { id: true, label: true } });
+    const joined = () =>
+      t.repo(Depot).createQueryBuilder('d').leftJoin(Badge, 'b', '1 = 1').addSelect('b.label').getQuery();
     for (const tenant of [1, 2, 1, 3]) {
-      expect(await t.as(tenant, () => t.repo(Badge).findOneBy({ id: 1 }))).toMatchObject({ label: `for ${tenant}` });
+      expect(await t.as(tenant, alone)).toMatchObject([{ label: `for ${tenant}` }]);
       expect(t.as(tenant, joined)).toContain(`'for ${tenant}'`);
     }
   });

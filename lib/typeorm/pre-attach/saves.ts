@@ -1,6 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, goOnWith } from '../../context/frames';
 import { emit, type Warning } from '../../pipeline/events';
+import { wrap } from '../../support/wrap';
 import { graphOf } from '../entities/graph';
 import { savingState } from '../entities/manager';
 import { Saving } from '../entities/saving';
@@ -37,14 +38,11 @@ export class PreAttachSaves {
   constructor(private readonly source: Source) {}
 
   hook(): void {
-    const { dataSource } = this.source;
-    const getMetadata = dataSource.getMetadata.bind(dataSource);
-    // Not through wrap(): one lookup by id calls this five times.
-    dataSource.getMetadata = (target) => {
-      const metadata = getMetadata(target);
+    wrap(this.source.dataSource, 'getMetadata', (_self, proceed) => {
+      const metadata = proceed() as EntityMetadata;
       if (metadata !== this.asked && !this.hooked.has(metadata)) this.hookMetadata(metadata);
       return (this.asked = metadata);
-    };
+    });
     // A promise that was made before the storage was first used could not be given a context of its own.
     anonymously(() => undefined);
   }
