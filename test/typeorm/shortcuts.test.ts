@@ -80,7 +80,7 @@ const STEPS = {
   addSelect: (builder, n) => builder.addSelect(SELECTIONS[n % SELECTIONS.length], n > 5 ? `x${n % 2}` : undefined),
   join: (builder, n) => builder.leftJoin([Van, Depot, Lorry, 'nowhere'][n % 4], n > 7 ? 'c' : 'b', 'b.name = a.name'),
   addFrom: (builder, n) => builder.addFrom([Van, Depot, '(SELECT 1)', '(SELECT 2)'][n % 4], n > 7 ? 'c' : 'b'),
-  distinct: (builder) => builder.distinct(),
+  distinct: (builder, n) => builder.distinct([true, false, '0'][n % 3]),
   distinctOn: (builder, n) => builder.distinctOn([SELECTIONS[n % SELECTIONS.length]]),
   hints: (builder, n) => (n % 2 ? builder.maxExecutionTime(n) : builder.useIndex(`i${n}`)),
   unescaped: (builder) => builder.disableEscaping(),

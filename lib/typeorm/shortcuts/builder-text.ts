@@ -37,11 +37,11 @@ const callsApplication = (metadata: EntityMetadata): boolean => metadata.columns
 const keyOfSelectList: KeyOf = (builder, driver) => {
   const map = builder.expressionMap;
   const { mainAlias } = map;
-  const isPlain = !map.useIndex?.length && !map.maxExecutionTime && map.selectDistinctOn.length === 0;
+  const isPlain = !map.useIndex && !map.maxExecutionTime && map.selectDistinctOn.length === 0;
   if (!isPlain || !mainAlias?.hasMetadata || callsApplication(mainAlias.metadata)) return undefined;
   if (!selectsAsTested(builder, driver)) return undefined;
   const { legacySpatialSupport } = driver.options as { legacySpatialSupport?: boolean };
-  let key = `${+map.queryEntity}${+map.selectDistinct}${+map.disableEscaping}${legacySpatialSupport}`;
+  let key = `${!map.queryEntity}${!map.selectDistinct}${!map.disableEscaping}${!legacySpatialSupport}`;
   key += `${driver.maxAliasLength} ${versionOf(mainAlias.metadata)} ${part(mainAlias.name)}`;
   for (const { alias, metadata } of map.joinAttributes) {
     if (metadata && callsApplication(metadata)) return undefined;
@@ -59,7 +59,7 @@ const keyOfSelectList: KeyOf = (builder, driver) => {
 const keyOfStatement: KeyOf = (builder, driver, [statement]) => {
   if (!escapesAsTested(builder, driver)) return undefined;
   const { aliases, aliasNamePrefixingEnabled, disableEscaping } = builder.expressionMap;
-  let key = `${+aliasNamePrefixingEnabled}${+disableEscaping}`;
+  let key = `${!aliasNamePrefixingEnabled}${!disableEscaping}`;
   for (const alias of aliases) if (alias.hasMetadata) key += `a${versionOf(alias.metadata)} ${part(alias.name)}`;
   return `${key}|${statement as string}`;
 };
