@@ -4,13 +4,14 @@ import { defineConfig } from 'vitest/config';
 /** Files that replace or patch a module, and so cannot share the others' copy of it. */
 const PATCHING = ['test/differential/bites.test.ts', 'test/libraries/*.test.ts'];
 
-/** A quick run leaves out generated or huge inputs, the wait for timeouts, and the compiling of the docs' samples. */
+/** A quick run leaves out generated or huge inputs, the wait for timeouts, the browser, and the compiling of samples. */
 const SLOW = [
   'test/differential/*.test.ts',
   'test/features/isolation/rows/mutated.test.ts',
   'test/sql/{growth,limits}.test.ts',
   'test/features/statements/timeout.test.ts',
-  'test/docs/samples.test.ts',
+  'test/docs/{samples,option-types}.test.ts',
+  'test/sample-app/page.test.ts',
 ];
 
 export default defineConfig(({ mode }) => {
@@ -32,7 +33,8 @@ export default defineConfig(({ mode }) => {
   return {
     test: {
       globalSetup: 'test/support/global-setup.ts',
-      maxWorkers: 2,
+      // Many quick tests wait for a timer or a socket, which leaves room for a third on two cores.
+      maxWorkers: mode === 'quick' ? 3 : 2,
       projects: [
         // A worker keeps its modules from file to file: loading Nest, TypeORM and PGlite costs more than most tests.
         project({ name: 'suite', include: ['test/**/*.test.ts'], exclude: [...PATCHING, ...slow], isolate: false }),
