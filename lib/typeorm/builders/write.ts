@@ -4,7 +4,7 @@ import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import type { DataGuardError } from '../../support/data-guard.error';
 import { wrap } from '../../support/wrap';
-import { isObject, listOf } from '../entities/properties';
+import { isObject } from '../entities/properties';
 import { Saving } from '../entities/saving';
 import type { BuiltWrite, RunWrite } from '../hooks';
 import type { Source } from '../source';
@@ -19,7 +19,7 @@ export const savingOf = ({ builder, call }: BuiltWrite): Saving | undefined =>
   entityOf(builder) && !call.rules.unguarded ? Saving.of(call) : undefined;
 
 /** The values of each row that it inserts, or those that it sets. */
-export const valuesOf = ({ expressionMap }: WriteBuilder): ObjectLiteral[] => listOf(expressionMap.valuesSet ?? []);
+export const valuesOf = ({ expressionMap }: WriteBuilder): ObjectLiteral[] => [expressionMap.valuesSet ?? []].flat();
 
 /** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
 export function failingIfUnchanged(run: RunWrite, call: Call, refusal: () => DataGuardError): RunWrite {

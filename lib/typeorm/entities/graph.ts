@@ -3,7 +3,7 @@ import type { TableTarget } from '../../context/table-target';
 import type { EntityRead } from '../hooks';
 import type { Source } from '../source';
 import { metadataOf } from './mapping';
-import { isObject, isReference, listOf, type RelationMetadata } from './properties';
+import { isObject, isReference, type RelationMetadata } from './properties';
 
 export type Persistence = 'save' | 'remove' | 'softRemove' | 'recover';
 
@@ -70,7 +70,7 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
     known.isPersisted = true;
     pending.push(known);
   };
-  for (const entity of listOf(given).filter(isObject)) {
+  for (const entity of [given].flat().filter(isObject)) {
     const metadata = metadataOf(dataSource, target ?? (entity.constructor as TableTarget));
     if (metadata) reach(metadata.findInheritanceMetadata(entity), entity, true);
   }

@@ -63,6 +63,3 @@ export function showValue(column: ColumnMetadata, entity: ObjectLiteral, value: 
   const reference = value === null ? null : referenceWith(column, entity, value);
   if (reference !== undefined) replaceRelated(relation, entity, reference);
 }
-
-/** One or several, as TypeORM takes them. `flat()` takes ten times as long. */
-export const listOf = <T>(given: T | T[]): T[] => (Array.isArray(given) ? given : [given]);
