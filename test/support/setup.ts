@@ -4,7 +4,7 @@ import { beforeEach } from 'vitest';
 import { proof } from '../../lib/typeorm/shortcuts/memo';
 import { logger, logs } from './logs';
 
-// Every test also shows that each remembered text is the one that TypeORM builds.
+// Every test that loads the source also shows that each remembered text is the one that TypeORM builds.
 proof.isOn = true;
 
 Logger.overrideLogger(logger);

@@ -42,9 +42,10 @@ export function rememberPlaceholders(driver: Driver): void {
     if (!isPlain || !isTested(base[name]) || !isTested(self.createParameter)) return build();
     const last = known.get(text);
     const numbered = last && fits(last, parameters) ? last : learn(text, parameters);
-    const values = numbered?.order.map((each) => parameters[each]);
+    if (!numbered) return build();
+    const values = numbered.order.map((each) => parameters[each]);
     // A function gives SQL.
-    if (!values || values.some((value) => typeof value === 'function')) return build();
-    return proved([numbered?.sql, values], build);
+    if (values.some((value) => typeof value === 'function')) return build();
+    return proved([numbered.sql, values], build);
   });
 }
