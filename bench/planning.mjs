@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { fromProject, heading, median, open } from './common.mjs';
+import { fromProject, heading, median, open, withDatabase } from './common.mjs';
+import { interleaved } from './overhead/children.mjs';
 
 const { loadModule, parseSync } = fromProject('libpg-query');
 const { POSTGRES } = fromProject('./dist/sql/dialect');
@@ -14,9 +15,8 @@ const microseconds = (work) => {
   return (performance.now() - start) * 1000;
 };
 
-const { guard, dataSource } = await open({ type: 'sqljs' }, { tenant: true }, [
-  'CREATE TABLE note (id INT, body TEXT, tenant_id INT)',
-]);
+const NOTE = 'CREATE TABLE note (id INT, body TEXT, tenant_id INT)';
+const { guard, dataSource } = await open({ type: 'sqljs' }, { tenant: true }, [NOTE]);
 
 /** Every table of the corpus gets a tenant column, so that every statement is rewritten. */
 function catalogFor(statements) {
@@ -73,18 +73,49 @@ else {
   });
 }
 
-heading('Mean ms to plan and bind an unseen INSERT');
-let serial = 0;
-const insertTime = (rows) => {
-  const sql = `INSERT INTO note (id, body) VALUES ${Array(rows).fill('(?, ?)').join(', ')} -- ${serial++}`;
-  const parameters = Array(rows * 2).fill(1);
-  return microseconds(() => guard.runAs({ tenantId: 1 }, () => guard.explain(sql, parameters))) / 1000;
-};
-// A mean, since the median of the small ones would leave out their share of garbage collection.
-const meanTime = (rows) => {
-  const times = Array.from({ length: 2_000_000 / rows }, () => insertTime(rows));
-  return (times.reduce((sum, time) => sum + time) / times.length).toFixed(1);
-};
-meanTime(1000);
-console.table(Object.fromEntries([1000, 10_000, 100_000].map((rows) => [`${rows} rows`, meanTime(rows)])));
 await dataSource.destroy();
+
+const SIZES = [1000, 10_000, 100_000];
+const ROUNDS = 15;
+/** The columns, and a row from its placeholders and its number. */
+const INSERTS = {
+  'rows of one shape': ['id, body', (next) => `(${next()}, ${next()})`],
+  'the same, with the tenant': ['id, tenant_id', (next) => `(${next()}, ${next()})`],
+  'rows that all differ': ['id, body', (next, row) => `(${row}, ${next()})`],
+};
+let serial = 0;
+
+/** Gives a function that plans 100,000 rows in unseen statements of that size, and tells the mean time of one. */
+function insertPlanner(guard, type, [columns, rowOf], size) {
+  const parameters = [];
+  const next = () => (parameters.push(1), type === 'postgres' ? `$${parameters.length}` : '?');
+  const sql = `INSERT INTO note (${columns}) VALUES ${Array.from({ length: size }, (_, row) => rowOf(next, row)).join(', ')}`;
+  const count = SIZES.at(-1) / size;
+  const planAll = () => {
+    for (let done = 0; done < count; done++) guard.explain(`/* ${serial++} */ ${sql}`, parameters);
+  };
+  return () => microseconds(() => guard.runAs({ tenantId: 1 }, planAll)) / count / 1000;
+}
+
+async function planInserts(connection) {
+  const { guard, dataSource } = await open(connection, { tenant: true }, [NOTE]);
+  const table = {};
+  for (const [name, insert] of Object.entries(INSERTS)) {
+    const plans = SIZES.map((size) => insertPlanner(guard, connection.type, insert, size));
+    plans[0]();
+    const rounds = await interleaved([...SIZES.keys()], ROUNDS, (at) => plans[at]());
+    const cellOf = (at) => {
+      const growth = at === 0 ? '' : ` (${median(rounds.map((times) => times[at] / times[at - 1])).toFixed(1)}x)`;
+      return median(rounds.map((times) => times[at])).toFixed(1) + growth;
+    };
+    table[name] = Object.fromEntries(SIZES.map((size, at) => [`${size} rows`, cellOf(at)]));
+  }
+  heading(
+    `Time in ms to plan and bind an unseen INSERT for ${connection.type}: medians of ${ROUNDS} interleaved rounds`,
+  );
+  console.table(table);
+  await dataSource.destroy();
+}
+
+await planInserts({ type: 'sqljs' });
+await withDatabase('postgres', planInserts);

@@ -41,8 +41,8 @@ export function withinLimits<T>(read: () => T): T {
   }
 }
 
-export function readSql(sql: string, dialect: Dialect): Script {
-  return withinLimits(() => parse(sql, dialect));
+export function readSql(sql: string, dialect: Dialect, skipsRepeats = false): Script {
+  return withinLimits(() => parse(sql, dialect, skipsRepeats));
 }
 
 /** The values for an edited text. A wrong count would put a caller's value in a guard's place, so it is refused. */

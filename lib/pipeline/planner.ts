@@ -2,6 +2,7 @@ import type { Catalog, CatalogAccess } from '../catalog/catalog';
 import type { Dialect } from '../sql/dialect';
 import { dropStructure } from '../sql/parse';
 import { render } from '../sql/render';
+import { EveryRowNeeded } from '../sql/repeated-rows';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
 import { type Facts, factsOf } from './facts';
@@ -44,7 +45,7 @@ export class Planner {
     const cache = this.cacheFor(dialect);
     const cached = cache.get(sql);
     if (cached) return cached.facts;
-    const facts = factsOf(readSql(sql, dialect));
+    const facts = factsOf(readSql(sql, dialect, true));
     cache.set(sql, facts);
     return facts;
   }
@@ -59,7 +60,10 @@ export class Planner {
   plan(sql: string, call: Call, access: CatalogAccess): Plan | Promise<Plan> {
     const guards = call.rules.unguarded ? this.guards.filter((guard) => guard.actsUnguarded) : this.guards;
     let planKey = call.rules.unguarded ? '!' : '';
-    for (const guard of guards) if (guard.planKey) planKey += `${guard.planKey(call)}|`;
+    for (let at = 0; at < guards.length; at++) {
+      const key = guards[at].planKey?.(call);
+      if (key) planKey += `${at}:${key}|`;
+    }
     const { session } = access;
     const known = this.cacheFor(session.dialect)
       .get(sql)
@@ -69,10 +73,17 @@ export class Planner {
     const active = guards.filter((guard) => guard.planKey?.(call) !== '');
     let script: Script | undefined;
     const planning = access.consult((catalog) => {
-      const read = (script = script?.dialect === catalog.dialect ? script : readSql(sql, catalog.dialect));
+      const read = (script = script?.dialect === catalog.dialect ? script : readSql(sql, catalog.dialect, true));
       const cache = this.cacheFor(catalog.dialect);
       const facts = cache.get(sql)?.facts ?? factsOf(read);
-      const plan = withinLimits(() => planWith(active, read, facts, call, catalog));
+      const plan = withinLimits(() => {
+        try {
+          return planWith(active, read, facts, call, catalog);
+        } catch (error) {
+          if (!(error instanceof EveryRowNeeded)) throw error;
+          return planWith(active, (script = readSql(sql, catalog.dialect)), facts, call, catalog);
+        }
+      });
       this.looksUp ||= Boolean(plan.looksUp?.length);
       // One that was made from old answers does no harm here, as those are checked before each use.
       cache.set(sql, plan.facts, [planKey + catalog.session.id, plan]);

@@ -1,13 +1,16 @@
 import type { Dialect } from './dialect';
 import { MAX_BLOCKS, MAX_NESTING, MAX_SQL_LENGTH, MAX_TOKENS, SqlNotUnderstood, SqlTooComplex } from './failures';
 import { endOfEscapeString, endOfQuoted } from './quoting';
-import type { Token, TokenizedSql, TokenType } from './token';
+import { type Repetition, repetitionOf } from './repeated-rows';
+import { isDigit, type Token, type TokenizedSql, type TokenType } from './token';
 
 export interface Lexed extends TokenizedSql {
   /** How many values the placeholders take. */
   readonly parameterCount: number;
   /** A comment holds code that the server would run. */
   readonly hasExecutableComment: boolean;
+  /** Empty, unless it was asked to leave out rows that repeat. */
+  readonly repetitions: readonly Repetition[];
 }
 
 const NUMBER = /0[xX][\da-fA-F]+|(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?/y;
@@ -17,7 +20,6 @@ const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 const OPERATOR = /<=>|->>|<=|>=|<>|!=|==|=>|->|<<|>>|\|\||&&|::|:=/y;
 const CLOSING: Readonly<Record<string, string>> = { '(': ')', '[': ']', '{': '}' };
 
-const isDigit = (code: number): boolean => code >= 48 && code <= 57;
 const isLetter = (code: number): boolean =>
   (code >= 97 && code <= 122) || (code >= 65 && code <= 90) || code === 95 || code >= 128;
 const isWordPart = (code: number): boolean => isLetter(code) || isDigit(code) || code === 36;
@@ -26,14 +28,19 @@ class Lexer {
   readonly tokens: Token[] = [];
   parameterCount = 0;
   hasExecutableComment = false;
+  readonly repetitions: Repetition[] = [];
   private at = 0;
+  private maxTokens = MAX_TOKENS;
+  /** The opening bracket of the last row of an INSERT's VALUES. */
+  private row: number | undefined = undefined;
   private blocks = 0;
   private readonly open: Token[] = [];
   private positionsByName?: Map<string, number>;
 
   constructor(
-    private readonly sql: string,
-    private readonly dialect: Dialect,
+    readonly sql: string,
+    readonly dialect: Dialect,
+    private readonly skipsRepeats: boolean,
   ) {}
 
   run(): void {
@@ -51,7 +58,7 @@ class Lexer {
 
   private push(type: TokenType, end: number, key = '', link = -1): Token {
     const token: Token = { type, start: this.at, end, key, link };
-    if (this.tokens.push(token) > MAX_TOKENS + 1) throw new SqlTooComplex(`it has more than ${MAX_TOKENS} tokens`);
+    if (this.tokens.push(token) > this.maxTokens + 1) throw new SqlTooComplex(`it has more than ${MAX_TOKENS} tokens`);
     if ((key === 'SELECT' || key === ';' || key === 'TABLE') && ++this.blocks > MAX_BLOCKS)
       throw new SqlTooComplex(`it has more than ${MAX_BLOCKS} queries and statements`);
     this.at = end;
@@ -122,6 +129,8 @@ class Lexer {
         if (dialect.squareBracketNames) return void this.push('quoted', this.after(']', at));
         return this.openBracket(char);
       case '(':
+        if (this.skipsRepeats && this.open.length === 0) this.skipRepeats();
+        return this.openBracket(char);
       case '{':
         return this.openBracket(char);
       case ')':
@@ -167,6 +176,21 @@ class Lexer {
     const qualifies = previous?.end === this.at && (previous.type === 'word' || previous.type === 'quoted');
     if (isDigit(this.sql.charCodeAt(this.at + 1)) && !(qualifies && this.dialect.hashComments)) this.number();
     else this.push('symbol', this.at + 1, '.');
+  }
+
+  /** Called at each bracket that is in no other. */
+  private skipRepeats(): void {
+    const { tokens, row } = this;
+    const key = tokens.at(-1)?.key;
+    const isNext = key === ',' && row !== undefined && tokens[row].link === tokens.length - 2;
+    const isFirst = key === 'VALUES' && this.blocks === 0 && ['INSERT', 'REPLACE'].includes(tokens[0].key);
+    this.row = isNext || isFirst ? tokens.length : undefined;
+    const repetition = isNext && repetitionOf(this, row, this.at);
+    if (!repetition) return;
+    this.repetitions.push(repetition);
+    this.at = repetition.offsets[2];
+    this.parameterCount += repetition.count * repetition.width;
+    this.maxTokens -= repetition.count * repetition.tokenCount;
   }
 
   private openBracket(char: string): void {
@@ -243,10 +267,10 @@ class Lexer {
   }
 }
 
-export function lex(sql: string, dialect: Dialect): Lexed {
+export function lex(sql: string, dialect: Dialect, skipsRepeats = false): Lexed {
   if (sql.length > MAX_SQL_LENGTH) throw new SqlTooComplex(`it is longer than ${MAX_SQL_LENGTH} characters`);
-  const lexer = new Lexer(sql, dialect);
+  const lexer = new Lexer(sql, dialect, skipsRepeats);
   lexer.run();
-  const { tokens, parameterCount, hasExecutableComment } = lexer;
-  return { sql, tokens, parameterCount, hasExecutableComment };
+  const { tokens, parameterCount, hasExecutableComment, repetitions } = lexer;
+  return { sql, tokens, parameterCount, hasExecutableComment, repetitions };
 }

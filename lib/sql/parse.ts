@@ -33,6 +33,7 @@ function assemble(
     tokens: text.tokens,
     parameterCount: text.parameterCount,
     hasExecutableComment: text.hasExecutableComment,
+    repetitions: text.repetitions,
     blocks: found.blocks,
     tables: found.tables,
     ctes: found.ctes,
@@ -50,17 +51,17 @@ function assemble(
 
 /** Frees the tokens and the tree, which are many times the size of the text. Whatever still holds the script keeps none of them. */
 export function dropStructure(script: Script): void {
-  Object.assign(script, noFindings(), { tokens: [], statements: [] });
+  Object.assign(script, noFindings(), { tokens: [], statements: [], repetitions: [] });
 }
 
 /**
  * Reads SQL down to its clauses. Every FROM, JOIN, SELECT and TABLE is accounted for, or the result has an `obstacle`.
  * Throws only `SqlTooComplex`.
  */
-export function parse(sql: string, dialect: Dialect): Script {
+export function parse(sql: string, dialect: Dialect, skipsRepeats = false): Script {
   let text: Lexed;
   try {
-    text = lex(sql, dialect);
+    text = lex(sql, dialect, skipsRepeats);
   } catch (error) {
     // Without tokens nothing is known of the names in it, so it counts as able to reach any table.
     const obstacle = obstacleOf(error);

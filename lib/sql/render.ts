@@ -1,12 +1,12 @@
-import { clientMayMisquote, mayMisleadClient, Verbatim } from './client-values';
+import { clientMayMisquote, mayMisleadClient } from './client-values';
 import { Closes, type Edit, type Part, SUBSTITUTES, tooMuchAdded } from './edits';
 import { MAX_ADDED_PARTS, MAX_SQL_LENGTH, SqlTooComplex } from './failures';
 import { firstFrom } from './lookups';
+import { type Copies, forEachOf, type Piece, type Stop, stopsFor } from './pieces';
+import { type PlaceholderWriter, placeholderWriter, type Slot } from './placeholders';
+import { EveryRowNeeded } from './repeated-rows';
 import type { Script } from './structure';
 import type { Token } from './token';
-
-/** Where a placeholder's value comes from: a position or a name in the caller's parameters, a guard, or the text. */
-export type Slot<V> = number | Verbatim | { readonly position: number; readonly name: string } | { readonly bind: V };
 
 export interface Rendered<V> {
   readonly sql: string;
@@ -21,20 +21,21 @@ export interface Rendered<V> {
 /** A part that adds no text, and whose offset is reported. */
 export const MARK = '\0';
 
-type Piece<V> = string | Token | { readonly bind: V };
-
 const MAX_EDITED_LENGTH = 2 * MAX_SQL_LENGTH;
+const PIECES_AT_ONCE = 1024;
 const WORD_PART = /[\w$\u0080-\uffff]/;
 
 const startOf = ({ start }: { readonly start: number }): number => start;
 
 /** The edited text as a flat list, with the caller's placeholders apart from the text around them. */
-function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: boolean): Piece<V>[] {
-  const { sql, tokens } = script;
-  const edits = [...unsorted].sort((a, b) => a.start - b.start || a.rank - b.rank || b.end - a.end);
+function splice<V>(script: Script, given: readonly Edit<V>[], movesParameters: boolean): Piece<V>[] {
+  const { sql, tokens, repetitions } = script;
+  const pieces: Piece<V>[] = [];
+  const hidesQuotes = movesParameters && clientMayMisquote(script.dialect);
+  const stops = movesParameters ? repetitions.flatMap((each) => stopsFor(each, pieces)) : [];
+  const edits: Stop<V>[] = given.concat(stops).sort((a, b) => a.start - b.start || a.rank - b.rank || b.end - a.end);
   const isSlot = (token: Token): boolean => token.type === 'parameter' || (hidesQuotes && mayMisleadClient(sql, token));
   const placeholders = script.parameterCount > 0 || hidesQuotes ? tokens.filter(isSlot) : [];
-  const pieces: Piece<V>[] = [];
 
   const addText = (start: number, end: number): void => {
     let at = start;
@@ -60,6 +61,7 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: bo
       addText(at, edit.start);
       if (edit.rank > Closes.comment && edit.start > start && WORD_PART.test(sql[edit.start - 1])) pieces.push(' ');
       edit.parts.forEach(addPart);
+      edit.reached?.();
       at = edit.end;
       // `WHERE(a)ORDER BY` needs no spaces until something is put between.
       if (at < end && WORD_PART.test(sql[at]) && (edit.end > edit.start || edit.rank <= Closes.comment))
@@ -71,43 +73,26 @@ function splice<V>(script: Script, unsorted: readonly Edit<V>[], hidesQuotes: bo
   return pieces;
 }
 
-function callerSlot(sql: string, token: Token): Slot<never> {
-  if (token.type !== 'parameter') return new Verbatim(sql.slice(token.start, token.end));
-  return sql[token.start] === '?' ? token.link : { position: token.link, name: sql.slice(token.start + 1, token.end) };
+function refuseLength(length: number): void {
+  if (length > MAX_EDITED_LENGTH) throw new SqlTooComplex(`it would grow past ${MAX_EDITED_LENGTH} characters`);
 }
 
-/** Gives each placeholder its text, in the order of the pieces, and fills `slots`. */
-function placeholderWriter<V>(
-  script: Script,
-  pieces: readonly Piece<V>[],
-  slots: Slot<V>[],
-  repeated: Set<number>,
-): (piece: Exclude<Piece<V>, string>) => string {
-  const numbers = new Map<unknown, number>();
-  if (script.dialect.placeholders === 'numbered') {
-    // The caller's numbers stay, unless an edit removed one: PostgreSQL refuses a gap.
-    const kept = new Set<number>();
-    for (const piece of pieces) if (typeof piece !== 'string' && 'link' in piece) kept.add(piece.link);
-    for (const position of [...kept].sort((a, b) => a - b)) numbers.set(position, slots.push(position));
-    return (piece) => {
-      if ('link' in piece) return `$${numbers.get(piece.link)}`;
-      if (!numbers.has(piece.bind)) numbers.set(piece.bind, slots.push(piece));
-      return `$${numbers.get(piece.bind)}`;
-    };
-  }
-  const count = pieces.reduce((sum, piece) => sum + (typeof piece === 'string' ? 0 : 1), 0);
-  const mustShare = count > script.dialect.maxParameters;
-  return (piece) => {
-    const key = 'link' in piece ? piece.link : piece.bind;
-    const earlier = mustShare ? numbers.get(key) : undefined;
-    if (earlier !== undefined) {
-      repeated.add(earlier - 1);
-      return `?${earlier}`;
-    }
-    slots.push('link' in piece ? callerSlot(script.sql, piece) : piece);
-    if (mustShare) numbers.set(key, slots.length);
-    return '?';
-  };
+/** In parts, as a list of all its pieces would outlive several collections. */
+function textOfCopies<V>(copies: Copies<V>, { write }: PlaceholderWriter<V>): string {
+  let [text, part] = ['', [] as string[]];
+  forEachOf(copies, (piece) => {
+    if (part.push(typeof piece === 'string' ? piece : write(piece)) < PIECES_AT_ONCE) return;
+    text += part.join('');
+    refuseLength(text.length);
+    part = [];
+  });
+  return text + part.join('');
+}
+
+/** Where no placeholder moves, the copies of a row stay in the text as they are. */
+function editsRepeatedRows({ repetitions }: Script, edits: readonly Edit<unknown>[]): boolean {
+  const [from, to] = [repetitions.at(0)?.offsets[0], repetitions.at(-1)?.offsets[3]];
+  return from !== undefined && to !== undefined && edits.some(({ start }) => start > from && start < to);
 }
 
 /** Applies edits. A bound value that is used twice shares one placeholder where the dialect allows it. */
@@ -116,30 +101,22 @@ export function render<V>(script: Script, edits: readonly Edit<V>[]): Rendered<V
     (edit) =>
       (script.parameterCount > 0 && edit.end > edit.start) || edit.parts.some((part) => typeof part !== 'string'),
   );
-  const pieces = splice(script, edits, movesParameters && clientMayMisquote(script.dialect));
-  const slots: Slot<V>[] = [];
-  const repeated = new Set<number>();
-  const write = movesParameters ? placeholderWriter(script, pieces, slots, repeated) : undefined;
+  if (!movesParameters && editsRepeatedRows(script, edits)) throw new EveryRowNeeded();
+  const pieces = splice(script, edits, movesParameters);
+  const writer = movesParameters ? placeholderWriter(script, pieces) : undefined;
+  const textOf = (piece: Piece<V>): string => {
+    if (typeof piece === 'string') return piece === MARK ? '' : piece;
+    if (!writer) return script.sql.slice((piece as Token).start, (piece as Token).end);
+    return 'row' in piece ? textOfCopies(piece, writer) : writer.write(piece);
+  };
   let length = 0;
   let markAt: number | undefined;
   // In place, as a second list of that length would have to grow and be collected.
   for (let at = 0; at < pieces.length; at++) {
-    const piece = pieces[at];
-    if (piece === MARK) markAt = length;
-    const text =
-      typeof piece !== 'string'
-        ? (write?.(piece) ?? script.sql.slice((piece as Token).start, (piece as Token).end))
-        : piece === MARK
-          ? ''
-          : piece;
-    pieces[at] = text;
-    length += text.length;
+    if (pieces[at] === MARK) markAt = length;
+    length += (pieces[at] = textOf(pieces[at])).length;
   }
-  if (length > MAX_EDITED_LENGTH) throw new SqlTooComplex(`it would grow past ${MAX_EDITED_LENGTH} characters`);
-  return {
-    sql: (pieces as string[]).join(''),
-    slots: write && slots,
-    repeated: repeated.size > 0 ? [...repeated] : undefined,
-    markAt,
-  };
+  refuseLength(length);
+  const repeated = writer?.repeated?.size ? [...writer.repeated] : undefined;
+  return { sql: (pieces as string[]).join(''), slots: writer?.slots, repeated, markAt };
 }

@@ -22,6 +22,8 @@ export interface TokenizedSql {
   readonly tokens: readonly Token[];
 }
 
+export const isDigit = (code: number): boolean => code >= 48 && code <= 57;
+
 export function isOpening(token: Token): boolean {
   return token.type === 'symbol' && token.link > 0;
 }

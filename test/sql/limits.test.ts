@@ -28,6 +28,7 @@ describeOn(named('sqljs'))('size and nesting limits', (database) => {
   it.each([
     ['length', () => `SELECT '${'x'.repeat(32 * 2 ** 20)}'`],
     ['in tokens', () => `SELECT ${'1,'.repeat(750_000)}1`],
+    ['in rows that repeat', () => `INSERT INTO note (id) VALUES ${'(1),'.repeat(400_000)}(1)`],
     ['in queries', () => 'SELECT 1;'.repeat(50_001)],
     ['nesting', () => nested(257)],
     ['unclosed nesting', () => '('.repeat(1e6)],

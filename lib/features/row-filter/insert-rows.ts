@@ -18,6 +18,8 @@ export interface InsertRow {
   /** Undefined where a `*` hides how many cells there are. */
   readonly width: number | undefined;
   readonly source?: WrittenRow['source'];
+  /** The token behind its cells, where it has a list of them. */
+  readonly end?: number;
   cell(position: number): Cell;
   /** Called once, after the cells have been changed, with those of the added columns. */
   finish(added: readonly Cell[], names: readonly string[]): void;
@@ -28,7 +30,7 @@ class ListedRow implements InsertRow {
   constructor(
     private readonly rewrite: Rewrite,
     private readonly cells: readonly Span[],
-    private readonly end: number,
+    readonly end: number,
     readonly width: number | undefined,
   ) {}
 

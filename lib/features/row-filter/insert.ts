@@ -1,7 +1,9 @@
 import { type Column, hasDefault, type Table } from '../../catalog/table';
+import type { Check } from '../../pipeline/guard';
 import { Closes } from '../../sql/edits';
 import { exactPath, writePath } from '../../sql/names';
 import { operandOf } from '../../sql/operands';
+import type { Repetition } from '../../sql/repeated-rows';
 import type { Insert, Query } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
@@ -89,6 +91,18 @@ function readRows(
   };
 }
 
+/** Runs a row's checks once more for each of its copies, whose values it puts in the places of the row's. */
+function forEachCopy({ count, position, width }: Repetition, checks: readonly Check[]): Check {
+  return (binding) => {
+    const [given, parameters] = [binding.parameters as readonly unknown[] | undefined, [] as unknown[]];
+    const ofCopy = { ...binding, parameters };
+    for (let copy = 1; copy <= count; copy++) {
+      for (let at = position; at < position + width; at++) parameters[at] = given?.[at + copy * width];
+      for (const check of checks) check(ofCopy);
+    }
+  };
+}
+
 export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rules }: RuledTable): void {
   const checks = rewrite.checksOf(insert.from, insert, false);
   if (checks.length === 0 && !rules.some((rule) => rule.stamps ?? rule.bounds ?? rule.computed?.length)) return;
@@ -130,11 +144,17 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
     for (const cell of cells.values()) cell.commit(rewrite);
     return added.map((column) => cells.get(column) as Cell);
   };
+  const repetitions = new Map<number | undefined, Repetition>(
+    rewrite.script.repetitions.map((each) => [each.close, each]),
+  );
   let addedCells: Cell[] | undefined;
   for (const row of rows) {
     checkWidth(table, row.width, listed);
+    const known = rewrite.checks.length;
     // Where the caller writes none of the ruled columns, every row gets the same cells.
     if (!addedCells || positions.length > 0) addedCells = guardRow(row);
+    const repetition = rewrite.checks.length > known && repetitions.get(row.end);
+    if (repetition) rewrite.checks.push(forEachCopy(repetition, rewrite.checks.slice(known)));
     row.finish(addedCells, addedNames);
   }
   if (drawn.size > 0 && !insert.overriding) {

@@ -6,6 +6,7 @@ import type { Dialect } from '../../sql/dialect';
 import { Editor } from '../../sql/edits';
 import { type Identifier, quoteName } from '../../sql/names';
 import type { Leaf } from '../../sql/references';
+import { EveryRowNeeded } from '../../sql/repeated-rows';
 import { mayMergeIntoSubquery } from '../../sql/semijoins';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
@@ -77,7 +78,10 @@ export class Rewrite {
   }
 
   checksOf(ref: TableRef, write: Insert | Update, isChange: boolean): RowCheck[] {
-    return this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(this, write, isChange) ?? []) ?? [];
+    const checks = this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(this, write, isChange) ?? []) ?? [];
+    // One may test all rows together.
+    if (checks.length > 0 && this.script.repetitions.length > 0) throw new EveryRowNeeded();
+    return checks;
   }
 
   /** A name as the caller wrote it. */
