@@ -79,7 +79,7 @@ export class DataGuard {
     source.check();
     activeGuards.add(this.runtime);
     await source.started();
-    for (const { ready } of this.runtime.hooks) await ready?.();
+    for (const ready of this.runtime.each.ready ?? []) await ready();
     return dataSource;
   }
 

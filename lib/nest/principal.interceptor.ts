@@ -114,8 +114,8 @@ export class PrincipalInterceptor implements NestInterceptor {
     if (isHttp && response) bindEmitter(response, frame, record?.responseBinding);
     const handling: Handling = { context, http, response, info, frame, config: this.config };
     const endings: (() => void)[] = [];
-    for (const hooks of this.guard.runtime.hooks) {
-      const ending = hooks.request?.(handling);
+    for (const begin of this.guard.runtime.each.request ?? []) {
+      const ending = begin(handling);
       if (ending) endings.push(ending);
     }
     const fail = (error: unknown): never => {

@@ -3,7 +3,7 @@ import type { ForeignKey, Table, TableName } from '../catalog/table';
 import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
-import type { Listener } from './events';
+import type { Listeners } from './events';
 import type { QueueSlot } from './queue-slot';
 import type { Runner } from './runner';
 import type { Runtime } from './runtime';
@@ -50,7 +50,7 @@ export interface Mapping {
 export interface Call extends Context {
   readonly runtime: Runtime;
   readonly settings: Settings;
-  readonly listeners: readonly Listener[];
+  readonly listeners: Listeners;
   /** The one that was made for those settings. */
   readonly runner: Runner;
   readonly mapping: Mapping;

@@ -1,3 +1,4 @@
+import type { ByName } from '../support/by-name';
 import { DataGuardError, type DataGuardErrorCode } from '../support/data-guard.error';
 import type { Call } from './call';
 import { noteTrouble } from './call-sites';
@@ -56,12 +57,17 @@ export type GuardEvent = { [Type in keyof Events]: Readonly<{ type: Type } & Eve
 /** As much of a call as an event needs. */
 export type EventContext = Pick<Call, 'who' | 'purpose' | 'settings' | 'listeners'>;
 
-export type Listener = (event: GuardEvent, eventContext: EventContext) => void;
+export type Listener<Event = GuardEvent> = (event: Event, eventContext: EventContext) => void;
+
+/** One feature's, for the types that it wants to hear of. */
+export type Listening = { readonly [Type in keyof Events]?: Listener<GuardEvent & { type: Type }> };
+
+export type Listeners = ByName<Listening>;
 
 export function emit(eventContext: EventContext, event: GuardEvent): void {
-  for (const listen of eventContext.listeners) {
+  for (const listen of eventContext.listeners[event.type] ?? []) {
     try {
-      listen(event, eventContext);
+      (listen as Listener)(event, eventContext);
     } catch {
       // The means of reporting is what failed, and the query must not.
     }

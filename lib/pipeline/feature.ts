@@ -5,7 +5,7 @@ import type { ErrorStatuses } from '../support/data-guard.error';
 import type { Call } from './call';
 import type { CallKind } from './call-sites';
 import type { CancelSignal, Channel } from './channel';
-import type { Listener } from './events';
+import type { Listening } from './events';
 import type { Facts, WrittenTable } from './facts';
 import type { Guard } from './guard';
 import type { Result } from './result';
@@ -30,8 +30,8 @@ export interface Hooks {
   readonly begin?: (statement: Statement) => void;
   /** Bounds a wait that no `send` hook is around: for a connection, or that of a statement for its slot. */
   readonly connecting?: (call: Call, statement?: { facts: Facts; channel: Channel }) => CancelSignal | undefined;
-  /** Hears of every event. Whatever it throws is dropped. */
-  readonly listen?: Listener;
+  /** Whatever one of these throws is dropped. */
+  readonly listen?: Listening;
   /** Unguarded work goes straight to the database, unless it has asked for a feature. */
   readonly isAskedFor?: (statement: Statement) => boolean;
   /** The calls whose caller it must know for certain. Each then costs a stack trace. */

@@ -2,8 +2,9 @@ import { ThrottledLog } from '../context/throttled-log';
 import { type Layer, resolveSettings, withOptions } from '../options/layer';
 import { Schema, type Settings } from '../options/schema';
 import { readVariables } from '../options/variables';
+import { type ByName, byName } from '../support/by-name';
 import { CallSites } from './call-sites';
-import type { Listener } from './events';
+import type { Listeners } from './events';
 import type { Detail, Feature, Hooks } from './feature';
 
 export function schemaOf(features: readonly Feature[]): Schema {
@@ -18,7 +19,8 @@ export class Runtime {
   /** As they were asked for, with the guards that are only observed. */
   intended!: Settings;
   hooks!: readonly Hooks[];
-  listeners!: readonly Listener[];
+  each!: ByName<Hooks>;
+  listeners!: Listeners;
   needs!: ReadonlySet<Detail>;
   isClosed = false;
   readonly schema: Schema;
@@ -45,9 +47,10 @@ export class Runtime {
     verify?.(intended);
     const settings = this.features.reduce((each, feature) => feature.adjust?.(each, this) ?? each, intended);
     this.hooks = this.features.flatMap((feature) => feature.hooks?.(settings, this) ?? []);
-    this.listeners = this.hooks.flatMap(({ listen }) => listen ?? []);
-    this.needs = new Set(this.hooks.flatMap(({ needs }) => needs ?? []));
-    this.callSites.alwaysTraced = this.hooks.flatMap(({ traces }) => traces ?? []);
+    this.each = byName(this.hooks);
+    this.listeners = byName(this.each.listen ?? []);
+    this.needs = new Set(this.each.needs?.flat());
+    this.callSites.alwaysTraced = this.each.traces?.flat() ?? [];
     this.code = code;
     this.settings = settings;
     this.intended = intended;
@@ -67,6 +70,6 @@ export class Runtime {
   close(): void {
     this.isClosed = true;
     this.log.flush();
-    for (const { close } of this.hooks) close?.();
+    for (const close of this.each.close ?? []) close();
   }
 }

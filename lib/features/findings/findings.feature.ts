@@ -1,4 +1,4 @@
-import type { Listener } from '../../pipeline/events';
+import type { Events, Listening } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import type { Finding } from './findings.api';
 
@@ -8,8 +8,10 @@ const MAX_GROUPS = 1000;
 export class Findings {
   private readonly groups = new Map<string, Finding>();
 
-  readonly listen: Listener = (event) => {
-    if (event.type !== 'finding' || event.isAdvice) return;
+  readonly listen: Listening = { finding: (event) => this.add(event) };
+
+  private add(event: Events['finding']): void {
+    if (event.isAdvice) return;
     const { code, place } = event;
     const own = [code, place.caller, event.table, event.topic].join('\n');
     // Past the bound they are still counted, for each code.
@@ -24,7 +26,7 @@ export class Findings {
     };
     this.groups.set(key, group);
     group.count++;
-  };
+  }
 
   /** The most frequent first. */
   list(): Finding[] {

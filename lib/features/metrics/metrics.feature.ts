@@ -3,7 +3,7 @@ import { type Counter, type Histogram, register } from 'prom-client';
 import { callerOf } from '../../context/context';
 import { flag, text } from '../../options/field';
 import { section } from '../../options/schema';
-import { type EventContext, type Listener, UNGUARDED_STATEMENT } from '../../pipeline/events';
+import { type EventContext, type Listening, UNGUARDED_STATEMENT } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { declaredOr, type Place } from '../../pipeline/place';
 import { quietly } from '../../support/log';
@@ -81,15 +81,15 @@ const requests = (): Histogram => metric(REQUESTS.name, () => makeHistogramProvi
 const counter = (key: keyof typeof COUNTERS): Counter =>
   metric(COUNTERS[key].name, () => makeCounterProvider(COUNTERS[key]));
 
-const listen: Listener = (event, eventContext) => {
-  if (event.type === 'statement')
-    seriesOf(callerLabel(eventContext), event.rows, event.bytes).add(stats(), event.milliseconds);
-  else if (event.type === 'request') requests().labels(callerLabel(eventContext)).observe(event.statements);
-  else if (event.type === 'refusal') counter('refusals').labels(event.error.code).inc();
-  else if (event.type === 'cut') counter('cuts').labels(callerLabel(eventContext, event.place)).inc();
-  else if (event.type === 'finding' && !event.isAdvice) counter('findings').labels(event.code).inc();
-  else if (event.type === 'bypass' && event.kind !== UNGUARDED_STATEMENT) counter('bypasses').labels(event.kind).inc();
-  else if (event.type === 'cache') counter('cache').labels(event.result).inc();
+const listen: Listening = {
+  statement: ({ rows, bytes, milliseconds }, context) =>
+    seriesOf(callerLabel(context), rows, bytes).add(stats(), milliseconds),
+  request: ({ statements }, context) => requests().labels(callerLabel(context)).observe(statements),
+  refusal: ({ error }) => counter('refusals').labels(error.code).inc(),
+  cut: ({ place }, context) => counter('cuts').labels(callerLabel(context, place)).inc(),
+  finding: ({ code, isAdvice }) => isAdvice || counter('findings').labels(code).inc(),
+  bypass: ({ kind }) => kind === UNGUARDED_STATEMENT || counter('bypasses').labels(kind).inc(),
+  cache: ({ result }) => counter('cache').labels(result).inc(),
 };
 
 export const metrics: Feature = {

@@ -1,7 +1,7 @@
 import { currentContext, enter, Frame } from '../../context/frames';
 import { snapshot } from '../../context/principal';
 import { callback } from '../../options/field';
-import type { EventContext, GuardEvent, Listener } from '../../pipeline/events';
+import type { EventContext, GuardEvent, Listener, Listening } from '../../pipeline/events';
 import { tableNamesOf } from '../../pipeline/facts';
 import type { Feature } from '../../pipeline/feature';
 import { placeOf } from '../../pipeline/place';
@@ -26,9 +26,12 @@ declare module '../../context/context' {
 const frameFor = ({ who }: EventContext): Frame =>
   new Frame(undefined, { who, rules: { insideOnEvent: true }, purpose: { isAside: true } }, false);
 
-function shown(event: GuardEvent, eventContext: EventContext): DataGuardEvent | undefined {
+const TOLD = ['statement', 'stream', 'refusal', 'bypass', 'warning', 'cut', 'finding'] as const;
+
+type Told = Extract<GuardEvent, { type: (typeof TOLD)[number] }>;
+
+function shown(event: Told, eventContext: EventContext): DataGuardEvent | undefined {
   const context = { ...contextOf(eventContext), principal: snapshot(eventContext.who.principal) };
-  if (event.type === 'cache' || event.type === 'request') return undefined;
   if (event.type === 'bypass') return { ...event, tables: [...event.tables], context };
   if (event.type === 'warning') {
     if (event.kind !== 'noScopes') return undefined;
@@ -64,13 +67,13 @@ function shown(event: GuardEvent, eventContext: EventContext): DataGuardEvent | 
   };
 }
 
-function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {
+function telling(subscriber: (event: DataGuardEvent) => unknown): Listening {
   let hasFailed = false;
   const fail = (error: unknown): void => {
     if (!hasFailed) log('warn', `onEvent has failed, which is logged only once: ${messageOf(error)}`);
     hasFailed = true;
   };
-  return (event, eventContext) => {
+  const tell: Listener<Told> = (event, eventContext) => {
     const told = !currentContext().rules.insideOnEvent && shown(event, eventContext);
     try {
       const outcome = told && enter(frameFor(eventContext), () => subscriber(told));
@@ -79,6 +82,7 @@ function telling(subscriber: (event: DataGuardEvent) => unknown): Listener {
       fail(error);
     }
   };
+  return Object.fromEntries(TOLD.map((type) => [type, tell]));
 }
 
 export const onEvent: Feature = {

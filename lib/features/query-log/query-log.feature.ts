@@ -1,7 +1,7 @@
 import { flag, names } from '../../options/field';
 import { section, type Section } from '../../options/schema';
 import { EVERY_CALL } from '../../pipeline/call-sites';
-import type { GuardEvent } from '../../pipeline/events';
+import type { Events } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { callerAt } from '../../pipeline/place';
 import { log } from '../../support/log';
@@ -17,8 +17,7 @@ declare module '../../options/schema' {
 
 const MAX_ID_LENGTH = 128;
 
-function logStatement(event: GuardEvent, { parameters, redact }: Section<'queryLog'>): void {
-  if (event.type !== 'statement' && event.type !== 'stream') return;
+function logStatement(event: Events['statement'], { parameters, redact }: Section<'queryLog'>): void {
   const { sending, milliseconds, rows, affected, failed } = event;
   const { requestId } = sending.call.who.request ?? {};
   const count = sending.plan.facts.isRead ? rows : (affected ?? rows);
@@ -31,6 +30,9 @@ function logStatement(event: GuardEvent, { parameters, redact }: Section<'queryL
 
 export const queryLog: Feature = {
   options,
-  hooks: ({ queryLog: section }) =>
-    section && { listen: (event) => logStatement(event, section), traces: EVERY_CALL, needs: ['requestId'] },
+  hooks({ queryLog: section }) {
+    if (!section) return undefined;
+    const statement = (event: Events['statement']): void => logStatement(event, section);
+    return { listen: { statement, stream: statement }, traces: EVERY_CALL, needs: ['requestId'] };
+  },
 };

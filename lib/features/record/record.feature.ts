@@ -1,5 +1,5 @@
 import { currentContext, during } from '../../context/frames';
-import type { Listener } from '../../pipeline/events';
+import type { Events, Listening } from '../../pipeline/events';
 import { tableNamesOf } from '../../pipeline/facts';
 import type { Feature } from '../../pipeline/feature';
 import { placeOf } from '../../pipeline/place';
@@ -21,9 +21,9 @@ declare module '../../context/context' {
 export class Recorder {
   private readonly running = new Set<Tape>();
 
-  readonly listen: Listener = (event) => {
-    if (event.type !== 'statement' || this.running.size === 0) return;
-    const { sending, rows, milliseconds, failed } = event;
+  readonly listen: Listening = { statement: (event) => this.running.size > 0 && this.add(event) };
+
+  private add({ sending, rows, milliseconds, failed }: Events['statement']): void {
     const { who, rules } = sending.call;
     for (const tape of this.running) {
       if (!rules.tapes?.includes(tape) && !(tape.takesRequests && (who.request ?? who.incoming))) continue;
@@ -38,7 +38,7 @@ export class Recorder {
         failed,
       });
     }
-  };
+  }
 
   async record<T>(work: () => T): Promise<Recording<Awaited<T>>> {
     const { who, rules } = currentContext();

@@ -1,6 +1,6 @@
 import { duration, flag } from '../../options/field';
 import { section, type Section } from '../../options/schema';
-import { type GuardEvent, troubleAt } from '../../pipeline/events';
+import { type Events, troubleAt } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { declaredOr } from '../../pipeline/place';
 import { statementText } from '../query-log/statement-text';
@@ -11,8 +11,8 @@ declare module '../../options/schema' {
   interface Options extends Readonly<typeof options> {}
 }
 
-function logIfSlow(event: GuardEvent, section: Section<'slowQuery'>): void {
-  if (event.type !== 'statement' || event.milliseconds < section.thresholdMs) return;
+function logIfSlow(event: Events['statement'], section: Section<'slowQuery'>): void {
+  if (event.milliseconds < section.thresholdMs) return;
   const { sending, milliseconds } = event;
   const { call } = sending;
   const text = statementText(sending, section.parameters ? (call.settings.queryLog?.redact ?? []) : undefined);
@@ -30,5 +30,5 @@ export const slowQuery: Feature = {
         runtime.schema.fields.get('queryLog.redact')?.fallback &&
       'queryLog.redact hides nothing while queryLog is off, so slowQuery.parameters logs every value, passwords too.',
   ],
-  hooks: ({ slowQuery: section }) => section && { listen: (event) => logIfSlow(event, section) },
+  hooks: ({ slowQuery: section }) => section && { listen: { statement: (event) => logIfSlow(event, section) } },
 };

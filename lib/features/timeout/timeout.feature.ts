@@ -2,7 +2,7 @@ import { duration, flag } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
-import { letPass, type Listener } from '../../pipeline/events';
+import { type Events, letPass } from '../../pipeline/events';
 import { describeStatement, type Facts, tableNamesOf } from '../../pipeline/facts';
 import type { Around, Feature, Hooks } from '../../pipeline/feature';
 import type { Guard } from '../../pipeline/guard';
@@ -118,8 +118,7 @@ function enforcing(deadlines: Deadlines, cancels: boolean): Hooks {
   };
 }
 
-const observing: Listener = (event) => {
-  if (event.type !== 'statement') return;
+function observe(event: Events['statement']): void {
   const {
     call,
     plan: { facts },
@@ -128,7 +127,7 @@ const observing: Listener = (event) => {
   if (!ms || event.milliseconds <= ms) return;
   const message = `${describeStatement(facts)} took more than ${ms} ms (timeout.ms). Make it faster, or give it longer with @QueryTimeout().`;
   letPass(call, { code: 'QUERY_TIMEOUT', message }, tableNamesOf(facts));
-};
+}
 
 /** It has hooks while it is off too, for the decorator. */
 export const timeout: Feature = {
@@ -137,7 +136,7 @@ export const timeout: Feature = {
   observed: stayingOn('timeout'),
   hooks: (settings, { keep }) => ({
     ...(isObserved(settings, 'timeout')
-      ? { listen: observing }
+      ? { listen: { statement: observe } }
       : enforcing(keep(Deadlines), settings.timeout?.cancelOnDisconnect === true)),
     needs: settings.timeout ? ['sendsEvents'] : [],
   }),

@@ -1,4 +1,4 @@
-import type { Listener, Warning } from '../../pipeline/events';
+import type { EventContext, Listening, Warning } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { placeOf } from '../../pipeline/place';
 import { log } from '../../support/log';
@@ -10,14 +10,16 @@ export class Warnings {
   private readonly kept = new Map<string, Warning>();
   private readonly kinds = new Set<Warning['kind']>();
 
-  readonly listen: Listener = (event, eventContext) => {
-    if (event.type !== 'warning' || this.kept.has(event.message) || this.kept.size === MAX_KEPT) return;
+  readonly listen: Listening = { warning: (event, eventContext) => this.add(event, eventContext) };
+
+  private add(event: Warning, eventContext: EventContext): void {
+    if (this.kept.has(event.message) || this.kept.size === MAX_KEPT) return;
     const { kind, tables } = event;
     const message = `${event.message} At ${placeOf(eventContext).text}.`;
     this.kept.set(event.message, { kind, tables, message });
     if (!event.hasOneFix || !this.kinds.has(kind)) log('warn', message);
     this.kinds.add(kind);
-  };
+  }
 
   list(): Warning[] {
     return [...this.kept.values()];
