@@ -88,6 +88,8 @@ export class Lease {
         'warn',
         'A query runner was released inside its transaction. Its connection was closed, which rolls that back.',
       );
+    // The driver's closures keep a runner until a full collection. On Node 20 this promise would keep its caller's context too.
+    if (runner.databaseConnection) runner.databaseConnectionPromise = undefined;
     return this.letGo.call(runner);
   }
 

@@ -44,7 +44,11 @@ export class RunnerChannel implements Channel {
 
   constructor(
     readonly source: Source,
-    readonly runner: QueryRunner & { databaseConnection?: object; transactionDepth?: number },
+    readonly runner: QueryRunner & {
+      databaseConnection?: object;
+      databaseConnectionPromise?: unknown;
+      transactionDepth?: number;
+    },
     /** What the guard puts in the place of the runner's `query`. */
     private readonly guardedQuery: unknown,
   ) {
@@ -93,8 +97,7 @@ export class RunnerChannel implements Channel {
 
   get isConnected(): boolean {
     return (
-      !this.runner.isReleased &&
-      (this.runner as { databaseConnectionPromise?: unknown }).databaseConnectionPromise !== undefined
+      !this.runner.isReleased && (this.runner.databaseConnectionPromise ?? this.runner.databaseConnection) !== undefined
     );
   }
 
