@@ -144,7 +144,7 @@ export class Sender {
   private carryOut(delivery: Delivery, isDisposable: () => boolean): Promise<Result> {
     const { sql, verify } = delivery;
     const { runner, inTransaction } = this.channel;
-    const locking = LOCKS_TABLES.exec(sql);
+    const locking = this.driver.transactions.isOpenBy && LOCKS_TABLES.exec(sql);
     if (locking) this.locksTables = !locking[1];
     if (!verify || runner.isReleased) return this.transmit(delivery, isDisposable, inTransaction);
     return this.undoably({ run: () => this.transmit(delivery, NEVER, true), verify }, isDisposable, delivery.signal);
@@ -155,7 +155,8 @@ export class Sender {
     const { sql, signal } = delivery;
     if (signal?.reason) return Promise.reject(signal.reason);
     if (signal && this.driver.sharesConnection) signal.isSent = true;
-    const connection = { runner, run, inTransaction, isDisposable, lease };
+    const isWatched = isDisplaced || this.report !== undefined;
+    const connection = { runner, run, inTransaction, isWatched, isDisposable, lease };
     const send = (): Promise<Result> => this.driver.send(connection, delivery);
     const sending = isDisplaced ? withState({ isCleared: true }, send) : send();
     const { spoiltBy } = this;

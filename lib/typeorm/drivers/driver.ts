@@ -11,6 +11,8 @@ export interface Connection {
   readonly runner: QueryRunner;
   readonly run: RunQuery;
   readonly inTransaction: boolean;
+  /** Subscribers or other code must see the statement go through `run`. */
+  readonly isWatched: boolean;
   /** Whether closing the connection now would lose nothing: no transaction, session state or other statement. */
   readonly isDisposable: () => boolean;
   readonly lease: {
@@ -44,7 +46,7 @@ export interface Driver {
   readonly catalog: CatalogReader;
   /** Sends a statement of the catalog's on a runner that is connected. It is logged, but no subscriber hears of it. */
   ask(connection: Pick<Connection, 'runner' | 'run'>, sql: string, parameters?: unknown[]): Promise<unknown[]>;
-  /** Sends a statement and gives each arriving row to the counter. It goes through `run`, so logging and errors stay TypeORM's. */
+  /** Sends a statement and gives each arriving row to the counter. Logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   readonly transactions: Transactions;
   /** Called before a connection is taken from a pool. */

@@ -1,8 +1,10 @@
 import type { EventEmitter } from 'node:events';
 import { type DataSource, QueryFailedError, QueryRunnerAlreadyReleasedError } from 'typeorm';
+import type { Result } from '../../pipeline/result';
 import type { RowCounter } from '../../pipeline/statement';
 import { MYSQL } from '../../sql/dialect';
 import { DataGuardError } from '../../support/data-guard.error';
+import { sendOnPool } from '../shortcuts/direct-query';
 import { type Canceller, sendCancellable } from './cancellation';
 import { type Connection, type Driver, type DriverFactory, runThrough, type Transactions } from './driver';
 import { type HelperClass, type KillableClient, killQuery } from './mysql.cancel';
@@ -55,9 +57,9 @@ function meteredQuery(
   counter: RowCounter | undefined,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    let rows: unknown[] = [];
+    let rows: unknown[];
     const query = client.query(payload, values, (error, result) => {
-      Reflect.deleteProperty(rows, 'push');
+      if (rows) Reflect.deleteProperty(rows, 'push');
       const failure = counter?.refusal ?? error;
       if (failure !== error) connection.lease.noteFailure(error);
       if (failure) reject(failure);
@@ -121,6 +123,19 @@ function withLead(payload: unknown, lead: string): unknown {
     : { ...(payload as object), sql: lead + (payload as { sql: string }).sql };
 }
 
+/** TypeORM 1 uses the promise form, and 0.3 the callback. */
+const standInFor = (query: (payload: unknown, values: unknown) => Promise<unknown>): object => ({
+  promise: () => ({ query: async (payload: unknown, values: unknown) => [await query(payload, values)] }),
+  query: (payload: unknown, values: unknown, done: (error: unknown, rows?: unknown) => void) =>
+    void query(payload, values).then((rows) => done(null, rows), done),
+});
+
+function fill(result: Result, raw: unknown): void {
+  result.raw = raw;
+  if (Array.isArray(raw)) result.records = raw.slice() as unknown[];
+  else result.affected = (raw as { affectedRows?: number } | undefined)?.affectedRows;
+}
+
 /** Values as text, in flat objects, whatever the pool's options say. */
 const PLAIN_ROWS = {
   rowsAsArray: false,
@@ -167,23 +182,19 @@ export const mysqlDriver: DriverFactory = (dataSource) => {
 
     send(connection, delivery) {
       const { sql, parameters, counter, signal } = delivery;
-      if (!counter?.caps && !signal) return connection.run.call(connection.runner, sql, parameters, true);
-      return runThrough(connection, delivery, (client: MysqlClient) => {
-        const query = (payload: unknown, values: unknown): Promise<unknown> => {
-          const lead = signal?.endsOnServer?.() ?? '';
-          const start = (): Promise<unknown> =>
-            meteredQuery(connection, client, withLead(payload, lead), values, counter);
-          return signal
-            ? sendCancellable(connection, signal, start, () => cancellerOf(client, mysql.Connection, lead))
-            : start();
-        };
-        return {
-          // TypeORM 1 uses the promise form, and 0.3 the callback.
-          promise: () => ({ query: async (payload: unknown, values: unknown) => [await query(payload, values)] }),
-          query: (payload: unknown, values: unknown, done: (error: unknown, rows?: unknown) => void) =>
-            void query(payload, values).then((rows) => done(null, rows), done),
-        };
-      });
+      const query = (client: MysqlClient, payload: unknown, values: unknown): Promise<unknown> => {
+        const lead = signal?.endsOnServer?.() ?? '';
+        const start = (): Promise<unknown> =>
+          meteredQuery(connection, client, withLead(payload, lead), values, counter);
+        return signal
+          ? sendCancellable(connection, signal, start, () => cancellerOf(client, mysql.Connection, lead))
+          : start();
+      };
+      const byRunner = (): Promise<Result> =>
+        counter?.caps || signal
+          ? runThrough(connection, delivery, (client: MysqlClient) => standInFor(query.bind(undefined, client)))
+          : connection.run.call(connection.runner, sql, parameters, true);
+      return sendOnPool(dataSource, connection, delivery, { query, byRunner, fill });
     },
   };
 };

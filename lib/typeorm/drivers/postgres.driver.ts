@@ -1,7 +1,11 @@
 import type { EventEmitter } from 'node:events';
 import type { Preparation } from '../../pipeline/channel';
+import type { Result } from '../../pipeline/result';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
+import { sendOnPool } from '../shortcuts/direct-query';
+import { rememberFields } from '../shortcuts/pg-fields';
+import { isTested } from '../shortcuts/tested-code';
 import { type Canceller, sendCancellable } from './cancellation';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
 import { type CancellableClient, followCommit, type PgPool, requestCancel } from './postgres.cancel';
@@ -26,7 +30,7 @@ interface PgClient extends PreparingClient, CancellableClient {
   constructor: {
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
-  query(query: PgQuery | string, values?: unknown): unknown;
+  readonly query: (query: PgQuery | string, values?: unknown) => unknown;
 }
 
 const revivers = new WeakMap<object, Pick<PgQuery, 'submit' | 'handleError'>>();
@@ -67,6 +71,7 @@ function meteredQuery(
     });
     // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
     query.name = name ?? (client.pipeline ? null : undefined);
+    rememberFields(query);
     if (counter?.caps) {
       surviveCopying(query);
       query.on('row', function (row, result) {
@@ -81,6 +86,14 @@ function meteredQuery(
     }
     client.query(query);
   });
+}
+
+/** For a text of several statements pg gives a list, which has none of these. */
+function fill(result: Result, raw: unknown): void {
+  const { rows, rowCount, command } = raw as { rows?: unknown[]; rowCount?: number; command?: string };
+  if (rows) result.records = rows;
+  if (rowCount !== undefined) result.affected = rowCount;
+  result.raw = command === 'UPDATE' || command === 'DELETE' ? [rows, rowCount] : rows;
 }
 
 const ignore = (): void => undefined;
@@ -146,19 +159,23 @@ export const postgresDriver: DriverFactory = (dataSource) => {
   const send: Driver['send'] = (connection, delivery) => {
     const { sql, parameters, counter, preparation, signal } = delivery;
     const beginning = starts?.note(connection.runner, sql);
-    if (!counter?.caps && !preparation && !signal) return connection.run.call(connection.runner, sql, parameters, true);
-    return runThrough(connection, delivery, (client: PgClient) => ({
-      query(text: string, values: unknown) {
-        const start = (): Promise<unknown> => {
-          // pg-native hands over whole results.
-          if (!client.connection) return client.query(text, values) as Promise<unknown>;
-          return preparation
-            ? sendPrepared(connection, client, text, values, counter, preparation, beginning)
-            : meteredQuery(connection, client, text, values, counter);
-        };
-        return signal ? sendCancellable(connection, signal, start, () => cancellerOf(connection, client)) : start();
-      },
-    }));
+    const isMetered = Boolean(counter?.caps || preparation || signal);
+    const query = (client: PgClient, text: string, values: unknown): Promise<unknown> => {
+      const start = (): Promise<unknown> => {
+        // pg-native hands over whole results. A patch of the client gets the text, unless a query object is needed.
+        if (!client.connection || !(isMetered || isTested(client.query)))
+          return client.query(text, values) as Promise<unknown>;
+        return preparation
+          ? sendPrepared(connection, client, text, values, counter, preparation, beginning)
+          : meteredQuery(connection, client, text, values, counter);
+      };
+      return signal ? sendCancellable(connection, signal, start, () => cancellerOf(connection, client)) : start();
+    };
+    const byRunner = (): Promise<Result> =>
+      isMetered
+        ? runThrough(connection, delivery, (client: PgClient) => ({ query: query.bind(undefined, client) }))
+        : connection.run.call(connection.runner, sql, parameters, true);
+    return sendOnPool(dataSource, connection, delivery, { query, byRunner, fill });
   };
 
   return {

@@ -1,0 +1,53 @@
+import { type DataSource, QueryFailedError, QueryResult } from 'typeorm';
+import type { Delivery } from '../../pipeline/channel';
+import type { Result } from '../../pipeline/result';
+import type { Connection } from '../drivers/driver';
+import { isTested } from './tested-code';
+
+/** How a driver with a pool sends a statement on one of its clients. */
+export interface Exchange<Client> {
+  /** Gives the client's own result. `payload` is the text, or what TypeORM has made of it. */
+  query(client: Client, payload: unknown, values: unknown): Promise<unknown>;
+  /** Has TypeORM's runner send it. */
+  byRunner(): Promise<Result>;
+  /** What that runner would make of the client's result. */
+  fill(result: QueryResult, raw: unknown): void;
+}
+
+/**
+ * Sends a statement with the log lines, the result and the error of TypeORM's `query()`. That is left out where it
+ * would only add its clock, its events for no one, and a dozen promises.
+ */
+export function sendOnPool<Client>(
+  dataSource: DataSource,
+  connection: Connection,
+  delivery: Delivery,
+  exchange: Exchange<Client>,
+): Promise<Result> {
+  const { runner, run, isWatched } = connection;
+  const { parameters } = delivery;
+  const isUsual = !runner.isReleased && (parameters === undefined || Array.isArray(parameters));
+  return isUsual && !isWatched && !dataSource.driver.options.maxQueryExecutionTime && isTested(run)
+    ? sendDirectly(dataSource, connection, delivery, exchange)
+    : exchange.byRunner();
+}
+
+async function sendDirectly<Client>(
+  dataSource: DataSource,
+  { runner }: Connection,
+  { sql, parameters, signal }: Delivery,
+  exchange: Exchange<Client>,
+): Promise<Result> {
+  const values = parameters as unknown[] | undefined;
+  const client = (await runner.connect()) as Client;
+  if (signal?.reason) throw signal.reason;
+  dataSource.logger.logQuery(sql, values, runner);
+  try {
+    const result = new QueryResult();
+    exchange.fill(result, await exchange.query(client, sql, values));
+    return result;
+  } catch (error) {
+    dataSource.logger.logQueryError(error as Error, sql, values, runner);
+    throw new QueryFailedError(sql, values, error as Error);
+  }
+}
