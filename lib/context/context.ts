@@ -103,7 +103,7 @@ export interface Purpose {
   /** Schema work, which is not even marked or measured. */
   readonly silent?: boolean;
   /** The time of the write, so that entity and row get the same one. */
-  readonly now?: Date;
+  readonly now?: number;
   /** The outermost call of the ORM, which holds for all that it does for that call. */
   readonly callSite?: CallSite;
 }

@@ -12,7 +12,7 @@ import type { Statement } from './statement';
 export interface Binding {
   readonly call: Call;
   readonly parameters: Parameters;
-  now?: Date;
+  now?: number;
 }
 
 /** Plans are shared between callers, so they hold ways to get values, never the values. */

@@ -21,6 +21,16 @@ export function whenAll(outcomes: readonly unknown[]): Promise<void> | undefined
   return waits.length > 1 ? Promise.all(waits).then(() => undefined) : (waits[0] as Promise<void> | undefined);
 }
 
+/** Calls each hook, and waits for those that give a promise. */
+export function forAll<A, B>(hooks: readonly ((a: A, b: B) => unknown)[] = [], a: A, b: B): Promise<void> | undefined {
+  let waits: unknown[] | undefined;
+  for (const hook of hooks) {
+    const outcome = hook(a, b);
+    if (outcome) (waits ??= []).push(outcome);
+  }
+  return waits && whenAll(waits);
+}
+
 const STEPS = 4;
 
 /**

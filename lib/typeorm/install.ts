@@ -1,7 +1,7 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, during } from '../context/frames';
 import type { Runtime } from '../pipeline/runtime';
-import { guardProperty, wrap } from '../support/wrap';
+import { guardProperty, override, wrap } from '../support/wrap';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
 import { safeToFail } from './entities/lazy-loads';
@@ -54,25 +54,34 @@ async function startOrDestroy(source: Source): Promise<void> {
 function hookDriver(source: Source): void {
   const { dataSource } = source;
   const { driver } = dataSource;
-  const restore = wrap(
+  const [restore] = override(
     driver,
-    'createQueryRunner',
-    (_self, proceed) => guardRunner(source, proceed() as QueryRunner),
+    (base) => ({
+      createQueryRunner(...args) {
+        return guardRunner(source, base.createQueryRunner.apply(this, args));
+      },
+    }),
     true,
   );
   // Either of the two is enough for a runner to be guarded, and this one puts the other back.
-  source.pin(dataSource, 'createQueryRunner', (_self, proceed) => {
-    restore();
-    return guardRunner(source, proceed() as QueryRunner);
-  });
+  source.pin(
+    override(dataSource, (base) => ({
+      createQueryRunner(...args) {
+        restore();
+        return guardRunner(source, base.createQueryRunner.apply(this, args));
+      },
+    })),
+  );
   for (const runner of (driver as { connectedQueryRunners?: QueryRunner[] }).connectedQueryRunners ?? [])
     source.adopt(runner);
   if (source.driver.sharesConnection) driver.createQueryRunner('master');
-  for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'])
-    wrap(driver, name, (_self, proceed) => {
-      source.driver.beforeConnect?.();
-      return anonymously(proceed);
-    });
+  for (const name of ['obtainMasterConnection', 'obtainSlaveConnection'] as const)
+    override(driver, (base) => ({
+      [name](...args: []) {
+        source.driver.beforeConnect?.();
+        return anonymously(() => base[name].apply(this, args));
+      },
+    }));
   rememberPlaceholders(driver);
   wrap(driver, 'disconnect', (_self, proceed) => {
     source.isClosing = true;
@@ -100,28 +109,35 @@ function hookDataSource(source: Source): void {
   };
   source.preAttachSaves = new PreAttachSaves(source);
   source.preAttachSaves.hook();
-  source.pin(
+  const factories = override(
     dataSource,
-    'createQueryBuilder',
-    (_self, proceed) => {
-      source.restoreHooks();
-      const builder = guardBuilder(proceed() as Builder);
-      const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
-      adoptRunner(source, queryRunner);
-      if (queryRunner) source.preAttachSaves.meet(queryRunner);
-      return builder;
-    },
+    (base) => ({
+      createQueryBuilder(...args) {
+        source.restoreHooks();
+        const builder = guardBuilder(base.createQueryBuilder.apply(this, args) as Builder);
+        const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
+        adoptRunner(source, queryRunner);
+        if (queryRunner) source.preAttachSaves.meet(queryRunner);
+        return builder;
+      },
+
+      createEntityManager(...args) {
+        return guardManager(base.createEntityManager.apply(this, args));
+      },
+    }),
     true,
   );
-  source.pin(dataSource, 'createEntityManager', (_self, proceed) => guardManager(proceed() as EntityManager), true);
+  source.pin(factories);
   // typeorm-transactional has a getter here, which gives the manager of the caller's transaction.
   if (Object.getOwnPropertyDescriptor(dataSource, 'manager')?.get) guardManager(dataSource.manager);
   else guardProperty(dataSource, 'manager', guardManager);
-  source.pin(dataSource.relationLoader, 'load', (_self, proceed, [relation, owners]) => {
-    for (const hooks of source.hooks) hooks.loadRelation?.([owners].flat().filter(isObject));
-    const loading = forRelation(proceed) as Promise<unknown>;
-    return (relation as { isLazy: boolean }).isLazy ? safeToFail(loading) : loading;
-  });
+  source.pin(
+    wrap(dataSource.relationLoader, 'load', (_self, proceed, [relation, owners]) => {
+      for (const hook of source.hooks.loadRelation ?? []) hook([owners].flat().filter(isObject));
+      const loading = forRelation(proceed) as Promise<unknown>;
+      return (relation as { isLazy: boolean }).isLazy ? safeToFail(loading) : loading;
+    }),
+  );
   exempt(source, dataSource, SCHEMA_WORK);
   exempt(source, dataSource, ['initialize'], () => startOrDestroy(source));
 

@@ -10,10 +10,11 @@ import type { CallKind } from '../pipeline/call-sites';
 import type { WrittenTable } from '../pipeline/facts';
 import { Runner } from '../pipeline/runner';
 import type { Runtime } from '../pipeline/runtime';
-import { whenAll } from '../support/async';
+import { forAll } from '../support/async';
+import { type ByName, byName } from '../support/by-name';
 import { DataGuardError } from '../support/data-guard.error';
 import { activeTraceparent, untraced } from '../support/tracing';
-import { wrap } from '../support/wrap';
+import type { Restore } from '../support/wrap';
 import { type CatalogWork, SharedCatalog } from './catalog/shared-catalog';
 import type { Driver, DriverFactory } from './drivers/driver';
 import { mysqlDriver } from './drivers/mysql.driver';
@@ -66,7 +67,7 @@ export class Source {
   readonly catalog: SharedCatalog;
   readonly mapping: Mapping;
   /** Those of the features. */
-  readonly hooks: readonly OrmHooks[];
+  readonly hooks: ByName<OrmHooks>;
   preAttachSaves!: PreAttachSaves;
   /** Guards a manager, a runner or a builder, and gives whether the object is one. */
   adopt!: (made: object) => boolean;
@@ -77,7 +78,7 @@ export class Source {
   isClosing = false;
   private current?: Runner;
   siblings = new Set<Source>();
-  private readonly pins: { readonly name: string; readonly restore: () => boolean }[] = [];
+  private readonly pins: Restore[] = [];
   private readonly kept = new Map<unknown, object>();
 
   constructor(
@@ -98,7 +99,7 @@ export class Source {
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
       isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),
     });
-    this.hooks = runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []);
+    this.hooks = byName(runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []));
   }
 
   /** `siblings` are all the sources of the guard, this one too. */
@@ -135,16 +136,16 @@ export class Source {
     this.siblings.delete(this);
   }
 
-  /** Wraps a method without which a read or a save would go wrong silently. */
-  pin(...[target, name, ...rest]: Parameters<typeof wrap>): void {
-    this.pins.push({ name, restore: wrap(target, name, ...rest) });
+  /** For the overrides without which a read or a save would go wrong silently. */
+  pin(restores: readonly Restore[]): void {
+    this.pins.push(...restores);
   }
 
   /** Puts back what other code has displaced, and names it. */
   restoreHooks(): string | undefined {
     const { subscriber, dataSource } = this;
     let restored: string | undefined;
-    for (const { name, restore } of this.pins) if (restore()) restored = `${name}()`;
+    for (const restore of this.pins) restored = restore() ?? restored;
     if (!subscriber || dataSource.subscribers.includes(subscriber)) return restored;
     dataSource.subscribers.push(subscriber);
     return 'the list of subscribers';
@@ -185,16 +186,16 @@ export class Source {
 
   /** Tells the features of writes. Without `writes`, anything may have changed. */
   written(writes: readonly WrittenTable[] | undefined, catalog: CatalogAccess): Promise<void> | undefined {
-    return whenAll(this.runtime.hooks.map(({ written }) => written?.(writes, catalog)));
+    return forAll(this.runtime.each.written, writes, catalog);
   }
 
   /** Throws if the options do not fit the tables. */
   check(): void {
-    for (const hooks of this.hooks) hooks.check?.();
+    for (const check of this.hooks.check ?? []) check();
   }
 
   async started(): Promise<void> {
-    for (const hooks of this.hooks) await hooks.started?.();
+    for (const started of this.hooks.started ?? []) await started();
   }
 
   /** For after a change that no statement showed. */

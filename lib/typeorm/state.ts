@@ -17,7 +17,7 @@ export interface OrmState extends Purpose {
   /** On a shared connection, the outermost `transaction()` or `save()` that the code is inside. */
   readonly owner?: { readonly isRunning: boolean };
   /** The time of the write that listeners are being told of. */
-  readonly eventTime?: Date;
+  readonly eventTime?: number;
 }
 
 export const stateOf = ({ purpose }: Context): OrmState => purpose;

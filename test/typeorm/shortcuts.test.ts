@@ -1,11 +1,14 @@
 import fc from 'fast-check';
+import PgResult from 'pg/lib/result';
 import {
   AfterLoad,
+  Brackets,
   ChildEntity,
   Column,
   DataSource,
   Entity,
   In,
+  JoinColumn,
   ManyToOne,
   OneToMany,
   PrimaryColumn,
@@ -14,6 +17,7 @@ import {
   VirtualColumn,
 } from 'typeorm';
 import { RawSqlResultsToEntityTransformer } from 'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer';
+import { Broadcaster } from 'typeorm/subscriber/Broadcaster';
 import { afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { currentContext } from '../../lib/context/frames';
 import { newMemo, proof } from '../../lib/typeorm/shortcuts/memo';
@@ -34,6 +38,7 @@ class Depot {
   @Column('varchar', { nullable: true, select: false }) code;
   @Column(() => Spot) spot;
   @OneToMany(() => Van, 'depot') vans;
+  @OneToMany(() => Crate, 'depot') crates;
 }
 
 @Entity('van')
@@ -50,6 +55,13 @@ class Lorry extends Van {
   @Column('int', { nullable: true }) axles;
 }
 
+@Entity('crate')
+class Crate {
+  @PrimaryColumn('int') id;
+  @ManyToOne(() => Depot, 'crates', { createForeignKeyConstraints: false }) depot;
+  @OneToMany(() => Reading, 'crate') readings;
+}
+
 @Entity('badge')
 class Badge {
   @PrimaryColumn('int') id;
@@ -62,6 +74,7 @@ class Badge {
 class Reading {
   @PrimaryColumn('int') id;
   @Column('int', { transformer: { from: (value) => value * 10, to: (value) => value } }) amount;
+  @ManyToOne(() => Crate, 'readings') @JoinColumn({ name: 'crate' }) crate;
   isLoaded = false;
 
   @AfterLoad() noteLoad() {
@@ -69,7 +82,7 @@ class Reading {
   }
 }
 
-const entities = [Depot, Van, Lorry, Badge, Reading];
+const entities = [Depot, Van, Lorry, Crate, Badge, Reading];
 const transformer = RawSqlResultsToEntityTransformer.prototype;
 /** TypeORM 0.3.20 drops some entities by their values, so it makes them all itself. */
 const makesEntities = isTested(transformer.transform);
@@ -88,6 +101,18 @@ const STEPS = {
   unprefixed: (builder) => Object.assign(builder.expressionMap, { aliasNamePrefixingEnabled: false }),
   where: (builder, n) =>
     builder.andWhere('a.name IN (:one, :two, :one)', [{ one: n }, { two: n }, { two: n, one: 'x' }][n % 3]),
+  relation(builder, n) {
+    const { propertyPath } = builder.expressionMap.mainAlias.metadata.relations.at(n % 2 ? 0 : -1);
+    builder[n > 4 ? 'leftJoin' : 'innerJoin'](`a.${propertyPath}`, n > 7 ? 'c' : 'b', [undefined, '1 = 1', ''][n % 3]);
+  },
+  order: (builder, n) => builder.addOrderBy(SELECTIONS[2 + (n % 2)], n > 4 ? 'ASC' : 'DESC'),
+  group: (builder, n) => (n % 2 ? builder.groupBy('a.name') : builder.having(`COUNT(a.name) > ${n % 4}`)),
+  window: (builder, n) => builder.limit(n % 2).offset(n > 4 ? 1 : undefined),
+  comment: (builder, n) => builder.comment(`${n % 2}`),
+  asSubquery: (builder) => Object.assign(builder.expressionMap, { subQuery: true }),
+  cte: (builder, n) => builder.addCommonTableExpression(`SELECT ${n % 2}`, 'w'),
+  takenName: (builder, n) => builder.setParameter(`orm_param_${n % 2}`, n),
+  brackets: (builder, n) => builder.andWhere(new Brackets((inner) => inner.where({ id: n }))),
   list: (builder, n) => builder.andWhere({ id: In(range(n % 3)) }),
 };
 const programs = fc.record({
@@ -105,11 +130,14 @@ const CHANGES = {
     Object.assign(columnOf(depot, 'name'), { isVirtualProperty: true, query: () => '1' }),
   'the primary key is another': (depot) => (depot.primaryColumns[0] = columnOf(depot, 'code')),
   'the table is in another schema': (depot) => (depot.tablePath = 'other.depot'),
+  'a joined table is in another schema': (_depot, van) => (van.tablePath = 'other.van'),
+  'a key points at another column': (depot, van) =>
+    (van.relations[0].joinColumns[0].referencedColumn = columnOf(depot, 'code')),
   'a relation has another path': (_depot, van) => (van.relations[0].propertyPath = 'home'),
 };
 
 describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
-  const t = useDatabase(database, { entities, schema: ['CREATE TABLE reading (id INT, amount INT)'] });
+  const t = useDatabase(database, { entities, schema: ['CREATE TABLE reading (id INT, amount INT, crate INT)'] });
   /** It is never connected, and builds texts alone. */
   let plain;
   const rebuild = () => Promise.all([plain, t.dataSource].map((dataSource) => dataSource.buildMetadatas()));
@@ -134,9 +162,13 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
     await rebuild();
   });
 
-  it('serve a repeated read: its select list, its names, its entities and, on a server, its placeholders', async () => {
+  it("serve a repeated read: its text, list and names, its entities, a server's placeholders and pg's blank row", async () => {
     await find();
-    expect(await rememberedIn(find)).toBe(2 + Number(makesEntities) + Number(database.dialect !== 'sqlite'));
+    const ofDriver = [
+      database.dialect !== 'sqlite',
+      database.dialect === 'postgres' && isTested(PgResult.prototype.addFields),
+    ];
+    expect(await rememberedIn(find)).toBe(3 + [makesEntities, ...ofDriver].filter(Boolean).length);
     expect(await find()).toMatchObject({ id: 1, name: 'north' });
   });
 
@@ -147,7 +179,7 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
       return builder.getQueryAndParameters();
     };
     const remembered = await rememberedIn(() => {
-      for (const program of fc.sample(programs, { seed, numRuns: 2000 }))
+      for (const program of fc.sample(programs, { seed, numRuns: 4000 }))
         expect([program, build(t.dataSource, program)]).toEqual([program, build(plain, program)]);
     });
     expect(remembered).toBeGreaterThan(1000);
@@ -158,6 +190,7 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
       [
         dataSource.createQueryBuilder(Depot, 'a').where('a.name = a.title'),
         dataSource.createQueryBuilder(Depot, 'a').select('a.name').mergeExpressionMap({ queryEntity: true }),
+        dataSource.createQueryBuilder(Depot, 'a').leftJoin('a.vans', 'b'),
         dataSource.createQueryBuilder(Van, 'a').where('a.home = 1 OR a.depot.id = 1'),
       ].map((builder) => builder.getQuery());
     const before = textsOf(t.dataSource);
@@ -184,10 +217,54 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
     ['(NULL, NULL)', []],
   ])('leave the entities of the rows %s as TypeORM makes them', async (rows, expected) => {
     await t.empty('reading');
-    await t.raw(`INSERT INTO reading VALUES ${rows}`);
+    await t.raw(`INSERT INTO reading (id, amount) VALUES ${rows}`);
     const readings = await t.as(1, () => t.repo(Reading).find({ order: { amount: 'ASC' } }));
     expect(readings.map(({ id, amount }) => `${id} ${amount}`)).toEqual(expected);
     expect(readings.filter((each) => !(each instanceof Reading && each.isLoaded))).toEqual([]);
+  });
+
+  it.each([
+    ['(1, 1, 1), (2, 2, 1)', [1, 2]],
+    ['(1, 1, 1), (1, 2, 1)', [1]],
+    ['(NULL, 1, 1)', [null]],
+  ])('leave joined entities as TypeORM makes them, with the readings %s', async (rows, readings) => {
+    await t.empty('reading', 'crate');
+    await t.fill(Crate, [
+      { id: 1, depot: { id: 1 } },
+      { id: 2, depot: { id: 9 } },
+      { id: 3, depot: { id: 1 } },
+    ]);
+    await t.raw(`INSERT INTO reading VALUES ${rows}`);
+    const options = { relations: { depot: { crates: true }, readings: true }, order: { id: 'ASC' } } as const;
+    const crates = await t.as(1, () => t.repo(Crate).find(options));
+    expect(
+      crates.map((each) => [each.id, each.depot && each.depot.crates.length, each.readings.map(({ id }) => id).sort()]),
+    ).toEqual([
+      [1, 2, readings],
+      [2, null, []],
+      [3, 2, []],
+    ]);
+    expect(crates[0].readings.every(({ isLoaded }) => isLoaded)).toBe(true);
+  });
+
+  it("make joined entities without TypeORM's transformer", async () => {
+    await t.empty('reading');
+    const read = (relations) => t.as(1, () => t.repo(Depot).find({ relations }));
+    // Vans have subclasses.
+    const [whole, inherited] = [() => read({ crates: true }), () => read({ vans: true })];
+    await Promise.all([whole(), inherited()]);
+    expect((await rememberedIn(whole)) - (await rememberedIn(inherited))).toBe(Number(makesEntities));
+  });
+
+  it('keep apart two results that differ only in an early column', async () => {
+    const read = async (name) => (await t.raw(`SELECT 'x' AS ${name}, 'y' AS z`))[0];
+    for (const name of ['a', 'a', 'b', 'a']) expect(await read(name)).toEqual({ [name]: 'x', z: 'y' });
+  });
+
+  it('leave the text to a method that one builder has of its own', () => {
+    const builder = () => t.dataSource.createQueryBuilder(Depot, 'a');
+    builder().getQuery();
+    expect(Object.assign(builder(), { createSelectExpression: () => 'SELECT 7' }).getQuery()).toBe('SELECT 7');
   });
 
   it('leave the entities to a transformer that is patched', async () => {
@@ -206,6 +283,21 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
     },
   );
 
+  it.each(['hasParameter', 'setParameter', 'createParameter'])(
+    'name parameters through a later patch of %s',
+    async (name) => {
+      const spy = vi.spyOn(SelectQueryBuilder.prototype as never, name);
+      expect(await find()).toMatchObject({ name: 'north' });
+      expect(spy).toHaveBeenCalled();
+    },
+  );
+
+  it('tell of an event that no one hears through a later patch of broadcast', async () => {
+    const spy = vi.spyOn(Broadcaster.prototype, 'broadcast');
+    await t.as(1, () => t.repo(Depot).update(1, { code: 'N' }));
+    expect(spy.mock.calls.map(([event]) => event)).toEqual(expect.arrayContaining(['BeforeUpdate', 'AfterUpdate']));
+  });
+
   it('call a parameter that is a function each time', () => {
     const escape = (value) => t.dataSource.driver.escapeQueryWithParameters('SELECT :one', { one: value }, {});
     escape('text');
@@ -216,6 +308,8 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
   });
 
   it.each([
+    'getQuery',
+    'createJoinExpression',
     'createSelectExpression',
     'replacePropertyNamesForTheWholeQuery',
     'buildEscapedEntityColumnSelects',

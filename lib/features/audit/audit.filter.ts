@@ -34,7 +34,7 @@ function clock(_table: Table, column: Column): Value {
   // Cut here, as databases differ on rounding and the entity must show what the row holds.
   const step = 10 ** Math.max(0, 3 - (column.precision ?? 3));
   return (binding) => {
-    const now = (binding.now ??= binding.call.purpose.now ?? new Date()).getTime();
+    const now = (binding.now ??= binding.call.purpose.now ?? Date.now());
     return column.family === 'integer' ? now : binding.call.mapping.timeParameter(new Date(now - (now % step)));
   };
 }

@@ -12,6 +12,25 @@ export interface Builder extends SelectQueryBuilder<ObjectLiteral> {
   isPartial?: boolean;
 }
 
+type Clause = 'Select' | 'Cte' | 'Join' | 'Where' | 'GroupBy' | 'Having' | 'OrderBy' | 'LimitOffset' | 'Lock';
+
+/** A builder with its protected members, for an override. */
+export interface Opened
+  extends Pick<Builder, keyof Builder>, Record<`create${'Comment' | `${Clause}Expression`}`, () => string> {
+  parameterIndex: number;
+  readonly parentQueryBuilder?: object;
+  readonly relationMetadatas: unknown[];
+  readonly createParameter: (value: unknown) => string;
+  readonly replacePropertyNamesForTheWholeQuery: (statement: string) => string;
+  readonly executeEntitiesAndRawResults: (runner: QueryRunner) => Promise<Loaded>;
+  readonly loadRawResults: (runner: QueryRunner) => Promise<Row[]>;
+}
+
+export interface Loaded {
+  readonly raw: Row[];
+  readonly entities: ObjectLiteral[];
+}
+
 export type WriteBuilder = UpdateQueryBuilder<ObjectLiteral>;
 
 /** The entity that the builder reads or writes, if it has one. */

@@ -3,15 +3,11 @@ import { type Context, type Purpose, RULES_FOR } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
 import type { Row } from '../../pipeline/result';
 import { andThen, whenAll } from '../../support/async';
-import { wrap } from '../../support/wrap';
+import { override, wrap } from '../../support/wrap';
 import type { EntityRead } from '../hooks';
 import type { Source } from '../source';
 import { type OrmState, stateOf, withState } from '../state';
-import { type Builder, entityOf, subjectOf, temporarily } from './internals';
-
-interface Loaded {
-  readonly entities: ObjectLiteral[];
-}
+import { type Builder, entityOf, type Loaded, type Opened, subjectOf, temporarily } from './internals';
 
 function ownOrigin({ expressionMap: { options, mainAlias } }: Builder): Purpose['origin'] {
   if (options.includes('create-pojo')) return 'persistence';
@@ -44,8 +40,8 @@ function readEntities(source: Source, builder: Builder, runner: QueryRunner, pro
   builder.isPartial = false;
   // Without metadata there are no entities, and the rows are limited as raw ones.
   if (metadata && !options.includes('create-pojo')) {
-    for (const hooks of source.hooks) {
-      const step = hooks.read?.(read);
+    for (const hook of source.hooks.read ?? []) {
+      const step = hook(read);
       if (step) steps.push(step);
     }
   }
@@ -71,25 +67,33 @@ function readEntities(source: Source, builder: Builder, runner: QueryRunner, pro
 
 /** Tells the pipeline what each SELECT of a builder is for, and offers the reads of entities to the features. */
 export function extendSelect(source: Source, prototype: object): void {
-  wrap<Builder, [QueryRunner]>(prototype, 'executeEntitiesAndRawResults', (builder, proceed, [runner]) =>
-    readEntities(source, builder, runner, proceed),
-  );
+  override(prototype as Opened, (base) => ({
+    executeEntitiesAndRawResults(runner) {
+      return readEntities(source, this as unknown as Builder, runner, () =>
+        base.executeEntitiesAndRawResults.call(this, runner),
+      );
+    },
 
-  wrap<Builder>(prototype, 'loadRawResults', (builder, proceed) => {
-    const supplier = builder.rowSupplier;
-    builder.rowSupplier = undefined;
-    if (supplier) return supplier(proceed as () => Promise<Row[]>);
-    // TypeORM's other builders load the relations of those entities, their ids, or a page's rows by its keys.
-    const { origin, reader = builder } = stateOf(currentContext());
-    return origin === 'entity' && reader !== builder ? within({ rules: RULES_FOR.generated }, proceed) : proceed();
-  });
+    loadRawResults(runner) {
+      const proceed = (): Promise<Row[]> => base.loadRawResults.call(this, runner);
+      const supplier = this.rowSupplier;
+      this.rowSupplier = undefined;
+      if (supplier) return supplier(proceed);
+      // TypeORM's other builders load the relations of those entities, their ids, or a page's rows by its keys.
+      const { origin, reader = this } = stateOf(currentContext());
+      return origin === 'entity' && reader !== this ? within({ rules: RULES_FOR.generated }, proceed) : proceed();
+    },
+  }));
 
   wrap<Builder>(prototype, 'lazyCount', (builder, proceed) => (builder.isPartial ? undefined : proceed()));
 
   // findOne() has a limit of its own, which tells as much.
-  wrap<Builder>(prototype, 'getOne', ({ expressionMap: { take } }, proceed) =>
-    take === 1 ? proceed() : withState({ lookup: true }, proceed),
-  );
+  override(prototype as Builder, (base) => ({
+    getOne() {
+      const proceed = (): unknown => base.getOne.call(this);
+      return this.expressionMap.take === 1 ? proceed() : withState({ lookup: true }, proceed);
+    },
+  }));
   wrap(prototype, 'getRawOne', (_self, proceed) => withState({ lookup: true }, proceed));
 
   for (const name of ['executeCountQuery', 'executeExistsQuery']) {

@@ -3,7 +3,7 @@ import { currentContext, within } from '../../context/frames';
 import type { Call } from '../../pipeline/call';
 import { refused } from '../../pipeline/events';
 import type { DataGuardError } from '../../support/data-guard.error';
-import { wrap } from '../../support/wrap';
+import { override } from '../../support/wrap';
 import { isObject } from '../entities/properties';
 import { Saving } from '../entities/saving';
 import type { BuiltWrite, RunWrite } from '../hooks';
@@ -28,23 +28,25 @@ export function failingIfUnchanged(run: RunWrite, call: Call, refusal: () => Dat
 
 /** Tells the pipeline that a builder has written the statement, and offers the write to the features. */
 export function extendWrite(source: Source, prototype: object): void {
-  wrap<WriteBuilder>(prototype, 'where', (builder, proceed, [condition]) => {
-    if (isObject(condition) && Saving.of(currentContext())) identifiers.set(builder, condition);
-    return proceed();
-  });
+  override(prototype as WriteBuilder, (base) => ({
+    where(...args) {
+      if (isObject(args[0]) && Saving.of(currentContext())) identifiers.set(this, args[0]);
+      return base.where.apply(this, args);
+    },
 
-  wrap<WriteBuilder>(prototype, 'execute', (builder, proceed) => {
-    const call = source.call();
-    const write: BuiltWrite = { builder, call, rules: undefined };
-    const purpose: OrmState = {
-      isBuiltWrite: true,
-      mayBeUpkeep: false,
-      now: call.purpose.origin === 'persistence' ? call.purpose.now : new Date(),
-      write,
-      callSite: source.runtime.callSites.enter(call, 'write', subjectOf(builder)),
-    };
-    let run = (() => within({ purpose, rules: write.rules }, proceed)) as RunWrite;
-    for (const hooks of source.hooks) run = hooks.write?.(write, run) ?? run;
-    return run();
-  });
+    execute(...args) {
+      const call = source.call();
+      const write: BuiltWrite = { builder: this, call, rules: undefined };
+      const purpose: OrmState = {
+        isBuiltWrite: true,
+        mayBeUpkeep: false,
+        now: call.purpose.origin === 'persistence' ? call.purpose.now : Date.now(),
+        write,
+        callSite: source.runtime.callSites.enter(call, 'write', subjectOf(this)),
+      };
+      let run: RunWrite = () => within({ purpose, rules: write.rules }, () => base.execute.apply(this, args));
+      for (const around of source.hooks.write ?? []) run = around(write, run);
+      return run();
+    },
+  }));
 }

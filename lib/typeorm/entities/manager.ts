@@ -1,7 +1,7 @@
 import type { EntityManager, QueryRunner } from 'typeorm';
 import { type Context, RULES_FOR } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
-import { subclasser, wrap } from '../../support/wrap';
+import { override, subclasser, wrap } from '../../support/wrap';
 import { channelOf, type Source } from '../source';
 import { type OrmState, withState } from '../state';
 import type { Persistence } from './graph';
@@ -49,7 +49,7 @@ export function savingState(source: Source, context: Context, subject: string): 
     isBuiltWrite: false,
     isSubscriber: false,
     mayBeUpkeep: true,
-    now: new Date(),
+    now: Date.now(),
     callSite,
   });
 }
@@ -65,7 +65,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     source.restoreHooks();
     const state = savingState(source, currentContext(), subjectOf(args));
     let run = (): unknown => Saving.run(source, manager, name, args, (save) => withState(state(save), proceed));
-    for (const hooks of source.hooks) run = hooks.aroundSave?.(run) ?? run;
+    for (const around of source.hooks.aroundSave ?? []) run = around(run);
     return owning(manager, run);
   };
 
@@ -79,11 +79,13 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
     });
     // On SQLite it is a DELETE without WHERE.
     wrap(prototype, 'clear', (_self, proceed) => within({ rules: RULES_FOR.generated }, proceed));
-    wrap(prototype, 'createQueryBuilder', (_self, proceed) => {
-      source.restoreHooks();
-      return proceed();
-    });
+    override(prototype as EntityManager, (base) => ({
+      createQueryBuilder(...args) {
+        source.restoreHooks();
+        return base.createQueryBuilder.apply(this, args);
+      },
+    }));
     wrap(prototype, 'preload', (_self, proceed) => withState({ origin: 'persistence' }, proceed));
-    for (const hooks of source.hooks) hooks.extend?.(prototype, 'manager');
+    for (const extend of source.hooks.extend ?? []) extend(prototype, 'manager');
   });
 }

@@ -1,6 +1,6 @@
 import type { EntityManager, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Context } from '../../context/context';
-import { whenAll } from '../../support/async';
+import { forAll } from '../../support/async';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 import { type Graph, graphOf, type Persistence, type Reached } from './graph';
@@ -22,6 +22,7 @@ export interface SavePart {
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
 export class Saving {
   private readonly parts: SavePart[] = [];
+  private readonly types: readonly unknown[];
 
   private constructor(
     source: Source,
@@ -30,7 +31,8 @@ export class Saving {
     readonly isPreAttach = false,
     readonly call = source.call(),
   ) {
-    for (const hooks of source.hooks) if (hooks.save) this.parts.push(...hooks.save(this));
+    for (const partsOf of source.hooks.save ?? []) for (const part of partsOf(this)) this.parts.push(part);
+    this.types = this.parts.map((part) => part.constructor);
     for (const part of this.parts) part.include?.(graph);
   }
 
@@ -53,12 +55,13 @@ export class Saving {
     const start = (graph: Graph): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
     source.preAttachSaves.expectNone();
     const graph = graphOf(source.dataSource, persistence, args);
-    const changing = whenAll(source.hooks.map((hooks) => hooks.beforeSave?.(manager, graph)));
+    const changing = forAll(source.hooks.beforeSave, manager, graph);
     return changing ? changing.then(() => start(graphOf(source.dataSource, persistence, args))) : start(graph);
   }
 
   part<T extends object>(type: new (...args: never[]) => T): T | undefined {
-    return this.parts.find((part) => part instanceof type) as T | undefined;
+    const at = this.types.indexOf(type);
+    return at < 0 ? undefined : (this.parts[at] as T);
   }
 
   /** Adds what one more entity of a manager from before `attach()` reaches. */

@@ -1,6 +1,6 @@
 import type { EntitySubscriberInterface, ObjectLiteral } from 'typeorm';
 import { currentContext } from '../../context/frames';
-import { whenAll } from '../../support/async';
+import { forAll } from '../../support/async';
 import type { EntityEvent } from '../hooks';
 import type { Source } from '../source';
 import { stateOf } from '../state';
@@ -36,11 +36,11 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
   }
 
   afterTransactionCommit({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
-    for (const hooks of this.source.hooks) hooks.afterTransaction?.(queryRunner, false);
+    for (const hook of this.source.hooks.afterTransaction ?? []) hook(queryRunner, false);
   }
 
   afterTransactionRollback({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
-    for (const hooks of this.source.hooks) hooks.afterTransaction?.(queryRunner, true);
+    for (const hook of this.source.hooks.afterTransaction ?? []) hook(queryRunner, true);
   }
 
   private pass(name: `${'before' | 'after'}${'Insert' | 'Update'}`, event: EntityEvent): Outcome {
@@ -51,6 +51,6 @@ export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral>
     const own = { now: purpose.now ?? stateOf(context).eventTime, origin: undefined };
     const isSame = own.now === purpose.now && !purpose.origin;
     const call = source.call(isSame ? context : { who, rules, purpose: Object.assign({}, purpose, own) });
-    return whenAll(source.hooks.map((hooks) => hooks[name]?.(event, call)));
+    return forAll(source.hooks[name], event, call);
   }
 }

@@ -3,7 +3,7 @@ import { currentContext } from '../../context/frames';
 import { refused } from '../../pipeline/events';
 import type { Parameters } from '../../sql/operands';
 import { DataGuardError } from '../../support/data-guard.error';
-import { wrap } from '../../support/wrap';
+import { override } from '../../support/wrap';
 import { CHANNEL, channelOf, type GuardedRunner, type Source } from '../source';
 
 /** While it is on, providers' factories may be at work, as on migrations, with runners from before the guard. */
@@ -45,10 +45,12 @@ const hookedLoggers = new WeakSet<object>();
 export function hookLogger({ logger }: DataSource, sourceOf: (dataSource: DataSource) => Source | undefined): void {
   if (hookedLoggers.has(logger) || !Object.isExtensible(logger)) return;
   hookedLoggers.add(logger);
-  wrap(logger, 'logQuery', (_self, proceed, args) => {
-    const [sql, parameters, runner] = args as [string, Parameters, GuardedRunner | undefined];
-    const source = runner && !runner[CHANNEL] && sourceOf(runner.connection);
-    if (source && adoptRunner(source, runner)) judge(source, runner, sql, parameters);
-    return proceed();
-  });
+  override(logger, (base) => ({
+    logQuery(...args) {
+      const [sql, parameters, runner] = args as [string, Parameters, GuardedRunner | undefined];
+      const source = runner && !runner[CHANNEL] && sourceOf(runner.connection);
+      if (source && adoptRunner(source, runner)) judge(source, runner, sql, parameters);
+      return base.logQuery.apply(this, args) as unknown;
+    },
+  }));
 }

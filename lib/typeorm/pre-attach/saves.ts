@@ -1,7 +1,7 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, goOnWith } from '../../context/frames';
 import { emit, type Warning } from '../../pipeline/events';
-import { wrap } from '../../support/wrap';
+import { override } from '../../support/wrap';
 import { graphOf } from '../entities/graph';
 import { savingState } from '../entities/manager';
 import { Saving } from '../entities/saving';
@@ -38,11 +38,15 @@ export class PreAttachSaves {
   constructor(private readonly source: Source) {}
 
   hook(): void {
-    wrap(this.source.dataSource, 'getMetadata', (_self, proceed) => {
-      const metadata = proceed() as EntityMetadata;
+    const note = (metadata: EntityMetadata): EntityMetadata => {
       if (metadata !== this.asked && !this.hooked.has(metadata)) this.hookMetadata(metadata);
       return (this.asked = metadata);
-    });
+    };
+    override(this.source.dataSource, (base) => ({
+      getMetadata(...args) {
+        return note(base.getMetadata.apply(this, args));
+      },
+    }));
     // A promise that was made before the storage was first used could not be given a context of its own.
     anonymously(() => undefined);
   }

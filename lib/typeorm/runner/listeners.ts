@@ -1,8 +1,9 @@
 import type { QueryRunner } from 'typeorm';
 import { type CallSite, type Patch, RULES_FOR } from '../../context/context';
 import { asApplication, currentContext } from '../../context/frames';
-import { hookDisplaced, subclasser, wrap } from '../../support/wrap';
+import { hookDisplaced, override, subclasser, wrap } from '../../support/wrap';
 import type { QueryEvent } from '../connection/query-events';
+import { type Broadcaster, isHeard, namesOf, skipIfUnheard } from '../shortcuts/unheard-events';
 import { channelOf, type GuardedRunner } from '../source';
 import { type OrmState, stateOf } from '../state';
 import type { RunnerChannel } from './runner-channel';
@@ -82,24 +83,26 @@ const ENTITY_EVENTS = [
   'TransactionRollback',
 ].flatMap((event) => [`Before${event}`, `After${event}`]);
 
-/** Whether the application has code for an event. The guard's own subscriber needs no context of its own. */
-function isHeard(runner: QueryRunner, method: string, listeners: unknown[] | undefined): boolean {
-  const { dataSource, subscriber } = channelOf(runner).source;
-  return Boolean(listeners?.length) || dataSource.subscribers.some((each) => each !== subscriber && method in each);
-}
-
 /** Moves a runner's broadcaster to a subclass that calls the application's listeners as the application. */
 export const guardBroadcaster = subclasser((prototype) => {
   for (const event of [...ENTITY_EVENTS, 'Load']) {
-    const method = event === 'Load' ? 'afterLoad' : event[0].toLowerCase() + event.slice(1);
-    const listeners = `${method}Listeners`;
-    wrap<{ queryRunner: QueryRunner }, [ListenerResults, metadata?: Record<string, unknown[] | undefined>]>(
-      prototype,
-      `broadcast${event}Event`,
-      ({ queryRunner }, proceed, [results, metadata]) =>
-        isHeard(queryRunner, method, metadata?.[listeners]) ? asListeners(queryRunner, results, proceed) : proceed(),
-    );
+    const names = namesOf(event);
+    override(prototype as Broadcaster, (base) => ({
+      [names.broadcast](...args: Parameters<Broadcaster['broadcastLoadEvent']>) {
+        const proceed = (): unknown => base[names.broadcast].apply(this, args);
+        const { queryRunner } = this;
+        return isHeard(queryRunner, names, args[1]) ? asListeners(queryRunner, args[0], proceed) : proceed();
+      },
+    }));
   }
+  override(prototype as Broadcaster, (base) => ({
+    broadcast(...args) {
+      const counting = this.queryRunner as unknown as { transactionDepth: number };
+      // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
+      if (args[0] === 'BeforeTransactionStart') counting.transactionDepth = Math.max(counting.transactionDepth, 0);
+      return skipIfUnheard(base, this.queryRunner, args) ?? base.broadcast.apply(this, args);
+    },
+  }));
   wrap<{ queryRunner: GuardedRunner }>(prototype, 'broadcastBeforeQueryEvent', ({ queryRunner }, proceed) => {
     const { sender, queue, isDisplaced } = channelOf(queryRunner);
     if (sender.isEmitting()) return proceed();
@@ -114,15 +117,6 @@ export const guardBroadcaster = subclasser((prototype) => {
     ({ queryRunner }, proceed, event) => {
       const { sender, queue } = channelOf(queryRunner);
       return sender.isEmitting() || !queue.isInExchange ? proceed() : sender.keepOutcome(event);
-    },
-  );
-  // TypeORM rolls back a transaction whose start was refused, and counts that as one level less.
-  wrap<{ queryRunner: { transactionDepth: number } }>(
-    prototype,
-    'broadcastBeforeTransactionStartEvent',
-    ({ queryRunner }, proceed) => {
-      queryRunner.transactionDepth = Math.max(queryRunner.transactionDepth, 0);
-      return proceed();
     },
   );
 });

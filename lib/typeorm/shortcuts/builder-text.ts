@@ -1,14 +1,14 @@
 import type { Driver, EntityMetadata } from 'typeorm';
-import { wrap } from '../../support/wrap';
-import type { Builder } from '../builders/internals';
+import { override } from '../../support/wrap';
+import type { Opened } from '../builders/internals';
 import { versionOf } from './entity-version';
 import { fitsMemo, newMemo, proved } from './memo';
 import { isTested } from './tested-code';
 
 type Methods = Record<string, unknown>;
 
-/** Holds all that the text depends on. Undefined if it must be built anew. */
-type KeyOf = (builder: Builder, driver: Driver, args: unknown[]) => string | undefined;
+/** Holds all that a text depends on. Undefined if that must be built anew. */
+type Key = string | undefined;
 
 const escapesAsTested = (builder: object, driver: object): boolean =>
   isTested((builder as Methods).escape) && isTested((driver as Methods).escape);
@@ -34,7 +34,7 @@ const part = (text: string | undefined): string => (text === undefined ? '-' : `
 /** A virtual column's `query()` is the application's code, and may read the request. */
 const callsApplication = (metadata: EntityMetadata): boolean => metadata.columns.some(({ query }) => query);
 
-const keyOfSelectList: KeyOf = (builder, driver) => {
+function keyOfSelectList(builder: Opened, driver: Driver): Key {
   const map = builder.expressionMap;
   const { mainAlias } = map;
   const isPlain = !map.useIndex && !map.maxExecutionTime && map.selectDistinctOn.length === 0;
@@ -54,36 +54,96 @@ const keyOfSelectList: KeyOf = (builder, driver) => {
     key += `s${part(selection)}${part(aliasName)}`;
   }
   return key;
-};
+}
 
-const keyOfStatement: KeyOf = (builder, driver, [statement]) => {
+function keyOfStatement(builder: Opened, driver: Driver, statement: string): Key {
   if (!escapesAsTested(builder, driver)) return undefined;
   const { aliases, aliasNamePrefixingEnabled, disableEscaping } = builder.expressionMap;
   let key = `${!aliasNamePrefixingEnabled}${!disableEscaping}`;
   for (const alias of aliases) if (alias.hasMetadata) key += `a${versionOf(alias.metadata)} ${part(alias.name)}`;
-  return `${key}|${statement as string}`;
-};
+  return `${key}|${statement}`;
+}
 
-const KEYS: Record<string, KeyOf> = {
-  createSelectExpression: keyOfSelectList,
-  replacePropertyNamesForTheWholeQuery: keyOfStatement,
-};
+/** A join through a junction table, or to a subclass, reads more of the metadata than is worth comparing. */
+function keyOfJoins(builder: Opened): Key {
+  const { joinAttributes } = builder.expressionMap;
+  const methods = builder as unknown as Methods;
+  if (!isTested(methods.createJoinExpression)) return undefined;
+  if (joinAttributes.length === 0) return '';
+  if (!isTested(methods.createJoinTreeRecursively) || !isTested(methods.buildJoinClause)) return undefined;
+  let key = '';
+  for (const { relation, direction, entityOrProperty, condition, tablePath } of joinAttributes) {
+    if (!relation || relation.inverseEntityMetadata.tableType === 'entity-child') return undefined;
+    const isOwner = relation.isManyToOne || relation.isOneToOneOwner;
+    const owner = isOwner
+      ? relation
+      : (relation.isOneToMany || relation.isOneToOneNotOwner) && relation.inverseRelation;
+    if (!owner || (condition !== undefined && typeof condition !== 'string')) return undefined;
+    key += `${direction}${isOwner}${part(entityOrProperty as string)}${part(condition)}${part(tablePath)}${part(owner.propertyPath)}`;
+    for (const { referencedColumn } of owner.joinColumns) key += part(referencedColumn?.propertyPath);
+  }
+  return key;
+}
+
+/** The select list and the joins are slow to build and long. The other clauses stand for themselves. */
+function keyOfSelect(builder: Opened, base: Opened, driver: Driver): Key {
+  const { commonTableExpressions, subQuery } = builder.expressionMap;
+  const guarded = Object.getPrototypeOf(builder) as Opened;
+  const isKnown =
+    isTested((base as unknown as Methods).getQuery) &&
+    isTested(base.createSelectExpression) &&
+    isTested(base.replacePropertyNamesForTheWholeQuery) &&
+    builder.createSelectExpression === guarded.createSelectExpression &&
+    builder.replacePropertyNamesForTheWholeQuery === guarded.replacePropertyNamesForTheWholeQuery;
+  if (!isKnown || commonTableExpressions.length > 0) return undefined;
+  const list = keyOfSelectList(builder, driver);
+  const joins = list && keyOfJoins(builder);
+  if (joins === undefined) return undefined;
+  const rest =
+    builder.createWhereExpression() +
+    builder.createGroupByExpression() +
+    builder.createHavingExpression() +
+    builder.createOrderByExpression() +
+    builder.createLimitOffsetExpression() +
+    builder.createLockExpression();
+  const key = keyOfStatement(
+    builder,
+    driver,
+    `${!subQuery}${part(list)}${part(joins)}${part(builder.createComment() + builder.createCteExpression())}${rest}`,
+  );
+  return key && `q${key}`;
+}
 
 /** Returns the function that has a builders' subclass remember the text which TypeORM would build for every call. */
 export function textRemembering(dataSource: { readonly driver: Driver }): (prototype: object) => void {
   const texts = newMemo<string>(({ length }) => length);
+  const remembered = (key: Key, build: () => string): string => {
+    if (key === undefined || !fitsMemo(key)) return build();
+    const known = texts.get(key);
+    if (known !== undefined) return proved(known, build);
+    const text = build();
+    texts.set(key, text);
+    return text;
+  };
   return (prototype) => {
-    const base = Object.getPrototypeOf(prototype) as Methods;
-    for (const [name, keyOf] of Object.entries(KEYS)) {
-      wrap<Builder>(prototype, name, (builder, build, args) => {
-        const key = isTested(base[name]) ? keyOf(builder, dataSource.driver, args) : undefined;
-        if (key === undefined || !fitsMemo(key)) return build();
-        const known = texts.get(key);
-        if (known !== undefined) return proved(known, build);
-        const text = build() as string;
-        texts.set(key, text);
-        return text;
-      });
+    if ('getMany' in prototype) {
+      override(prototype as Opened, (base) => ({
+        getQuery() {
+          return remembered(keyOfSelect(this, base, dataSource.driver), () => base.getQuery.call(this));
+        },
+      }));
     }
+    override(prototype as Opened, (base) => ({
+      createSelectExpression() {
+        const key = isTested(base.createSelectExpression) ? keyOfSelectList(this, dataSource.driver) : undefined;
+        return remembered(key, () => base.createSelectExpression.call(this));
+      },
+
+      replacePropertyNamesForTheWholeQuery(statement) {
+        const replace = base.replacePropertyNamesForTheWholeQuery;
+        const key = isTested(replace) ? keyOfStatement(this, dataSource.driver, statement) : undefined;
+        return remembered(key, () => replace.call(this, statement));
+      },
+    }));
   };
 }

@@ -1,5 +1,6 @@
 import type { Driver } from 'typeorm';
-import { wrap } from '../../support/wrap';
+import { override } from '../../support/wrap';
+import type { Opened } from '../builders/internals';
 import { fitsMemo, newMemo, proved } from './memo';
 import { isTested } from './tested-code';
 
@@ -20,6 +21,25 @@ function fits({ names }: Numbered, parameters: Named): boolean {
   return at === names.length;
 }
 
+/** As keys of an object, V8 need not look these up among all its strings, as it must a name that was just put together. */
+const GENERATED = Object.keys(Object.fromEntries(Array.from({ length: 256 }, (_, at) => [`orm_param_${at}`, 0])));
+
+/** Gives a builder's first parameters the names that TypeORM would, without making and checking each anew. */
+export function shortenParameters(prototype: object): void {
+  override(prototype as Opened, (base) => ({
+    createParameter(value) {
+      const [name, { parameters }] = [GENERATED[this.parameterIndex], this.expressionMap];
+      const isPlain =
+        name !== undefined && !this.parentQueryBuilder && typeof value !== 'function' && !(name in parameters);
+      if (!isPlain || !isTested(base.createParameter) || !isTested(this.hasParameter) || !isTested(this.setParameter))
+        return base.createParameter.call(this, value);
+      this.parameterIndex++;
+      parameters[name] = value;
+      return `:${name}`;
+    },
+  }));
+}
+
 /** Has the driver remember where the named parameters of a text go. No value is kept. */
 export function rememberPlaceholders(driver: Driver): void {
   const name = 'escapeQueryWithParameters';
@@ -37,15 +57,19 @@ export function rememberPlaceholders(driver: Driver): void {
     return numbered;
   };
 
-  wrap<Named, Arguments>(driver, name, (self, build, [text, parameters, native]) => {
-    const isPlain = parameters && fitsMemo(text) && (!native || Object.keys(native).length === 0);
-    if (!isPlain || !isTested(base[name]) || !isTested(self.createParameter)) return build();
-    const last = known.get(text);
-    const numbered = last && fits(last, parameters) ? last : learn(text, parameters);
-    if (!numbered) return build();
-    const values = numbered.order.map((each) => parameters[each]);
-    // A function gives SQL.
-    if (values.some((value) => typeof value === 'function')) return build();
-    return proved([numbered.sql, values], build);
-  });
+  override(driver as unknown as typeof base & { createParameter?: unknown }, () => ({
+    [name](...args) {
+      const [text, parameters, native] = args;
+      const build = (): unknown => base[name].apply(this, args);
+      const isPlain = parameters && fitsMemo(text) && (!native || Object.keys(native).length === 0);
+      if (!isPlain || !isTested(base[name]) || !isTested(this.createParameter)) return build();
+      const last = known.get(text);
+      const numbered = last && fits(last, parameters) ? last : learn(text, parameters);
+      if (!numbered) return build();
+      const values = numbered.order.map((each) => parameters[each]);
+      // A function gives SQL.
+      if (values.some((value) => typeof value === 'function')) return build();
+      return proved([numbered.sql, values], build);
+    },
+  }));
 }

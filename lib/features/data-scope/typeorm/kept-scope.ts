@@ -1,6 +1,6 @@
 import { currentContext, within } from '../../../context/frames';
 import { emit } from '../../../pipeline/events';
-import { wrap } from '../../../support/wrap';
+import { override, wrap } from '../../../support/wrap';
 import { type Builder, subjectOf } from '../../../typeorm/builders/internals';
 import type { OrmHooks } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
@@ -52,10 +52,13 @@ function runNarrowed(source: Source, builder: Builder, kept: Narrowing, proceed:
 function keepNarrowing(source: Source, prototype: object): void {
   // In an UPDATE, `set` only takes the values.
   for (const name of RUNS.filter((each) => each !== 'set' || 'addAndRemove' in prototype)) {
-    wrap<Builder>(prototype, name, (builder, proceed) => {
-      const kept = narrowings.get(builder);
-      return kept ? runNarrowed(source, builder, kept, proceed) : proceed();
-    });
+    override(prototype as Builder, (base) => ({
+      [name as 'execute'](...args) {
+        const proceed = (): unknown => base[name as 'execute'].apply(this, args);
+        const kept = narrowings.get(this);
+        return kept ? runNarrowed(source, this, kept, proceed) : proceed();
+      },
+    }));
   }
   wrap<object>(prototype, 'clone', (builder, proceed) => noteNarrowing(proceed() as object, builder));
   for (const name of TAKES) {

@@ -15,9 +15,10 @@ import { LoadedIds, lockConflict, Uncommitted, Versions } from './versions';
 /** Applies the lock to a write that is part of a save. */
 function locked(source: Source, { builder, call }: BuiltWrite, versions: Versions, run: RunWrite): RunWrite {
   const { queryType, whereEntities, callListeners } = builder.expressionMap;
-  const [metadata, rows] = [entityOf(builder) as EntityMetadata, valuesOf(builder)];
+  const metadata = entityOf(builder) as EntityMetadata;
   const column = metadata.versionColumn;
   if (!column) return run;
+  const rows = valuesOf(builder);
   if (queryType === 'insert')
     return rows.some((row) => versions.wasLoaded(metadata, row)) ? refused(call, lockConflict(metadata)) : run;
   const name = builder.escape(column.databaseName);

@@ -1,7 +1,7 @@
 import { RULES_FOR } from '../../../context/context';
 import { currentContext, within } from '../../../context/frames';
 import { inOneSlot } from '../../../pipeline/in-queue';
-import { wrap } from '../../../support/wrap';
+import { override, wrap } from '../../../support/wrap';
 import type { Builder } from '../../../typeorm/builders/internals';
 import { metadataOf } from '../../../typeorm/entities/mapping';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
@@ -33,9 +33,12 @@ const estimatesFor = new WeakMap<Builder, Pager>();
 
 function extendSelect(prototype: object): void {
   // A pager could mistake findOne() for a list.
-  wrap(prototype, 'getOne', (_self, proceed) =>
-    currentContext().rules.pager ? withState({ lookup: true }, proceed) : proceed(),
-  );
+  override(prototype as Builder, (base) => ({
+    getOne() {
+      const proceed = (): unknown => base.getOne.call(this);
+      return currentContext().rules.pager ? withState({ lookup: true }, proceed) : proceed();
+    },
+  }));
   for (const name of ['executeCountQuery', 'executeExistsQuery']) {
     wrap<Builder>(prototype, name, (builder, proceed) => {
       if (!builder.isPartial) return proceed();

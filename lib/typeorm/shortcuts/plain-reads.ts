@@ -1,0 +1,95 @@
+import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Row } from '../../pipeline/result';
+import { optionalPeer } from '../../support/optional-peer';
+import { override } from '../../support/wrap';
+import { entityOf, type Loaded, type Opened } from '../builders/internals';
+import { proved } from './memo';
+import { isTested } from './tested-code';
+import { wholeEntitiesOf } from './whole-entities';
+
+interface TransformerClass {
+  new (...parts: unknown[]): { transform(rows: Row[], alias: unknown): ObjectLiteral[] };
+  readonly prototype: Record<string, unknown>;
+}
+
+const Transformer = optionalPeer<{ RawSqlResultsToEntityTransformer?: TransformerClass }>(
+  'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer',
+)?.RawSqlResultsToEntityTransformer;
+
+function transformsAsTested(): boolean {
+  const methods = Transformer?.prototype;
+  return (
+    methods !== undefined &&
+    isTested(methods.transform) &&
+    isTested(methods.group) &&
+    isTested(methods.buildAlias) &&
+    isTested(methods.getColumnsToProcess) &&
+    isTested(methods.transformRawResultsGroup) &&
+    isTested(methods.transformColumns) &&
+    isTested(methods.transformJoins)
+  );
+}
+
+/** TypeORM 0.3 has counts of relations too. */
+interface Counting {
+  readonly relationCounts?: unknown[];
+  readonly relationCountAttributes?: unknown[];
+}
+
+const loadsMore = (metadata: EntityMetadata): boolean =>
+  metadata.relationIds.length > 0 || Boolean((metadata as Counting).relationCounts?.length);
+
+/** Whether one statement without a lock gives all that the entities are made of. */
+function isPlain(builder: Opened): boolean {
+  const map = builder.expressionMap;
+  return (
+    entityOf(builder) !== undefined &&
+    !map.lockMode &&
+    !(map.joinAttributes.length > 0 && (map.skip || map.take)) &&
+    map.relationIdAttributes.length + builder.relationMetadatas.length === 0 &&
+    !(map as Counting).relationCountAttributes?.length &&
+    !map.aliases.some((alias) => alias.hasMetadata && loadsMore(alias.metadata))
+  );
+}
+
+function entitiesOf(builder: Opened, rows: Row[], { driver }: DataSource): ObjectLiteral[] {
+  const map = builder.expressionMap;
+  const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
+  const transform = (): ObjectLiteral[] => {
+    const Class = Transformer as TransformerClass;
+    const relations = Class.length > 4 ? [[], []] : [[]];
+    return new Class(map, driver, ...relations, queryRunner).transform(rows, map.mainAlias);
+  };
+  const entities = wholeEntitiesOf(map, rows, driver, queryRunner);
+  return entities ? proved(entities, transform) : transform();
+}
+
+/** Spares the commonest reads what TypeORM does for its cache, for the ids of relations and for inheritance. */
+export function shortenReads(dataSource: DataSource, prototype: object): void {
+  async function loadUncached(builder: Opened, runner: QueryRunner): Promise<unknown[]> {
+    const [sql, parameters] = builder.getQueryAndParameters();
+    return (await runner.query(sql, parameters, true)).records as unknown[];
+  }
+
+  async function readPlain(builder: Opened, runner: QueryRunner): Promise<Loaded> {
+    const raw = await builder.loadRawResults(runner);
+    if (raw.length === 0) return { raw, entities: [] };
+    const entities = entitiesOf(builder, raw, dataSource);
+    if (builder.expressionMap.callListeners)
+      await runner.broadcaster.broadcast('Load', entityOf(builder) as EntityMetadata, entities);
+    return { raw, entities };
+  }
+
+  override(prototype as Opened, (base) => ({
+    loadRawResults(runner) {
+      const isUncached = !dataSource.queryResultCache && isTested(base.loadRawResults);
+      return isUncached ? loadUncached(this, runner) : base.loadRawResults.call(this, runner);
+    },
+
+    executeEntitiesAndRawResults(runner) {
+      return isTested(base.executeEntitiesAndRawResults) && transformsAsTested() && isPlain(this)
+        ? readPlain(this, runner)
+        : base.executeEntitiesAndRawResults.call(this, runner);
+    },
+  }));
+}
