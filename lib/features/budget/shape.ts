@@ -1,7 +1,8 @@
 import { conditionOf, type Predicate, predicatesIn } from '../../sql/condition';
+import { operandOf } from '../../sql/operands';
 import { joinsOf } from '../../sql/sources';
 import type { Script } from '../../sql/structure';
-import { isOpening, type Span, textOf } from '../../sql/token';
+import { isOpening, only, type Span, textOf } from '../../sql/token';
 import { isValue, withoutValues } from '../../sql/without-values';
 
 /** A literal's text, or the place of a parameter. */
@@ -109,11 +110,10 @@ function eachValue({ tokens }: Script, visit: (at: number, open: readonly Bracke
   });
 }
 
-function slotAt({ sql, tokens }: Script, at: number): Slot {
-  const { type, start, end, link } = tokens[at];
-  const text = sql.slice(start, end);
-  if (type !== 'parameter') return tokens[at - 1]?.key === '-' ? `-${text}` : text;
-  return { position: link, name: '?$'.includes(text[0]) ? undefined : text.slice(1) };
+function slotAt(script: Script, at: number): Slot {
+  const operand = operandOf(script, only(at));
+  if (operand.type === 'parameter') return operand;
+  return (script.tokens[at - 1]?.key === '-' ? '-' : '') + textOf(script, only(at));
 }
 
 export function shapeFrom(script: Script): Shape {

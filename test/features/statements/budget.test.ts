@@ -2,7 +2,7 @@ import { QueryBudget } from 'nestjs-data-guard';
 import { Between, In, MoreThan } from 'typeorm';
 import { beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { connect, connectGuarded } from '../../support/connections';
-import { databases, describeOn, servers } from '../../support/databases';
+import { databases, describeOn, named, servers } from '../../support/databases';
 import { blog, Note, Post, Tag, trees } from '../../support/entities';
 import { expectRefusal, range, under, useDatabase } from '../../support/harness';
 import { logged } from '../../support/logs';
@@ -339,6 +339,21 @@ describe.each(databases)('the statement budget on $name', (database) => {
 
   it.runIf(database.dialect === 'sqlite')('finds no other connection where there is only one', async () => {
     expect(await t.as(1, () => t.dataSource.transaction(() => posts().count()))).toBe(20);
+  });
+});
+
+describeOn(named('better-sqlite3'))('the statement budget with named parameters on $name', (database) => {
+  const t = useDatabase(database, { entities: blog });
+
+  it.each(['$', ':', '@'])('tells pages from a loop by the names after %s', async (mark) => {
+    await t.use(THROWS);
+    const sql = `SELECT id FROM note WHERE post_id = ${mark}post AND id > ${mark}after ORDER BY id LIMIT 5`;
+    const repeat = (valuesOf) => t.as(1, () => each(range(6), (n) => t.dataSource.query(sql, [valuesOf(n)])));
+    await repeat((after) => ({ post: 1, after }));
+    await expectRefusal(
+      repeat((post) => ({ post, after: 0 })),
+      CODE,
+    );
   });
 });
 
