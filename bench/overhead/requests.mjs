@@ -4,8 +4,8 @@ import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { interleaved, withChildren } from './children.mjs';
 import { createTables, ROWS, TENANTS } from './tables.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 15);
-const [CLIENTS, WARM_UP, BATCH] = [50, 15_000, 2000];
+const ROUNDS = Number(process.env.ROUNDS ?? 45);
+const [CLIENTS, WARM_UP, BATCH] = [50, 15_000, 1000];
 const CONTENDERS = ['plain', 'plain again', 'plain in a context', 'guard', ...OTHER_BUILD];
 
 const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)).map((id) => ({
