@@ -107,7 +107,7 @@ const STEPS = {
   },
   order: (builder, n) => builder.addOrderBy(SELECTIONS[2 + (n % 2)], n > 4 ? 'ASC' : 'DESC'),
   group: (builder, n) => (n % 2 ? builder.groupBy('a.name') : builder.having(`COUNT(a.name) > ${n % 4}`)),
-  window: (builder, n) => builder.limit(n % 2).offset(n > 4 ? 1 : undefined),
+  window: (builder, n) => builder.limit(1 + (n % 2)).offset(n > 4 ? 1 : undefined),
   comment: (builder, n) => builder.comment(`${n % 2}`),
   asSubquery: (builder) => Object.assign(builder.expressionMap, { subQuery: true }),
   cte: (builder, n) => builder.addCommonTableExpression(`SELECT ${n % 2}`, 'w'),
