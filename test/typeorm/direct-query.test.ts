@@ -18,13 +18,13 @@ const STATEMENTS = [
 function loggerFor(lines) {
   return {
     ...recordingInto([]),
-    logQuery: (sql, parameters, runner) => lines.push(['query', sql, parameters, runner.constructor.name]),
+    logQuery: (sql, parameters, runner) => lines.push(['query', sql, parameters, runner?.constructor.name]),
     logQueryError: (error, sql, parameters) => lines.push(['error', error.message, sql, parameters]),
     logQuerySlow: (_time, sql) => lines.push(['slow', sql]),
   };
 }
 
-describeOn(servers)("a statement that is sent without TypeORM's query()", (database) => {
+describeOn(servers)("a statement that is sent without TypeORM's query(), on $name", (database) => {
   const lines = [];
   const extra = { multipleStatements: true };
   const t = useDatabase(database, {
