@@ -40,10 +40,13 @@ describe.each(databases)('an INSERT whose rows repeat, on $name', (database) => 
       'INSERT INTO folder VALUES (1, 1), (2, 2)',
     ],
   });
-  const insert = (columns, values) =>
+  const insert = (columns, values, first = '(?, ?, ?)') =>
     t.as(CALLER, () =>
       under(DataScope(), () =>
-        t.query(`INSERT INTO page (${columns}) VALUES ${values.map(() => '(?, ?, ?)')}`, values.flat()),
+        t.query(
+          `INSERT INTO page (${columns}) VALUES ${values.map((_row, at) => (at === 0 ? first : '(?, ?, ?)'))}`,
+          values.flat(),
+        ),
       ),
     );
 
@@ -99,7 +102,9 @@ describe.each(databases)('an INSERT whose rows repeat, on $name', (database) => 
     await t.use({ tenant: true, ...options });
     for (const at of range(10)) {
       const values = range(10, (n) => (n === at ? wrong : [1, 1, 1]));
-      await expectRefusal(insert('tenant_id, dept_id, folder_id', values), code);
+      // The first row has the check of all keys. The second spelling leaves it out of the run.
+      for (const first of ['(?, ?, ?)', '(?,?,?)'])
+        await expectRefusal(insert('tenant_id, dept_id, folder_id', values, first), code);
     }
     expect(await t.column('SELECT id FROM page')).toEqual([]);
   });
