@@ -8,7 +8,7 @@ const PATCHING = ['test/differential/bites.test.ts', 'test/libraries/*.test.ts']
 const SLOW = [
   'test/differential/*.test.ts',
   'test/features/isolation/rows/mutated.test.ts',
-  'test/sql/{growth,limits}.test.ts',
+  'test/sql/{growth,limits,repeated-rows}.test.ts',
   'test/features/statements/timeout.test.ts',
   'test/docs/{samples,option-types}.test.ts',
   'test/sample-app/page.test.ts',
