@@ -22,7 +22,6 @@ export interface SavePart {
 /** One call of `save()`, `remove()`, `softRemove()` or `recover()`. */
 export class Saving {
   private readonly parts: SavePart[] = [];
-  private readonly types: readonly unknown[];
 
   private constructor(
     source: Source,
@@ -32,7 +31,6 @@ export class Saving {
     readonly call = source.call(),
   ) {
     for (const partsOf of source.hooks.save ?? []) for (const part of partsOf(this)) this.parts.push(part);
-    this.types = this.parts.map((part) => part.constructor);
     for (const part of this.parts) part.include?.(graph);
   }
 
@@ -60,8 +58,7 @@ export class Saving {
   }
 
   part<T extends object>(type: new (...args: never[]) => T): T | undefined {
-    const at = this.types.indexOf(type);
-    return at < 0 ? undefined : (this.parts[at] as T);
+    return this.parts.find((part) => part.constructor === type) as T | undefined;
   }
 
   /** Adds what one more entity of a manager from before `attach()` reaches. */
