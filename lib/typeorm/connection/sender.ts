@@ -144,8 +144,7 @@ export class Sender {
   private carryOut(delivery: Delivery, isDisposable: () => boolean): Promise<Result> {
     const { sql, verify } = delivery;
     const { runner, inTransaction } = this.channel;
-    // Only the brackets of MySQL, which has `isOpenBy`, depend on it.
-    const locking = this.driver.transactions.isOpenBy && LOCKS_TABLES.exec(sql);
+    const locking = LOCKS_TABLES.exec(sql);
     if (locking) this.locksTables = !locking[1];
     if (!verify || runner.isReleased) return this.transmit(delivery, isDisposable, inTransaction);
     return this.undoably({ run: () => this.transmit(delivery, NEVER, true), verify }, isDisposable, delivery.signal);
