@@ -15,8 +15,8 @@ export function perScript<T>(make: (script: Script) => T): (script: Script) => T
   return (script) => (slotOf(script.tokens).value ??= make(script));
 }
 
-export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string | undefined): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K | undefined): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
   for (const item of items) {
     const key = keyOf(item);
     if (key !== undefined && !groups.get(key)?.push(item)) groups.set(key, [item]);

@@ -1,6 +1,7 @@
 import type { Driver, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { DriverUtils } from 'typeorm/driver/DriverUtils';
 import type { Row } from '../../pipeline/result';
+import { groupBy } from '../../sql/lookups';
 import type { Builder } from '../builders/internals';
 import type { ColumnMetadata, RelationMetadata } from '../entities/properties';
 import { versionOf } from './entity-version';
@@ -59,12 +60,12 @@ function hasPlainIds(rows: readonly Row[], { idName, cells }: Layout): boolean {
   let type: string | undefined;
   for (const row of rows) {
     const id = row[idName];
-    if (
-      id === null
-        ? cells.some(({ name }) => (row[name] ?? null) !== null)
-        : id === '' || typeof id !== (type ??= typeof id)
-    )
-      return false;
+    if (id === null) {
+      if (cells.some(({ name }) => (row[name] ?? null) !== null)) return false;
+      continue;
+    }
+    type ??= typeof id;
+    if (id === '' || typeof id !== type) return false;
   }
   return type === undefined || type === 'number' || type === 'string';
 }
@@ -102,11 +103,7 @@ export function wholeEntitiesOf(
 ): ObjectLiteral[] | undefined {
   const options = { fromDeserializer: true, pojo: map.options.includes('create-pojo') };
   const make = ({ metadata, layout: { idName, cells }, joined }: Level, rows: readonly Row[]): ObjectLiteral[] => {
-    const groups = new Map<unknown, Row[]>();
-    for (const row of rows) {
-      const id = row[idName];
-      if (id !== null && !groups.get(id)?.push(row)) groups.set(id, [row]);
-    }
+    const groups = groupBy(rows, (row) => row[idName] ?? undefined);
     const entities: ObjectLiteral[] = [];
     for (const group of groups.values()) {
       const entity = metadata.create(runner, options) as ObjectLiteral;
