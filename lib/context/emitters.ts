@@ -43,7 +43,8 @@ function bindingMethods(
   return {
     emit(...args) {
       const [frame, { emit }] = [frameOf(this), originalsOf(this)];
-      return frame ? enter(frame, () => emit.apply(this, args)) : emit.apply(this, args);
+      const isHeard = frame && this.listenerCount(args[0]) > 0;
+      return isHeard ? enter(frame, () => emit.apply(this, args)) : emit.apply(this, args);
     },
     on: adder('on'),
     addListener: adder('addListener'),
@@ -91,5 +92,11 @@ export function bindEmitter(emitter: Bound, frame: Frame, prepared: Binding | un
   if (prepared) prepared.frame = undefined;
   const { emit, on, addListener, prependListener, once, prependOnceListener } = methods;
   emitter[OWN] = { frame, emit, on, addListener, prependListener, once, prependOnceListener };
-  Object.assign(emitter, OWN_METHODS);
+  // V8 takes several times as long for Object.assign().
+  methods.emit = OWN_METHODS.emit;
+  methods.on = OWN_METHODS.on;
+  methods.addListener = OWN_METHODS.addListener;
+  methods.prependListener = OWN_METHODS.prependListener;
+  methods.once = OWN_METHODS.once;
+  methods.prependOnceListener = OWN_METHODS.prependOnceListener;
 }

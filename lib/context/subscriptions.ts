@@ -1,4 +1,4 @@
-import { Observable, type Subscriber } from 'rxjs';
+import { Subscriber, type TeardownLogic } from 'rxjs';
 import { currentFrame, enter, type Frame } from './frames';
 
 const FRAME = Symbol('nestjs-data-guard');
@@ -18,29 +18,44 @@ function stepInFrame(name: string): Step {
 const STEPS = { next: stepInFrame('next'), error: stepInFrame('error'), complete: stepInFrame('complete') };
 
 /** Each operator adds its subscriber to the one that it feeds. What `share()` has upstream is added to no one's. */
-function add(this: Link, teardown: unknown): void {
+function follow(teardown: unknown, outer: Frame): void {
   const link = teardown as Partial<Link> | undefined;
-  if (typeof link?.next === 'function' && typeof link.add === 'function' && !link[FRAME]) {
-    // A later interceptor may have subscribed it under a `runAs()` of its own.
-    const frame = currentFrame();
-    Object.assign(following(link as Link, frame.who.principal ? frame : (this[FRAME] as Frame)), STEPS);
-  }
+  if (typeof link?.next !== 'function' || typeof link.add !== 'function' || link[FRAME]) return;
+  // A later interceptor may have subscribed it under a `runAs()` of its own.
+  const frame = currentFrame();
+  Object.assign(link, { [FRAME]: frame.who.principal ? frame : outer, add }, STEPS);
+}
+
+function add(this: Link, teardown: unknown): void {
+  follow(teardown, this[FRAME] as Frame);
   inherited(this, 'add').call(this, teardown);
 }
 
-function following(link: Link, frame: Frame): Link {
-  link[FRAME] = frame;
-  link.add = add;
-  return link;
-}
-
 /**
- * A Subject calls its subscribers' operators as whoever publishes. This runs those of one subscription in its own
- * frame. Without a principal of its own, it goes on to work as the publisher.
+ * A Subject calls its subscribers' operators as whoever publishes. Those that feed this subscriber run in its frame
+ * instead. Without a principal of its own, they go on to work as the publisher.
  */
-export function subscribedIn<T>(frame: Frame, source: Observable<T>): Observable<T> {
-  if (!frame.who.principal) return source;
-  return new Observable((subscriber) => source.subscribe(following(subscriber, frame)));
+export class SubscriberIn extends Subscriber<unknown> {
+  readonly [FRAME]: Frame;
+
+  constructor(
+    frame: Frame,
+    destination: Subscriber<unknown>,
+    /** Gives the error to pass on. */
+    private readonly translate?: (error: unknown) => unknown,
+  ) {
+    super(destination);
+    this[FRAME] = frame;
+  }
+
+  override add(teardown: TeardownLogic): void {
+    if (this[FRAME].who.principal) follow(teardown, this[FRAME]);
+    super.add(teardown);
+  }
+
+  protected override _error(error: unknown): void {
+    super._error(this.translate ? this.translate(error) : error);
+  }
 }
 
 export const isAsyncIterable = (value: unknown): value is AsyncIterable<unknown> =>

@@ -5,7 +5,7 @@ import { isObservable, Observable } from 'rxjs';
 import { isThenable } from '../support/async';
 import type { Patch } from './context';
 import { currentFrame, enter, Frame } from './frames';
-import { isAsyncIterable, iteratedIn, subscribedIn } from './subscriptions';
+import { isAsyncIterable, iteratedIn, SubscriberIn } from './subscriptions';
 
 /** Code that runs later gets a frame of its own, under whoever asks for it if that is anyone. */
 function reopen(frame: Frame): Frame {
@@ -19,8 +19,9 @@ function followObservable(source: Observable<unknown>, called: Frame): Observabl
     // What the subscriber does with a value is not part of the call.
     const outside = new AsyncResource('nestjs-data-guard');
     subscriber.add(() => frame.end());
+    const followed = new Observable((inner) => source.subscribe(new SubscriberIn(frame, inner)));
     return enter(frame, () =>
-      subscribedIn(frame, source).subscribe({
+      followed.subscribe({
         next: (value) => outside.runInAsyncScope(() => subscriber.next(value)),
         error: (error) => outside.runInAsyncScope(() => subscriber.error(error)),
         complete: () => outside.runInAsyncScope(() => subscriber.complete()),

@@ -8,12 +8,12 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { ServerResponse } from 'node:http';
-import { catchError, finalize, map, Observable } from 'rxjs';
+import { map, Observable } from 'rxjs';
 import type { IncomingRequest, Task, Who } from '../context/context';
 import { bindEmitter } from '../context/emitters';
 import { enterRequest, Frame } from '../context/frames';
 import { type Principal, type PrincipalInput, snapshot } from '../context/principal';
-import { isAsyncIterable, iteratedIn, subscribedIn } from '../context/subscriptions';
+import { isAsyncIterable, iteratedIn, SubscriberIn } from '../context/subscriptions';
 import { DataGuard } from '../data-guard';
 import type { Handling, HttpRequest } from '../features/nest-hooks';
 import { isThenable } from '../support/async';
@@ -26,7 +26,7 @@ import { patternOf } from './route-scope';
 const NO_ONE: { who: Who } = { who: {} };
 
 function requestOf(context: ExecutionContext): HttpRequest | undefined {
-  if (context.getType() === 'http') return context.switchToHttp().getRequest<HttpRequest>();
+  if (context.getType() === 'http') return context.getArgByIndex<HttpRequest>(0);
   return context.getType<string>() === 'graphql'
     ? context.getArgByIndex<{ req?: HttpRequest } | undefined>(2)?.req
     : undefined;
@@ -118,18 +118,19 @@ export class PrincipalInterceptor implements NestInterceptor {
       const ending = begin(handling);
       if (ending) endings.push(ending);
     }
-    const fail = (error: unknown): never => {
+    const translate = (error: unknown): unknown => {
       if (scope) scope.hasFailed = true;
-      if (!(error instanceof DataGuardError)) throw error;
+      if (!(error instanceof DataGuardError)) return error;
       logIfUnreported(this.guard, error, frame);
-      throw error.withSafeMessage();
+      return error.withSafeMessage();
     };
     return new Observable((subscriber) =>
       enterRequest(frame, scope, endOf(request, response), () => {
-        let results = subscribedIn(frame, next.handle()).pipe(catchError(fail));
-        if (info.isSubscription) results = results.pipe(map((result) => withEventsIn(frame, result)));
-        for (const ending of endings) results = results.pipe(finalize(ending));
-        return results.subscribe(subscriber);
+        const results = info.isSubscription
+          ? next.handle().pipe(map((result) => withEventsIn(frame, result)))
+          : next.handle();
+        results.subscribe(new SubscriberIn(frame, subscriber, translate));
+        for (const ending of endings) subscriber.add(ending);
       }),
     );
   }
