@@ -1,10 +1,12 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Row } from '../../pipeline/result';
+import { andThen } from '../../support/async';
 import { optionalPeer } from '../../support/optional-peer';
 import { override } from '../../support/wrap';
 import { entityOf, type Loaded, type Opened } from '../builders/internals';
 import { proved } from './memo';
 import { isTested } from './tested-code';
+import { announceLoad } from './unheard-events';
 import { wholeEntitiesOf } from './whole-entities';
 
 interface TransformerClass {
@@ -64,20 +66,23 @@ function entitiesOf(builder: Opened, rows: Row[], { driver }: DataSource): Objec
   return entities ? proved(entities, transform) : transform();
 }
 
+const recordsOf = ({ records }: { records: unknown[] }): unknown[] => records;
+
 /** Spares the commonest reads what TypeORM does for its cache, for the ids of relations and for inheritance. */
 export function shortenReads(dataSource: DataSource, prototype: object): void {
-  async function loadUncached(builder: Opened, runner: QueryRunner): Promise<unknown[]> {
+  function loadUncached(builder: Opened, runner: QueryRunner): Promise<unknown[]> {
     const [sql, parameters] = builder.getQueryAndParameters();
-    return (await runner.query(sql, parameters, true)).records as unknown[];
+    return runner.query(sql, parameters, true).then(recordsOf);
   }
 
-  async function readPlain(builder: Opened, runner: QueryRunner): Promise<Loaded> {
-    const raw = await builder.loadRawResults(runner);
-    if (raw.length === 0) return { raw, entities: [] };
-    const entities = entitiesOf(builder, raw, dataSource);
-    if (builder.expressionMap.callListeners)
-      await runner.broadcaster.broadcast('Load', entityOf(builder) as EntityMetadata, entities);
-    return { raw, entities };
+  function readPlain(builder: Opened, runner: QueryRunner): Promise<Loaded> {
+    return builder.loadRawResults(runner).then((raw) => {
+      if (raw.length === 0) return { raw, entities: [] };
+      const entities = entitiesOf(builder, raw, dataSource);
+      const listening =
+        builder.expressionMap.callListeners && announceLoad(runner, entityOf(builder) as EntityMetadata, entities);
+      return andThen(listening, () => ({ raw, entities }));
+    });
   }
 
   override(prototype as Opened, (base) => ({

@@ -1,4 +1,5 @@
-import type { QueryRunner } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import { BroadcasterResult } from 'typeorm/subscriber/BroadcasterResult';
 import { channelOf } from '../source';
 import { isTested } from './tested-code';
 
@@ -39,6 +40,21 @@ const SKIPPED = new Map(
     (event) => [event, namesOf(event)],
   ),
 );
+
+/** Like `broadcast()`, with a promise only if a listener gives one. */
+export function announceLoad(
+  { broadcaster }: QueryRunner,
+  metadata: EntityMetadata,
+  entities: ObjectLiteral[],
+): Promise<unknown> | undefined {
+  const guarded = Object.getPrototypeOf(broadcaster) as Broadcaster;
+  const isUsual =
+    !Object.hasOwn(broadcaster, 'broadcast') && isTested((Object.getPrototypeOf(guarded) as Broadcaster).broadcast);
+  if (!isUsual) return broadcaster.broadcast('Load', metadata, entities);
+  const results = new BroadcasterResult();
+  broadcaster.broadcastLoadEvent(results, metadata, entities);
+  return results.promises.length > 0 ? results.wait() : undefined;
+}
 
 const RESOLVED = Promise.resolve();
 
