@@ -1,5 +1,6 @@
 import type { EntityManager, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Purpose, Rules } from '../context/context';
+import type { Settings } from '../options/schema';
 import type { Call } from '../pipeline/call';
 import type { Row } from '../pipeline/result';
 import type { Builder, WriteBuilder } from './builders/internals';
@@ -41,8 +42,11 @@ export interface EntityEvent {
 
 type Listener = (event: EntityEvent, call: Call) => Promise<void> | void;
 
-/** What a feature does inside TypeORM, for one data source. The hooks are there whether the feature is on or off. */
+/** What a feature does inside TypeORM, for one data source. */
 export interface OrmHooks {
+  /** Under such settings, its hooks from `read` to `afterUpdate` are left out. The others are there on or off. */
+  isIdle?(settings: Settings): boolean;
+
   /** Before a read. What it gives is shown the entities. */
   read?(read: EntityRead): ((entities: ObjectLiteral[]) => Promise<void> | void) | undefined;
   /** Gives the write with its own steps around it. Those of later features lie further out. */

@@ -5,6 +5,7 @@ import { configuredColumn } from '../catalog/table';
 import type { Context } from '../context/context';
 import { currentContext } from '../context/frames';
 import type { TableTarget } from '../context/table-target';
+import type { Settings } from '../options/schema';
 import type { Call, Mapping } from '../pipeline/call';
 import type { CallKind } from '../pipeline/call-sites';
 import type { WrittenTable } from '../pipeline/facts';
@@ -66,8 +67,8 @@ export class Source {
   readonly driver: Driver;
   readonly catalog: SharedCatalog;
   readonly mapping: Mapping;
-  /** Those of the features. */
-  readonly hooks: ByName<OrmHooks>;
+  /** Those of every feature, idle or not. */
+  readonly allHooks: ByName<OrmHooks>;
   preAttachSaves!: PreAttachSaves;
   /** Guards a manager, a runner or a builder, and gives whether the object is one. */
   adopt!: (made: object) => boolean;
@@ -77,6 +78,8 @@ export class Source {
   /** The driver is closing its pools, and waits for every runner's release. */
   isClosing = false;
   private current?: Runner;
+  private readonly ofFeatures: readonly OrmHooks[];
+  private active?: { settings: Settings; hooks: ByName<OrmHooks> };
   siblings = new Set<Source>();
   private readonly pins: Restore[] = [];
   private readonly kept = new Map<unknown, object>();
@@ -99,7 +102,8 @@ export class Source {
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
       isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),
     });
-    this.hooks = byName(runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []));
+    this.ofFeatures = runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []);
+    this.allHooks = byName(this.ofFeatures);
   }
 
   /** `siblings` are all the sources of the guard, this one too. */
@@ -119,6 +123,14 @@ export class Source {
   get runner(): Runner {
     const { hooks } = this.runtime;
     return this.current?.hooks === hooks ? this.current : (this.current = new Runner(hooks));
+  }
+
+  /** Those of the features that have work under the present settings. */
+  get hooks(): ByName<OrmHooks> {
+    const { settings } = this.runtime;
+    if (this.active?.settings !== settings)
+      this.active = { settings, hooks: byName(this.ofFeatures.filter((each) => !each.isIdle?.(settings))) };
+    return this.active.hooks;
   }
 
   /** Where one connection serves every caller. */
@@ -191,11 +203,11 @@ export class Source {
 
   /** Throws if the options do not fit the tables. */
   check(): void {
-    for (const check of this.hooks.check ?? []) check();
+    for (const check of this.allHooks.check ?? []) check();
   }
 
   async started(): Promise<void> {
-    for (const started of this.hooks.started ?? []) await started();
+    for (const started of this.allHooks.started ?? []) await started();
   }
 
   /** For after a change that no statement showed. */

@@ -14,7 +14,7 @@ const CHANGE_KIND = ['select', 'insert', 'update', 'delete', 'softDelete', 'rest
 export function builderGuard(source: Source): (builder: Builder) => Builder {
   const made = <T extends object>(builder: T, origin?: object): T => {
     guard(builder);
-    for (const hook of source.hooks.builderMade ?? []) hook(builder, origin);
+    for (const hook of source.allHooks.builderMade ?? []) hook(builder, origin);
     return builder;
   };
   const rememberText = textRemembering(source.dataSource);
@@ -27,7 +27,7 @@ export function builderGuard(source: Source): (builder: Builder) => Builder {
     else if (kind === 'write') extendWrite(source, prototype);
     // These link and unlink rows by their ids alone.
     else for (const name of ['add', 'set', 'remove']) wrap(prototype, name, (_self, proceed) => forRelation(proceed));
-    for (const extend of source.hooks.extend ?? []) extend(prototype, kind);
+    for (const extend of source.allHooks.extend ?? []) extend(prototype, kind);
     for (const name of CHANGE_KIND) {
       override(prototype as Record<typeof name, (...args: unknown[]) => object>, (base) => ({
         [name](...args: unknown[]) {

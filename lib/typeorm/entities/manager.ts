@@ -86,6 +86,6 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
       },
     }));
     wrap(prototype, 'preload', (_self, proceed) => withState({ origin: 'persistence' }, proceed));
-    for (const extend of source.hooks.extend ?? []) extend(prototype, 'manager');
+    for (const extend of source.allHooks.extend ?? []) extend(prototype, 'manager');
   });
 }

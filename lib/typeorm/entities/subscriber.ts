@@ -5,45 +5,54 @@ import type { EntityEvent } from '../hooks';
 import type { Source } from '../source';
 import { stateOf } from '../state';
 
-type Outcome = Promise<void> | undefined;
+type Name = `${'before' | 'after'}${'Insert' | 'Update'}`;
+type Listener = (event: EntityEvent) => Promise<void> | undefined;
 
 /** Passes TypeORM's entity events on to the features. They enforce nothing here that raw SQL could get round. */
 export class GuardSubscriber implements EntitySubscriberInterface<ObjectLiteral> {
+  /** Each is offered only while a feature listens, as a save compares its entities anew after calling any. */
+  private readonly listeners: Record<Name, Listener> = {
+    beforeInsert: (event) => this.pass('beforeInsert', event),
+    afterInsert: (event) => this.pass('afterInsert', event),
+    beforeUpdate: (event) => event.databaseEntity && this.pass('beforeUpdate', event),
+    afterUpdate: (event) => event.databaseEntity && this.pass('afterUpdate', event),
+  };
+
   constructor(private readonly source: Source) {}
 
-  beforeInsert(event: EntityEvent): Outcome {
-    return this.pass('beforeInsert', event);
+  get beforeInsert(): Listener | undefined {
+    return this.source.hooks.beforeInsert && this.listeners.beforeInsert;
   }
 
-  afterInsert(event: EntityEvent): Outcome {
-    return this.pass('afterInsert', event);
+  get afterInsert(): Listener | undefined {
+    return this.source.hooks.afterInsert && this.listeners.afterInsert;
   }
 
-  beforeUpdate(event: EntityEvent): Outcome {
-    return event.databaseEntity && this.pass('beforeUpdate', event);
+  get beforeUpdate(): Listener | undefined {
+    return this.source.hooks.beforeUpdate && this.listeners.beforeUpdate;
   }
 
-  afterUpdate(event: EntityEvent): Outcome {
-    return event.databaseEntity && this.pass('afterUpdate', event);
+  get afterUpdate(): Listener | undefined {
+    return this.source.hooks.afterUpdate && this.listeners.afterUpdate;
   }
 
-  afterSoftRemove(event: EntityEvent): Outcome {
-    return this.afterUpdate(event);
+  get afterSoftRemove(): Listener | undefined {
+    return this.afterUpdate;
   }
 
-  afterRecover(event: EntityEvent): Outcome {
-    return this.afterUpdate(event);
+  get afterRecover(): Listener | undefined {
+    return this.afterUpdate;
   }
 
   afterTransactionCommit({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
-    for (const hook of this.source.hooks.afterTransaction ?? []) hook(queryRunner, false);
+    for (const hook of this.source.allHooks.afterTransaction ?? []) hook(queryRunner, false);
   }
 
   afterTransactionRollback({ queryRunner }: Pick<EntityEvent, 'queryRunner'>): void {
-    for (const hook of this.source.hooks.afterTransaction ?? []) hook(queryRunner, true);
+    for (const hook of this.source.allHooks.afterTransaction ?? []) hook(queryRunner, true);
   }
 
-  private pass(name: `${'before' | 'after'}${'Insert' | 'Update'}`, event: EntityEvent): Outcome {
+  private pass(name: Name, event: EntityEvent): ReturnType<Listener> {
     const { source } = this;
     const context = currentContext();
     const { who, rules, purpose } = context;

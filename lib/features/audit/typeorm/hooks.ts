@@ -9,7 +9,9 @@ import { EntityStamps } from '../../row-filter/typeorm/stamps';
 import { warnOfClock } from './clock';
 import { ReadBack } from './read-back';
 
-/** Shows saved entities what only the database knows of their audit columns. */
+const isRenewed = ({ onUpdate }: Stamp): boolean => onUpdate === 'overwrite';
+
+/** Shows saved entities what an update has written in their audit columns, and what only the database knows of them. */
 export function auditHooks(source: Source): OrmHooks {
   const stamps = source.keep(EntityStamps);
 
@@ -39,10 +41,15 @@ export function auditHooks(source: Source): OrmHooks {
   };
 
   return {
+    isIdle: ({ audit }) => !audit,
     save: ({ call }) => (call.settings.audit?.clock === 'database' ? [new ReadBack()] : []),
     afterInsert: (event, call) => (call.purpose.isBuiltWrite ? undefined : readBack(event, call, () => true)),
     afterUpdate: (event, call) =>
-      whenAll([readBack(event, call, ({ onUpdate }) => onUpdate === 'overwrite'), showKept(event, call)]),
+      whenAll([
+        stamps.show(event, call, ({ stamp }) => isRenewed(stamp)),
+        readBack(event, call, isRenewed),
+        showKept(event, call),
+      ]),
     started: () => warnOfClock(source),
   };
 }

@@ -46,6 +46,8 @@ function withReferences(write: BuiltWrite, run: RunWrite): RunWrite {
 
 /** Has saves and `relation()` write in an order, and with checks, that the rules on foreign keys allow. */
 export const foreignKeyHooks = (source: Source): OrmHooks => ({
+  isIdle: ({ foreignKeys, observed }) => !foreignKeys?.inherit && !foreignKeys?.check && !observed?.foreignKeys,
+
   read({ call, metadata }) {
     const namedRows = Saving.of(call)?.part(NamedRows);
     return namedRows && ((rows) => namedRows.noteRead(metadata, rows));

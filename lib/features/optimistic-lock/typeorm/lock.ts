@@ -44,6 +44,8 @@ function locked(source: Source, { builder, call }: BuiltWrite, versions: Version
 export function lockHooks(source: Source): OrmHooks {
   const [loaded, uncommitted] = [new LoadedIds(), new Uncommitted()];
   return {
+    isIdle: ({ optimisticLock, observed }) => !optimisticLock && !observed?.optimisticLock,
+
     read(read) {
       const { builder, call } = read;
       const isVersioned = builder.expressionMap.aliases.some(

@@ -1,9 +1,7 @@
-import type { Call } from '../../../pipeline/call';
 import { savingOf } from '../../../typeorm/builders/write';
 import { forEachLoaded } from '../../../typeorm/entities/graph';
-import { showValue } from '../../../typeorm/entities/properties';
 import { Saving } from '../../../typeorm/entities/saving';
-import type { EntityEvent, EntityRead, OrmHooks } from '../../../typeorm/hooks';
+import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
 import { HiddenLinks } from './hidden-links';
@@ -11,7 +9,7 @@ import { withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
 import { completeKeys, completePreloadKeys } from './primary-keys';
 import { failingIfReadOnly } from './read-only';
-import { EntityStamps, type StampedColumn } from './stamps';
+import { EntityStamps } from './stamps';
 import { rulesForBuilder, viewerOf, Viewers } from './viewers';
 
 type AfterRead = ReturnType<NonNullable<OrmHooks['read']>>;
@@ -40,19 +38,6 @@ function readWithRelations(source: Source, read: EntityRead): AfterRead {
 /** Keeps the caller's entities in step with what the row filters hide and write. They are enforced in SQL alone. */
 export function entityHooks(source: Source): OrmHooks {
   const stamps = source.keep(EntityStamps);
-
-  const show = (
-    event: EntityEvent,
-    call: Call,
-    isShown: (stamped: StampedColumn) => boolean,
-  ): Promise<void> | undefined => {
-    const { entity } = event;
-    if (!entity || Object.isFrozen(entity)) return undefined;
-    return stamps.apply(event, call, (all) => {
-      for (const stamped of all.filter((each) => !each.stamp.sql && isShown(each)))
-        showValue(stamped.column, entity, stamps.valueOf(stamped, call));
-    });
-  };
 
   return {
     read(read) {
@@ -83,13 +68,11 @@ export function entityHooks(source: Source): OrmHooks {
         const known = values && stamps.asLastRead(metadata, channelOf(queryRunner), call);
         return values && stamps.apply(event, call, (stamped) => values.complete(entity, stamped, call), known);
       }
-      return show(event, call, ({ column, stamp }) => {
+      return stamps.show(event, call, ({ column, stamp }) => {
         const given: unknown = column.getEntityValue(entity) ?? null;
         return stamp.onInsert === 'overwrite' || given === null || (stamp.accepted?.includes(given) ?? false);
       });
     },
-
-    afterUpdate: (event, call) => show(event, call, ({ stamp }) => stamp.onUpdate === 'overwrite'),
 
     extend: (prototype, kind) => void (kind === 'manager' && completePreloadKeys(source, prototype)),
   };

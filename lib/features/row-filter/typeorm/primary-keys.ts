@@ -72,6 +72,9 @@ export function completePreloadKeys(source: Source, prototype: object): void {
  */
 export function completeKeys(source: Source, manager: EntityManager, { reached }: Graph): Promise<void> | undefined {
   const call = source.call();
+  let mayLack = false;
+  for (const { metadata } of reached.values()) mayLack ||= isolationColumnsOf(metadata.primaryColumns, call).length > 0;
+  if (!mayLack) return undefined;
   const saved = [...reached.values()].filter(({ isPersisted }) => isPersisted);
   const copies = new Map<unknown, { metadata: EntityMetadata; entity: ObjectLiteral }>();
   for (const { metadata, entity, isPersisted } of reached.values())

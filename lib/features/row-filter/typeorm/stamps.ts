@@ -6,7 +6,7 @@ import type { Call } from '../../../pipeline/call';
 import { refused } from '../../../pipeline/events';
 import { exactPath } from '../../../sql/names';
 import { andThen } from '../../../support/async';
-import type { ColumnMetadata } from '../../../typeorm/entities/properties';
+import { type ColumnMetadata, showValue } from '../../../typeorm/entities/properties';
 import type { EntityEvent } from '../../../typeorm/hooks';
 import type { RunnerChannel } from '../../../typeorm/runner/runner-channel';
 import { channelOf, type Source } from '../../../typeorm/source';
@@ -59,6 +59,16 @@ export class EntityStamps {
   ): Promise<void> | undefined {
     if (call.rules.unguarded || stamping(call).length === 0) return undefined;
     return andThen(known ?? this.of(metadata, channelOf(queryRunner), call), apply) ?? undefined;
+  }
+
+  /** Gives an event's entity the values of those that are chosen, unless the database computes them. */
+  show(event: EntityEvent, call: Call, isShown: (stamped: StampedColumn) => boolean): Promise<void> | undefined {
+    const { entity } = event;
+    if (!entity || Object.isFrozen(entity)) return undefined;
+    return this.apply(event, call, (all) => {
+      for (const stamped of all.filter((each) => !each.stamp.sql && isShown(each)))
+        showValue(stamped.column, entity, this.valueOf(stamped, call));
+    });
   }
 
   /** Like `of` without a wait, if the table has been read before, however long ago, and had any. */
