@@ -19,6 +19,7 @@ const LAYERS = [
   'features.ts',
   'data-guard.ts',
   'nest',
+  'cli',
 ];
 
 const FEATURES = readdirSync(new URL('lib/features', import.meta.url), { withFileTypes: true })

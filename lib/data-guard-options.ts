@@ -50,6 +50,8 @@ export type DataGuardOptions = {
    * Default: `false`. Variable: `DATA_GUARD_STRICT`.
    */
   strict?: boolean;
+  /** Whether every caller is read-only, as during maintenance. Default: `false`. Variable: `DATA_GUARD_READ_ONLY`. */
+  readOnly?: boolean;
   /**
    * Enforces none of the guards, or none of those listed, and records what they would refuse or cut in `guard.findings()`.
    * Default: `false`. Variable: `DATA_GUARD_OBSERVE`.

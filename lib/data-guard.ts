@@ -10,6 +10,8 @@ import { FEATURES } from './features';
 import { cacheRule } from './features/cache/cache-query.decorator';
 import type { CacheOptions } from './features/cache/cache.api';
 import { Caching } from './features/cache/cache.feature';
+import type { CheckOptions, DataProblem } from './features/check/check.api';
+import { checkData } from './features/check/typeorm/check';
 import type { Finding } from './features/findings/findings.api';
 import { Findings } from './features/findings/findings.feature';
 import { RoutedMetrics } from './features/metrics/nest/endpoint';
@@ -209,6 +211,16 @@ export class DataGuard {
         for (let step = steps.next(); ; step = steps.next())
           if (step.done) return { ...step.value, warnings, ...(metrics && { metrics }) };
       });
+  }
+
+  /**
+   * Finds the stored rows that break the rules of tenant isolation. It only reads, and sees every tenant.
+   *
+   * @example
+   * const problems = await guard.check({ tables: [Order], signal: AbortSignal.timeout(60_000) });
+   */
+  async check(options: CheckOptions = {}, dataSource?: DataSource): Promise<DataProblem[]> {
+    return checkData(dataSource ? [this.sourceOf(dataSource)] : [...this.sources], options);
   }
 
   /** Closes the cache's connection, and logs the counts of repeats. The data sources stay guarded, and another guard may take them over. */

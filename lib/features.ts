@@ -20,6 +20,7 @@ import { pagination } from './features/pagination/pagination.feature';
 import { policies } from './features/policies/policies.feature';
 import { preparedStatements } from './features/prepared-statements/prepared-statements.feature';
 import { queryLog } from './features/query-log/query-log.feature';
+import { readOnly } from './features/read-only/read-only.feature';
 import { record } from './features/record/record.feature';
 import { report } from './features/report/report.feature';
 import { resultSize } from './features/result-size/result-size.feature';
@@ -41,6 +42,7 @@ export const FEATURES: readonly Feature[] = [
   observe,
   // In the plan. No guard sees another's edits.
   tableNames,
+  readOnly,
   fullTableWrites,
   lint,
   rowFilters,

@@ -18,12 +18,14 @@ export { SkipEnvRule } from './features/env/skip-env-rule.decorator';
 export type { ForeignKeysConfig } from './features/foreign-keys/foreign-keys.api';
 export { RunAs } from './context/run-as.decorator';
 export { SkipTenant } from './features/tenant/skip-tenant.decorator';
-export type { SkipTenantOptions, TenantConfig } from './features/tenant/tenant.api';
+export type { SharedRowsConfig, SkipTenantOptions, TenantConfig } from './features/tenant/tenant.api';
 
 export type { AuditConfig } from './features/audit/audit.api';
 export { AllowFullTableWrite } from './features/full-table/allow-full-table-write.decorator';
 export type { BlockFullTableWritesConfig } from './features/full-table/full-table.api';
 export type { OptimisticLockConfig } from './features/optimistic-lock/optimistic-lock.api';
+export type { SkipReadOnlyOptions } from './features/read-only/read-only.api';
+export { ReadOnly, SkipReadOnly } from './features/read-only/read-only.decorator';
 export type { WriteLimitConfig, WriteLimitOptions } from './features/write-limit/write-limit.api';
 export { WriteLimit } from './features/write-limit/write-limit.decorator';
 
@@ -59,6 +61,7 @@ export type { PreparedStatementsConfig } from './features/prepared-statements/pr
 export { QueryTimeout } from './features/timeout/query-timeout.decorator';
 export type { TimeoutConfig } from './features/timeout/timeout.api';
 
+export type { CheckOptions, CheckProgress, DataProblem, DataProblemCode } from './features/check/check.api';
 export type { Finding } from './features/findings/findings.api';
 export type { MarkingConfig, MarkingTags } from './features/marking/marking.api';
 export type { MetricsConfig } from './features/metrics/metrics.api';

@@ -64,6 +64,8 @@ export interface ForeignKey {
   readonly parentColumns: readonly string[];
   /** The database may leave its check to the commit. */
   readonly isDeferrable?: boolean;
+  /** The database sets all its columns to NULL or to their defaults when the parent goes or changes. */
+  readonly isCleared?: boolean;
   /** Set unless it binds every row that a read of the table has: the table or the parts whose rows it does bind. */
   readonly binds?: readonly TableName[];
 }

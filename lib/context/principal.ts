@@ -17,6 +17,8 @@ export interface Principal {
   deptId?: Id;
   /** What it reaches under `@DataScope()`. */
   scopes?: Scope[];
+  /** Whether every write of its is refused. */
+  readOnly?: boolean;
 }
 
 /** A principal as the application gives it. For a binary column, an id may be its bytes. */
@@ -61,10 +63,11 @@ const copyOfId = (id: Id | Uint8Array): Id | Uint8Array => (id instanceof Uint8A
 /** A copy, so that changing the object later cannot change who a running call is. Getters are read too. */
 export function snapshot(principal: PrincipalInput | null | undefined): Principal | undefined {
   if (principal === null || principal === undefined) return undefined;
-  const { userId, tenantId, deptId, scopes, readTenantIds } = principal;
+  const { userId, tenantId, deptId, scopes, readTenantIds, readOnly } = principal;
   const copy = Object.assign({ userId, tenantId, deptId, scopes }, principal);
   if (userId instanceof Uint8Array) copy.userId = copyOfId(userId);
   if (tenantId instanceof Uint8Array) copy.tenantId = copyOfId(tenantId);
+  if (readOnly !== undefined) copy.readOnly = readOnly;
   if (readTenantIds !== undefined)
     copy.readTenantIds = Array.isArray(readTenantIds) ? readTenantIds.map(copyOfId) : readTenantIds;
   return copy as Principal;

@@ -193,6 +193,9 @@ function isTarget(value: unknown): boolean {
 
 export const TABLE: Field<TableTarget | undefined> = codeOnly('an entity or a table name', isTarget, undefined);
 
+/** As a variable, it takes names alone. */
+export const tables = (): Field<readonly TableTarget[]> => ({ ...TABLES, fromText: names().fromText });
+
 export const TABLES = listOf<TableTarget>(
   'entities or table names (an undefined entity points to an import cycle)',
   isTarget,

@@ -21,9 +21,12 @@ function unknownOption(label: string, key: string, known: readonly string[]): Da
   );
 }
 
+const isGroup = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
 /** Checks the argument of a decorator. */
 export function checkedOptions<T extends object>(label: string, given: T, fields: Readonly<Record<keyof T, Field>>): T {
-  if (typeof given !== 'object' || given === null || Array.isArray(given)) {
+  if (!isGroup(given)) {
     throw new DataGuardError('INVALID_OPTION', `${label} takes an object with ${Object.keys(fields).join(', ')}.`);
   }
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
@@ -43,17 +46,23 @@ export function withOptions({ fields, sections }: Schema, earlier: Layer, option
   const layer = new Map(earlier);
   const set = (path: string, value: unknown): void => {
     const field = fields.get(path);
+    if (!field && [...fields.keys()].some((each) => each.startsWith(`${path}.`))) return setGroup(path, value);
     if (!field) throw unknownOption('The data guard', path, [...sections.keys(), ...fields.keys()]);
     if (value !== undefined) layer.set(path, checked(field, value, `Option ${path}`));
   };
+  const setGroup = (path: string, group: unknown = {}): void => {
+    if (!isGroup(group))
+      throw new DataGuardError('INVALID_OPTION', `Option ${path} has a bad value. It takes an object.`);
+    for (const [key, value] of Object.entries(group)) set(`${path}.${key}`, value);
+  };
   for (const [key, value] of Object.entries(options) as [string, unknown][]) {
     if (!sections.has(key)) set(key, value);
-    else if (typeof value !== 'object' || value === null || Array.isArray(value)) set(`${key}.enabled`, value);
+    else if (!isGroup(value)) set(`${key}.enabled`, value);
     else {
       // Configuring a section undoes an earlier `false`, but leaves a variable free to switch it off.
       if (layer.get(`${key}.enabled`) === false) layer.delete(`${key}.enabled`);
       layer.set(key, true);
-      for (const [inner, innerValue] of Object.entries(value)) set(`${key}.${inner}`, innerValue);
+      setGroup(key, value);
     }
   }
   return layer;
@@ -61,7 +70,7 @@ export function withOptions({ fields, sections }: Schema, earlier: Layer, option
 
 /** Code beats variables, and variables beat defaults, key by key. */
 export function resolveSettings({ fields, sections }: Schema, code: Layer, variables: Layer): Settings {
-  const given = (path: string): unknown => code.get(path) ?? variables.get(path);
+  const given = (path: string): unknown => (code.has(path) ? code : variables).get(path);
   const valuesOf = (own: [string, Field][], prefix: string): [string, unknown][] =>
     own.map(([key, { whenEnabled, fallback }]) => [
       key,

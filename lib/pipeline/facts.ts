@@ -49,7 +49,7 @@ function isList(script: Script): boolean {
   return !select || (select.from !== undefined && !isSingleRowAggregate(script, select));
 }
 
-function writesOf(script: Script): WrittenTable[] {
+export function writesOf(script: Script): WrittenTable[] {
   const writes: WrittenTable[] = script.truncated.map(({ path }) => ({ path, changesRows: true }));
   for (const block of script.blocks) {
     if (block.type === 'insert') {

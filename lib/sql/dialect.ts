@@ -3,6 +3,10 @@ import { type Conversion, storedByMysql, storedByPostgres, storedBySqlite } from
 /** What differs between databases, as data. Code outside this table never asks which database it has. */
 export interface Dialect {
   readonly name: 'postgres' | 'mysql' | 'sqlite';
+  /** A value as text that can be compared with any other such. */
+  readonly asText: (sql: string) => string;
+  /** Bytes as lower-case hexadecimal digits, and a literal for those. */
+  readonly hex: { of(sql: string): string; literal(digits: string): string };
 
   readonly quote: '"' | '`';
   readonly doubleQuotesAreNames: boolean;
@@ -107,8 +111,12 @@ export type NameCase = 'exact' | 'insensitive' | 'asciiInsensitive' | 'lowerUnle
 
 const byCollation: Dialect['collated'] = (name) => ['((', `) COLLATE ${name})`];
 
+const HEX: Dialect['hex'] = { of: (sql) => `lower(hex(${sql}))`, literal: (digits) => `X'${digits}'` };
+
 export const POSTGRES: Dialect = {
   name: 'postgres',
+  asText: (sql) => `CAST(${sql} AS text) COLLATE "C"`,
+  hex: { of: (sql) => `encode(${sql}, 'hex')`, literal: (digits) => `decode('${digits}', 'hex')` },
   quote: '"',
   doubleQuotesAreNames: true,
   backticks: false,
@@ -158,6 +166,8 @@ export const POSTGRES: Dialect = {
 
 export const MYSQL: Dialect = {
   name: 'mysql',
+  asText: (sql) => `CAST(${sql} AS CHAR)`,
+  hex: HEX,
   quote: '`',
   doubleQuotesAreNames: false,
   backticks: true,
@@ -221,6 +231,8 @@ export const mariadbTimeLimit: Dialect['timeLimit'] = (seconds) =>
 
 export const SQLITE: Dialect = {
   name: 'sqlite',
+  asText: (sql) => `CAST(${sql} AS TEXT)`,
+  hex: HEX,
   quote: '"',
   doubleQuotesAreNames: true,
   backticks: true,

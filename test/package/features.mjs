@@ -2,6 +2,7 @@
 export const BUILDS_ON = {
   budget: ['observe'],
   cache: ['result-size', 'timeout'],
+  check: ['foreign-keys', 'tenant'],
   'data-scope': ['table-names'],
   'foreign-keys': ['table-names'],
   'full-table': ['write-limit'],
@@ -9,6 +10,7 @@ export const BUILDS_ON = {
   metrics: ['report'],
   policies: ['table-names'],
   'prepared-statements': ['marking'],
+  'read-only': ['observe'],
   report: ['observe', 'table-names'],
   'result-size': ['limit'],
   'row-filter': ['table-names'],

@@ -4,7 +4,10 @@ import { relative, resolve } from 'node:path';
 import ts from 'typescript';
 import { BUILDS_ON } from './features.mjs';
 
-const SURFACE = ['features.ts', 'index.ts', 'data-guard.ts', 'data-guard-options.ts', 'features/guard-context.ts'];
+const SURFACE = [
+  ...['features.ts', 'index.ts', 'data-guard.ts', 'data-guard-options.ts', 'features/guard-context.ts'],
+  ...['cli/main.ts', 'cli/output.ts'],
+];
 
 const { options, fileNames } = ts.getParsedCommandLineOfConfigFile(
   'tsconfig.build.json',

@@ -6,7 +6,7 @@ import type { Filter, FilterInput, RowFilter, TableRule } from '../row-filter/ro
 import { Inheritance } from './inheritance';
 import { KeyChecks } from './key-checks';
 import { isListing } from './list-queries';
-import { hasSharedOwner, ownerReportOf, ownerWarningsOf } from './owner-warnings';
+import { hasSharedOwner, ownerMistakeOf, ownerReportOf, ownerWarningsOf } from './owner-warnings';
 import { savedRowsOf } from './typeorm/saved-rows';
 import { mayMissDeleted, refuseHidingParent } from './written-parents';
 
@@ -54,6 +54,7 @@ export const foreignKeysFilter: RowFilter = {
     isVoid: hasSharedOwner,
   },
 
+  mistakeIn: ownerMistakeOf,
   warningsFor: ownerWarningsOf,
   report: ownerReportOf,
 
@@ -71,7 +72,8 @@ export const foreignKeysFilter: RowFilter = {
         void (write.type === 'update' && refuseHidingParent(rewrite, inheritance, ref, write));
       rules.push({ policy: 'foreignKeys', checkOf });
     }
-    if (check && isAssigned) {
+    // Unchecked, a tenant could give a shared row a child that all would see.
+    if (isAssigned && (check || (inherit && inheritance.inheritedBy(table).sharing.policies.includes('tenant')))) {
       const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
         KeyChecks.of(rewrite, inheritance, ref, write, isChange);
       rules.push({ policy: 'foreignKeys', checkOf });

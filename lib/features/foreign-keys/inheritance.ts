@@ -5,17 +5,22 @@ import { DataGuardError } from '../../support/data-guard.error';
 import { Protection } from '../row-filter/protection';
 import { type FilterInput, UNNAMED } from '../row-filter/row-filter';
 import { describeKey, type Key, Keys } from './keys';
-import { isOptional, joinedFilterOf, type Link, LinkFilters, type ParentFilter } from './link-filters';
+import {
+  isOptional,
+  joinedFilterOf,
+  type Link,
+  LinkFilters,
+  type Links,
+  type ParentFilter,
+  type Sharing,
+} from './link-filters';
 import { Owners } from './owners';
 import { ParentNames } from './parent-names';
 import { ScopeOwners } from './scope-owners';
 
 /** What a table gets through its keys. */
-export interface Inherited extends ParentFilter {
+export interface Inherited extends ParentFilter, Links {
   readonly policies: readonly string[];
-  readonly links: readonly Link[];
-  /** A visible row has at least one of these set. There are none where a column of its own says whose it is. */
-  readonly owners: readonly Key[];
 }
 
 /** Keys that part and meet again double the filter at each step. */
@@ -112,6 +117,22 @@ export class Inheritance {
     };
   }
 
+  private sharingOf(table: Table, links: readonly Link[], owners: readonly Key[], inForce: readonly Owners[]): Sharing {
+    const shares = ({ parent }: Link): boolean => parent.sharesRows;
+    const [first, another] = links.filter(shares);
+    const byPolicy = (first ? inForce : []).flatMap((each) => {
+      const group = each
+        .of(table)
+        .keys.map((key) => ({ key, parent: this.parentFilterOf(key.parent as Table, [each]) }));
+      return group.some(shares) ? { policy: nameOf(each), group } : [];
+    });
+    // As where a user is given a built-in role.
+    const open = byPolicy.filter(({ group }) => group.every((link) => shares(link) || isOptional(link.key, owners)));
+    const policies = open.map(({ policy }) => policy);
+    const isSole = first && !another && byPolicy.every(({ group }) => group.length === 1);
+    return isSole ? { policies, sole: first.key, groups: [] } : { policies, groups: open.map(({ group }) => group) };
+  }
+
   private inherit(table: Table, wanted: readonly Owners[]): Inherited {
     const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
     const inherited = wanted.filter(isInherited);
@@ -132,15 +153,15 @@ export class Inheritance {
         : undefined;
     const owners = first && inForce.includes(first) ? first.of(table).keys.filter(({ isOfSome }) => !isOfSome) : [];
     const filters = new LinkFilters(this.input);
+    const all = { links, owners, sharing: this.sharingOf(table, links, owners, inForce) };
     return {
       policies: inForce.map(nameOf),
-      links,
-      owners,
-      filter: links.length > 0 ? (qualifier, access) => filters.filterOf(links, owners, qualifier, access) : undefined,
-      listing: filters.listingOf(table, links, owners),
+      ...all,
+      filter: links.length > 0 ? (qualifier, access) => filters.filterOf(all, qualifier, access) : undefined,
+      listing: filters.listingOf(table, all),
       lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],
       reads: isTooLarge ? [] : reads,
-      sharesRows: parents.some(({ sharesRows }) => sharesRows),
+      sharesRows: all.sharing.policies.length > 0,
       hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
       prepare: parents.find(({ prepare }) => prepare)?.prepare,
       doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),

@@ -59,7 +59,7 @@ export class KeyChecks implements RowCheck {
   ) {
     const { targets, owners, sharing } = keys;
     this.gathers = mayGather(writing, ruled.table);
-    const all = [...targets, ...sharing];
+    const all = [...targets, ...sharing.flat()];
     this.keyColumns = [...new Set([...all.map(({ key }) => key), ...owners].flatMap(({ columns }) => columns))];
     this.columns = [...new Set([...this.keyColumns, ...all.flatMap(({ newRows }) => newRows?.ownColumns ?? [])])];
   }
@@ -108,12 +108,11 @@ export class KeyChecks implements RowCheck {
       if (parts?.some(({ cell }) => cell) && !parts.every((part) => this.isProposed(part)))
         this.checkKey(target, parts, row);
     }
-    if (sharing.length > 0) this.requireOwnParent(partsOf, row);
+    for (const group of sharing) this.requireOwnParent(group, partsOf, row);
   }
 
-  /** A row whose parents are all shared between environments would be shared too. */
-  private requireOwnParent(partsOf: PartsOf, row: WrittenRow): void {
-    const { sharing } = this.keys;
+  /** A row whose parents are all shared would be shared too. */
+  private requireOwnParent(sharing: readonly Target[], partsOf: PartsOf, row: WrittenRow): void {
     const set = sharing.flatMap((target) => [partsOf(target.key)].flatMap((parts) => (parts ? { target, parts } : [])));
     if (set.length === 0) return;
     const written = [...new Set(set.flatMap(({ parts }) => parts))].filter(({ cell }) => cell);

@@ -72,8 +72,14 @@ function orClaimed({ inheritance, claims }: Writing, key: Key, rules: readonly T
   };
 }
 
-/** Undefined where no row of the parent is hidden. */
-export function targetOf(writing: Writing, given: Key, access: Access, owns: boolean): Target | undefined {
+/** Undefined where no row of the parent is hidden. `only` takes the place of the parent's own filters. */
+export function targetOf(
+  writing: Writing,
+  given: Key,
+  access: Access,
+  owns: boolean,
+  only?: Filter,
+): Target | undefined {
   const { rewrite, inheritance, write, isChange } = writing;
   const key = write.type === 'insert' ? forOwnRows(given) : given;
   const { input, names } = inheritance;
@@ -83,7 +89,7 @@ export function targetOf(writing: Writing, given: Key, access: Access, owns: boo
       input.filters.some(({ column, name }) => column && name === policy),
     );
   // A closure must link a node to all its ancestors, also those outside a data scope.
-  const filter = key.isClosure ? joinedFilterOf(heritable()) : orClaimed(writing, key, all);
+  const filter = only ?? (key.isClosure ? joinedFilterOf(heritable()) : orClaimed(writing, key, all));
   const parent = key.parent as Table;
   const consulted = filter
     ? [...all, { policy: 'foreignKeys', reads: [exactPath(parent.schema, parent.name)] }]

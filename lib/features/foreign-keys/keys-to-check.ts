@@ -4,6 +4,7 @@ import type { TableRef } from '../../sql/structure';
 import { listedColumns } from '../row-filter/insert';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { type RuledTable, unsafe } from '../row-filter/rewrite';
+import type { Filter } from '../row-filter/row-filter';
 import type { Inheritance } from './inheritance';
 import { isNumbered, rulesOfParent, type Target, targetOf, type Writing } from './key-target';
 import { hidesKeys, type Key, keysNotKnown } from './keys';
@@ -14,12 +15,15 @@ export interface KeysToCheck {
   readonly targets: readonly Target[];
   /** An inserted row must have one of these set. */
   readonly owners: readonly Key[];
-  /** Of several parents that may be shared between environments, one must be the caller's to change. */
-  readonly sharing: readonly Target[];
+  /** In each group of parents that may be shared, one must be the caller's to change. */
+  readonly sharing: readonly (readonly Target[])[];
 }
 
+/** For a parent that a decorator has lifted. */
+const ANY_ROW: Filter = () => ['1 = 1'];
+
 /** A key of the isolation columns alone is the business of their own policies. */
-function checkableKeysOf(table: Table, { keys, input }: Inheritance): Key[] {
+export function checkableKeysOf(table: Table, { keys, input }: Inheritance): Key[] {
   const own = isolationNamesOf(table, input);
   return keys
     .of(table)
@@ -57,7 +61,11 @@ export function keysToCheck(writing: Writing, ref: TableRef, { table, rules }: R
   if (table.isView) refuseView(writing, table);
   else if (hidesKeys(table) && inheritance.protection.isolates) throw keysNotKnown(table);
 
-  const { links = [], owners = [] } = rewrite.call.settings.foreignKeys?.inherit ? inheritance.inheritedBy(table) : {};
+  const {
+    links = [],
+    owners = [],
+    sharing,
+  } = rewrite.call.settings.foreignKeys?.inherit ? inheritance.inheritedBy(table) : {};
   const owns = (key: Key): boolean => links.some((link) => link.key === key);
   const isSet = setterOf(writing, ref, table);
   const stamped = rules
@@ -76,12 +84,14 @@ export function keysToCheck(writing: Writing, ref: TableRef, { table, rules }: R
   const keys = new Set([...checkableKeysOf(table, inheritance), ...links.map(({ key }) => key)]);
   // Only an UPDATE can reach the rows of a child table.
   const written = [...keys].filter((key) => (!key.isOfSome || write.type === 'update') && isWritten(key));
-  const sharing = links.filter(({ parent }) => parent.sharesRows).map(({ key }) => key);
-  const isSoleSharing = (key: Key): boolean => sharing.length === 1 && sharing[0] === key;
-  const hasSeveral = sharing.length > 1 && sharing.some(isWritten);
+  const groups = sharing?.groups.filter((group) => group.some(({ key }) => isWritten(key))) ?? [];
   return {
-    targets: written.flatMap((key) => targetOf(writing, key, isSoleSharing(key) ? 'write' : 'refer', owns(key)) ?? []),
+    targets: written.flatMap(
+      (key) => targetOf(writing, key, key === sharing?.sole ? 'write' : 'refer', owns(key)) ?? [],
+    ),
     owners: isChange ? [] : owners,
-    sharing: hasSeveral ? sharing.flatMap((key) => targetOf(writing, key, 'write', false) ?? []) : [],
+    sharing: groups.map((group) =>
+      group.flatMap(({ key, parent }) => targetOf(writing, key, 'write', false, parent.filter ?? ANY_ROW) ?? []),
+    ),
   };
 }

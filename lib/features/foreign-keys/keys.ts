@@ -28,6 +28,7 @@ export interface Key {
   readonly isClosure: boolean;
   readonly isConstraint: boolean;
   readonly isDeferrable: boolean;
+  readonly isCleared: boolean;
   /** Set where the constraint binds the rows of only some of the table's family. */
   readonly binds?: readonly TableName[];
   /** It is a further key of those rows, and none of the others. */
@@ -162,9 +163,20 @@ export class Keys {
     const parentName = found?.name ?? path[path.length - 1].text;
     // Under `tableNames` the parent may be another table than the constraint's.
     const isConstraint = isDeclared && path.at(-1)?.text === key.parent.at(-1)?.text;
-    const { binds, isDeferrable = false } = key;
+    const { binds, isDeferrable = false, isCleared = false } = key;
     const plain = { isPolymorphic: false, isClosure: false };
-    return { table, columns, parentName, parent, parentColumns, isConstraint, isDeferrable, binds, ...plain };
+    return {
+      table,
+      columns,
+      parentName,
+      parent,
+      parentColumns,
+      isConstraint,
+      isDeferrable,
+      isCleared,
+      binds,
+      ...plain,
+    };
   }
 }
 

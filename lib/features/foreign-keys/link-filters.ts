@@ -31,6 +31,23 @@ export interface Link {
   readonly parent: ParentFilter;
 }
 
+/** How the rows of a table come to be shared, and so read-only. Each policy that shares rows counts by itself. */
+export interface Sharing {
+  readonly policies: readonly string[];
+  /** The key that alone decides it for all of them, where one does. */
+  readonly sole?: Key;
+  /** Otherwise, for each of them, its links with its filter alone. A row is shared if all those parents are. */
+  readonly groups: readonly (readonly Link[])[];
+}
+
+/** The keys of a table, as its filter needs them. */
+export interface Links {
+  readonly links: readonly Link[];
+  /** A visible row has at least one of these set. There are none where a column of its own says whose it is. */
+  readonly owners: readonly Key[];
+  readonly sharing: Sharing;
+}
+
 /** One filter for those of the rules. Undefined where none has any. */
 export function joinedFilterOf(rules: readonly Pick<TableRule, 'filter'>[]): Filter | undefined {
   const filters = rules.flatMap(({ filter }) => filter ?? []);
@@ -47,7 +64,8 @@ export const isOptional = (key: Key, owners: readonly Key[]): boolean =>
 export class LinkFilters {
   constructor(private readonly input: FilterInput) {}
 
-  listingOf(table: Table, links: readonly Link[], owners: readonly Key[]): Filter | undefined {
+  listingOf(table: Table, all: Links): Filter | undefined {
+    const { links, owners } = all;
     const owning = links.filter(({ key }) => owners.includes(key));
     const required = owning.find(({ key }) => !isOptional(key, owners));
     if (required) {
@@ -55,16 +73,13 @@ export class LinkFilters {
       const through = links.map((link) =>
         link === required && !isAmbiguous(link.key) ? { ...link, parent: { ...parent, filter: parent.listing } } : link,
       );
-      return parent.listing && ((qualifier, access) => this.filterOf(through, owners, qualifier, access));
+      return parent.listing && ((qualifier, access) => this.filterOf({ ...all, links: through }, qualifier, access));
     }
     const isNarrow = owning.length > 0 && owning.every(({ parent }) => parent.filter);
     const primaryKey = isNarrow ? gatheringKeyOf(table, owners) : undefined;
     if (!primaryKey) return undefined;
     return (qualifier, access) =>
-      allOf([
-        this.gathered(table, primaryKey, owning, qualifier, access),
-        this.filterOf(links, owners, qualifier, access),
-      ]);
+      allOf([this.gathered(table, primaryKey, owning, qualifier, access), this.filterOf(all, qualifier, access)]);
   }
 
   /** The row is among those that one of its keys finds from a visible parent. */
@@ -82,7 +97,8 @@ export class LinkFilters {
       names.map((name) => `${owner}.${quoteName(name, dialect)}`).join(', ');
     const from = `SELECT ${listOf(alias, primaryKey)} FROM ${writePath(exactPath(table.schema, table.name), dialect)} ${alias}`;
     const arms = owning.map(({ key, parent }): Sql => {
-      const rows = new ParentRows(input, key, parent.listing ?? parent.filter, access, qualifier);
+      const needed = access === 'write' && parent.sharesRows ? 'refer' : access;
+      const rows = new ParentRows(input, key, parent.listing ?? parent.filter, needed, qualifier);
       const own = listOf(
         alias,
         key.columns.map(({ name }) => name),
@@ -93,28 +109,26 @@ export class LinkFilters {
     return [`(${listOf(qualifier, primaryKey)}) IN (SELECT * FROM (`, ...joinParts(arms, ' UNION ALL '), `) ${alias})`];
   }
 
-  filterOf(links: readonly Link[], owners: readonly Key[], qualifier: string, access: Access): Sql {
-    const { input } = this;
-    const { dialect } = input.catalog;
-    const isUnset = ({ columns, isOfSome, binds = [] }: Key): Sql =>
-      anyOf([
-        ...columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)} IS NULL`]),
-        ...(isOfSome ? [['NOT (', ...isStoredIn(qualifier, binds, dialect), ')']] : []),
-      ]);
+  isUnset({ columns, isOfSome, binds = [] }: Key, qualifier: string): Sql {
+    const { dialect } = this.input.catalog;
+    return anyOf([
+      ...columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)} IS NULL`]),
+      ...(isOfSome ? [['NOT (', ...isStoredIn(qualifier, binds, dialect), ')']] : []),
+    ]);
+  }
+
+  filterOf({ links, owners, sharing }: Links, qualifier: string, access: Access): Sql {
+    const isUnset = (key: Key): Sql => this.isUnset(key, qualifier);
     const points = ({ key, parent }: Link, needed: Access): Sql =>
-      new ParentRows(input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
-    // A row is shared between environments only if all its parents are.
-    const sharing = access === 'write' ? links.filter(({ parent }) => parent.sharesRows) : [];
+      new ParentRows(this.input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
     const terms = links.map((link) => {
-      const { key } = link;
-      const pointing = points(link, access === 'write' && sharing.length > 1 ? 'refer' : access);
+      const { key, parent } = link;
+      const pointing = points(link, access === 'write' && parent.sharesRows && key !== sharing.sole ? 'refer' : access);
       return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
     });
     if (owners.length > 1 && owners.every(mayBeUnset)) terms.unshift(['NOT (', ...allOf(owners.map(isUnset)), ')']);
-    if (sharing.length > 1)
-      terms.push(
-        anyOf([...sharing.map((link) => points(link, 'write')), allOf(sharing.map(({ key }) => isUnset(key)))]),
-      );
+    for (const group of access === 'write' ? sharing.groups : [])
+      terms.push(anyOf([...group.map((link) => points(link, 'write')), allOf(group.map(({ key }) => isUnset(key)))]));
     return allOf(terms);
   }
 }

@@ -1,7 +1,7 @@
 import { configuredColumn, findsAnyRow, type Table } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
 import { listed } from '../../support/log';
-import { entryFor } from '../row-filter/isolation-columns';
+import { entryFor, ownerColumnsIn } from '../row-filter/isolation-columns';
 import type { Protection } from '../row-filter/protection';
 import type { FilterInput } from '../row-filter/row-filter';
 import { Inheritance } from './inheritance';
@@ -47,6 +47,27 @@ export function ownerWarningsOf(tables: readonly Table[], { input }: Protection)
     .sort((a, b) => (a.label < b.label ? -1 : 1));
   const [open, scanned] = [owned.filter(({ isChosen }) => !isChosen), owned.filter(({ isScanned }) => isScanned)];
   return [...(open.length > 0 ? [severalOwners(open)] : []), ...(scanned.length > 0 ? [scannedWhole(scanned)] : [])];
+}
+
+/** A row that loses its tenant's parent, and keeps a shared one, would be shown to every tenant. */
+export function ownerMistakeOf(tables: readonly Table[], input: FilterInput): string | undefined {
+  const sharesRows = ownerColumnsIn(input.call).some((column) => column.sharesRows(input.call, () => tables));
+  if (!input.call.settings.foreignKeys?.inherit || !sharesRows) return undefined;
+  for (const table of tables) {
+    const { policies, groups } = Inheritance.of(input).inheritedBy(table).sharing;
+    const group = groups[policies.indexOf('tenant')] ?? [];
+    const cleared = group.find(
+      ({ key }) => key.isCleared && group.some((other) => other.key !== key && other.parent.sharesRows),
+    );
+    if (cleared) {
+      return (
+        `The key ${describeKey(cleared.key)} of "${input.catalog.labelOf(table)}" has SET NULL or SET DEFAULT. A row ` +
+        "that it leaves with shared parents alone would be every tenant's. Use CASCADE or RESTRICT, or pick the " +
+        'owning key in foreignKeys.parents.'
+      );
+    }
+  }
+  return undefined;
 }
 
 /** Whether `parents` names the table or its owner, which is shared all the same. */

@@ -34,7 +34,7 @@ interface Lookup {
 
 /** Subqueries on the rows that a key can point at. The parent has its schema, so that no CTE can stand in for it. */
 export class ParentRows {
-  private readonly alias: string;
+  readonly alias: string;
   private readonly visible: Sql | undefined;
   private readonly isCopied: boolean;
   readonly comparison: KeyComparison;
@@ -55,7 +55,15 @@ export class ParentRows {
 
   /** The stored row of this name points at a visible row, and at no hidden one. */
   arePointedAtBy(qualifier: string): Sql {
-    const { key, alias, visible } = this;
+    const exists = (hidden: boolean): Sql => ['EXISTS (', ...this.selectFor(qualifier, { hidden }), ')'];
+    return this.visible && isAmbiguous(this.key)
+      ? [...exists(false), ' AND NOT (', ...exists(true), ')']
+      : exists(false);
+  }
+
+  /** A query of the rows that the stored row of this name points at. */
+  selectFor(qualifier: string, lookup: Pick<Lookup, 'list' | 'hidden'> = {}): Sql {
+    const { key, alias } = this;
     const { dialect } = this.input.catalog;
     const values = this.comparison.ofStored(
       key.columns.map(({ name }) => [`${qualifier}.${quoteName(name, dialect)}`]),
@@ -63,12 +71,7 @@ export class ParentRows {
     const pinned =
       typeof key.pins === 'object' && key.pins.length > 0 ? [isPinned(qualifier, alias, key.pins, dialect)] : [];
     const match: Match = (own) => allOf([this.equals(own, values), ...pinned, ...this.comparison.uncached]);
-    const exists = (hidden: boolean): Sql => [
-      'EXISTS (',
-      ...this.select({ match, outerNames: 'qualified', hidden }),
-      ')',
-    ];
-    return visible && isAmbiguous(key) ? [...exists(false), ' AND NOT (', ...exists(true), ')'] : exists(false);
+    return this.select({ ...lookup, match, outerNames: 'qualified' });
   }
 
   /** A visible row has these values of a write. */

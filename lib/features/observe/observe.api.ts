@@ -13,6 +13,7 @@ export const OBSERVABLE = [
   'lint',
   'timeout',
   'budget',
+  'readOnly',
   'strict',
 ] as const;
 

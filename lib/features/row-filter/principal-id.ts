@@ -2,7 +2,7 @@ import type { Column, Table } from '../../catalog/table';
 import { storableId } from '../../catalog/values';
 import type { Id } from '../../context/principal';
 import type { Call } from '../../pipeline/call';
-import { DataGuardError } from '../../support/data-guard.error';
+import { DataGuardError, type DataGuardErrorCode } from '../../support/data-guard.error';
 
 export function isMissing(id: unknown): id is null | undefined | '' {
   return id === undefined || id === null || id === '';
@@ -28,9 +28,10 @@ export function unfit(
   table: Table,
   { name, type, declaredType = type }: Column,
   remedy: string,
+  code: DataGuardErrorCode = 'PRINCIPAL_INVALID',
 ): DataGuardError {
   return new DataGuardError(
-    'PRINCIPAL_INVALID',
+    code,
     `${subject} does not fit "${table.name}"."${name}", which is of type ${declaredType}, and could become another id there. ${remedy}.`,
   );
 }

@@ -67,7 +67,7 @@ export class Rewrite {
     const filters: Sql[] = [];
     for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
       if (!filter) continue;
-      const sql = filter(qualifier, writing ? 'write' : 'read');
+      const sql = filter(qualifier, writing || this.call.rules.writableOnly ? 'write' : 'read');
       const hasSubquery = Boolean(reads?.length || looksUp?.length);
       // As an operand, a subquery does not become a semijoin.
       const isAtRisk =

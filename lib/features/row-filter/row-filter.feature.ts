@@ -109,6 +109,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       let planKey = '';
       for (const filter of filters) planKey += filter.planKey(call);
       if (planKey === '') return planKey;
+      if (call.rules.writableOnly) planKey += 'w';
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
     },
 
@@ -154,6 +155,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
 export const rowFilters: Feature = {
   options,
   errors,
+  rulesFor: { callback: { writableOnly: undefined }, helper: { writableOnly: undefined } },
   hooks(settings, runtime) {
     const filters = filtersOn({ runtime, settings });
     if (filters.length === 0) return undefined;

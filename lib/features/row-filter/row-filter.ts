@@ -41,10 +41,16 @@ export interface Stamp {
   /** What a caller may write in place of the value. Default: the value alone. */
   readonly accepted?: readonly unknown[];
   readonly onInsert: OnInsert;
+  /** For a `fill`: NULL is a value of the caller's. */
+  readonly keepsNull?: boolean;
   readonly onUpdate: OnChange;
   /** In the update branch of an upsert. Default: as `onUpdate`. */
   readonly onConflict?: OnChange;
 }
+
+/** Whether an insert takes the value for none. */
+export const isFilled = ({ keepsNull }: Stamp, given: unknown): boolean =>
+  given === undefined || (given === null && !keepsNull);
 
 /** A written row must have one of these columns among its ids. */
 export interface Bound {
@@ -199,12 +205,21 @@ export interface RowFilter {
     /** Whether `sharedTables` takes the effect from the table's entry. */
     isVoid(table: Table, protection: Protection): boolean;
   };
+  /** What stops the start. `areAll` says that no more tables or data sources are to come. */
+  readonly mistakeIn?: (tables: readonly Table[], input: FilterInput, areAll: boolean) => string | undefined;
   /** The mistakes in set-up that the tables of a data source show by themselves. */
   readonly warningsFor?: (tables: readonly Table[], protection: Protection) => Warning[];
   /** A mistake in set-up that a statement on the table shows. */
   readonly warningOf?: (met: MetTable, input: FilterInput) => Warning | undefined;
   /** What it adds for a table to the report's lists, even while it is off. `policies` are those that the table is under. */
   report?(table: Table, input: FilterInput, policies: ReadonlySet<string>): Readonly<Record<string, readonly string[]>>;
+}
+
+declare module '../../context/context' {
+  interface Rules {
+    /** A read sees only the rows that the caller may change. */
+    readonly writableOnly?: boolean;
+  }
 }
 
 declare module '../../pipeline/feature' {

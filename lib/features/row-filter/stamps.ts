@@ -5,7 +5,7 @@ import { textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { Cell } from './cell';
 import type { Rewrite } from './rewrite';
-import type { OnChange, Stamp, TableRule } from './row-filter';
+import { isFilled, type OnChange, type Stamp, type TableRule } from './row-filter';
 
 export function violationOf(rule: TableRule): () => DataGuardError {
   return (
@@ -16,11 +16,12 @@ export function violationOf(rule: TableRule): () => DataGuardError {
 const bare = (sql: string): string => sql.replace(/^\((.*)\)$/s, '$1').replace(/^'(.*)'$/s, '$1');
 
 /** SQLite has no DEFAULT in VALUES, so TypeORM writes out the column's default for a property that is not set. */
-function isUnset({ script, call, dialect }: Rewrite, cell: Cell, { column }: Stamp): boolean {
+function isUnset({ script, call, dialect }: Rewrite, cell: Cell, { column, keepsNull }: Stamp): boolean {
   const { operand, span } = cell;
   if (cell.isChanged && column.identity) return false;
-  if (operand.type === 'default' || (operand.type === 'literal' && operand.value === null)) return true;
   const mayBeInlined = dialect.inlinesDefaults && call.purpose.isBuiltWrite === true;
+  if (operand.type === 'default') return true;
+  if (operand.type === 'literal' && operand.value === null) return !keepsNull || mayBeInlined;
   return (
     mayBeInlined && !!span && column.fallback !== undefined && bare(textOf(script, span)) === bare(column.fallback)
   );
@@ -42,7 +43,7 @@ export function stampInsert(rewrite: Rewrite, cell: Cell, stamp: Stamp, rule: Ta
   if (stamp.onInsert === 'overwrite' || isUnset(rewrite, cell, stamp)) return cell.set(own, value);
   if (stamp.onInsert === 'fill') {
     if (cell.operand.type !== 'parameter' || !given) return;
-    const filled: Value = (binding) => given(binding) ?? value(binding);
+    const filled: Value = (binding) => (isFilled(stamp, given(binding)) ? value(binding) : given(binding));
     return cell.set(rewrite.bound(column, filled), filled);
   }
   if (given) {

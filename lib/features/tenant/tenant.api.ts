@@ -1,3 +1,4 @@
+import type { Id } from '../../context/principal';
 import type { TableTarget } from '../../context/table-target';
 
 /** Tenant isolation: a caller reads and writes only its own tenant's rows. */
@@ -14,6 +15,16 @@ export interface TenantConfig {
    * Default: none. Variable: `DATA_GUARD_TENANT_COLUMNS`.
    */
   columns?: Readonly<Record<string, string>>;
+  /** Rows that every tenant reads, and none writes. */
+  sharedRows?: SharedRowsConfig;
+}
+
+/** Rows without a tenant among the tenants' own, such as built-in roles. */
+export interface SharedRowsConfig {
+  /** The entities or tables that have such rows. Default: none. Variable: `DATA_GUARD_TENANT_SHARED_ROWS_TABLES`. */
+  tables?: readonly TableTarget[];
+  /** What their tenant column holds. Default: `null`. Variable: `DATA_GUARD_TENANT_SHARED_ROWS_VALUE`. */
+  value?: Id | null;
 }
 
 /** The options of `@SkipTenant()`. */

@@ -1,5 +1,4 @@
-import type { Catalog } from '../../catalog/catalog';
-import { findsAnyRow, type Index, type Table } from '../../catalog/table';
+import { type Column, findsAnyRow, type Index, type Table, uniqueKeysOf } from '../../catalog/table';
 import { conditionOf } from '../../sql/condition';
 import { nameAt, operandOf } from '../../sql/operands';
 import { parse } from '../../sql/parse';
@@ -40,35 +39,54 @@ function picksOneTenant(script: Script, isTenant: IsTenant): boolean {
 }
 
 /**
- * The keys by which one tenant's row can keep another's out, each as its columns and expressions. `uuids` are the
- * columns that the ORM fills with a new UUID.
+ * The unique keys that two rows can meet in, each as its columns and expressions: those that hold `across` tenants,
+ * and those that hold `within` one.
  */
-function keysAcrossTenants(table: Table, tenant: string, uuids: readonly string[], catalog: Catalog): string[] {
+export function keysOf(
+  table: Table,
+  tenant: string,
+  { call, catalog }: FilterInput,
+): Record<'across' | 'within', string[]> {
+  const uuids = call.mapping.columnRolesOf(table).generatedUuids;
   const isTenant: IsTenant = (script, at) => {
     const name = nameAt(script, at);
     return name !== undefined && catalog.column(table, name)?.name === tenant;
   };
   const holds = (test: typeof carriesTenant, sql: string | undefined): boolean =>
     !!sql && test(parse(`SELECT ${sql}`, catalog.dialect), isTenant);
-  const keepsApart = ({ columns, expressions, excludesBy }: Index, at: number): boolean => {
-    if (excludesBy && excludesBy[at] !== '=') return false;
-    const column = table.columns.find(({ name }) => name === columns[at]);
-    if (!column) return holds(carriesTenant, expressions?.[at]);
-    const { name, generatesUuid, expression } = column;
-    return name === tenant || generatesUuid === true || uuids.includes(name) || holds(carriesTenant, expression);
-  };
+  const hasPart = (index: Index, test: (column: Column | undefined, sql: string | undefined) => boolean): boolean =>
+    index.columns.some((name, at) => {
+      const column = table.columns.find((each) => each.name === name);
+      return (
+        (index.excludesBy?.[at] ?? '=') === '=' && test(column, column ? column.expression : index.expressions?.[at])
+      );
+    });
+  const hasTenant = (index: Index): boolean =>
+    hasPart(index, (column, sql) => column?.name === tenant || holds(carriesTenant, sql));
   const keys = table.indexes
-    .filter(({ unique, primary, excludesBy }) => (unique || excludesBy) && !primary)
-    .filter((index) => !index.columns.some((_name, at) => keepsApart(index, at)) && !holds(picksOneTenant, index.where))
-    .map(({ columns, expressions }) => columns.map((name, at) => name || (expressions?.[at] ?? '?')).join(', '));
-  return [...new Set(keys)];
+    .filter((index) => (index.unique || index.excludesBy) && !holds(picksOneTenant, index.where))
+    .filter((index) => !hasPart(index, (column) => !!column && (column.generatesUuid || uuids.includes(column.name))));
+  const described = (indexes: readonly Index[]): string[] => [
+    ...new Set(
+      indexes.map(({ columns, expressions }) =>
+        columns.map((name, at) => name || (expressions?.[at] ?? '?')).join(', '),
+      ),
+    ),
+  ];
+  // An index for the tenant's lookups often repeats a key that holds by itself.
+  const isImplied = ({ columns }: Index): boolean =>
+    uniqueKeysOf(table).some((key) => !key.includes(tenant) && key.every((name) => columns.includes(name)));
+  return {
+    across: described(keys.filter((index) => !index.primary && !hasTenant(index))),
+    within: described(keys.filter((index) => hasTenant(index) && !isImplied(index))),
+  };
 }
 
 /** What the report says of the indexes of a table with this tenant column. */
-export function keyReportOf(table: Table, column: string, { call, catalog }: FilterInput): Record<string, string[]> {
-  const label = catalog.labelOf(table);
+export function keyReportOf(table: Table, column: string, input: FilterInput): Record<string, string[]> {
+  const label = input.catalog.labelOf(table);
   const isIndexed = table.indexes.some((index) => findsAnyRow(index) && index.columns[0] === column);
-  const keys = keysAcrossTenants(table, column, call.mapping.columnRolesOf(table).generatedUuids, catalog);
+  const keys = keysOf(table, column, input).across;
   return {
     missingTenantIndex: isIndexed ? [] : [label],
     uniqueKeysWithoutTenant: keys.map((key) => `${label} (${key})`),

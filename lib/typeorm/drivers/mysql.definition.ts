@@ -53,6 +53,7 @@ function readItems(text: string, schema: string, dialect: Dialect): Definition {
       columns: namesIn(from + words.indexOf('(')),
       parent,
       parentColumns: namesIn(at + (isQualified ? 3 : 1)),
+      isCleared: words.includes('SET'),
     });
     if (words.includes('CASCADE') || words.includes('SET')) cascadesFrom.push(parent);
   }

@@ -67,7 +67,9 @@ const KEYS = `to_json(ARRAY(
     ${keyColumns('conrelid', 'conkey')},
     (SELECT ${NAME} FROM pg_catalog.pg_class o WHERE o.oid = k.confrelid),
     ${keyColumns('confrelid', 'confkey')},
-    k.condeferrable, conperiod)
+    k.condeferrable, conperiod,
+    CASE WHEN k.confupdtype IN ('n', 'd') THEN true
+      WHEN k.confdeltype IN ('n', 'd') THEN to_jsonb(k) ->> 'confdelsetcols' IS NULL ELSE false END)
   FROM pg_catalog.pg_constraint k WHERE k.conrelid = o.oid AND k.contype = 'f' AND k.conislocal ORDER BY k.conname))`;
 
 /** See `Member`. */

@@ -15,7 +15,14 @@ import { makesUuid, readIndex } from './catalog-reader';
 
 type Named = [quotedSchema: string, name: string, kind: string];
 
-type Key = [columns: string[], parent: Named, parentColumns: string[], isDeferrable: boolean, hasPeriod: boolean];
+type Key = [
+  columns: string[],
+  parent: Named,
+  parentColumns: string[],
+  isDeferrable: boolean,
+  hasPeriod: boolean,
+  isCleared: boolean,
+];
 
 /** The table itself, or one that inherits from it. */
 type Member = [
@@ -105,7 +112,7 @@ function keysOf({
   const holders = family.filter(([[, , kind]]) => kind !== 'p').length;
   const listed = (own: boolean): ForeignKey[] =>
     [...found.values()].flatMap(({ key, members, isOwn, bindsAll }) => {
-      const [columns, named, parentColumns, isDeferrable, hasPeriod] = key;
+      const [columns, named, parentColumns, isDeferrable, hasPeriod, isCleared] = key;
       const isWhole = bindsAll || members.filter(([, , kind]) => kind !== 'p').length === holders;
       // A period need only be covered by those of the parent's rows.
       const end = hasPeriod ? -1 : undefined;
@@ -114,6 +121,7 @@ function keysOf({
         parent,
         parentColumns: parentColumns.slice(0, end),
         isDeferrable,
+        isCleared,
         binds: isWhole ? undefined : tableNames(members),
       }));
     });

@@ -109,17 +109,23 @@ async function readIndexes(ask: Ask, table: Table): Promise<void> {
 }
 
 async function readKeys(ask: Ask, { schema, name }: Table, { areDeferred }: Definition): Promise<ForeignKey[]> {
-  const rows = await ask<{ id: number; seq: number; table: string; from: string; to: string | null }>(
-    'SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id DESC, seq',
-    [name, schema],
-  );
+  const rows = await ask<{
+    id: number;
+    seq: number;
+    table: string;
+    from: string;
+    to: string | null;
+    on_update: string;
+    on_delete: string;
+  }>('SELECT * FROM pragma_foreign_key_list(?, ?) ORDER BY id DESC, seq', [name, schema]);
   return rows
     .filter(({ seq }) => Number(seq) === 0)
-    .map(({ id, table }, at) => {
+    .map(({ id, table, on_update, on_delete }, at) => {
       const parts = rows.filter((row) => row.id === id);
       const parentColumns = parts.flatMap(({ to }) => to ?? []);
       const columns = parts.map(({ from }) => from);
-      return { columns, parent: exactPath(schema, table), parentColumns, isDeferrable: areDeferred[at] };
+      const isCleared = [on_update, on_delete].some((action) => action.startsWith('SET'));
+      return { columns, parent: exactPath(schema, table), parentColumns, isDeferrable: areDeferred[at], isCleared };
     });
 }
 

@@ -40,9 +40,8 @@ async function requireOwn(
     .withDeleted()
     .whereInIds(ids)
     .cache(false);
-  const principal = call.who.principal && { ...call.who.principal, readTenantIds: undefined };
-  const rules = RULES_FOR.helper;
-  const count = await within({ who: { principal }, rules, purpose: { origin: 'persistence' } }, () => read.getCount());
+  const rules = { ...RULES_FOR.helper, writableOnly: true };
+  const count = await within({ rules, purpose: { origin: 'persistence' } }, () => read.getCount());
   if (count < new Set(ids.map((id) => keyOfGiven(metadata, id))).size) refused(call, notFound(metadata));
 }
 

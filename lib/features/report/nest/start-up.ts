@@ -1,9 +1,9 @@
 import { setImmediate as nextTick } from 'node:timers/promises';
-import { listed, log } from '../../../support/log';
+import { log } from '../../../support/log';
 import type { Application } from '../../nest-hooks';
 import { allFilters } from '../../row-filter/in-force';
 import { isLogicalName } from '../../table-names/table-names.feature';
-import type { TableReport } from '../report';
+import { describeReport, warningOf } from '../report-text';
 import { checkTables, reportStepsOf } from '../typeorm/table-checks';
 
 const SLICE_MS = 10;
@@ -17,32 +17,6 @@ async function inSlices<T>(steps: Generator<void, T>): Promise<T> {
     await nextTick();
     start = performance.now();
   }
-}
-
-function describeReport(report: TableReport): string {
-  const line = (label: string, text: string): string[] => (text ? [`  ${label}: ${text}`] : []);
-  return [
-    `Data source "${report.dataSource}" is guarded: ${report.guards.join(', ')}`,
-    ...line('observed, and NOT enforced', report.observed.join(', ')),
-    ...Object.entries(report.policies).flatMap(([name, tables]) =>
-      line(name, listed(tables) || (name === 'dataScope' ? '' : 'NO TABLE has its column')),
-    ),
-    ...line('inherited', listed(report.inherited, '; ')),
-    ...line('shared', listed(report.shared)),
-    ...line('not isolated', listed(report.unprotected)),
-    ...line('refused views', listed(report.refusedViews)),
-    ...line('no index starts with the tenant column', listed(report.missingTenantIndex)),
-    ...line('no index starts with the owning key', listed(report.missingKeyIndex)),
-    ...line('unique keys without the tenant column', listed(report.uniqueKeysWithoutTenant)),
-  ].join('\n');
-}
-
-function warningOf({ dataSource, wouldInherit }: TableReport): string | undefined {
-  if (wouldInherit.length === 0) return undefined;
-  return (
-    `In data source "${dataSource}", these tables belong to isolated ones but are not filtered through them: ` +
-    `${listed(wouldInherit)}. Set foreignKeys: true, or list them in sharedTables.`
-  );
 }
 
 /** A misspelt table of tenants would stay open, with all that inherits from it. */

@@ -5,8 +5,9 @@ import type { Settings } from '../../../options/schema';
 import type { Warning } from '../../../pipeline/events';
 import type { Runtime } from '../../../pipeline/runtime';
 import { DataGuardError } from '../../../support/data-guard.error';
+import { StartUp } from '../../../typeorm/pre-attach/runners';
 import type { Source } from '../../../typeorm/source';
-import { allFilters } from '../../row-filter/in-force';
+import { allFilters, filtersOn } from '../../row-filter/in-force';
 import { ownerColumnsIn } from '../../row-filter/isolation-columns';
 import type { RowFilter } from '../../row-filter/row-filter';
 import { buildReport, type TableReport } from '../report';
@@ -46,11 +47,26 @@ function checkSpelling(sources: readonly Source[], settings: Settings, warnsOfNo
   }
 }
 
+function checkFilters(source: Source, settings: Settings, areAll: boolean): void {
+  const [call, tables] = [source.surveyCall(settings), source.catalog.wasSurveyed ? source.catalog.tables() : []];
+  const filters = filtersOn(call);
+  const mistake = source.catalog.asLastRead.consult((catalog) =>
+    filters.map(({ mistakeIn }) => mistakeIn?.(tables, { call, catalog, filters }, areAll)).find(Boolean),
+  );
+  if (mistake) throw new DataGuardError('INVALID_OPTION', mistake);
+}
+
+/** Outside Nest nothing tells when the last table is made, so a database that has any is taken to have all. */
+const seemsComplete = (source: Source): boolean =>
+  !source.runtime.keep(StartUp).isOn && source.catalog.wasSurveyed && tablesOf(source).length > 0;
+
 /** For `configure()`, which must not switch to a column that is misspelt. */
 export function checkChange(sources: readonly Source[], runtime: Runtime, next: Settings): void {
   const isChanged = ({ name, column }: RowFilter): unknown =>
     column && !isDeepStrictEqual(next[name], runtime.intended[name]);
-  if (allFilters(runtime).some(isChanged)) checkSpelling(sources, next);
+  if (!allFilters(runtime).some(isChanged)) return;
+  checkSpelling(sources, next);
+  for (const source of sources) checkFilters(source, next, seemsComplete(source));
 }
 
 export function warningsOf(source: Source): Warning[] {
@@ -71,6 +87,7 @@ export function reportStepsOf(source: Source): Generator<void, TableReport> {
 export function checkTables(source: Source, isLast = false): void {
   const { name, catalog, runtime } = source;
   checkSpelling([...source.siblings], runtime.intended, isLast);
+  checkFilters(source, runtime.intended, (isLast && catalog.wasSurveyed) || seemsComplete(source));
   if (runtime.intended.strict && catalog.wasSurveyed)
     catalog.asLastRead.consult((known) => refuseUnprotected(name, tablesOf(source), known, source.surveyCall()));
   for (const { kind, message, tables } of warningsOf(source))

@@ -1,9 +1,9 @@
-import { savingOf } from '../../../typeorm/builders/write';
 import { forEachLoaded } from '../../../typeorm/entities/graph';
 import { Saving } from '../../../typeorm/entities/saving';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
+import { isFilled } from '../row-filter';
 import { HiddenLinks } from './hidden-links';
 import { withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
@@ -47,7 +47,7 @@ export function entityHooks(source: Source): OrmHooks {
 
     write(write, run) {
       write.rules = rulesForBuilder(write.builder, write.call);
-      return withInsertedValues(write, stamps, run) ?? (savingOf(write) ? failingIfReadOnly(source, write, run) : run);
+      return withInsertedValues(write, stamps, run) ?? failingIfReadOnly(source, write, run);
     },
 
     loadRelation(owners) {
@@ -69,8 +69,8 @@ export function entityHooks(source: Source): OrmHooks {
         return values && stamps.apply(event, call, (stamped) => values.complete(entity, stamped, call), known);
       }
       return stamps.show(event, call, ({ column, stamp }) => {
-        const given: unknown = column.getEntityValue(entity) ?? null;
-        return stamp.onInsert === 'overwrite' || given === null || (stamp.accepted?.includes(given) ?? false);
+        const given: unknown = column.getEntityValue(entity);
+        return stamp.onInsert === 'overwrite' || isFilled(stamp, given) || (stamp.accepted?.includes(given) ?? false);
       });
     },
 

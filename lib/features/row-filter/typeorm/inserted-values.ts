@@ -3,6 +3,7 @@ import type { Call } from '../../../pipeline/call';
 import { entityOf } from '../../../typeorm/builders/internals';
 import { isObject, showValue } from '../../../typeorm/entities/properties';
 import type { BuiltWrite, RunWrite } from '../../../typeorm/hooks';
+import { isFilled } from '../row-filter';
 import { isolationColumnsOf } from './isolation-columns';
 import type { EntityStamps, StampedColumn } from './stamps';
 
@@ -45,7 +46,7 @@ class InsertedValues {
     const own: ObjectLiteral = {};
     for (const stamped of all) {
       const { column, stamp } = stamped;
-      if (stamp.onInsert === 'overwrite' || (column.getEntityValue(values) ?? null) !== null) continue;
+      if (stamp.onInsert === 'overwrite' || !isFilled(stamp, column.getEntityValue(values))) continue;
       let [from, to] = [values, own];
       for (const name of column.embeddedMetadata?.parentPropertyNames ?? []) {
         from = (from[name] ?? {}) as ObjectLiteral;

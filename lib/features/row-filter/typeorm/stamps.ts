@@ -129,7 +129,7 @@ export class EntityStamps {
     return holdingSlot(channel, call, answer);
   }
 
-  private protectionOf(
+  protectionOf(
     metadata: EntityMetadata,
     filters: readonly RowFilter[],
     catalog: Catalog,
