@@ -14,6 +14,10 @@ export interface Schema {
   contents: fc.Arbitrary<Record<string, object[]>>;
   Generator: typeof Generator;
   visibleAmong(rows, scopeInherits);
+  /** The rows that every tenant sees. No write may change them. */
+  sharedAmong?(rows);
+  /** The copy cannot tell what a write does to the caller's rows, so it is judged by the others alone. */
+  judgesOnlyOthers?: boolean;
   /** The same rules, as PostgreSQL's policies. */
   rowSecurity: string[];
   /** By dialect, the reasons for which the guard may refuse a valid write as unsafe. */

@@ -7,11 +7,12 @@ import { companionsFor } from './companions';
 import { statements } from './generator';
 import { lockProbe, locksAgree } from './locks';
 import { secondOpinion } from './second-opinion';
+import { judgeSharing } from './sharing';
 import { ownColumns, principal, type Schema } from './schema';
 
 const BATCH = 50;
 const MAX_ROWS = 1e6;
-const RIGHT = /^(equal|collided|violation|restricted|declined|invalid|serverErrs)/;
+const RIGHT = /^(equal|spared|collided|violation|restricted|declined|invalid|serverErrs)/;
 
 function tablesOf({ columns }: Schema, defaults, constraints = {}) {
   const definition = (name) =>
@@ -177,6 +178,12 @@ export function useWorld(database, schema = ownColumns) {
     const failedWhole = error && same(data ?? start.all, start.all);
     if (error?.code === 'RESULT_TOO_LARGE' && expected.result.rows.length > MAX_ROWS) return { verdict: 'declined' };
     if (failedWhole && isDeclined(error)) return { verdict: 'declined' };
+    if (statement.isWrite && schema.sharedAmong) {
+      const verdict = judgeSharing(schema, statement, start, expected, outcome);
+      const isAsked = isPostgres && verdict === 'equal' && !schema.judgesOnlyOthers;
+      const isAlike = !isAsked || (await isLikeRowSecurity(statement, start, result, data));
+      return { verdict: isAlike ? verdict : 'unlikeRowSecurity', error };
+    }
     const due = statement.isWrite && (await failureDue(statement, start, expected.data));
     if (due && (error || !due.isOptional))
       return { verdict: failedWhole && due.accepts(error) ? due.verdict : 'wrong', error };
@@ -196,7 +203,9 @@ export function useWorld(database, schema = ownColumns) {
       )
     )
       return { verdict: 'otherLocks' };
-    const isAlike = !isPostgres || (await isLikeRowSecurity(statement, start, result, left));
+    // Row security shows a locking read only the rows that may be changed.
+    const isAsked = isPostgres && !(schema.sharedAmong && statement.lockedTables);
+    const isAlike = !isAsked || (await isLikeRowSecurity(statement, start, result, left));
     return { verdict: isAlike ? 'equal' : 'unlikeRowSecurity' };
   }
 

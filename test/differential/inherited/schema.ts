@@ -74,16 +74,23 @@ const POLICIES = {
   ts: 'true',
 };
 
-const rules = keyRules({
-  keys: KEYS,
-  seen: SEEN,
-  has: (table, column) => COLUMNS[table].includes(column),
-  idOf: ({ t, id }) => `${t} ${id}`,
-});
-
 const isOwnInScope = (row) => row.t !== 'ta' || isInScope(row);
-const inheritedAmong = (all, scopeInherits) =>
-  rules.visibleAmong(all).filter((row) => !scopeInherits || rules.isInScope(row, all, isOwnInScope));
+
+/** For a caller who sees these values, by column. */
+export function inheritedRules(seen) {
+  const rules = keyRules({
+    keys: KEYS,
+    seen,
+    has: (table, column) => COLUMNS[table].includes(column),
+    idOf: ({ t, id }) => `${t} ${id}`,
+  });
+  const inheritedAmong = (all, scopeInherits) =>
+    rules.visibleAmong(all).filter((row) => !scopeInherits || rules.isInScope(row, all, isOwnInScope));
+  const visibleAmong = (all, scopeInherits) => inheritedAmong(all, scopeInherits).filter(isOwnInScope);
+  return { rules, inheritedAmong, visibleAmong };
+}
+
+const { rules, inheritedAmong, visibleAmong } = inheritedRules(SEEN);
 
 /** Most tables are isolated through their keys. `restricted` counts deletes that a constraint rightly stopped. */
 export const inherited: Schema = {
@@ -97,7 +104,7 @@ export const inherited: Schema = {
   options: { foreignKeys: true, sharedTables: ['ts'] },
   contents: fc.record(byTable(() => rows)).map(keepConstraints),
   Generator: KeyGenerator,
-  visibleAmong: (all, scopeInherits) => inheritedAmong(all, scopeInherits).filter(isOwnInScope),
+  visibleAmong,
   rowSecurity: [
     // A view reads as its owner, so the root's data scope reaches the children only where their policy says so.
     'CREATE VIEW every_ta AS SELECT * FROM ta',

@@ -22,6 +22,7 @@ const KINDS = [...Object.keys(WRITES), 'changeOwner', 'changeItem'];
 const KEY_KINDS = Object.keys(KEY_WRITES);
 const OWN_COLUMNS = { adapt: (spec) => spec, sequences: sequencesOf(KINDS) };
 export const INHERITED = { adapt: isolatedThroughKeys, sequences: sequencesOf([...KINDS, ...KEY_KINDS, ...KEY_KINDS]) };
+export const SHARING = { ...OWN_COLUMNS, adapt: (spec) => ({ ...spec, sharesRows: true }) };
 const SEQUENCES_PER_DATASET = 10;
 
 const outcomeOf = (work) =>
@@ -91,6 +92,11 @@ async function compareWrite(world, { kind, numbers, options }, tally) {
   const actual = await outcomeOf(() =>
     world.unlimited(() => write(world.guarded, numbers, needsTransaction ? {} : options)),
   );
+  // The copy knows no better than to write a shared row. It is filled again.
+  if (await world.hasMetShared(actual.error)) {
+    tally.spared = (tally.spared ?? 0) + 1;
+    return false;
+  }
   // A call that breaks a constraint may have a bad key too, and the guard finds that first.
   const hasTwoFaults = expected.error?.name === 'QueryFailedError' && isViolation(actual.error);
   if (expected.error instanceof Refusal) expected.error.expectOf(actual.error);

@@ -7,6 +7,8 @@ import { rowsOf, valuesOf } from './data';
 import { refereeOf } from './referee';
 
 export const LIMIT = 3;
+/** Where rows are shared, the third tenant's are. */
+const SHARED = 3;
 const CALLER = { tenantId: 1, userId: 2, deptId: 1, scopes: [{ type: 'dept' }] };
 const tablesOf = ({ Part }) => [...(Part ? ['part'] : []), 'card', 'owner_tag', 'item', 'tag', 'owner'];
 
@@ -89,7 +91,7 @@ async function fill({ manager }, model, { tables, pairs }, isShown) {
       .createQueryBuilder()
       .insert()
       .into(type, columns)
-      .values(rows.filter(isShown))
+      .values(rows.filter((row) => isShown(row, type)))
       .updateEntity(false)
       .execute();
   }
@@ -116,9 +118,11 @@ export async function openWorld(model, [whole, copy], companions) {
   const open = (options) =>
     new DataSource({ ...options, entities, namingStrategy, synchronize: true, dropSchema: true }).initialize();
   const [guarded, plain] = [await open(whole), await open(copy)];
-  const { audit, inherits, key, tree } = model.spec;
+  const { audit, inherits, key, tree, sharesRows } = model.spec;
+  const sharing = sharesRows ? [model.Owner, model.Item, model.Gadget, model.Tag] : [];
+  const isShared = (row) => sharesRows && row.tenant_id === SHARED && ['owner', 'item', 'tag'].includes(row.t);
   const guard = new DataGuard({
-    tenant: true,
+    tenant: { sharedRows: { tables: sharing, value: SHARED } },
     audit: audit !== 'none',
     limit: { rows: LIMIT },
     ...(inherits && { foreignKeys: true }),
@@ -148,13 +152,17 @@ export async function openWorld(model, [whole, copy], companions) {
   const referee = inherits && refereeOf(model, plain, tables, () => hidden);
   const visibleAmong = referee
     ? referee.visibleAmong
-    : (rows) => rows.filter((row) => (row.tenant_id ?? 1) === 1 && row.dept_id !== 2);
+    : (rows) => rows.filter((row) => ((row.tenant_id ?? 1) === 1 || isShared(row)) && row.dept_id !== 2);
   const inAnyOrder = (rows) => asSet(comparable(rows));
   async function dumpGuarded() {
     const rows = await unguarded(() => rowsOf(guarded, tables));
     const visible = visibleAmong(rows);
     return { visible, hidden: rows.filter((row) => !visible.includes(row)) };
   }
+
+  let shared;
+  const sharedIn = async (dataSource) => asSet((await unguarded(() => rowsOf(dataSource, tables))).filter(isShared));
+  const sharedOnBoth = async () => ({ guarded: await sharedIn(guarded), plain: await sharedIn(plain) });
 
   /** A refused call uses up generated ids, and more of them on the copy, where it ran to its end. */
   async function alignCounters() {
@@ -187,11 +195,22 @@ export async function openWorld(model, [whole, copy], companions) {
       const values = valuesOf(model, dataset);
       await Promise.all([
         unguarded(() => fill(guarded, model, values, () => true)),
-        fill(plain, model, values, (row) => inherits || (row.tenantId === 1 && row.deptId !== 2)),
+        fill(plain, model, values, (row, type) => {
+          const isOwn = row.tenantId === 1 || (row.tenantId === SHARED && sharing.includes(type));
+          return inherits || (isOwn && row.deptId !== 2);
+        }),
       ]);
       if (referee) await referee.start();
       await alignCounters();
       ({ hidden } = await dumpGuarded());
+      if (sharesRows) shared = await sharedOnBoth();
+    },
+    /** Whether the call has written a shared row on the copy, or was refused for one. Under the guard none has changed. */
+    async hasMetShared(error) {
+      if (!sharesRows) return false;
+      const now = await sharedOnBoth();
+      assert.deepEqual(now.guarded, shared.guarded);
+      return `${now.plain}` !== `${shared.plain}` || ['ROW_NOT_WRITABLE', 'UPSERT_CONFLICT'].includes(error?.code);
     },
     async expectSameData() {
       const [actual, expected] = await Promise.all([dumpGuarded(), rowsOf(plain, tables)]);
