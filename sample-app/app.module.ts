@@ -9,17 +9,19 @@ import { Seeder } from './database/seeder';
 import { DemoController } from './demo/demo.controller';
 import { ScenariosService } from './demo/scenarios.service';
 import { SqlRecorder } from './demo/sql-recorder';
+import { Role } from './entities/organisation';
 import { Activity, Customer, Item, Order, Shipment } from './entities/sales';
 import { activeCustomers } from './orders/active-customers.policy';
 import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
+import { RolesController } from './roles/roles.controller';
 import { ShipmentsRepository } from './shipping/shipments.repository';
 import { ShippingDigest } from './shipping/shipping-digest.job';
 import { ShippingController } from './shipping/shipping.controller';
 
 function guardOptions(directory: DirectoryService): DataGuardOptions {
   return {
-    tenant: { column: 'tenant_id', columns: { tenant: 'id' } },
+    tenant: { column: 'tenant_id', columns: { tenant: 'id' }, sharedRows: { tables: [Role] } },
     foreignKeys: true,
     strict: true,
     // No row filter applies to these: `tableNames` picks the caller's, and SQL that names another one reaches it.
@@ -42,12 +44,12 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
 @Module({
   imports: [
     TypeOrmModule.forRootAsync({ useFactory: () => databaseOptions(process.env.DATABASE_URL?.trim()) }),
-    TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity]),
+    TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity, Role]),
     DataGuardModule.forRootAsync({ imports: [AuthModule], inject: [DirectoryService], useFactory: guardOptions }),
     ScheduleModule.forRoot(),
     AuthModule,
   ],
-  controllers: [OrdersController, ShippingController, DemoController],
+  controllers: [OrdersController, ShippingController, RolesController, DemoController],
   providers: [OrdersService, ShipmentsRepository, ShippingDigest, ScenariosService, SqlRecorder, Seeder],
 })
 export class AppModule {}

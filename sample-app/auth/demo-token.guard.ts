@@ -17,7 +17,8 @@ export class DemoTokenGuard implements CanActivate {
     const login = /^Bearer demo-([\w-]+)$/.exec(request.headers.authorization ?? '')?.[1];
     const user = login ? await this.directory.findByLogin(login) : null;
     if (!user) throw new UnauthorizedException('Send a demo token, such as "Authorization: Bearer demo-acme-admin".');
-    request.user = { userId: user.id, tenantId: user.tenantId, deptId: user.departmentId, scopes: user.scopes };
+    const { id: userId, tenantId, departmentId: deptId, scopes, readOnly } = user;
+    request.user = { userId, tenantId, deptId, scopes, readOnly };
     return true;
   }
 }

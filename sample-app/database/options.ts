@@ -1,8 +1,11 @@
 import type { DataSourceOptions } from 'typeorm';
-import { Department, Tenant, User } from '../entities/organisation';
+import { Department, Role, Tenant, User } from '../entities/organisation';
 import { Activity, Customer, Item, Order, Shipment } from '../entities/sales';
 
-const common = { entities: [Tenant, Department, User, Customer, Order, Item, Shipment, Activity], synchronize: true };
+const common = {
+  entities: [Tenant, Department, User, Role, Customer, Order, Item, Shipment, Activity],
+  synchronize: true,
+};
 
 export function databaseOptions(url: string | undefined): DataSourceOptions {
   if (!url) return { ...common, type: 'sqljs' };

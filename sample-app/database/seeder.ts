@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DataGuard, type Scope } from 'nestjs-data-guard';
 import { DataSource, type EntityManager } from 'typeorm';
-import { Department, Tenant, User } from '../entities/organisation';
+import { Department, Role, Tenant, User } from '../entities/organisation';
 import { Customer, Item, Order, Shipment } from '../entities/sales';
 
 const TENANTS = [
@@ -24,6 +24,22 @@ const USERS: [login: string, tenantId: number, departmentId: number, scope: Scop
   ['acme-manager', 1, 2, { type: 'dept' }],
   ['acme-clerk', 1, 3, { type: 'self' }],
   ['globex-admin', 2, 5, { type: 'all' }],
+];
+
+const SUPPORT: User = {
+  id: USERS.length + 1,
+  login: 'acme-support',
+  tenantId: 1,
+  departmentId: 1,
+  scopes: [{ type: 'all' }],
+  readOnly: true,
+};
+
+const ROLES: [tenantId: number | null, name: string][] = [
+  [null, 'Administrator'],
+  [null, 'Viewer'],
+  [1, 'Anvil inspector'],
+  [2, 'Turbine engineer'],
 ];
 
 const ORDERS: [tenantId: number, title: string, amount: number, deptId: number, createdBy: number, env: string][] = [
@@ -63,6 +79,7 @@ export class Seeder implements OnModuleInit {
       }
       // A database that an earlier version seeded has everything but these.
       if (!(await this.dataSource.manager.exists(Shipment))) await this.seedShipments(this.dataSource.manager);
+      if (!(await this.dataSource.manager.exists(Role))) await this.seedRoles(this.dataSource.manager);
     });
   }
 
@@ -80,6 +97,14 @@ export class Seeder implements OnModuleInit {
     await manager.insert(
       Shipment,
       rows.filter(({ orderId }) => orders.some(({ id }) => id === orderId)),
+    );
+  }
+
+  private async seedRoles(manager: EntityManager): Promise<void> {
+    await manager.save(User, SUPPORT);
+    await manager.insert(
+      Role,
+      ROLES.map(([tenantId, name]) => ({ tenantId, name })),
     );
   }
 

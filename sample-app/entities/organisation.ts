@@ -1,5 +1,5 @@
 import type { Scope } from 'nestjs-data-guard';
-import { Column, Entity, Index, PrimaryColumn } from 'typeorm';
+import { Column, Entity, Index, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 
 @Entity('tenant')
 export class Tenant {
@@ -22,4 +22,13 @@ export class User {
   @Column('int', { name: 'department_id' }) departmentId!: number;
   @Index() @Column('varchar') login!: string;
   @Column('simple-json') scopes!: Scope[];
+  @Column('boolean', { name: 'read_only', default: false }) readOnly!: boolean;
+}
+
+/** A built-in role has no tenant. */
+@Entity('app_role')
+export class Role {
+  @PrimaryGeneratedColumn() id!: number;
+  @Index() @Column('int', { name: 'tenant_id', nullable: true }) tenantId!: number | null;
+  @Column('varchar') name!: string;
 }

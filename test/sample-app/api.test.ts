@@ -166,4 +166,19 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     await get('DELETE /activity');
     expect(await get('/activity')).toEqual([]);
   });
+
+  it('shows the built-in roles to every tenant, and lets none change them', async () => {
+    const namesOf = async (login) => (await get('/roles', login)).map(({ name }) => name);
+    expect((await app.call('acme-admin', 'POST /roles', { name: 'Dispatcher' })).body).toMatchObject({ tenantId: 1 });
+    expect((await app.call('acme-admin', 'PATCH /roles/1', { name: 'Mine' })).body.code).toBe('ROW_NOT_WRITABLE');
+    expect(await namesOf('acme-admin')).toEqual(['Administrator', 'Viewer', 'Anvil inspector', 'Dispatcher']);
+    expect(await namesOf('globex-admin')).toEqual(['Administrator', 'Viewer', 'Turbine engineer']);
+  });
+
+  it('lets the support user see what the administrator does, and change nothing', async () => {
+    const before = await get('/orders');
+    const { status, body } = await app.call('acme-support', 'POST /orders', { title: 'x', amount: 1 });
+    expect([status, body.code]).toEqual([403, 'READ_ONLY']);
+    expect(await get('/orders', 'acme-support')).toEqual(before);
+  });
 });
