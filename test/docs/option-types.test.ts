@@ -10,7 +10,9 @@ const interfaceOf = (section) => `${section[0].toUpperCase()}${section.slice(1)}
 
 /** A line for each option, that compiles only if its public type is what the schema accepts. */
 function typeAssertion(path) {
-  const [section, key] = path.split('.');
+  const [section, key, inner] = path.split('.');
+  if (inner)
+    return `same<Guard.${interfaceOf(key)}['${inner}'], Accepted<Options['${section}']['fields']['${key}.${inner}']>>(true);`;
   if (!key) return `same<Guard.DataGuardOptions['${path}'], Accepted<Options['${path}']>>(true);`;
   const accepted = key === 'enabled' ? 'boolean | undefined' : `Accepted<Options['${section}']['fields']['${key}']>`;
   return `same<Guard.${interfaceOf(section)}['${key}'], ${accepted}>(true);`;
@@ -48,11 +50,13 @@ beforeAll(() => {
   const [options] = checker.getExportsOfModule(checker.getSymbolAtLocation(compiled.program.getSourceFile(FILE)));
   const keysOf = (type) => checker.getPropertiesOfType(type);
   const textOf = (symbol) => ts.displayPartsToString(symbol.getDocumentationComment(checker));
-  for (const option of keysOf(checker.getTypeOfSymbol(options))) {
-    hovers.set(option.name, textOf(option));
+  const note = (option, path) => {
     const section = checker.getTypeOfSymbol(option).types.find(({ symbol }) => symbol?.name.endsWith('Config'));
-    for (const key of section ? keysOf(section) : []) hovers.set(`${option.name}.${key.name}`, textOf(key));
-  }
+    // A group inside a section has no switch, and so no default or variable.
+    if (!section || !path.includes('.')) hovers.set(path, textOf(option));
+    for (const key of section ? keysOf(section) : []) note(key, `${path}.${key.name}`);
+  };
+  for (const option of keysOf(checker.getTypeOfSymbol(options))) note(option, option.name);
 });
 
 it('gives each option the type that the schema accepts, in an exported interface for each section', () =>

@@ -9,7 +9,8 @@ export const { fields: FIELDS, sections: SECTIONS } = SCHEMA;
 /** An option's variable and default, as the schema has them. An empty list or map, or `false` for a map, is no default. */
 export function schemaOption(path) {
   const { fallback, fromText } = FIELDS.get(path);
-  const isNone = (typeof fallback === 'object' && Object.keys(fallback).length === 0) || path === 'tableNames';
+  const isNone =
+    (typeof fallback === 'object' && fallback !== null && Object.keys(fallback).length === 0) || path === 'tableNames';
   return {
     path,
     variable: fromText && variableOf(path),
