@@ -29,6 +29,7 @@ const schemaFor = (type) => [
   `INSERT INTO holder SELECT seq, CASE WHEN seq % 1000 = 1 THEN 2 ELSE seq % 1000 END, seq FROM ${numbers(type)}`,
   `INSERT INTO label SELECT seq, seq FROM ${numbers(type)}`,
   'CREATE INDEX role_tenant_name ON role (tenant_id, name)',
+  'CREATE INDEX role_tenant_id ON role (tenant_id, id)',
   { postgres: 'VACUUM ANALYZE', 'better-sqlite3': 'ANALYZE' }[type] ?? 'ANALYZE TABLE role, holder, label',
 ];
 
@@ -45,7 +46,9 @@ const indexesIn = (plan) => [
     plan.flatMap(
       (row) =>
         row.key ??
-        /(?:using|Index Scan on|INDEX|USING INTEGER) (?!OR)(\w+)/.exec(row['QUERY PLAN'] ?? row.detail ?? '')?.[1] ??
+        /(?:using|Index Scan on|INDEX|USING INTEGER) (role_\w+|PRIMARY)/.exec(
+          row['QUERY PLAN'] ?? row.detail ?? '',
+        )?.[1] ??
         [],
     ),
   ),
@@ -63,6 +66,8 @@ async function compareReads(type, guarded, guard, plain) {
     ];
     const [own, byHand] = await Promise.all(sides.map(async (read) => (await read()).map(({ name }) => name)));
     assert.deepEqual([own, own.length > 0], [byHand, true]);
+    // The first rounds compile the code of both sides.
+    if (options.where) for (let round = 0; round < ROUNDS; round++) for (const read of sides) await read();
     const times = [[], []];
     for (let round = 0; round < (options.where ? ROUNDS : 101); round++)
       for (const side of round % 2 ? [0, 1] : [1, 0]) times[side].push(await milliseconds(sides[side]));

@@ -25,7 +25,7 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
   });
 
   it('reports at start-up, and needs a token', async () => {
-    expect(app.output()).toMatch(/tenant: app_user, customer, department, item, orders, shipment, tenant\n/);
+    expect(app.output()).toMatch(/tenant: app_role, app_user, customer, department, item, orders, shipment, tenant\n/);
     expect(app.output()).toContain('shipment (order_id) → orders');
     expect((await app.call('nobody', '/orders')).status).toBe(401);
   });

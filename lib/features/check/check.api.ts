@@ -5,7 +5,9 @@ export type DataProblemCode = 'ROW_WITHOUT_TENANT' | 'CROSS_TENANT_REFERENCE' | 
 
 /** The rows of one table that break one rule. */
 export interface DataProblem {
+  /** The rule. */
   code: DataProblemCode;
+  /** The table, as the report names it. */
   table: string;
   /** How many rows. Each is counted under one code. */
   count: number;
@@ -23,6 +25,7 @@ export interface CheckProgress {
   table: string;
   /** How many tables have been, with that one. */
   done: number;
+  /** How many there are to check. */
   total: number;
 }
 

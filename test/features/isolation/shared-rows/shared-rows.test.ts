@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { DataGuard, SkipTenant } from 'nestjs-data-guard';
 import { Column, DeleteDateColumn, Entity, ManyToOne, OneToMany, PrimaryColumn } from 'typeorm';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
@@ -28,6 +29,7 @@ class Member {
   @ManyToOne(() => Role, 'members') role;
 }
 
+const STORES = [['memory', undefined], ...(process.env.TEST_REDIS_URL ? [['Redis', process.env.TEST_REDIS_URL]] : [])];
 const byId = { order: { id: 'ASC' } } as const;
 
 describe.each(databases)('shared rows on $name', (database) => {
@@ -174,7 +176,8 @@ describe.each(databases)('shared rows on $name', (database) => {
         expect(await stored()).toEqual(who === 'a tenant' ? withRow('5 1 new') : START);
       });
 
-      it("are changed, which drops every tenant's cached reads", async () => {
+      it.each(STORES)("are changed, which drops every tenant's cached reads in %s", async (_store, redisUrl) => {
+        await t.use({ tenant, cache: { redisUrl, prefix: `test-${randomUUID()}`, timeoutMs: 5000 } });
         const read = (tenantId) =>
           t.as(tenantId, () => t.guard.cached({ ttl: 60_000 }, () => roles().findOneBy({ id: 1 })));
         const names = async () => [(await read(1)).name, (await read(2)).name];
