@@ -7,6 +7,7 @@ import { isAmbiguous, type Key } from '../foreign-keys/keys';
 import { checkableKeysOf } from '../foreign-keys/keys-to-check';
 import { LinkFilters } from '../foreign-keys/link-filters';
 import { ParentRows } from '../foreign-keys/parent-rows';
+import { READ } from '../row-filter/access';
 import { allOf, anyOf } from '../row-filter/conditions';
 import { filtersOn } from '../row-filter/in-force';
 import { ownerColumnOf } from '../row-filter/isolation-columns';
@@ -87,7 +88,7 @@ export class Conditions {
   }
 
   private hasParent(key: Key, row: string, test?: Test): Sql {
-    return ['EXISTS (', ...new ParentRows(this.input, key, test, 'read', row).selectFor(row), ')'];
+    return ['EXISTS (', ...new ParentRows(this.input, key, test, READ, row).selectFor(row), ')'];
   }
 
   /** NULL for a shared row, and for one that has none. Of several, it is the first. */
@@ -102,7 +103,7 @@ export class Conditions {
       return [`CASE WHEN ${name} NOT IN (${list}) THEN ${comparable(name, column)} END`];
     }
     const tenants = this.ownersOf(table).map((key): Sql => {
-      const rows = new ParentRows(this.input, key, undefined, 'read', row);
+      const rows = new ParentRows(this.input, key, undefined, READ, row);
       const list = (): Sql => this.tenantOf(key.parent as Table, rows.alias, comparable);
       return ['(', ...rows.selectFor(row, { list }), isAmbiguous(key) ? ' LIMIT 1)' : ')'];
     });

@@ -78,7 +78,7 @@ export const envFilter: RowFilter = {
       {
         policy: 'env',
         filter: (qualifier, access) => {
-          const names = (access === 'write' ? writable : visible).map((name): Sql => [
+          const names = (access.rows === 'write' ? writable : visible).map((name): Sql => [
             { bind: name === env.current ? () => value() : () => name },
           ]);
           return [`${qualifier}.${quoteName(column.name, catalog.dialect)} IN (`, ...joinParts(names, ', '), ')'];

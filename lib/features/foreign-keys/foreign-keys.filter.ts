@@ -14,7 +14,7 @@ import { mayMissDeleted, refuseHidingParent } from './written-parents';
 function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
   if (!catalog.dialect.keepsJoinedRows) return filter;
   return (qualifier, access) =>
-    access === 'write' || script?.locksRows
+    access.rows === 'write' || script?.locksRows
       ? ['(', ...filter(qualifier, access), ') IS TRUE']
       : filter(qualifier, access);
 }

@@ -2,10 +2,11 @@ import { type Column, isOneOf, primaryKeyOf, type Table } from '../../catalog/ta
 import { exactPath, quoteName } from '../../sql/names';
 import type { Insert, Update } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
+import type { Access } from '../row-filter/access';
 import { allOf, anyOf } from '../row-filter/conditions';
 import { inList } from '../row-filter/in-list';
 import type { Rewrite } from '../row-filter/rewrite';
-import { type Access, type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
+import { type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
 import type { Inheritance } from './inheritance';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
 import { joinedFilterOf } from './link-filters';

@@ -1,6 +1,7 @@
 import { assignmentsTo } from '../../catalog/assignments';
 import { type Column, hasDefault, type Table } from '../../catalog/table';
 import type { TableRef } from '../../sql/structure';
+import { OWN, REFER } from '../row-filter/access';
 import { listedColumns } from '../row-filter/insert';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { type RuledTable, unsafe } from '../row-filter/rewrite';
@@ -87,11 +88,11 @@ export function keysToCheck(writing: Writing, ref: TableRef, { table, rules }: R
   const groups = sharing?.groups.filter((group) => group.some(({ key }) => isWritten(key))) ?? [];
   return {
     targets: written.flatMap(
-      (key) => targetOf(writing, key, key === sharing?.sole ? 'write' : 'refer', owns(key)) ?? [],
+      (key) => targetOf(writing, key, key === sharing?.sole ? { ...REFER, rows: 'write' } : REFER, owns(key)) ?? [],
     ),
     owners: isChange ? [] : owners,
     sharing: groups.map((group) =>
-      group.flatMap(({ key, parent }) => targetOf(writing, key, 'write', false, parent.filter ?? ANY_ROW) ?? []),
+      group.flatMap(({ key, parent }) => targetOf(writing, key, OWN, false, parent.filter ?? ANY_ROW) ?? []),
     ),
   };
 }

@@ -3,8 +3,9 @@ import type { Sql } from '../../pipeline/guard';
 import { joinParts } from '../../sql/edits';
 import { exactPath, type Path, quoteName, writePath } from '../../sql/names';
 import type { DataGuardError } from '../../support/data-guard.error';
+import { type Access, ofParent, OWN } from '../row-filter/access';
 import { allOf, anyOf } from '../row-filter/conditions';
-import type { Access, Filter, FilterInput, TableRule } from '../row-filter/row-filter';
+import type { Filter, FilterInput, TableRule } from '../row-filter/row-filter';
 import { isAmbiguous, type Key } from './keys';
 import { gatheringKeyOf } from './list-queries';
 import { freeName, ParentRows } from './parent-rows';
@@ -97,7 +98,7 @@ export class LinkFilters {
       names.map((name) => `${owner}.${quoteName(name, dialect)}`).join(', ');
     const from = `SELECT ${listOf(alias, primaryKey)} FROM ${writePath(exactPath(table.schema, table.name), dialect)} ${alias}`;
     const arms = owning.map(({ key, parent }): Sql => {
-      const needed = access === 'write' && parent.sharesRows ? 'refer' : access;
+      const needed = ofParent(access, parent.sharesRows);
       const rows = new ParentRows(input, key, parent.listing ?? parent.filter, needed, qualifier);
       const own = listOf(
         alias,
@@ -123,12 +124,12 @@ export class LinkFilters {
       new ParentRows(this.input, key, parent.filter, needed, qualifier).arePointedAtBy(qualifier);
     const terms = links.map((link) => {
       const { key, parent } = link;
-      const pointing = points(link, access === 'write' && parent.sharesRows && key !== sharing.sole ? 'refer' : access);
+      const pointing = points(link, ofParent(access, parent.sharesRows && key !== sharing.sole));
       return isOptional(key, owners) ? anyOf([isUnset(key), pointing]) : pointing;
     });
     if (owners.length > 1 && owners.every(mayBeUnset)) terms.unshift(['NOT (', ...allOf(owners.map(isUnset)), ')']);
-    for (const group of access === 'write' ? sharing.groups : [])
-      terms.push(anyOf([...group.map((link) => points(link, 'write')), allOf(group.map(({ key }) => isUnset(key)))]));
+    for (const group of access.rows === 'write' ? sharing.groups : [])
+      terms.push(anyOf([...group.map((link) => points(link, OWN)), allOf(group.map(({ key }) => isUnset(key)))]));
     return allOf(terms);
   }
 }

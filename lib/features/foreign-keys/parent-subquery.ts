@@ -2,6 +2,7 @@ import { readsFurtherTenants } from '../../context/principal';
 import { operandOf } from '../../sql/operands';
 import { blocksAt, resolve } from '../../sql/references';
 import { unbracket } from '../../sql/token';
+import { REFER } from '../row-filter/access';
 import type { Rewrite } from '../row-filter/rewrite';
 import type { Part } from './key-cells';
 import type { Target } from './key-target';
@@ -24,7 +25,7 @@ export function isSelectedFromParent(
   const isAsWritten = part.sql.length === 1 && typeof part.sql[0] === 'object' && 'copy' in part.sql[0];
   if (another || !span || !isAsWritten || script.tokens[span.from].key !== '(' || part.readsRow) return false;
   const isSame = part.column.declaredType === parentColumn.declaredType && !key.pins && !isAmbiguous(key);
-  if (!isSame || !takesNull || access !== 'refer' || readsFurtherTenants(call.who.principal)) return false;
+  if (!isSame || !takesNull || access !== REFER || readsFurtherTenants(call.who.principal)) return false;
   const { from, to } = unbracket(script.tokens, span);
   const [select] = blocksAt(script, from);
   if (select.type !== 'select' || select.span.from !== from || select.span.to !== to || select.items.length !== 1)

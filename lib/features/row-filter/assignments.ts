@@ -3,6 +3,7 @@ import type { Column } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
 import type { Assignment, Assignments, TableRef, Update } from '../../sql/structure';
+import { type Access, UPDATE } from './access';
 import { Cell } from './cell';
 import { GeneratedColumns } from './generated-columns';
 import { placeFilters } from './placement';
@@ -56,13 +57,13 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
 
 export function guardUpdate(rewrite: Rewrite, update: Update): void {
   const { assignments, targets } = update;
-  const changed: TableRef[] = [];
+  const changed: [TableRef, Access][] = [];
   for (const ref of targets) {
     const ruled = rewrite.ruled.get(ref);
     if (!ruled) continue;
     const own = assignmentsTo(ref, update, rewrite.catalog);
     if (own.length === 0) continue;
-    changed.push(ref);
+    changed.push([ref, UPDATE]);
     const checks = rewrite.checksOf(ref, update, true);
     const qualifier = rewrite.spelling(exposedName(ref));
     guardAssignments(rewrite, ruled, { assignments, own, qualifier, isConflict: false, checks });

@@ -64,6 +64,6 @@ export function replaceWithDerivedTable(rewrite: Rewrite, block: Select | Update
   }
   if (hasStar && added.size > 0) throw notUnderStar(table);
   const more = [...added].map((name) => `, ${rewrite.quote({ name })} AS ${rewrite.quote({ name })}`).join('');
-  const filter = rewrite.filterOf(ref, rewrite.spelling(own), false);
+  const filter = rewrite.filterOf(ref, rewrite.spelling(own));
   editor.replace(ref.span, `(SELECT *${more} FROM `, { copy: ref.span }, ' WHERE ', ...filter, `) AS ${alias}`);
 }

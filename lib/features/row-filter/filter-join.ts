@@ -4,6 +4,7 @@ import type { Dialect } from '../../sql/dialect';
 import { exposedName } from '../../sql/sources';
 import type { TableRef } from '../../sql/structure';
 import { inside, splitList } from '../../sql/token';
+import type { Access } from './access';
 import type { Rewrite, RuledTable } from './rewrite';
 
 /** The row under the names that its filter knows, which a list of column aliases has changed. */
@@ -21,7 +22,7 @@ export function joinOnFilter(
   anchor: NonNullable<Dialect['anchor']>,
   ref: TableRef,
   qualifier: string,
-  isTarget: boolean,
+  access: Access | undefined,
 ): void {
   const alias = `data_guard_row_${ref.span.from}`;
   const { table } = rewrite.ruled.get(ref) as RuledTable;
@@ -30,12 +31,12 @@ export function joinOnFilter(
         'JOIN LATERAL (SELECT FROM ',
         ...underOwnNames(rewrite, ref, table, alias),
         ' WHERE ',
-        ...rewrite.filterOf(ref, alias, false, true),
+        ...rewrite.filterOf(ref, alias, undefined, true),
         `) ${alias} ON TRUE`,
       ]
     : [
         `${anchor(alias, `${qualifier}.${rewrite.quote(table.columns[0])}`)} `,
-        ...rewrite.filterOf(ref, qualifier, isTarget, true),
+        ...rewrite.filterOf(ref, qualifier, access, true),
       ];
   rewrite.editor.replace(ref.span, '(', { copy: ref.span }, ' ', ...partner, ')');
 }

@@ -5,6 +5,7 @@ import { subqueriesInJoins } from '../../sql/semijoins';
 import { exposedName } from '../../sql/sources';
 import type { Delete, Filtered, FromItem, Select, TableRef, Update } from '../../sql/structure';
 import { hintsAfter, only, type Span } from '../../sql/token';
+import type { Access } from './access';
 import { allOf } from './conditions';
 import { replaceWithDerivedTable } from './derived-table';
 import { joinOnFilter } from './filter-join';
@@ -19,7 +20,7 @@ class FilterPlacement {
   constructor(
     private readonly rewrite: Rewrite,
     private readonly block: Select | Update | Delete,
-    private readonly targets: ReadonlySet<TableRef>,
+    private readonly targets: ReadonlyMap<TableRef, Access>,
   ) {}
 
   run(): void {
@@ -61,7 +62,7 @@ class FilterPlacement {
   }
 
   private conjunction(refs: readonly TableRef[], isInJoin = false): Sql {
-    return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.has(ref), isInJoin)));
+    return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.get(ref), isInJoin)));
   }
 
   /** `a.orders` and `b.orders` may stand side by side without aliases. */
@@ -81,7 +82,7 @@ class FilterPlacement {
     const { anchor } = rewrite.dialect;
     for (const ref of refs) {
       if (anchor && (this.mayJoin ??= expandStars(rewrite, block)))
-        joinOnFilter(rewrite, anchor, ref, this.qualifierOf(ref), this.targets.has(ref));
+        joinOnFilter(rewrite, anchor, ref, this.qualifierOf(ref), this.targets.get(ref));
       else replaceWithDerivedTable(rewrite, block, ref);
     }
     return [];
@@ -99,8 +100,13 @@ function addToWhere(rewrite: Rewrite, { where, whereAt }: Filtered, filter: Sql)
   else rewrite.editor.close(whereAt, Closes.where, ' WHERE ', ...filter);
 }
 
-export function placeFilters(rewrite: Rewrite, block: Select | Update | Delete, targets: readonly TableRef[]): void {
-  new FilterPlacement(rewrite, block, new Set(targets)).run();
+/** `targets` are the tables that it changes. */
+export function placeFilters(
+  rewrite: Rewrite,
+  block: Select | Update | Delete,
+  targets: readonly (readonly [TableRef, Access])[],
+): void {
+  new FilterPlacement(rewrite, block, new Map(targets)).run();
 }
 
 /**

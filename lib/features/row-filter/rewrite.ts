@@ -11,6 +11,7 @@ import { mayMergeIntoSubquery } from '../../sql/semijoins';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
+import { READ, UPDATE } from './access';
 import { allOf } from './conditions';
 import type { RowCheck, TableRule } from './row-filter';
 
@@ -63,11 +64,16 @@ export class Rewrite {
     return this.ruled.get(ref)?.rules.some((rule) => rule.filter) ?? false;
   }
 
-  filterOf(ref: TableRef, qualifier: string, writing: boolean, isInJoin = false): Sql {
+  filterOf(
+    ref: TableRef,
+    qualifier: string,
+    access = this.call.rules.writableOnly ? UPDATE : READ,
+    isInJoin = false,
+  ): Sql {
     const filters: Sql[] = [];
     for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
       if (!filter) continue;
-      const sql = filter(qualifier, writing || this.call.rules.writableOnly ? 'write' : 'read');
+      const sql = filter(qualifier, access);
       const hasSubquery = Boolean(reads?.length || looksUp?.length);
       // As an operand, a subquery does not become a semijoin.
       const isAtRisk =

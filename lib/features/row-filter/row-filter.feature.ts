@@ -5,6 +5,7 @@ import type { Contribution, Guard, PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
 import { assignedTablesOf } from '../../sql/sources';
 import type { Select, Write } from '../../sql/structure';
+import { DELETE } from './access';
 import { guardUpdate } from './assignments';
 import { filtersFor, filtersOn } from './in-force';
 import { guardInsertedRows } from './insert';
@@ -61,7 +62,12 @@ function bypassesOf(tables: readonly RuledTable[]): GuardEvent[] {
 
 function guardBlock(rewrite: Rewrite, block: Select | Write): void {
   if (block.type === 'select') return placeFilters(rewrite, block, []);
-  if (block.type === 'delete') return placeFilters(rewrite, block, block.targets);
+  if (block.type === 'delete')
+    return placeFilters(
+      rewrite,
+      block,
+      block.targets.map((ref) => [ref, DELETE]),
+    );
   if (block.type === 'update') guardUpdate(rewrite, block);
   else {
     const ruled = rewrite.ruled.get(block.from);

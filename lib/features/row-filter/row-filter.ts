@@ -9,6 +9,7 @@ import type { Insert, Script, TableRef, Update } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { listed } from '../../support/log';
+import type { Access } from './access';
 import type { Cell } from './cell';
 import type { Protection } from './protection';
 import type { Rewrite } from './rewrite';
@@ -57,9 +58,6 @@ export interface Bound {
   readonly column: Column;
   readonly ids: Value<readonly unknown[]>;
 }
-
-/** Which of the visible rows are meant: all, those that a written key may point at, or those that may be changed. */
-export type Access = 'read' | 'refer' | 'write';
 
 export type Filter = (qualifier: string, access: Access) => Sql;
 

@@ -3,6 +3,7 @@ import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
 import type { Insert } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
+import { UPDATE } from './access';
 import { guardAssignments } from './assignments';
 import type { Rewrite, RuledTable } from './rewrite';
 
@@ -22,7 +23,7 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
     );
   for (const { assignments, takesWhere, where, whereAt } of insert.conflicts) {
     if (rewrite.isFiltered(insert.from)) {
-      const writable = rewrite.filterOf(insert.from, qualifier, true);
+      const writable = rewrite.filterOf(insert.from, qualifier, UPDATE);
       if (!takesWhere) {
         // Assignments run in order, so one that changes nothing can test the row before the others touch it.
         const stamped = ruled.rules.find((rule) => rule.filter && rule.stamps)?.stamps?.[0].column;

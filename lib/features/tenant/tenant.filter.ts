@@ -179,15 +179,15 @@ export const tenantFilter: RowFilter = {
     return [
       {
         policy: 'tenant',
-        filter(qualifier, access) {
+        filter(qualifier, { rows }) {
           const name = `${qualifier}.${quoteName(column.name, catalog.dialect)}`;
-          const id = access === 'write' ? value : own;
+          const id = rows === 'write' ? value : own;
           const isOwn: Sql =
-            readable && access === 'read'
+            readable && rows === 'read'
               ? amongTenants(catalog.dialect, column, name, readable)
               : // A function of its own for each use, and so a parameter of its own: PostgreSQL gives a parameter one type.
                 [`${name} = `, { bind: (binding) => id(binding) }];
-          return mark === undefined || access === 'write' ? isOwn : anyOf([isOwn, isShared(name, mark)]);
+          return mark === undefined || rows === 'write' ? isOwn : anyOf([isOwn, isShared(name, mark)]);
         },
         sharesRows: mark !== undefined,
         stamps: [{ column, value, onInsert: 'verify', onUpdate: 'verify' }],

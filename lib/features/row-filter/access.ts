@@ -1,0 +1,24 @@
+export type Action = 'read' | 'create' | 'update' | 'delete';
+
+/** Which of a table's rows a filter is asked for. */
+export interface Access {
+  /** Of the visible ones: all, those that a written key may point at, or those that may be changed. */
+  readonly rows: 'read' | 'refer' | 'write';
+  /** For a policy that tells actions apart: a row must allow one of these. With none, such a policy is not asked. */
+  readonly actions: readonly Action[];
+}
+
+export const READ: Access = { rows: 'read', actions: ['read'] };
+export const REFER: Access = { rows: 'refer', actions: ['read'] };
+export const UPDATE: Access = { rows: 'write', actions: ['update'] };
+export const DELETE: Access = { rows: 'write', actions: ['delete'] };
+/** The rows that are the caller's to change, whatever it may do with them. */
+export const OWN: Access = { rows: 'write', actions: [] };
+
+/** What an access asks of a row's parent. To delete a part changes the whole, and is also a step in deleting that. */
+export function ofParent({ rows, actions }: Access, mayBeShared: boolean): Access {
+  return {
+    rows: rows === 'write' && mayBeShared ? 'refer' : rows,
+    actions: actions.includes('delete') ? ['update', 'delete'] : actions,
+  };
+}
