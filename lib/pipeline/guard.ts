@@ -75,6 +75,23 @@ export interface Contribution {
   readonly translate?: (error: unknown) => Error | undefined;
 }
 
+type ForEachCall = Pick<Contribution, 'fits' | 'prepare'>;
+
+/** A plan must fit by the test of each. They prepare one after another, as they may share a connection. */
+export function fromEvery(all: readonly ForEachCall[]): ForEachCall {
+  const tests = [...new Set(all.flatMap(({ fits }) => fits ?? []))];
+  const steps = [...new Set(all.flatMap(({ prepare }) => prepare ?? []))];
+  const inTurn: ForEachCall['prepare'] = (call, channel) =>
+    steps.reduce<Promise<void> | undefined>(
+      (earlier, step) => (earlier ? earlier.then(() => step(call, channel)) : step(call, channel)),
+      undefined,
+    );
+  return {
+    fits: tests.length > 1 ? (call) => tests.every((test) => test(call)) : tests.at(0),
+    prepare: steps.length > 1 ? inTurn : steps.at(0),
+  };
+}
+
 export interface Guard {
   /** Changes the text that every guard then sees. Unlike the rest, it is called for each statement. */
   derive?(statement: Statement): Statement;

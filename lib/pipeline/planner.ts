@@ -6,7 +6,7 @@ import { EveryRowNeeded } from '../sql/repeated-rows';
 import type { Script } from '../sql/structure';
 import type { Call } from './call';
 import { type Facts, factsOf } from './facts';
-import type { Contribution, Guard } from './guard';
+import { type Contribution, fromEvery, type Guard } from './guard';
 import { type Plan, readSql, withinLimits } from './plan';
 import { PlanCache, weightOf } from './plan-cache';
 import type { Statement } from './statement';
@@ -130,8 +130,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     reads: first('reads'),
     isolates: first('isolates'),
     looksUp: first('looksUp'),
-    fits: first('fits'),
-    prepare: first('prepare'),
+    ...fromEvery(contributions),
     limit: first('limit'),
     listed: contributions.find(({ limit }) => limit)?.listed,
     reach: first('reach'),

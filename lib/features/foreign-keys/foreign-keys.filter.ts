@@ -22,7 +22,7 @@ function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Fi
 function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | undefined): TableRule[] {
   const { input, keys } = inheritance;
   const inherited = inheritance.inheritedBy(table);
-  const { listing, reads, sharesRows, prepare, doubt } = inherited;
+  const { listing, reads, sharesRows, beneath, doubt } = inherited;
   const [policy, ...covers] = inherited.policies;
   if (doubt) return [{ policy, covers, doubt }];
   if (ref && mayMissDeleted(ref, inherited, input)) {
@@ -33,7 +33,7 @@ function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | 
   const chosen = listing && ref && isListing(ref, table, keys.of(table), input) ? listing : inherited.filter;
   if (!chosen) return lifted;
   const filter = unjoinedIfLocking(chosen, input);
-  return [{ policy, covers, through: 'foreignKeys', filter, reads, sharesRows, prepare }, ...lifted];
+  return [{ policy, covers, through: 'foreignKeys', filter, reads, sharesRows, beneath }, ...lifted];
 }
 
 export const foreignKeysFilter: RowFilter = {

@@ -112,7 +112,7 @@ export class Inheritance {
       reads: [exactPath(table.schema, table.name), ...inherited.reads],
       sharesRows: all.some(({ sharesRows }) => sharesRows),
       hasOptionalKey: inherited.hasOptionalKey,
-      prepare: all.find(({ prepare }) => prepare)?.prepare,
+      beneath: [...rules, ...inherited.beneath],
       doubt: all.find(({ doubt }) => doubt)?.doubt,
     };
   }
@@ -163,7 +163,7 @@ export class Inheritance {
       reads: isTooLarge ? [] : reads,
       sharesRows: all.sharing.policies.length > 0,
       hasOptionalKey: links.some(({ key, parent }) => isOptional(key, owners) || parent.hasOptionalKey),
-      prepare: parents.find(({ prepare }) => prepare)?.prepare,
+      beneath: isTooLarge ? [] : parents.flatMap((parent) => parent.beneath),
       doubt: doubt ?? (isTooLarge ? () => tooManyParents(table) : undefined),
     };
   }

@@ -23,7 +23,7 @@ export interface ParentFilter {
   readonly sharesRows: boolean;
   /** A row may pass with a key that is not set. */
   readonly hasOptionalKey: boolean;
-  readonly prepare?: TableRule['prepare'];
+  readonly beneath: readonly TableRule[];
   readonly doubt?: () => DataGuardError;
 }
 

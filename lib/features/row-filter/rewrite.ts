@@ -71,10 +71,10 @@ export class Rewrite {
     isInJoin = false,
   ): Sql {
     const filters: Sql[] = [];
-    for (const { filter, reads, looksUp } of this.ruled.get(ref)?.rules ?? []) {
+    for (const { filter, reads, looksUp, beneath } of this.ruled.get(ref)?.rules ?? []) {
       if (!filter) continue;
       const sql = filter(qualifier, access);
-      const hasSubquery = Boolean(reads?.length || looksUp?.length);
+      const hasSubquery = Boolean(reads?.length || looksUp?.length || beneath?.length);
       // As an operand, a subquery does not become a semijoin.
       const isAtRisk =
         hasSubquery && this.dialect.losesSemijoinConditions && (isInJoin || mayMergeIntoSubquery(this.script, ref));

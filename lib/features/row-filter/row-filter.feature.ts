@@ -1,7 +1,7 @@
 import { names } from '../../options/field';
 import type { GuardEvent } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
-import type { Contribution, Guard, PlanInput } from '../../pipeline/guard';
+import { type Contribution, fromEvery, type Guard, type PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
 import { assignedTablesOf } from '../../sql/sources';
 import type { Select, Write } from '../../sql/structure';
@@ -14,7 +14,7 @@ import { keepFiltersInJoins, placeFilters } from './placement';
 import { Protection } from './protection';
 import { refuseUnfilterable, refuseUnreadable, refuseUnsafeModes, unsafeView } from './refusals';
 import { ABORT_LABEL, Rewrite, type RuledTable, unsafe } from './rewrite';
-import { type MetTable, policiesOf, type RowFilter } from './row-filter';
+import { type MetTable, policiesOf, type RowFilter, withBeneath } from './row-filter';
 import { errors } from './row-filter.api';
 import { mayBeTreeUpkeep } from './tree-upkeep';
 import { entityHooks } from './typeorm/hooks';
@@ -137,7 +137,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       refuseUnfilterable(rewrite);
       keepOutputNames(rewrite);
       const tables = [...ruled.values(), ...rewrite.consulted];
-      const rules = tables.flatMap((table) => table.rules);
+      const rules = withBeneath(tables.flatMap((table) => table.rules));
       const reads = rules.flatMap((rule) => rule.reads ?? []);
       const acted = policiesThatActed(rewrite);
       return {
@@ -147,10 +147,9 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
         probes: rewrite.probes,
-        prepare: rules.find((rule) => rule.prepare)?.prepare,
+        ...fromEvery(rules),
         reads,
         looksUp: rules.flatMap((rule) => rule.looksUp ?? []),
-        fits: rules.find((rule) => rule.fits)?.fits,
         translate: translator(rewrite, reads),
       };
     },

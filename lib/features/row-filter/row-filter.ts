@@ -96,6 +96,8 @@ export interface TableRule {
   readonly reads?: Contribution['reads'];
   /** The same for tables that grant access, which no cache may outlast. It is complete once the filter has been placed. */
   readonly looksUp?: Contribution['looksUp'];
+  /** The rules of other tables that the filter is made of. It too is complete once the filter has been placed. */
+  readonly beneath?: readonly TableRule[];
   /** Whether the application has asked for the rule on this very table. It then holds even if the table is shared. */
   readonly namesTable?: () => boolean;
   readonly fits?: Contribution['fits'];
@@ -237,6 +239,13 @@ export const UNNAMED: TableRef = {
 export const NO_RULES: readonly TableRule[] = [];
 
 export const policiesOf = ({ policy, covers = [] }: TableRule): string[] => [policy, ...covers];
+
+/** The rules, and all that their filters are made of, each once. */
+export function withBeneath(rules: readonly TableRule[]): TableRule[] {
+  const all = new Set(rules);
+  for (const { beneath = [] } of all) for (const rule of beneath) all.add(rule);
+  return [...all];
+}
 
 export function inDoubt(policy: string, { name }: Table): TableRule {
   const message =
