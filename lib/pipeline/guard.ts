@@ -32,11 +32,23 @@ export interface Probe {
 /** A table that a condition of the application's reads. What a stored function reads is unknown. */
 export type Lookup = Path | 'unknown';
 
+/** Tells apart the calls that get different SQL, as `planKey` does, but may first fetch what decides that. */
+export type Shaper = (call: Call, channel: Channel) => string | Promise<string>;
+
+/** Thrown by a guard that cannot go on without a shaper. The statement is planned again once that has answered. */
+export class ShapeNeeded extends Error {
+  constructor(readonly shaper: Shaper) {
+    super();
+  }
+}
+
 export interface PlanInput {
   readonly script: Script;
   readonly catalog: Catalog;
   /** A guard may rely only on what its `planKey` reflects, and on the settings. */
   readonly call: Call;
+  /** Those that have answered for the call. A guard may rely on what their answers reflect too. */
+  readonly shapedBy?: readonly Shaper[];
 }
 
 export interface Contribution {

@@ -1,16 +1,23 @@
 import { LRUCache } from 'lru-cache';
 import type { Script } from '../sql/structure';
 import type { Facts } from './facts';
-import type { Contribution } from './guard';
+import type { Contribution, Shaper } from './guard';
 import type { Plan } from './plan';
+
+/** Stands where the plan depends on a shaper's answer. */
+export interface Fork {
+  readonly shaper: Shaper;
+  readonly weight: number;
+}
 
 export interface CachedStatement {
   readonly facts: Facts;
   /** By plan key. */
-  readonly plans: Map<string, Plan>;
+  readonly plans: Map<string, Plan | Fork>;
 }
 
-const MAX_PLANS = 16;
+/** For one text. Together they must also fit one entry of the cache. */
+const MAX_PLANS = 500;
 
 const MB = 2 ** 20;
 
@@ -33,18 +40,16 @@ export function weightOf(
   return weight;
 }
 
-function segment(max: number, bytes: number): LRUCache<string, CachedStatement> {
-  return new LRUCache({
-    max,
-    maxSize: bytes,
-    maxEntrySize: bytes / 4,
-    sizeCalculation: ({ facts, plans }, sql) =>
-      [...plans.values()].reduce(
-        (sum, { weight }) => sum + weight,
-        2 * sql.length + BYTES.name * (facts.tables.length + 1),
-      ),
-  });
-}
+export const forkAt = (shaper: Shaper): Fork => ({ shaper, weight: BYTES.name });
+
+const sizeOf = ({ facts, plans }: CachedStatement, sql: string): number =>
+  [...plans.values()].reduce(
+    (sum, { weight }) => sum + weight,
+    2 * sql.length + BYTES.name * (facts.tables.length + 1),
+  );
+
+const segment = (max: number, bytes: number): LRUCache<string, CachedStatement> =>
+  new LRUCache({ max, maxSize: bytes, maxEntrySize: bytes / 4, sizeCalculation: sizeOf });
 
 /** Statements with inlined numbers, which rarely come back, can push out only each other. */
 export class PlanCache {
@@ -55,9 +60,16 @@ export class PlanCache {
     return this.parameterised.get(sql) ?? this.inlined.get(sql);
   }
 
-  set(sql: string, facts: Facts, made?: [string, Plan]): void {
+  set(sql: string, facts: Facts, made?: [string, Plan | Fork]): void {
+    const cache = facts.inlinesNumbers ? this.inlined : this.parameterised;
     const others = [...(this.get(sql)?.plans ?? [])].filter(([key]) => key !== made?.[0]);
-    const plans = [...others, ...(made ? [made] : [])].slice(-MAX_PLANS);
-    (facts.inlinesNumbers ? this.inlined : this.parameterised).set(sql, { facts, plans: new Map(plans) });
+    const entry = { facts, plans: new Map([...others, ...(made ? [made] : [])]) };
+    let excess = sizeOf(entry, sql) - cache.maxEntrySize;
+    for (const [key, { weight }] of others) {
+      if (excess <= 0 && entry.plans.size <= MAX_PLANS) break;
+      entry.plans.delete(key);
+      excess -= weight;
+    }
+    cache.set(sql, entry);
   }
 }

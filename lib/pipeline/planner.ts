@@ -4,11 +4,12 @@ import { dropStructure } from '../sql/parse';
 import { render } from '../sql/render';
 import { EveryRowNeeded } from '../sql/repeated-rows';
 import type { Script } from '../sql/structure';
+import { andThen } from '../support/async';
 import type { Call } from './call';
 import { type Facts, factsOf } from './facts';
-import { type Contribution, fromEvery, type Guard } from './guard';
+import { type Contribution, fromEvery, type Guard, type PlanInput, ShapeNeeded, type Shaper } from './guard';
 import { type Plan, readSql, withinLimits } from './plan';
-import { PlanCache, weightOf } from './plan-cache';
+import { type Fork, forkAt, PlanCache, weightOf } from './plan-cache';
 import type { Statement } from './statement';
 
 /** Looks up every table of the statement, and takes none to be missing on the catalog's word alone. */
@@ -27,10 +28,16 @@ function isReusable({ catalog: { lasts }, hasRun, facts, fits }: Plan, call: Cal
   return lasts === 'always' || (lasts === 'onceRun' && hasRun && !facts.reshapes);
 }
 
+const UNSHAPED: readonly Shaper[] = [];
+
+const isFork = (made: Plan | Fork): made is Fork => 'shaper' in made;
+
 /** Runs the guards over a statement, once for each text, plan key and state of its tables. */
 export class Planner {
   /** Whether any plan so far has looked something up. */
   looksUp = false;
+  /** Whether any has needed a shaper. */
+  hasForks = false;
   private readonly caches = new Map<Dialect, PlanCache>();
 
   constructor(private readonly guards: readonly Guard[]) {}
@@ -56,48 +63,80 @@ export class Planner {
     return statement;
   }
 
-  /** Returns a promise only if the catalog has to be read. */
-  plan(sql: string, call: Call, access: CatalogAccess): Plan | Promise<Plan> {
-    const guards = call.rules.unguarded ? this.guards.filter((guard) => guard.actsUnguarded) : this.guards;
+  /** Returns a promise only if the catalog has to be read, or a shaper has to wait. */
+  plan(statement: Statement, access: CatalogAccess): Plan | Promise<Plan> {
+    const { call } = statement;
+    const guards = this.guardsOf(call);
     let planKey = call.rules.unguarded ? '!' : '';
     for (let at = 0; at < guards.length; at++) {
       const key = guards[at].planKey?.(call);
       if (key) planKey += `${at}:${key}|`;
     }
+    return this.planUnder(planKey, UNSHAPED, statement, access);
+  }
+
+  private guardsOf({ rules }: Call): readonly Guard[] {
+    return rules.unguarded ? this.guards.filter((guard) => guard.actsUnguarded) : this.guards;
+  }
+
+  private planUnder(
+    planKey: string,
+    shapedBy: readonly Shaper[],
+    statement: Statement,
+    access: CatalogAccess,
+  ): Plan | Promise<Plan> {
+    const { sql, call, channel } = statement;
     const { session } = access;
     const known = this.cacheFor(session.dialect)
       .get(sql)
       ?.plans.get(planKey + session.id);
-    if (known && isReusable(known, call) && access.holds(known.catalog)) return known;
+    if (known && !isFork(known) && isReusable(known, call) && access.holds(known.catalog)) return known;
+    return andThen(known && isFork(known) ? known : this.make(planKey, shapedBy, statement, access), (made) => {
+      if (!isFork(made)) return made;
+      this.hasForks = true;
+      return andThen(made.shaper(call, channel), (shape) =>
+        this.planUnder(`${planKey}${shape}|`, [...shapedBy, made.shaper], statement, access),
+      );
+    });
+  }
 
-    const active = guards.filter((guard) => guard.planKey?.(call) !== '');
+  private make(
+    planKey: string,
+    shapedBy: readonly Shaper[],
+    { sql, call }: Statement,
+    access: CatalogAccess,
+  ): Plan | Fork | Promise<Plan | Fork> {
+    const active = this.guardsOf(call).filter((guard) => guard.planKey?.(call) !== '');
     let script: Script | undefined;
     const planning = access.consult((catalog) => {
       const read = (script = script?.dialect === catalog.dialect ? script : readSql(sql, catalog.dialect, true));
       const cache = this.cacheFor(catalog.dialect);
       const facts = cache.get(sql)?.facts ?? factsOf(read);
-      const plan = withinLimits(() => {
+      const attempt = (each: Script): Plan | Fork => {
         try {
-          return planWith(active, read, facts, call, catalog);
+          const plan = planWith(active, { script: each, catalog, call, shapedBy }, facts);
+          this.looksUp ||= Boolean(plan.looksUp?.length);
+          return plan;
         } catch (error) {
-          if (!(error instanceof EveryRowNeeded)) throw error;
-          return planWith(active, (script = readSql(sql, catalog.dialect)), facts, call, catalog);
+          if (error instanceof ShapeNeeded) return forkAt(error.shaper);
+          if (!(error instanceof EveryRowNeeded) || each !== read) throw error;
+          return attempt((script = readSql(sql, catalog.dialect)));
         }
-      });
-      this.looksUp ||= Boolean(plan.looksUp?.length);
+      };
+      const made = withinLimits(() => attempt(read));
       // One that was made from old answers does no harm here, as those are checked before each use.
-      cache.set(sql, plan.facts, [planKey + catalog.session.id, plan]);
-      return plan;
+      cache.set(sql, facts, [planKey + catalog.session.id, made]);
+      return made;
     });
-    const finish = (plan: Plan): Plan => (dropStructure(script as Script), plan);
-    return planning instanceof Promise ? planning.then(finish) : finish(planning);
+    return andThen(planning, (made) => (dropStructure(script as Script), made));
   }
 }
 
-function planWith(guards: readonly Guard[], script: Script, facts: Facts, call: Call, catalog: Catalog): Plan {
+function planWith(guards: readonly Guard[], input: PlanInput, facts: Facts): Plan {
+  const { script, catalog, call } = input;
   if (guards.some((guard) => guard.needsCatalog)) confirmTables(script, facts, call, catalog);
   const planning = { ...call, slot: undefined };
-  const contributions = guards.flatMap((guard) => guard.plan?.({ script, catalog, call: planning }) ?? []);
+  const contributions = guards.flatMap((guard) => guard.plan?.({ ...input, call: planning }) ?? []);
   // A plan's functions may keep their input alive, and must not keep a caller's principal and request with it.
   planning.who = planning.rules = planning.purpose = {};
   const plan = combine(script, facts, catalog, contributions);

@@ -132,7 +132,7 @@ export class Runner {
 
   private planNow(given: Statement, catalog: CatalogAccess): Planned | Promise<Planned> {
     const statement = given.call.rules.unguarded ? given : this.planner.derive(given.channel.normalise(given));
-    const plan = this.planner.plan(statement.sql, statement.call, catalog);
+    const plan = this.planner.plan(statement, catalog);
     return plan instanceof Promise ? plan.then((made) => [statement, made]) : [statement, plan];
   }
 

@@ -1,10 +1,8 @@
-import { RULES_FOR } from '../../context/context';
-import { asApplication } from '../../context/frames';
 import type { Id, Principal } from '../../context/principal';
 import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
-import { isThenable } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
+import { OncePerPrincipal } from '../row-filter/once-per-principal';
 import { isMissing } from '../row-filter/principal-id';
 
 function listed(principal: Principal, descendants: readonly Id[]): Id[] {
@@ -23,40 +21,32 @@ function misconfigured(problem: string): DataGuardError {
   );
 }
 
-/** The departments that a principal may see. Each request has its own principal object, so each asks once. */
+/** The departments that a principal may see. */
 export class Departments {
-  private readonly known = new WeakMap<Principal, readonly Id[]>();
-  private readonly pending = new WeakMap<Principal, { loading: Promise<void>; lender?: Channel }>();
+  private readonly answers = new OncePerPrincipal<readonly Id[]>();
 
   of(principal: Principal): readonly Id[] {
-    return this.known.get(principal) ?? [];
+    return this.answers.of(principal) ?? [];
   }
 
   readonly load = (call: Call, channel: Channel): Promise<void> | undefined => {
     const { principal } = call.who;
-    if (!principal || this.known.has(principal)) return undefined;
-    const lender = channel.isConnected ? channel : call.purpose.lender;
-    const pending = this.pending.get(principal);
-    // A caller that holds a connection, or is inside a slot, must not wait for one that may be waiting for that.
-    if (pending && (pending.lender || !lender) && !call.purpose.slot?.isOpen) return pending.loading;
-    const store = (descendants: unknown): undefined => {
-      if (!Array.isArray(descendants)) throw misconfigured('which must return an array of department ids');
-      this.known.set(principal, listed(principal, descendants as Id[]));
-      return undefined;
-    };
-    const { deptId } = principal;
-    if (isMissing(deptId) || !principal.scopes?.some((scope) => scope.type === 'deptAndChildren')) return store([]);
-    const descendantsOf = call.settings.dataScope?.descendantsOf;
-    if (!descendantsOf) throw misconfigured('which is not set. Add it to the options');
-
-    // It reads the whole department tree, whatever the statement that needs it is under.
-    const rules = { ...RULES_FOR.helper, dataScope: undefined };
-    const answer = asApplication({ rules, purpose: { lender, slot: call.slot } }, () => descendantsOf(deptId));
-    if (!isThenable(answer)) return store(answer);
-    const loading = Promise.resolve(answer)
-      .then(store)
-      .finally(() => this.pending.delete(principal));
-    this.pending.set(principal, { loading, lender });
-    return loading;
+    if (!principal || this.answers.of(principal)) return undefined;
+    const loading = this.answers.load(principal, call, channel, {
+      // It reads the whole department tree, whatever the statement that needs it is under.
+      rules: { dataScope: undefined },
+      ask() {
+        const { deptId, scopes } = principal;
+        if (isMissing(deptId) || !scopes?.some((scope) => scope.type === 'deptAndChildren')) return [];
+        const descendantsOf = call.settings.dataScope?.descendantsOf;
+        if (!descendantsOf) throw misconfigured('which is not set. Add it to the options');
+        return descendantsOf(deptId);
+      },
+      read(descendants) {
+        if (!Array.isArray(descendants)) throw misconfigured('which must return an array of department ids');
+        return listed(principal, descendants as Id[]);
+      },
+    });
+    return loading instanceof Promise ? loading.then(() => undefined) : undefined;
   };
 }
