@@ -1,19 +1,18 @@
-import type { Column, Table } from '../../catalog/table';
+import type { Column } from '../../catalog/table';
 import type { Binding, Check, Sql, Value } from '../../pipeline/guard';
 import { nameAt } from '../../sql/operands';
-import { holds } from '../../sql/references';
-import type { Insert, Query, TableRef, Update, Values } from '../../sql/structure';
-import { type Span, textOf } from '../../sql/token';
+import type { Insert, TableRef, Update } from '../../sql/structure';
+import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { allOf, anyOf } from '../row-filter/conditions';
-import { isVolatile } from '../row-filter/formula';
+import { carrierOf, inOrder, isOnceOnly, type Part, partOf, uncheckable } from '../row-filter/parts';
 import type { Rewrite, RuledTable } from '../row-filter/rewrite';
 import type { RowCheck, WrittenRow } from '../row-filter/row-filter';
+import { isPlainValues, mayGather, ValueTable } from '../row-filter/value-table';
 import type { Inheritance } from './inheritance';
-import { carrierOf, inOrder, type Part, partOf, storedValueOf, uncheckable } from './key-cells';
+import { storedValueOf } from './key-comparison';
 import { KeyList } from './key-list';
-import { KeyTable } from './key-table';
-import type { Target, Writing } from './key-target';
+import type { KeyWriting, Target } from './key-target';
 import { describeKey, type Key } from './keys';
 import { type KeysToCheck, keysToCheck } from './keys-to-check';
 import { isSelectedFromParent } from './parent-subquery';
@@ -25,22 +24,6 @@ const MAX_COMPARISONS = 100_000;
 /** Undefined for a key that is sure to be unset. */
 type PartsOf = (key: Key) => Part[] | undefined;
 
-/** Every cell of it is computed, so that the first can check them all. */
-function isPlainValues(write: Insert | Update): write is Insert {
-  if (write.type !== 'insert' || write.source.type !== 'query') return false;
-  const { terms, termsEnd, span } = write.source;
-  return terms.length === 1 && terms[0].type === 'values' && termsEnd === span.to;
-}
-
-/** Whether the computed keys of all its rows can be checked ahead of the first. MariaDB shows a subquery the earlier rows. */
-function mayGather({ rewrite, write, isChange }: Writing, table: Table): boolean {
-  if (isChange || !isPlainValues(write) || ((write.source as Query).terms[0] as Values).rows.length < 2) return false;
-  const { script, catalog, dialect } = rewrite;
-  const readsItself = (ref: TableRef): boolean =>
-    ref !== write.from && holds(write.span, ref.span.from) && catalog.find(ref.path) === table;
-  return !dialect.sequentialAssignments || !script.tables.some(readsItself);
-}
-
 /** Makes a write fail whole, in the database, unless each key that it sets points at a row that the caller may use. */
 export class KeyChecks implements RowCheck {
   readonly columns: readonly Column[];
@@ -49,11 +32,11 @@ export class KeyChecks implements RowCheck {
   private readonly lists = new Map<Target, KeyList>();
   /** For each row, the values of its owning keys. */
   private readonly owning: Value[][][] = [];
-  private readonly tables = new Map<Target, KeyTable>();
+  private readonly tables = new Map<Target, ValueTable>();
   private comparisons = 0;
 
   private constructor(
-    private readonly writing: Writing,
+    private readonly writing: KeyWriting,
     private readonly ruled: RuledTable,
     private readonly keys: KeysToCheck,
   ) {
@@ -85,13 +68,9 @@ export class KeyChecks implements RowCheck {
   }
 
   needsSource(spanOf: (column: Column) => Span | undefined): boolean {
-    const isOnceOnly = (span: Span | undefined): boolean => {
-      const text = span ? textOf(this.writing.rewrite.script, span) : '';
-      return isVolatile(text) || /\bOVER\b/i.test(text);
-    };
     return (
       this.keys.targets.some(({ newRows }) => newRows?.ownColumns.length) ||
-      this.keyColumns.map(spanOf).some(isOnceOnly)
+      this.keyColumns.some((column) => isOnceOnly(this.writing.rewrite, spanOf(column)))
     );
   }
 
@@ -142,9 +121,9 @@ export class KeyChecks implements RowCheck {
       this.lists.set(target, list);
       pointing = list.condition();
       if (!target.key.isOfSome) rewrite.probes.push({ condition: pointing, error: target.violation });
-    } else if (this.gathers && parts.every((part) => KeyTable.takes(part, rewrite.script))) {
+    } else if (this.gathers && parts.every((part) => ValueTable.takes(part, rewrite.script))) {
       const earlier = this.tables.get(target);
-      const table = earlier ?? new KeyTable(rewrite.dialect);
+      const table = earlier ?? new ValueTable(rewrite.dialect);
       const values = this.valuesOf(target.key, parts);
       // The arms of a UNION must agree on a collation.
       rewrite.editor.spend(table.add(rewrite.dialect.boundRows ? values : target.rows.comparison.ofWritten(values)));

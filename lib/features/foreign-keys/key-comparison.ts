@@ -1,6 +1,9 @@
 import type { Column } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
+import { asStored } from '../row-filter/formula';
+import type { Part } from '../row-filter/parts';
+import type { Rewrite } from '../row-filter/rewrite';
 import type { Key } from './keys';
 
 const LOSSLESS = { integer: /int/i, text: /varchar|varying|text/i };
@@ -26,6 +29,17 @@ export function decidingTypeOf({ type, declaredType = type }: Column, parent: Co
 /** Whether the key's column could cut or clamp a value of its parent's in silence, as MySQL does under IGNORE. */
 export const isNarrowing = (column: Column, parent: Column, { placeholders }: Dialect): boolean =>
   placeholders === 'client' && column.declaredType !== parent.declaredType;
+
+/** The value as the column will hold it. */
+export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part, parent: Column): Sql {
+  if (!cell) return sql;
+  const { explicitCasts, asStored: cast } = rewrite.dialect;
+  if (explicitCasts) return cast(sql, decidingTypeOf(column, parent));
+  const stored = asStored(rewrite, column, sql);
+  const { characters, min, max } = (isNarrowing(column, parent, rewrite.dialect) && column.capacity) || {};
+  if (characters !== undefined) return ['LEFT(', ...stored, `, ${characters})`];
+  return max === undefined ? stored : ['LEAST(GREATEST(', ...stored, `, ${min}), ${max})`];
+}
 
 /** Compares a key's values with its parent's columns as a constraint does: by the parent's type and collation. */
 export class KeyComparison {

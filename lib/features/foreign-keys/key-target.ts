@@ -1,11 +1,10 @@
-import { type Column, isOneOf, primaryKeyOf, type Table } from '../../catalog/table';
+import { isOneOf, type Table } from '../../catalog/table';
 import { exactPath, quoteName } from '../../sql/names';
-import type { Insert, Update } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { Access } from '../row-filter/access';
 import { allOf, anyOf } from '../row-filter/conditions';
 import { inList } from '../row-filter/in-list';
-import type { Rewrite } from '../row-filter/rewrite';
+import { isNumbered, type Writing } from '../row-filter/parts';
 import { type Bound, type Filter, policiesOf, type TableRule, UNNAMED } from '../row-filter/row-filter';
 import type { Inheritance } from './inheritance';
 import { describeKey, isAmbiguous, type Key, keysNotKnown } from './keys';
@@ -28,10 +27,6 @@ export interface Target {
   readonly violation: () => DataGuardError;
 }
 
-/** The database may put a number of its own in the place of NULL. */
-export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
-  identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
-
 export function rulesOfParent({ protection }: Inheritance, key: Key): readonly TableRule[] {
   if (!key.parent) throw keysNotKnown(key.table, key);
   const rules = protection.rulesFor(key.parent, UNNAMED);
@@ -39,11 +34,8 @@ export function rulesOfParent({ protection }: Inheritance, key: Key): readonly T
   return rules;
 }
 
-export interface Writing {
-  readonly rewrite: Rewrite;
+export interface KeyWriting extends Writing {
   readonly inheritance: Inheritance;
-  readonly write: Insert | Update;
-  readonly isChange: boolean;
   /** Those of the written table's rules. */
   readonly claims: readonly Bound[];
 }
@@ -58,7 +50,7 @@ const DEFERRED =
   ' That key can be deferred, but the guard checks it with each statement and not at the commit: insert the parent first.';
 
 /** A caller may name its own department, or itself, in a scope's column, even if the scope hides that row. */
-function orClaimed({ inheritance, claims }: Writing, key: Key, rules: readonly TableRule[]): Filter | undefined {
+function orClaimed({ inheritance, claims }: KeyWriting, key: Key, rules: readonly TableRule[]): Filter | undefined {
   const filter = joinedFilterOf(rules);
   const claim = claims.find(({ column }) => key.columns.includes(column));
   const scopes = inheritance.input.filters.flatMap<string>(({ following, name }) => (following ? name : []));
@@ -75,7 +67,7 @@ function orClaimed({ inheritance, claims }: Writing, key: Key, rules: readonly T
 
 /** Undefined where no row of the parent is hidden. `only` takes the place of the parent's own filters. */
 export function targetOf(
-  writing: Writing,
+  writing: KeyWriting,
   given: Key,
   access: Access,
   owns: boolean,

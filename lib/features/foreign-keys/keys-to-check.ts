@@ -4,10 +4,11 @@ import type { TableRef } from '../../sql/structure';
 import { OWN, REFER } from '../row-filter/access';
 import { listedColumns } from '../row-filter/insert';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
+import { isNumbered } from '../row-filter/parts';
 import { type RuledTable, unsafe } from '../row-filter/rewrite';
 import type { Filter } from '../row-filter/row-filter';
 import type { Inheritance } from './inheritance';
-import { isNumbered, rulesOfParent, type Target, targetOf, type Writing } from './key-target';
+import { type KeyWriting, rulesOfParent, type Target, targetOf } from './key-target';
 import { hidesKeys, type Key, keysNotKnown } from './keys';
 import { isToShared } from './owners';
 
@@ -34,7 +35,7 @@ export function checkableKeysOf(table: Table, { keys, input }: Inheritance): Key
 }
 
 /** A view does not tell which of its columns are keys. */
-function refuseView({ rewrite, inheritance }: Writing, view: Table): void {
+function refuseView({ rewrite, inheritance }: KeyWriting, view: Table): void {
   for (const table of rewrite.catalog.shownBy(view)) {
     const key = checkableKeysOf(table, inheritance).find((each) =>
       rulesOfParent(inheritance, each).some(({ filter }) => filter),
@@ -44,7 +45,7 @@ function refuseView({ rewrite, inheritance }: Writing, view: Table): void {
   }
 }
 
-function setterOf({ rewrite, write, isChange }: Writing, ref: TableRef, table: Table): (column: Column) => boolean {
+function setterOf({ rewrite, write, isChange }: KeyWriting, ref: TableRef, table: Table): (column: Column) => boolean {
   const { catalog } = rewrite;
   if (write.type === 'insert' && !isChange) {
     const listed = listedColumns(rewrite, write, table);
@@ -57,7 +58,7 @@ function setterOf({ rewrite, write, isChange }: Writing, ref: TableRef, table: T
   return (column) => assignments.some((each) => catalog.isColumn(column, each.column));
 }
 
-export function keysToCheck(writing: Writing, ref: TableRef, { table, rules }: RuledTable): KeysToCheck {
+export function keysToCheck(writing: KeyWriting, ref: TableRef, { table, rules }: RuledTable): KeysToCheck {
   const { rewrite, inheritance, write, isChange } = writing;
   if (table.isView) refuseView(writing, table);
   else if (hidesKeys(table) && inheritance.protection.isolates) throw keysNotKnown(table);

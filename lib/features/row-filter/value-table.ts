@@ -1,14 +1,32 @@
+import type { Table } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { joinParts } from '../../sql/edits';
 import { routineCallsIn } from '../../sql/effects';
-import type { Script } from '../../sql/structure';
-import type { Part } from './key-cells';
+import { holds } from '../../sql/references';
+import type { Insert, Query, Script, TableRef, Update, Values } from '../../sql/structure';
+import type { Part, Writing } from './parts';
 
 const TABLE = 'data_guard_keys';
 
-/** The computed values that the rows of one VALUES give a key, as a table. However many they are, one subquery checks them. */
-export class KeyTable {
+/** Every cell of it is computed, so that the first can check them all. */
+export function isPlainValues(write: Insert | Update): write is Insert {
+  if (write.type !== 'insert' || write.source.type !== 'query') return false;
+  const { terms, termsEnd, span } = write.source;
+  return terms.length === 1 && terms[0].type === 'values' && termsEnd === span.to;
+}
+
+/** Whether the values of all its rows can be checked ahead of the first. MariaDB shows a subquery the earlier rows. */
+export function mayGather({ rewrite, write, isChange }: Writing, table: Table): boolean {
+  if (isChange || !isPlainValues(write) || ((write.source as Query).terms[0] as Values).rows.length < 2) return false;
+  const { script, catalog, dialect } = rewrite;
+  const readsItself = (ref: TableRef): boolean =>
+    ref !== write.from && holds(write.span, ref.span.from) && catalog.find(ref.path) === table;
+  return !dialect.sequentialAssignments || !script.tables.some(readsItself);
+}
+
+/** The values that the rows of one VALUES give some columns, as a table. However many they are, one subquery checks them. */
+export class ValueTable {
   private readonly rows: Sql = [];
 
   constructor(private readonly dialect: Dialect) {}

@@ -1,15 +1,21 @@
-import { type Column, hasDefault, type Table } from '../../catalog/table';
+import { type Column, hasDefault, primaryKeyOf, type Table } from '../../catalog/table';
 import type { Sql, Value } from '../../pipeline/guard';
 import { branchesOf } from '../../sql/sources';
-import { textOf } from '../../sql/token';
-import type { Cell } from '../row-filter/cell';
-import { asStored, isPortable, isVolatile } from '../row-filter/formula';
-import { type Rewrite, unsafe } from '../row-filter/rewrite';
-import type { WrittenRow } from '../row-filter/row-filter';
-import { decidingTypeOf, isNarrowing } from './key-comparison';
-import { isNumbered, type Writing } from './key-target';
+import type { Insert, Update } from '../../sql/structure';
+import { type Span, textOf } from '../../sql/token';
+import type { Cell } from './cell';
+import { isPortable, isVolatile } from './formula';
+import { type Rewrite, unsafe } from './rewrite';
+import type { WrittenRow } from './row-filter';
 
-/** What a row will have in one column of a key, as it was before any check went into its cell. */
+/** One write to a table. `isChange` is set for an UPDATE and an upsert's update branch. */
+export interface Writing {
+  readonly rewrite: Rewrite;
+  readonly write: Insert | Update;
+  readonly isChange: boolean;
+}
+
+/** What a row will have in one column, as it was before any check went into its cell. */
 export interface Part {
   readonly column: Column;
   readonly sql: Sql;
@@ -23,7 +29,17 @@ export interface Part {
 }
 
 export function uncheckable(table: Table, { name }: Column, reason: string): Error {
-  return unsafe(table, `its key "${name}" cannot be checked: ${reason}`, 'Give it a plain value');
+  return unsafe(table, `its column "${name}" cannot be checked: ${reason}`, 'Give it a plain value');
+}
+
+/** The database may put a number of its own in the place of NULL. */
+export const isNumbered = (table: Table, { name, identity, family }: Column): boolean =>
+  identity !== undefined || (family === 'integer' && primaryKeyOf(table)?.join() === name);
+
+/** Whether the value of an insert's query may differ where a check computes it again. */
+export function isOnceOnly({ script }: Rewrite, span: Span | undefined): boolean {
+  const text = span ? textOf(script, span) : '';
+  return isVolatile(text) || /\bOVER\b/i.test(text);
 }
 
 const PLAIN_DEFAULT = /^\(?(?:(-?\d+)|'([^'\\]*)')\)?(?:::[\w ."]+)?$/;
@@ -74,17 +90,6 @@ export function partOf(
   const readsRow = rewrite.dialect.sequentialAssignments && !isSelected && cell.readsRow(rewrite, table);
   const readsEarlier = readsRow && cell.readsRow(rewrite, table, (read) => maySetBefore(writing, read, cell));
   return { column, sql: cell.sql, known: cell.known, cell, readsRow, readsEarlier };
-}
-
-/** The value as the column will hold it. */
-export function storedValueOf(rewrite: Rewrite, { column, sql, cell }: Part, parent: Column): Sql {
-  if (!cell) return sql;
-  const { explicitCasts, asStored: cast } = rewrite.dialect;
-  if (explicitCasts) return cast(sql, decidingTypeOf(column, parent));
-  const stored = asStored(rewrite, column, sql);
-  const { characters, min, max } = (isNarrowing(column, parent, rewrite.dialect) && column.capacity) || {};
-  if (characters !== undefined) return ['LEFT(', ...stored, `, ${characters})`];
-  return max === undefined ? stored : ['LEAST(GREATEST(', ...stored, `, ${min}), ${max})`];
 }
 
 /** The written parts, in the order in which the statement sets them. */
