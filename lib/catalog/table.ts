@@ -110,6 +110,8 @@ export interface Table extends TableName {
   replacesOnConflict: boolean;
   /** Its engine has no transactions, as MyISAM has not. */
   lacksRollback?: boolean;
+  /** On PostgreSQL: this connection may lock its rows, and read their system columns. */
+  isLockable?: boolean;
   /** It can be read like a table, but changes without a write. */
   isSequence: boolean;
   /** The reading was disturbed, or holds for its connection alone, so no later statement may rely on it. */

@@ -22,6 +22,8 @@ export interface ColumnRoles {
   /** A materialized path, or the bounds of a nested set. */
   readonly tree: readonly string[];
   readonly generatedUuids: readonly string[];
+  /** The version and the time, which every update sets. */
+  readonly upkeep: readonly string[];
   /** The primary key, if the ORM writes a list of its values with OR. */
   readonly idsListedByOr: readonly string[];
 }

@@ -25,8 +25,11 @@ export type Check = (binding: Binding) => void;
 
 /** A condition that an edit makes the statement test, and that can also be asked on its own. */
 export interface Probe {
+  /** It may have aborts of the plan's. */
   readonly condition: Sql;
-  readonly error: () => Error;
+  readonly error: (call: Call) => Error;
+  /** The statement passes over the rows that fail it, so it is asked afterwards. */
+  readonly explainsMiss?: boolean;
 }
 
 /** A table that a condition of the application's reads. What a stored function reads is unknown. */
@@ -84,7 +87,7 @@ export interface Contribution {
   /** Some of what look like the caller's parameters may be a feature's. */
   readonly addsParameters?: boolean;
   /** Recognises the database's error for an abort that this guard wrote in. */
-  readonly translate?: (error: unknown) => Error | undefined;
+  readonly translate?: (error: unknown, call: Call) => Error | undefined;
 }
 
 type ForEachCall = Pick<Contribution, 'fits' | 'prepare'>;

@@ -216,7 +216,7 @@ function deliver(sending: Sending): Promise<Result> {
     const { rows, bytes } = counter ?? sizeOfRows(records);
     emit(call, { type: 'statement', sending, milliseconds, rows, bytes, affected: result?.affected, failed });
     return andThen(settling, () => {
-      if (failed) throw counter?.refusal ?? plan.translate?.(error) ?? error;
+      if (failed) throw counter?.refusal ?? plan.translate?.(error, call) ?? error;
       return result;
     });
   };

@@ -38,7 +38,7 @@ export interface DataScopeOptions {
   enabled?: boolean;
 }
 
-export const errors = { PRINCIPAL_MISSING: 403, SCOPE_VIOLATION: 403, SCOPE_MISCONFIGURED: 500 } as const;
+export const errors = { SCOPE_VIOLATION: 403, SCOPE_MISCONFIGURED: 500 } as const;
 
 declare module '../../support/data-guard.error' {
   interface ErrorStatuses extends Readonly<typeof errors> {}

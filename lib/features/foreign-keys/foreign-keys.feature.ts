@@ -26,9 +26,11 @@ export const foreignKeys: Feature = {
         Object.keys(parents).length > 0 &&
         'foreignKeys.parents isolates no table while foreignKeys.inherit is off. Set inherit: true.',
       inherit &&
-        !filtersOn(call).some(({ column, following }) => column ?? following?.isInForce(call)) &&
-        'foreignKeys.inherit has nothing to pass on while tenant, env and dataScope.inherit are off. Custom policies are ' +
-          'not inherited. Switch one of those on, or set foreignKeys: { check: true }.',
+        !filtersOn(call).some(
+          (filter) => filter.column ?? filter.following?.isInForce(call) ?? filter.followedIn?.(call).length,
+        ) &&
+        'foreignKeys.inherit has nothing to pass on while tenant, env, permissions and dataScope.inherit are off, and no ' +
+          'custom policy has inherit. Switch one of those on, or set foreignKeys: { check: true }.',
     ];
   },
 };

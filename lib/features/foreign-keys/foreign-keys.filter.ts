@@ -1,8 +1,9 @@
 import type { Table } from '../../catalog/table';
 import { assignedTablesOf } from '../../sql/sources';
 import type { TableRef } from '../../sql/structure';
+import { unjoinedIfLocking } from '../row-filter/rechecks';
 import { unsafe } from '../row-filter/rewrite';
-import type { Filter, FilterInput, RowFilter, TableRule } from '../row-filter/row-filter';
+import type { FilterInput, RowFilter, TableRule } from '../row-filter/row-filter';
 import { Inheritance } from './inheritance';
 import { KeyChecks } from './key-checks';
 import { isListing } from './list-queries';
@@ -10,19 +11,10 @@ import { hasSharedOwner, ownerMistakeOf, ownerReportOf, ownerWarningsOf } from '
 import { savedRowsOf } from './typeorm/saved-rows';
 import { mayMissDeleted, refuseHidingParent } from './written-parents';
 
-/** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
-function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
-  if (!catalog.dialect.keepsJoinedRows) return filter;
-  return (qualifier, access) =>
-    access.rows === 'write' || script?.locksRows
-      ? ['(', ...filter(qualifier, access), ') IS TRUE']
-      : filter(qualifier, access);
-}
-
 function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | undefined): TableRule[] {
   const { input, keys } = inheritance;
   const inherited = inheritance.inheritedBy(table);
-  const { listing, reads, sharesRows, beneath, doubt } = inherited;
+  const { listing, reads, sharesRows, beneath, judged, doubt } = inherited;
   const [policy, ...covers] = inherited.policies;
   if (doubt) return [{ policy, covers, doubt }];
   if (ref && mayMissDeleted(ref, inherited, input)) {
@@ -33,7 +25,10 @@ function inheritedRules(table: Table, inheritance: Inheritance, ref: TableRef | 
   const chosen = listing && ref && isListing(ref, table, keys.of(table), input) ? listing : inherited.filter;
   if (!chosen) return lifted;
   const filter = unjoinedIfLocking(chosen, input);
-  return [{ policy, covers, through: 'foreignKeys', filter, reads, sharesRows, beneath }, ...lifted];
+  return [
+    { policy, covers, through: 'foreignKeys', filter, reads, sharesRows, beneath, refusal: judged.at(0)?.refusal },
+    ...lifted,
+  ];
 }
 
 export const foreignKeysFilter: RowFilter = {
@@ -68,16 +63,15 @@ export const foreignKeysFilter: RowFilter = {
     const isAssigned = ref && input.script && assignedTablesOf(input.script).has(ref);
     const { readsWrittenTable, setsRowByRow } = input.catalog.dialect;
     if (inherit && isAssigned && (readsWrittenTable === 'never' || setsRowByRow)) {
-      const checkOf: TableRule['checkOf'] = (rewrite, write) =>
+      const checkOf: TableRule['checkOf'] = ({ rewrite, write }) =>
         void (write.type === 'update' && refuseHidingParent(rewrite, inheritance, ref, write));
       rules.push({ policy: 'foreignKeys', checkOf });
     }
+    const { sharing, judged = [] } = inherit && isAssigned ? inheritance.inheritedBy(table) : {};
     // Unchecked, a tenant could give a shared row a child that all would see.
-    if (isAssigned && (check || (inherit && inheritance.inheritedBy(table).sharing.policies.includes('tenant')))) {
-      const checkOf: TableRule['checkOf'] = (rewrite, write, isChange) =>
-        KeyChecks.of(rewrite, inheritance, ref, write, isChange);
-      rules.push({ policy: 'foreignKeys', checkOf });
-    }
+    const checksAll = Boolean(check || sharing?.policies.includes('tenant'));
+    if (isAssigned && (checksAll || judged.length > 0))
+      rules.push({ policy: 'foreignKeys', checkOf: (writing) => KeyChecks.of(writing, inheritance, checksAll) });
     const { fits } = inheritance.names;
     return fits && ref ? [...rules, { policy: 'foreignKeys', fits }] : rules;
   },

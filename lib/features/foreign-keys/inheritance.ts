@@ -3,7 +3,7 @@ import type { Warning } from '../../pipeline/events';
 import { exactPath } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
 import { Protection } from '../row-filter/protection';
-import { type FilterInput, UNNAMED } from '../row-filter/row-filter';
+import { type FilterInput, type Heritable, type TableRule, UNNAMED } from '../row-filter/row-filter';
 import { describeKey, type Key, Keys } from './keys';
 import {
   isOptional,
@@ -21,6 +21,8 @@ import { ScopeOwners } from './scope-owners';
 /** What a table gets through its keys. */
 export interface Inherited extends ParentFilter, Links {
   readonly policies: readonly string[];
+  /** The links of each policy that judges writes, with its filter alone. */
+  readonly judged: readonly (Link & Required<Pick<TableRule, 'refusal'>>)[];
 }
 
 /** Keys that part and meet again double the filter at each step. */
@@ -59,7 +61,10 @@ export class Inheritance {
     this.keys = new Keys(this.input, this.names);
     const { keys, input } = this;
     this.columnOwners = given.filters.flatMap((filter) => (filter.column ? new Owners(filter, keys, input) : []));
-    this.scopeOwners = given.filters.flatMap((filter) =>
+    const heritable = given.filters.flatMap(
+      (filter): readonly Heritable[] => filter.followedIn?.(given.call) ?? [filter],
+    );
+    this.scopeOwners = heritable.flatMap((filter) =>
       filter.following ? new ScopeOwners(filter, filter.following, this.columnOwners, keys, input) : [],
     );
     this.all = [...this.columnOwners, ...this.scopeOwners.filter(({ following }) => following.isInForce(given.call))];
@@ -89,7 +94,7 @@ export class Inheritance {
   /** For a table that such a filter would reach, if it were in force. */
   warningFor(table: Table): Warning | undefined {
     const missed = this.scopeOwners.find((each) => !this.all.includes(each) && each.of(table).keys.length > 0);
-    return missed?.following.warningFor(table);
+    return missed?.following.warningFor?.(table);
   }
 
   /** The shortest way from a key to a table with the column, as in `note (line_id) → line (invoice_id) → invoice`. */
@@ -133,6 +138,16 @@ export class Inheritance {
     return isSole ? { policies, sole: first.key, groups: [] } : { policies, groups: open.map(({ group }) => group) };
   }
 
+  private judgedBy(owners: Owners, table: Table): Inherited['judged'] {
+    const refusal = owners.filter.following?.refusal;
+    if (!refusal) return [];
+    return owners.of(table).keys.map((key) => ({
+      key,
+      parent: this.parentFilterOf(key.parent as Table, [owners]),
+      refusal: (action) => refusal(table, action),
+    }));
+  }
+
   private inherit(table: Table, wanted: readonly Owners[]): Inherited {
     const isInherited = (owners: Owners): boolean => owners.of(table).keys.length > 0 || !!owners.of(table).doubt;
     const inherited = wanted.filter(isInherited);
@@ -157,6 +172,7 @@ export class Inheritance {
     return {
       policies: inForce.map(nameOf),
       ...all,
+      judged: inForce.flatMap((owners) => this.judgedBy(owners, table)),
       filter: links.length > 0 ? (qualifier, access) => filters.filterOf(all, qualifier, access) : undefined,
       listing: filters.listingOf(table, all),
       lifted: [...new Set([...lifted.map(nameOf), ...parents.flatMap((parent) => parent.lifted)])],

@@ -1,12 +1,11 @@
 import type { Column } from '../../catalog/table';
 import type { Binding, Check, Sql, Value } from '../../pipeline/guard';
 import { nameAt } from '../../sql/operands';
-import type { Insert, TableRef, Update } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { allOf, anyOf } from '../row-filter/conditions';
-import { carrierOf, inOrder, isOnceOnly, type Part, partOf, uncheckable } from '../row-filter/parts';
-import type { Rewrite, RuledTable } from '../row-filter/rewrite';
+import { carrierOf, inOrder, isOnceOnly, type Part, partOf, uncheckable, type Writing } from '../row-filter/parts';
+import type { RuledTable } from '../row-filter/rewrite';
 import type { RowCheck, WrittenRow } from '../row-filter/row-filter';
 import { isPlainValues, mayGather, ValueTable } from '../row-filter/value-table';
 import type { Inheritance } from './inheritance';
@@ -47,23 +46,11 @@ export class KeyChecks implements RowCheck {
     this.columns = [...new Set([...this.keyColumns, ...all.flatMap(({ newRows }) => newRows?.ownColumns ?? [])])];
   }
 
-  /** Undefined where the write has nothing to check. */
-  static of(
-    rewrite: Rewrite,
-    inheritance: Inheritance,
-    ref: TableRef,
-    write: Insert | Update,
-    isChange: boolean,
-  ): KeyChecks | undefined {
-    const ruled = rewrite.ruled.get(ref) as RuledTable;
-    const writing = {
-      rewrite,
-      inheritance,
-      write,
-      isChange,
-      claims: ruled.rules.flatMap(({ claims }) => claims ?? []),
-    };
-    const keys = keysToCheck(writing, ref, ruled);
+  /** Undefined where the write has nothing to check. Without `checksAll`, only what a followed policy demands is. */
+  static of(given: Writing, inheritance: Inheritance, checksAll: boolean): KeyChecks | undefined {
+    const ruled = given.rewrite.ruled.get(given.ref) as RuledTable;
+    const writing = { ...given, inheritance, claims: ruled.rules.flatMap(({ claims }) => claims ?? []) };
+    const keys = keysToCheck(writing, ruled, checksAll);
     return keys.targets.length + keys.owners.length > 0 ? new KeyChecks(writing, ruled, keys) : undefined;
   }
 
@@ -129,7 +116,7 @@ export class KeyChecks implements RowCheck {
       rewrite.editor.spend(table.add(rewrite.dialect.boundRows ? values : target.rows.comparison.ofWritten(values)));
       if (earlier) return;
       this.tables.set(target, table);
-      pointing = table.forAll(parts, isRight);
+      pointing = table.forAll(isRight(ValueTable.columnsFor(parts)));
     } else pointing = isRight(parts);
     this.abortUnless(
       anyOf([...this.isKept(target, parts, row), ...this.isUnbound(target, row), pointing]),

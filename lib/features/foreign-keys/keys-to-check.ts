@@ -1,7 +1,6 @@
 import { assignmentsTo } from '../../catalog/assignments';
 import { type Column, hasDefault, type Table } from '../../catalog/table';
-import type { TableRef } from '../../sql/structure';
-import { OWN, REFER } from '../row-filter/access';
+import { type Access, OWN, REFER } from '../row-filter/access';
 import { listedColumns } from '../row-filter/insert';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
 import { isNumbered } from '../row-filter/parts';
@@ -20,6 +19,9 @@ export interface KeysToCheck {
   /** In each group of parents that may be shared, one must be the caller's to change. */
   readonly sharing: readonly (readonly Target[])[];
 }
+
+/** To give a parent a child changes the parent. */
+const ADD_TO: Access = { rows: 'refer', actions: ['update'] };
 
 /** For a parent that a decorator has lifted. */
 const ANY_ROW: Filter = () => ['1 = 1'];
@@ -45,7 +47,7 @@ function refuseView({ rewrite, inheritance }: KeyWriting, view: Table): void {
   }
 }
 
-function setterOf({ rewrite, write, isChange }: KeyWriting, ref: TableRef, table: Table): (column: Column) => boolean {
+function setterOf({ rewrite, write, ref, isChange }: KeyWriting, table: Table): (column: Column) => boolean {
   const { catalog } = rewrite;
   if (write.type === 'insert' && !isChange) {
     const listed = listedColumns(rewrite, write, table);
@@ -58,7 +60,7 @@ function setterOf({ rewrite, write, isChange }: KeyWriting, ref: TableRef, table
   return (column) => assignments.some((each) => catalog.isColumn(column, each.column));
 }
 
-export function keysToCheck(writing: KeyWriting, ref: TableRef, { table, rules }: RuledTable): KeysToCheck {
+export function keysToCheck(writing: KeyWriting, { table, rules }: RuledTable, checksAll: boolean): KeysToCheck {
   const { rewrite, inheritance, write, isChange } = writing;
   if (table.isView) refuseView(writing, table);
   else if (hidesKeys(table) && inheritance.protection.isolates) throw keysNotKnown(table);
@@ -67,9 +69,10 @@ export function keysToCheck(writing: KeyWriting, ref: TableRef, { table, rules }
     links = [],
     owners = [],
     sharing,
+    judged = [],
   } = rewrite.call.settings.foreignKeys?.inherit ? inheritance.inheritedBy(table) : {};
   const owns = (key: Key): boolean => links.some((link) => link.key === key);
-  const isSet = setterOf(writing, ref, table);
+  const isSet = setterOf(writing, table);
   const stamped = rules
     .flatMap(({ stamps }) => stamps ?? [])
     .filter(({ onInsert, onUpdate, onConflict = onUpdate }) => {
@@ -85,12 +88,23 @@ export function keysToCheck(writing: KeyWriting, ref: TableRef, { table, rules }
 
   const keys = new Set([...checkableKeysOf(table, inheritance), ...links.map(({ key }) => key)]);
   // Only an UPDATE can reach the rows of a child table.
-  const written = [...keys].filter((key) => (!key.isOfSome || write.type === 'update') && isWritten(key));
+  const isChecked = (key: Key): boolean => (!key.isOfSome || write.type === 'update') && isWritten(key);
+  const followed = judged.flatMap(({ key, parent, refusal }) => {
+    const target = parent.filter && isChecked(key) && targetOf(writing, key, ADD_TO, true, parent.filter);
+    if (target) rewrite.consulted.push({ table: key.parent as Table, rules: parent.beneath });
+    return target ? { ...target, violation: refusal(isChange ? 'update' : 'create') } : [];
+  });
+  if (!checksAll) return { targets: followed, owners: [], sharing: [] };
+  const written = [...keys].filter(isChecked);
   const groups = sharing?.groups.filter((group) => group.some(({ key }) => isWritten(key))) ?? [];
   return {
-    targets: written.flatMap(
-      (key) => targetOf(writing, key, key === sharing?.sole ? { ...REFER, rows: 'write' } : REFER, owns(key)) ?? [],
-    ),
+    // The later check runs first, so a hidden parent gets the error of a missing one.
+    targets: [
+      ...followed,
+      ...written.flatMap(
+        (key) => targetOf(writing, key, key === sharing?.sole ? { ...REFER, rows: 'write' } : REFER, owns(key)) ?? [],
+      ),
+    ],
     owners: isChange ? [] : owners,
     sharing: groups.map((group) =>
       group.flatMap(({ key, parent }) => targetOf(writing, key, OWN, false, parent.filter ?? ANY_ROW) ?? []),

@@ -5,7 +5,7 @@ import { DataGuardError } from '../../support/data-guard.error';
 import { allFilters } from '../row-filter/in-force';
 import { entryFor } from '../row-filter/isolation-columns';
 import { unsafe } from '../row-filter/rewrite';
-import type { FilterInput, RowFilter } from '../row-filter/row-filter';
+import type { FilterInput, Heritable } from '../row-filter/row-filter';
 import { describeKey, hidesKeys, type Key, type Keys, keysNotKnown } from './keys';
 import { shows } from './postgres-inherits';
 
@@ -58,7 +58,7 @@ export class Owners {
   });
 
   constructor(
-    readonly filter: RowFilter,
+    readonly filter: Heritable,
     private readonly keys: Keys,
     protected readonly input: FilterInput,
   ) {}

@@ -45,7 +45,7 @@ export class ParentRows {
     private readonly input: FilterInput,
     private readonly key: Key,
     filter: Filter | undefined,
-    access: Access,
+    private readonly access: Access,
     around: string | Script,
   ) {
     this.alias = freeName('data_guard_parent', around);
@@ -100,6 +100,11 @@ export class ParentRows {
       return given.length > 0 ? [' WHERE ', ...allOf(given)] : [];
     };
     const filter: Sql | undefined = visible && hidden ? ['(', ...visible, ') IS NOT TRUE'] : visible;
+    if (filter && match && this.access.isFresh && key.parent?.isLockable) {
+      // A row is locked by its key alone, as one that fails in the snapshot may pass now.
+      const locked = ['SELECT ', ...filter, ' AS holds', from, ...where(match(own)), ' OFFSET 0 FOR SHARE'];
+      return ['SELECT 1 FROM (', ...locked, `) ${alias} WHERE ${alias}.holds`];
+    }
     if (!isCopied && outerNames !== 'any') return ['SELECT ', ...list(own), from, ...where(match?.(own), filter)];
 
     const renamed = own.map((_column, at): Sql => [`${alias}_${at + 1}`]);

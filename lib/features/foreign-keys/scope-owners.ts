@@ -1,14 +1,14 @@
 import type { Table } from '../../catalog/table';
 import type { Call } from '../../pipeline/call';
 import { isolationNamesOf } from '../row-filter/isolation-columns';
-import type { Following, FilterInput, RowFilter } from '../row-filter/row-filter';
+import type { Following, FilterInput, Heritable } from '../row-filter/row-filter';
 import type { Keys } from './keys';
 import { type Candidates, Owners } from './owners';
 
 /** Tells through which keys a table is narrowed by a row filter that does not say whose a row is. */
 export class ScopeOwners extends Owners {
   constructor(
-    filter: RowFilter,
+    filter: Heritable,
     readonly following: Following,
     /** Those that do say so. */
     private readonly columnOwners: readonly Owners[],
@@ -21,7 +21,8 @@ export class ScopeOwners extends Owners {
   protected override findCandidates(table: Table): Candidates {
     const { following, input } = this;
     if (following.passesOver(table, input)) return { keys: [] };
-    const own = following.columnsOf(table, input);
+    if (following.decidesAlone?.(table, input)) return { keys: [], isRoot: true };
+    const own = following.columnsOf?.(table, input) ?? [];
     const { keys, doubt } = this.belongingOf(table);
     // A closure must link a node to all its ancestors. A key in one of the filter's own columns is judged by that column.
     const followed = keys.filter((key) => !key.isClosure && !key.columns.some((column) => own.includes(column)));
@@ -38,6 +39,6 @@ export class ScopeOwners extends Owners {
       settings: { value: { ...call.settings, ...call.settings.observed } },
     }) as Call;
     const isIsolated = isolationNamesOf(table, { call: intended, catalog }).length > 0;
-    return isIsolated || this.following.standsAlone(table, this.input) ? { keys } : this.possibleOwnersOf(table);
+    return isIsolated || this.following.standsAlone?.(table, this.input) ? { keys } : this.possibleOwnersOf(table);
   }
 }

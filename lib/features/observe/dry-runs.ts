@@ -2,15 +2,10 @@ import type { Settings } from '../../options/schema';
 import { letPass } from '../../pipeline/events';
 import { tableNamesOf } from '../../pipeline/facts';
 import type { Hooks } from '../../pipeline/feature';
-import type { Value } from '../../pipeline/guard';
-import { bind, readSql } from '../../pipeline/plan';
-import type { Row } from '../../pipeline/result';
+import { askProbes } from '../../pipeline/probes';
 import { Runner } from '../../pipeline/runner';
 import type { Runtime } from '../../pipeline/runtime';
-import type { Sending, Statement } from '../../pipeline/statement';
-import { Editor } from '../../sql/edits';
-import { render } from '../../sql/render';
-import { only } from '../../sql/token';
+import type { Statement } from '../../pipeline/statement';
 import { DataGuardError } from '../../support/data-guard.error';
 import { allFilters, hidesRows } from '../row-filter/in-force';
 import { observablesOf, observedOf, switchedOff } from './in-force';
@@ -39,19 +34,6 @@ function dryRunsOf({ observed = {}, ...settings }: Settings, runtime: Runtime): 
       const alone = Object.assign({ ...intended }, ...others.map((each) => switchedOff(intended, each))) as Settings;
       return { settings: alone, hooks: planning.flatMap((feature) => feature.hooks?.(alone, runtime) ?? []) };
     });
-}
-
-/** Asks the database what the write itself would have been made to ask. */
-async function probe({ plan, planned, call, channel }: Sending): Promise<void> {
-  for (const { condition, error } of plan.probes) {
-    const script = readSql('SELECT 1', channel.dialect);
-    const editor = new Editor<Value>(script);
-    editor.replace(only(1), 'CASE WHEN ', ...condition, ' THEN 1 ELSE 0 END AS holds');
-    const { sql, slots = [] } = render(script, editor.edits);
-    const parameters = bind({ ...plan, slots, checks: [] }, { call, parameters: planned.parameters });
-    const { records } = await channel.probe({ sql, parameters }, call.slot);
-    if (Number(Object.values(records[0] as Row)[0]) === 0) throw error();
-  }
 }
 
 /** Plans and binds each statement as the observed guards would, and reports what they would refuse. */
@@ -85,7 +67,7 @@ export class DryRuns {
         const prepared = runner.prepare({ ...statement, call: { ...call, settings, runner } });
         if (prepared instanceof Promise || prepared.plan.probes.length > 0)
           return Promise.resolve(prepared)
-            .then(probe)
+            .then(askProbes)
             .catch(note)
             .then(() => attempt(at + 1));
       } catch (error) {

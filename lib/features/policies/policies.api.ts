@@ -1,7 +1,7 @@
 import type { GuardContext } from '../../context/principal';
 
 /**
- * A row filter of the application's own. It holds wherever the tenant filter does, but does not check written values.
+ * A row filter of the application's own. It holds wherever the tenant filter does.
  *
  * @example
  * const hideDrafts: CustomPolicy = {
@@ -22,4 +22,8 @@ export interface CustomPolicy {
   values(context: GuardContext): readonly unknown[];
   /** Whether the policy holds for this call. Default: always. */
   when?(context: GuardContext): boolean;
+  /** Whether a row that is inserted or changed must meet the condition, or else `PERMISSION_DENIED`. Default: `false`. */
+  readonly checkWrites?: boolean;
+  /** Whether tables that belong to its tables follow them, under `foreignKeys.inherit`. Default: `false`. */
+  readonly inherit?: boolean;
 }

@@ -3,13 +3,15 @@ import { hasMethods, listOf } from '../../options/field';
 import type { Call } from '../../pipeline/call';
 import type { Feature } from '../../pipeline/feature';
 import type { Lookup } from '../../pipeline/guard';
-import { fold, type Identifier } from '../../sql/names';
+import { fold, type Identifier, quoteName } from '../../sql/names';
 import { contextOf, keyFrom } from '../guard-context';
 import { unsafe } from '../row-filter/rewrite';
-import { type FilterInput, inDoubt, type RowFilter, type TableRule } from '../row-filter/row-filter';
+import { RowCondition } from '../row-filter/row-condition';
+import { type FilterInput, type Heritable, inDoubt, type RowFilter, type TableRule } from '../row-filter/row-filter';
 import { filterOf, lookupsIn } from './condition';
 import type { CustomPolicy } from './policies.api';
 import { policyWarningsOf } from './policy-mistakes';
+import { breaks, demandOf, WRITTEN_ROW } from './write-check';
 
 const options = {
   policies: listOf<CustomPolicy>(
@@ -65,16 +67,32 @@ function rulesOf(policy: CustomPolicy, table: Table, input: FilterInput): TableR
   if (!names.some((name) => policy.appliesTo(describe(name))))
     return wentByColumns && table.hiddenColumns.length > 0 ? [inDoubt(policy.name, table)] : [];
   const looksUp: Lookup[] = [];
-  const filter: TableRule['filter'] = (qualifier) => {
+  const conditionFor = (qualifier: string): string => {
     const condition = policy.where(qualifier);
     const lookups = lookupsIn(condition, catalog.dialect);
     refuseCaptured(table, lookups, input);
     looksUp.push(...lookups);
-    return filterOf(policy, condition, catalog.dialect);
+    return condition;
+  };
+  const filter: TableRule['filter'] = (qualifier) => filterOf(policy, conditionFor(qualifier), catalog.dialect)();
+  const checkOf: TableRule['checkOf'] = (writing) => {
+    const condition = conditionFor(quoteName(WRITTEN_ROW, catalog.dialect));
+    return new RowCondition(writing, demandOf(writing.rewrite, policy, condition, table));
   };
   const namesTable = (): boolean => names.some((name) => goesByName(policy, name, columns));
-  return [{ policy: policy.name, filter, looksUp, namesTable }];
+  return [{ policy: policy.name, filter, looksUp, namesTable, checkOf: policy.checkWrites ? checkOf : undefined }];
 }
+
+const heritableOf = (policy: CustomPolicy): Heritable => ({
+  name: policy.name,
+  rulesFor: (table, input) => rulesOf(policy, table, input),
+  following: {
+    isInForce: () => true,
+    passesOver: () => false,
+    decidesAlone: (table, input) => rulesOf(policy, table, input).length > 0,
+    refusal: policy.checkWrites ? (table) => breaks(policy, table) : undefined,
+  },
+});
 
 const policiesFilter: RowFilter = {
   name: 'policies',
@@ -95,6 +113,11 @@ const policiesFilter: RowFilter = {
   },
 
   isolating: (call) => activePolicies(call).map(({ name }) => name),
+
+  followedIn: (call) =>
+    activePolicies(call)
+      .filter(({ inherit }) => inherit)
+      .map(heritableOf),
 
   warningsFor: policyWarningsOf,
 

@@ -3,8 +3,9 @@ import type { Column } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
 import type { Assignment, Assignments, TableRef, Update } from '../../sql/structure';
-import { type Access, UPDATE } from './access';
+import type { Access } from './access';
 import { Cell } from './cell';
+import { accessOf, explainMiss } from './changes';
 import { GeneratedColumns } from './generated-columns';
 import { placeFilters } from './placement';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
@@ -63,8 +64,10 @@ export function guardUpdate(rewrite: Rewrite, update: Update): void {
     if (!ruled) continue;
     const own = assignmentsTo(ref, update, rewrite.catalog);
     if (own.length === 0) continue;
-    changed.push([ref, UPDATE]);
-    const checks = rewrite.checksOf(ref, update, true);
+    const access = accessOf(rewrite, ruled, own);
+    changed.push([ref, access]);
+    explainMiss(rewrite, update, ref, access);
+    const checks = rewrite.checksOf(ref, update, access);
     const qualifier = rewrite.spelling(exposedName(ref));
     guardAssignments(rewrite, ruled, { assignments, own, qualifier, isConflict: false, checks });
   }

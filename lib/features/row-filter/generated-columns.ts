@@ -52,7 +52,7 @@ export class GeneratedColumns {
       for (const stamp of rule.computed ?? []) this.verify(cellOf(stamp.column), stamp, rule, row);
       enforceBounds(rewrite, rule, cellOf, row.current);
     }
-    for (const each of this.checks) each.check({ ...row, cellOf });
+    for (const finish of this.checks.map((each) => each.check({ ...row, cellOf }))) finish?.();
     for (const [column, { cell, carrier }] of cells) {
       if (!cell.isChanged) continue;
       const value = rewrite.typed(carrier, this.written(carrier, column, row));

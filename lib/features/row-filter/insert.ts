@@ -104,7 +104,7 @@ function forEachCopy({ count, position, width }: Repetition, checks: readonly Ch
 }
 
 export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rules }: RuledTable): void {
-  const checks = rewrite.checksOf(insert.from, insert, false);
+  const checks = rewrite.checksOf(insert.from, insert);
   if (checks.length === 0 && !rules.some((rule) => rule.stamps ?? rule.bounds ?? rule.computed?.length)) return;
   const stamps = rules.flatMap((rule) => rule.stamps ?? []);
   refuseIgnoredStamps(insert, table, stamps);
@@ -119,9 +119,8 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
   const carriers = generated.sources.flatMap((sources) =>
     sources.some((each) => listed.includes(each)) ? [] : sources.slice(0, 1),
   );
-  const added = [...new Set([...stamped, ...carriers, ...checked.filter(hasDefault)])].filter(
-    (column) => !listed.includes(column),
-  );
+  const needed = checks.flatMap(({ columns, listed }) => listed ?? columns.filter(hasDefault));
+  const added = [...new Set([...stamped, ...carriers, ...needed])].filter((column) => !listed.includes(column));
   const addedNames = added.map((column) => rewrite.quote(column));
   extendColumnList(rewrite, insert, listed, addedNames);
 
@@ -152,7 +151,7 @@ export function guardInsertedRows(rewrite: Rewrite, insert: Insert, { table, rul
     checkWidth(table, row.width, listed);
     const known = rewrite.checks.length;
     // Where the caller writes none of the ruled columns, every row gets the same cells.
-    if (!addedCells || positions.length > 0) addedCells = guardRow(row);
+    if (!addedCells || positions.length > 0 || checks.some(({ listed }) => listed)) addedCells = guardRow(row);
     const repetition = rewrite.checks.length > known && repetitions.get(row.end);
     if (repetition) rewrite.checks.push(forEachCopy(repetition, rewrite.checks.slice(known)));
     row.finish(addedCells, addedNames);

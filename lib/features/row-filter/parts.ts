@@ -1,8 +1,9 @@
 import { type Column, hasDefault, primaryKeyOf, type Table } from '../../catalog/table';
 import type { Sql, Value } from '../../pipeline/guard';
 import { branchesOf } from '../../sql/sources';
-import type { Insert, Update } from '../../sql/structure';
+import type { Insert, TableRef, Update } from '../../sql/structure';
 import { type Span, textOf } from '../../sql/token';
+import type { Access } from './access';
 import type { Cell } from './cell';
 import { isPortable, isVolatile } from './formula';
 import { type Rewrite, unsafe } from './rewrite';
@@ -13,6 +14,9 @@ export interface Writing {
   readonly rewrite: Rewrite;
   readonly write: Insert | Update;
   readonly isChange: boolean;
+  readonly ref: TableRef;
+  /** Which rows a change is made to. */
+  readonly access?: Access;
 }
 
 /** What a row will have in one column, as it was before any check went into its cell. */

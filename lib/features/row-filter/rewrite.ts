@@ -11,9 +11,10 @@ import { mayMergeIntoSubquery } from '../../sql/semijoins';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
-import { READ, UPDATE } from './access';
-import { allOf } from './conditions';
-import type { RowCheck, TableRule } from './row-filter';
+import { type Abort, type Access, READ, type Refusal, UPDATE } from './access';
+import { allOf, anyOf } from './conditions';
+import { isInSnapshot } from './rechecks';
+import type { Filter, RowCheck, TableRule } from './row-filter';
 
 export interface RuledTable {
   readonly table: Table;
@@ -32,7 +33,7 @@ export class Rewrite {
   readonly checks: Check[] = [];
   readonly probes: Probe[] = [];
   /** The error that each abort in the SQL stands for. */
-  readonly aborts: (() => DataGuardError)[] = [];
+  readonly aborts: Refusal[] = [];
   /** It has an abort that is not known to hold under IGNORE. */
   isStrict = false;
   /** The tables that a check reads. */
@@ -70,21 +71,42 @@ export class Rewrite {
     access = this.call.rules.writableOnly ? UPDATE : READ,
     isInJoin = false,
   ): Sql {
-    const filters: Sql[] = [];
-    for (const { filter, reads, looksUp, beneath } of this.ruled.get(ref)?.rules ?? []) {
-      if (!filter) continue;
-      const sql = filter(qualifier, access);
-      const hasSubquery = Boolean(reads?.length || looksUp?.length || beneath?.length);
-      // As an operand, a subquery does not become a semijoin.
-      const isAtRisk =
-        hasSubquery && this.dialect.losesSemijoinConditions && (isInJoin || mayMergeIntoSubquery(this.script, ref));
-      filters.push(isAtRisk ? ['(', ...sql, ') <> 0'] : sql);
-    }
-    return allOf(filters);
+    const rules = this.ruled.get(ref)?.rules.filter(({ filter }) => filter) ?? [];
+    return allOf(rules.map((rule) => this.filterBy(rule, ref, qualifier, access, isInJoin)));
   }
 
-  checksOf(ref: TableRef, write: Insert | Update, isChange: boolean): RowCheck[] {
-    const checks = this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(this, write, isChange) ?? []) ?? [];
+  /** Holds for a row that allows the access, and fails the statement for any other. Undefined if no rule tells actions apart. */
+  insistOn(ref: TableRef, qualifier: string, access: Access): { condition: Sql; error: Refusal } | undefined {
+    const demands = (this.ruled.get(ref)?.rules ?? []).flatMap((rule) => {
+      const error = rule.refusal?.(access.actions[0]);
+      if (!error) return [];
+      const filter = this.filterBy(rule, ref, qualifier, { ...access, abort: this.abortFor }, false);
+      return { condition: this.orAbortInAnyMode(filter, ['1 = 1'], error), error };
+    });
+    return demands.length > 0
+      ? { ...demands[0], condition: allOf(demands.map(({ condition }) => condition)) }
+      : undefined;
+  }
+
+  private filterBy(rule: TableRule, ref: TableRef, qualifier: string, access: Access, isInJoin: boolean): Sql {
+    const filter = rule.filter as Filter;
+    const sql = filter(qualifier, access);
+    if (!(rule.reads?.length || rule.looksUp?.length || rule.beneath?.length)) return sql;
+    const { table } = this.ruled.get(ref) as RuledTable;
+    if (rule.refusal && access.rows === 'write' && access.actions.length > 0 && table.isLockable)
+      return allOf([
+        sql,
+        anyOf([isInSnapshot(table, qualifier, this.dialect), filter(qualifier, { ...access, isFresh: true })]),
+      ]);
+    // As an operand, a subquery does not become a semijoin.
+    const isAtRisk = this.dialect.losesSemijoinConditions && (isInJoin || mayMergeIntoSubquery(this.script, ref));
+    return isAtRisk ? ['(', ...sql, ') <> 0'] : sql;
+  }
+
+  /** `access` is for an UPDATE and an upsert's update branch. */
+  checksOf(ref: TableRef, write: Insert | Update, access?: Access): RowCheck[] {
+    const writing = { rewrite: this, write, ref, access, isChange: access !== undefined };
+    const checks = this.ruled.get(ref)?.rules.flatMap(({ checkOf }) => checkOf?.(writing) ?? []) ?? [];
     // One may test all rows together.
     if (checks.length > 0 && this.script.repetitions.length > 0) throw new EveryRowNeeded();
     return checks;
@@ -117,26 +139,26 @@ export class Rewrite {
   }
 
   /** `result` where the condition holds. Elsewhere the whole statement fails, and writes nothing. */
-  orAbort(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+  orAbort(condition: Sql, result: Sql, error: Refusal): Sql {
     this.isStrict = true;
     return this.orAbortInAnyMode(condition, result, error);
   }
 
   /** For a condition that still holds for what IGNORE makes of the result. The abort itself is never ignored. */
-  orAbortInAnyMode(condition: Sql, result: Sql, error: () => DataGuardError): Sql {
+  orAbortInAnyMode(condition: Sql, result: Sql, error: Refusal): Sql {
     return ['CASE WHEN ', ...condition, ' THEN ', ...result, ` WHEN ${this.abortFor(error)} THEN NULL END`];
   }
 
   /** The value, which is computed only once. Where it is NULL the whole statement fails. */
-  unlessNull(column: Column, sql: Sql, error: () => DataGuardError): Sql {
+  unlessNull(column: Column, sql: Sql, error: Refusal): Sql {
     const never = this.typed(column, ['NULL']);
     return ['COALESCE(', ...this.typed(column, sql), `, CASE WHEN ${this.abortFor(error)} THEN `, ...never, ' END)'];
   }
 
-  private abortFor(error: () => DataGuardError): string {
+  readonly abortFor: Abort = (error) => {
     if (!this.aborts.includes(error)) this.aborts.push(error);
     return this.dialect.abort(`data_guard_abort_${this.aborts.indexOf(error)}`);
-  }
+  };
 }
 
 export function unsafe(table: Pick<Table, 'name'>, problem: string, remedy: string): DataGuardError {

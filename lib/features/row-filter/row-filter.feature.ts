@@ -1,12 +1,13 @@
 import { names } from '../../options/field';
 import type { GuardEvent } from '../../pipeline/events';
-import type { Feature } from '../../pipeline/feature';
+import { type Feature, NOT_CACHED } from '../../pipeline/feature';
 import { type Contribution, fromEvery, type Guard, type PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
 import { assignedTablesOf } from '../../sql/sources';
 import type { Select, Write } from '../../sql/structure';
 import { DELETE } from './access';
 import { guardUpdate } from './assignments';
+import { explainMiss } from './changes';
 import { filtersFor, filtersOn } from './in-force';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
@@ -62,12 +63,14 @@ function bypassesOf(tables: readonly RuledTable[]): GuardEvent[] {
 
 function guardBlock(rewrite: Rewrite, block: Select | Write): void {
   if (block.type === 'select') return placeFilters(rewrite, block, []);
-  if (block.type === 'delete')
+  if (block.type === 'delete') {
+    for (const ref of block.targets) explainMiss(rewrite, block, ref, DELETE);
     return placeFilters(
       rewrite,
       block,
       block.targets.map((ref) => [ref, DELETE]),
     );
+  }
   if (block.type === 'update') guardUpdate(rewrite, block);
   else {
     const ruled = rewrite.ruled.get(block.from);
@@ -83,10 +86,10 @@ const READ_BY_STATEMENT = /^Can't update table '(.+)' in stored function\/trigge
 
 function translator({ aborts }: Rewrite, reads: readonly Path[]): Contribution['translate'] {
   if (aborts.length + reads.length === 0) return undefined;
-  return (error) => {
+  return (error, call) => {
     const { message = '' } = error as { message?: string };
     const label = ABORT_LABEL.exec(message)?.[1];
-    if (label !== undefined) return aborts[Number(label)]?.();
+    if (label !== undefined) return aborts[Number(label)]?.(call);
     const name = READ_BY_STATEMENT.exec(message)?.[1];
     if (name === undefined || !reads.some((path) => path[path.length - 1].text === name)) return undefined;
     const problem = 'a trigger changes it, which the server forbids while the guard reads it for a foreign key';
@@ -116,6 +119,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       for (const filter of filters) planKey += filter.planKey(call);
       if (planKey === '') return planKey;
       if (call.rules.writableOnly) planKey += 'w';
+      if (call.rules.mustChange) planKey += 'm';
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
     },
 
@@ -156,17 +160,22 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
   };
 }
 
+const OF_ONE_STATEMENT = { writableOnly: undefined, mustChange: undefined };
+
 /** The one mechanism that enforces every feature's `rowFilter`. */
 export const rowFilters: Feature = {
   options,
   errors,
-  rulesFor: { callback: { writableOnly: undefined }, helper: { writableOnly: undefined } },
+  rulesFor: { callback: OF_ONE_STATEMENT, helper: OF_ONE_STATEMENT },
   hooks(settings, runtime) {
     const filters = filtersOn({ runtime, settings });
     if (filters.length === 0) return undefined;
     return {
       plan: rowGuard(filters),
-      resultKey: (call) => [settings.sharedTables, ...filters.map((filter) => [filter.name, filter.resultKey(call)])],
+      resultKey(call) {
+        const keys = filters.map((filter) => [filter.name, filter.resultKey(call)]);
+        return keys.some(([, key]) => key === NOT_CACHED) ? NOT_CACHED : [settings.sharedTables, ...keys];
+      },
     };
   },
   typeorm: entityHooks,

@@ -5,14 +5,14 @@ import type { Options, Settings } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
 import type { Warning } from '../../pipeline/events';
 import type { Contribution, PlanInput, Sql, Value } from '../../pipeline/guard';
-import type { Insert, Script, TableRef, Update } from '../../sql/structure';
+import type { Script, TableRef } from '../../sql/structure';
 import type { Span } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
 import { listed } from '../../support/log';
-import type { Access } from './access';
+import type { Access, Action } from './access';
 import type { Cell } from './cell';
+import type { Writing } from './parts';
 import type { Protection } from './protection';
-import type { Rewrite } from './rewrite';
 
 /** What happens to a column when a statement inserts a row. A missing, DEFAULT or NULL cell always gets the value. */
 export type OnInsert =
@@ -74,11 +74,14 @@ export interface WrittenRow {
 
 /** Tests each row of a write, after the stamps, and may put an abort in its cells. */
 export interface RowCheck {
-  /** Those whose cells it reads. An insert lists each that has a default. */
+  /** Those whose cells it reads. */
   readonly columns: readonly Column[];
+  /** Those that an insert must list. With these, each row is checked. Default: each that has a default. */
+  readonly listed?: readonly Column[];
   /** Whether the cells of an insert's query must be read from a CTE. `spanOf` gives them in one of its branches. */
   needsSource(spanOf: (column: Column) => Span | undefined): boolean;
-  check(row: WrittenRow): void;
+  /** What it gives is called once the other checks have read the cells. */
+  check(row: WrittenRow): (() => void) | void;
 }
 
 /** What one policy demands of one table. */
@@ -101,8 +104,10 @@ export interface TableRule {
   /** Whether the application has asked for the rule on this very table. It then holds even if the table is shared. */
   readonly namesTable?: () => boolean;
   readonly fits?: Contribution['fits'];
-  /** Gives the check on what one write puts in the table. `isChange` is set for an UPDATE and an upsert's update branch. */
-  readonly checkOf?: (rewrite: Rewrite, write: Insert | Update, isChange: boolean) => RowCheck | undefined;
+  /** Gives the check on what one write puts in the table. */
+  readonly checkOf?: (writing: Writing) => RowCheck | undefined;
+  /** Set where the filter tells actions apart: the error for a write that must not pass over a row. */
+  readonly refusal?: (action: Action) => () => DataGuardError;
   readonly stamps?: readonly Stamp[];
   /** What must hold for columns that the database computes. `Protection` moves these out of `stamps`. */
   readonly computed?: readonly Stamp[];
@@ -135,13 +140,22 @@ export interface MetTable {
 export interface Following {
   isInForce(call: Call): boolean;
   /** For a table that it would reach if it were in force. */
-  warningFor(table: Table): Warning;
+  warningFor?(table: Table): Warning;
   /** Whether the table is left alone in this call, whatever it belongs to. */
   passesOver(table: Table, input: FilterInput): boolean;
-  /** Those by which it narrows the table itself. */
-  columnsOf(table: Table, input: FilterInput): readonly Column[];
+  /** Whether it is on the table itself, which then follows no other. */
+  decidesAlone?(table: Table, input: FilterInput): boolean;
+  /** Those by which it narrows the table itself, beside what that follows. */
+  columnsOf?(table: Table, input: FilterInput): readonly Column[];
   /** Whether a column of the table's says whose its rows are. */
-  standsAlone(table: Table, input: FilterInput): boolean;
+  standsAlone?(table: Table, input: FilterInput): boolean;
+  /** With this, a row can be written only under parents that the caller may update. */
+  readonly refusal?: (table: Table, action: Action) => () => DataGuardError;
+}
+
+/** A row filter, or one policy of it, as far as it passes along keys. */
+export interface Heritable extends Pick<RowFilter, 'rulesFor' | 'column' | 'following'> {
+  readonly name: string;
 }
 
 /** The column by which a row filter tells whose a row is. */
@@ -186,6 +200,10 @@ export interface RowFilter {
   /** A table without this column can inherit the filter. */
   readonly column?: OwnerColumn;
   readonly following?: Following;
+  /** Those of its policies that are followed each by itself. */
+  followedIn?(call: Call): readonly Heritable[];
+  /** Some of its rules have a `refusal`. */
+  readonly tellsActions?: boolean;
   /** It hides no row, and records who wrote one, in the columns that this gives. They are the same while it is off. */
   readonly actorColumns?: (settings: Settings) => readonly string[];
   /** It hides no row by itself, but checks and, if this says so, passes on along keys what other filters demand. */
@@ -219,6 +237,8 @@ declare module '../../context/context' {
   interface Rules {
     /** A read sees only the rows that the caller may change. */
     readonly writableOnly?: boolean;
+    /** The write is to change rows that have been read, so its plan must be able to tell why it has not. */
+    readonly mustChange?: boolean;
   }
 }
 

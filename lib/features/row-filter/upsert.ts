@@ -3,8 +3,9 @@ import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
 import type { Insert } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
-import { UPDATE } from './access';
+import { OWN } from './access';
 import { guardAssignments } from './assignments';
+import { accessOf } from './changes';
 import type { Rewrite, RuledTable } from './rewrite';
 
 /**
@@ -22,8 +23,11 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
         'Use another key, or add the isolation columns to the unique key.',
     );
   for (const { assignments, takesWhere, where, whereAt } of insert.conflicts) {
+    const access = accessOf(rewrite, ruled, assignments.list);
     if (rewrite.isFiltered(insert.from)) {
-      const writable = rewrite.filterOf(insert.from, qualifier, UPDATE);
+      const allowed = rewrite.insistOn(insert.from, qualifier, access)?.condition;
+      const own = rewrite.filterOf(insert.from, qualifier, OWN);
+      const writable: Sql = allowed ? ['CASE WHEN ', ...own, ' THEN ', ...allowed, ' END'] : own;
       if (!takesWhere) {
         // Assignments run in order, so one that changes nothing can test the row before the others touch it.
         const stamped = ruled.rules.find((rule) => rule.filter && rule.stamps)?.stamps?.[0].column;
@@ -35,7 +39,7 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
         editor.replace(where, ...rewrite.orAbort(writable, condition, collision));
       } else editor.close(whereAt, Closes.where, ' WHERE ', ...rewrite.orAbort(writable, ['1 = 1'], collision));
     }
-    const checks = rewrite.checksOf(insert.from, insert, true);
+    const checks = rewrite.checksOf(insert.from, insert, access);
     guardAssignments(rewrite, ruled, { assignments, own: assignments.list, qualifier, isConflict: true, checks });
   }
 }

@@ -52,9 +52,13 @@ export class ValueTable {
     return row.length;
   }
 
-  /** It holds for the rows that are added later too. */
-  forAll(parts: readonly Part[], condition: (parts: Part[]) => Sql): Sql {
-    const each = condition(parts.map(({ column }, at) => ({ column, sql: [`${TABLE}.column${at + 1}`] })));
-    return ['NOT EXISTS (SELECT 1 FROM (', { parts: this.rows }, `) ${TABLE} WHERE (`, ...each, ') IS NOT TRUE)'];
+  /** The parts as the table's own columns. */
+  static columnsFor(parts: readonly Part[]): Part[] {
+    return parts.map(({ column }, at) => ({ column, sql: [`${TABLE}.column${at + 1}`] }));
+  }
+
+  /** The condition is on `columnsFor`. It holds for the rows that are added later too. */
+  forAll(condition: Sql): Sql {
+    return ['NOT EXISTS (SELECT 1 FROM (', { parts: this.rows }, `) ${TABLE} WHERE (`, ...condition, ') IS NOT TRUE)'];
   }
 }

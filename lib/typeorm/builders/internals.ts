@@ -66,6 +66,9 @@ export function copyOf(builder: Builder): Builder {
   return copy;
 }
 
+export const runnerOf = (builder: object): QueryRunner | undefined =>
+  (builder as { queryRunner?: QueryRunner }).queryRunner;
+
 /** What tells the builder's calls from others, for tracing them. */
 export function subjectOf({ expressionMap: { mainAlias } }: Pick<Builder, 'expressionMap'>): string {
   return mainAlias?.hasMetadata ? mainAlias.metadata.tableName : (mainAlias?.name ?? '');

@@ -175,6 +175,8 @@ const DESCRIBE = `ARRAY(
     SELECT json_build_object(
       'kind', c.relkind,
       'isPartition', c.relispartition,
+      'isLockable', c.relkind IN ('r', 'p')
+        AND has_table_privilege(c.oid, 'SELECT') AND has_any_column_privilege(c.oid, 'UPDATE'),
       'columns', ${COLUMNS},
       'latestColumns', CASE WHEN ${HAS_OLD_SNAPSHOT} AND current_setting('server_version_num')::int >= 140000
         THEN ${LATEST_COLUMNS} END,

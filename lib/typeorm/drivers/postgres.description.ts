@@ -39,6 +39,7 @@ type Member = [
 export interface Described {
   kind: string;
   isPartition: boolean;
+  isLockable: boolean | null;
   columns: [
     name: string,
     type: string,
@@ -194,6 +195,7 @@ export function tableOf(name: TableName, described: Described, dialect: Dialect)
   return {
     ...emptyTable(name, kind === 'v' || kind === 'm'),
     isSequence: kind === 'S',
+    isLockable: described.isLockable === true,
     columns,
     hiddenColumns: described.latestColumns?.filter(isNew) ?? [],
     indexes: indexesOf(described, dialect),

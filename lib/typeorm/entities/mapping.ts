@@ -43,6 +43,7 @@ function columnRolesOf(entities: readonly EntityMetadata[]): ColumnRoles {
     discriminators: names((each) => [each.discriminatorColumn]),
     tree: names((each) => [each.materializedPathColumn, each.nestedSetLeftColumn, each.nestedSetRightColumn]),
     generatedUuids: names(({ columns }) => columns.filter(({ generationStrategy }) => generationStrategy === 'uuid')),
+    upkeep: names((each) => [each.versionColumn, each.updateDateColumn]),
     idsListedByOr: names(({ primaryColumns: key }) =>
       key.length > 1 || key.some((each) => each.transformer ?? each.relationMetadata ?? each.embeddedMetadata)
         ? key

@@ -5,6 +5,7 @@ import { failingIfUnchanged, identifiers, savingOf, valuesOf } from '../../../ty
 import { Saving } from '../../../typeorm/entities/saving';
 import type { BuiltWrite, OrmHooks, RunWrite } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
+import { filtersOn } from '../../row-filter/in-force';
 import { NamedRows, notFound } from './named-rows';
 import { checkMembers } from './relation-builder';
 import { NewRowsOfSave } from './saved-rows';
@@ -49,8 +50,13 @@ export const foreignKeyHooks = (source: Source): OrmHooks => ({
   isIdle: ({ foreignKeys, observed }) => !foreignKeys?.inherit && !foreignKeys?.check && !observed?.foreignKeys,
 
   read({ call, metadata }) {
-    const namedRows = Saving.of(call)?.part(NamedRows);
-    return namedRows && ((rows) => namedRows.noteRead(metadata, rows));
+    const saving = Saving.of(call);
+    const namedRows = saving?.part(NamedRows);
+    if (!namedRows) return undefined;
+    return (rows) => {
+      namedRows.noteRead(metadata, rows);
+      saving?.part(NewRowsOfSave)?.noteRead(metadata, rows);
+    };
   },
 
   write: withReferences,
@@ -64,7 +70,9 @@ export const foreignKeyHooks = (source: Source): OrmHooks => ({
     return [
       ...order,
       new NamedRows(source),
-      ...(foreignKeys.check ? [new NewRowsOfSave(source.dataSource, saving)] : []),
+      ...(foreignKeys.check || filtersOn(saving.call).some(({ isCustom }) => isCustom)
+        ? [new NewRowsOfSave(source.dataSource, saving)]
+        : []),
     ];
   },
 

@@ -5,14 +5,12 @@ import type { Call } from '../../../pipeline/call';
 import { refused } from '../../../pipeline/events';
 import { inOneSlot } from '../../../pipeline/in-queue';
 import { wrap } from '../../../support/wrap';
+import { runnerOf } from '../../../typeorm/builders/internals';
 import { isObject, keyOf, rowKey } from '../../../typeorm/entities/properties';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { notFound } from './named-rows';
 
 type RelationBuilder = RelationQueryBuilder<ObjectLiteral>;
-
-const runnerOf = (builder: RelationBuilder): QueryRunner | undefined =>
-  (builder as unknown as { queryRunner?: QueryRunner }).queryRunner;
 
 const keyOfGiven = (metadata: EntityMetadata, given: unknown): string =>
   isObject(given) ? keyOf(metadata, given) : rowKey(metadata, [given]);

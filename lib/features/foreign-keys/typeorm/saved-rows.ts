@@ -2,7 +2,7 @@ import type { DataSource, EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { TableName } from '../../../catalog/table';
 import type { Call } from '../../../pipeline/call';
 import { entitiesOf } from '../../../typeorm/entities/mapping';
-import { hasNumberedKey } from '../../../typeorm/entities/properties';
+import { hasNumberedKey, keyOf } from '../../../typeorm/entities/properties';
 import { type SavePart, Saving } from '../../../typeorm/entities/saving';
 import { filtersOn } from '../../row-filter/in-force';
 import type { Tuple } from '../key-values';
@@ -20,6 +20,8 @@ export class NewRowsOfSave implements SavePart {
   /** Only a custom policy can hide a row that has been inserted. */
   private readonly hasPolicies: boolean;
   private readonly inserted: { metadata: EntityMetadata; entity: ObjectLiteral }[] = [];
+  /** The save has read these, and so will not insert them. */
+  private readonly stored = new Set<string>();
 
   constructor(dataSource: DataSource, { graph: { reached }, call }: Saving) {
     this.hasPolicies = filtersOn(call).some(({ isCustom }) => isCustom);
@@ -34,7 +36,8 @@ export class NewRowsOfSave implements SavePart {
     const keyed = planned.filter(({ metadata }) => !hasNumberedKey(metadata));
     this.rows = (table, names) => {
       const own = entitiesOf(dataSource, table);
-      return [...keyed, ...this.inserted].flatMap(({ metadata, entity }) => {
+      const unread = keyed.filter(({ metadata, entity }) => !this.stored.has(keyOf(metadata, entity)));
+      return [...unread, ...this.inserted].flatMap(({ metadata, entity }) => {
         if (!own.includes(metadata)) return [];
         const values = names.map((name): unknown => {
           const column = metadata.findColumnWithDatabaseName(name);
@@ -43,6 +46,10 @@ export class NewRowsOfSave implements SavePart {
         return values.every((value) => value !== undefined && value !== null) ? [values] : [];
       });
     };
+  }
+
+  noteRead(metadata: EntityMetadata, rows: readonly ObjectLiteral[]): void {
+    for (const row of this.rows ? rows : []) this.stored.add(keyOf(metadata, row));
   }
 
   /** The values of an insert that has run, which have their generated ids long before the objects do. */

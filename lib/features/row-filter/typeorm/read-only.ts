@@ -1,11 +1,14 @@
-import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
+import type { Settings } from '../../../options/schema';
 import type { Call } from '../../../pipeline/call';
 import { refused } from '../../../pipeline/events';
+import { inOneSlot } from '../../../pipeline/in-queue';
+import { askProbes } from '../../../pipeline/probes';
 import { DataGuardError } from '../../../support/data-guard.error';
-import type { WriteBuilder } from '../../../typeorm/builders/internals';
+import { runnerOf, type WriteBuilder } from '../../../typeorm/builders/internals';
 import { savingOf } from '../../../typeorm/builders/write';
 import type { BuiltWrite, RunWrite } from '../../../typeorm/hooks';
-import type { Source } from '../../../typeorm/source';
+import { channelOf, type Source } from '../../../typeorm/source';
 import { withState } from '../../../typeorm/state';
 import { filtersOn } from '../in-force';
 
@@ -37,15 +40,38 @@ export function isCheckedWrite(write: BuiltWrite): boolean {
   return savingOf(write) !== undefined && queryType !== 'insert' && !callListeners;
 }
 
+/** Throws if a policy that tells actions apart has kept the write from a row. Gives its error for any other miss. */
+function askWhy({ builder, call, rules }: BuiltWrite): Promise<Error | undefined> {
+  const [[sql, parameters], channel] = [builder.getQueryAndParameters(), channelOf(runnerOf(builder) as QueryRunner)];
+  return inOneSlot({ ...call, rules: { ...call.rules, ...rules } }, channel, async (asking) => {
+    const sending = await asking.runner.prepare({ sql, parameters, call: asking, channel });
+    const probes = sending.plan.probes.filter(({ explainsMiss }) => explainsMiss);
+    await askProbes(sending, probes);
+    return probes.at(0)?.error(call);
+  });
+}
+
+const tellsActions = ({ runtime }: Call, settings: Settings): boolean =>
+  filtersOn({ runtime, settings }).some((filter) => filter.tellsActions);
+
 /** `save()` and `remove()` take any row that they can read for one that they have changed. */
 export function failingIfReadOnly(source: Source, write: BuiltWrite, run: RunWrite): RunWrite {
   const { builder, call } = write;
   const { queryType, mainAlias } = builder.expressionMap;
-  if (!isCheckedWrite(write) || !mainAlias || !mayBeReadOnly(source, mainAlias.metadata, call)) return run;
+  if (!isCheckedWrite(write) || !mainAlias) return run;
+  // An observed policy asks before the write.
+  if (tellsActions(call, call.runtime.intended)) write.rules = { ...write.rules, mustChange: true };
+  const [mayBeDenied, mayBeShared] = [
+    tellsActions(call, call.settings),
+    mayBeReadOnly(source, mainAlias.metadata, call),
+  ];
+  if (!mayBeDenied && !mayBeShared) return run;
   return async () => {
     const result = await run();
     // TypeORM updates one row at a time, and deletes many.
-    const mayHaveMissed = queryType === 'delete' || result.affected === 0;
-    return mayHaveMissed && (await selectsAny(builder)) ? refused(call, notWritable(mainAlias.metadata)) : result;
+    if (queryType !== 'delete' && result.affected !== 0) return result;
+    const denial = mayBeDenied ? await askWhy(write) : undefined;
+    const error = mayBeShared ? notWritable(mainAlias.metadata) : denial;
+    return error && (await selectsAny(builder)) ? refused(call, error) : result;
   };
 }
