@@ -16,6 +16,7 @@ import type { ObservableGuard } from './features/observe/observe.api';
 import type { DataGuardEvent } from './features/on-event/on-event.api';
 import type { OptimisticLockConfig } from './features/optimistic-lock/optimistic-lock.api';
 import type { PaginationConfig } from './features/pagination/pagination.api';
+import type { PermissionsConfig } from './features/permissions/permissions.api';
 import type { CustomPolicy } from './features/policies/policies.api';
 import type { PreparedStatementsConfig } from './features/prepared-statements/prepared-statements.api';
 import type { QueryLogConfig } from './features/query-log/query-log.api';
@@ -85,6 +86,11 @@ export type DataGuardOptions = {
    * Default: `true`. Variable: `DATA_GUARD_DATA_SCOPE_ENABLED`.
    */
   dataScope?: boolean | DataScopeConfig;
+  /**
+   * Who may read or change which row, by CASL's rules.
+   * Default: `false`. Variable: `DATA_GUARD_PERMISSIONS_ENABLED`.
+   */
+  permissions?: boolean | PermissionsConfig;
   /**
    * Audit fields: who wrote a row and when, in every table that has the columns.
    * Default: `false`. Variable: `DATA_GUARD_AUDIT_ENABLED`.

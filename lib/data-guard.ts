@@ -169,7 +169,7 @@ export class DataGuard {
 
   /**
    * What would be sent for a statement in the current context, without interceptors. Throws what sending it would.
-   * It cannot wait, so it throws `NOT_READY` where the catalog or the departments must be read first.
+   * It cannot wait, so it throws `NOT_READY` where the catalog, the departments or the permissions must be read first.
    */
   explain(sql: string, parameters?: readonly unknown[], dataSource?: DataSource): Explanation {
     const source = this.sourceOf(dataSource);
@@ -181,7 +181,7 @@ export class DataGuard {
     prepared?.catch(() => undefined);
     throw new DataGuardError(
       'NOT_READY',
-      'explain() cannot wait for the catalog or for descendantsOf. Use explainAsync().',
+      'explain() cannot wait for the catalog, descendantsOf or permissions.for. Use explainAsync().',
     );
   }
 

@@ -17,6 +17,7 @@ import { observe } from './features/observe/observe.feature';
 import { onEvent } from './features/on-event/on-event.feature';
 import { optimisticLock } from './features/optimistic-lock/optimistic-lock.feature';
 import { pagination } from './features/pagination/pagination.feature';
+import { permissions } from './features/permissions/permissions.feature';
 import { policies } from './features/policies/policies.feature';
 import { preparedStatements } from './features/prepared-statements/prepared-statements.feature';
 import { queryLog } from './features/query-log/query-log.feature';
@@ -51,6 +52,7 @@ export const FEATURES: readonly Feature[] = [
   env,
   dataScope,
   policies,
+  permissions,
   audit,
   optimisticLock,
   foreignKeys,

@@ -16,6 +16,13 @@ export { DataScope } from './features/data-scope/data-scope.decorator';
 export type { EnvConfig, SkipEnvRuleOptions } from './features/env/env.api';
 export { SkipEnvRule } from './features/env/skip-env-rule.decorator';
 export type { ForeignKeysConfig } from './features/foreign-keys/foreign-keys.api';
+export type {
+  PermissionRule,
+  Permissions,
+  PermissionsConfig,
+  SkipPermissionsOptions,
+} from './features/permissions/permissions.api';
+export { SkipPermissions } from './features/permissions/skip-permissions.decorator';
 export { RunAs } from './context/run-as.decorator';
 export { SkipTenant } from './features/tenant/skip-tenant.decorator';
 export type { SharedRowsConfig, SkipTenantOptions, TenantConfig } from './features/tenant/tenant.api';

@@ -186,7 +186,7 @@ export function callback<T>(): Field<T | undefined> {
   return codeOnly<T | undefined>('a function', isFunction, undefined);
 }
 
-function isTarget(value: unknown): boolean {
+export function isTarget(value: unknown): boolean {
   const isSchema = typeof (value as { options?: { name?: unknown } } | undefined)?.options?.name === 'string';
   return typeof value === 'function' || (typeof value === 'string' && value !== '') || isSchema;
 }

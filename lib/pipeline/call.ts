@@ -4,6 +4,7 @@ import type { Context } from '../context/context';
 import type { TableTarget } from '../context/table-target';
 import type { Settings } from '../options/schema';
 import type { Listeners } from './events';
+import type { Model } from './model';
 import type { QueueSlot } from './queue-slot';
 import type { Runner } from './runner';
 import type { Runtime } from './runtime';
@@ -32,6 +33,10 @@ export interface ColumnRoles {
 export interface Mapping {
   /** The table of an entity, or of an entity's name; undefined if this data source has no such entity. */
   tablePathOf(target: TableTarget): string | undefined;
+  /** The entity that is this class or schema, or has this name. */
+  modelOf(target: TableTarget): Model | undefined;
+  /** The entities of a table, the base first. */
+  modelsOf(table: TableName): readonly Model[];
   softDeleteColumnsOf(table: TableName): readonly string[];
   columnRolesOf(table: TableName): ColumnRoles;
   isNestedSet(table: TableName): boolean;

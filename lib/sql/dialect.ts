@@ -68,6 +68,8 @@ export interface Dialect {
   readonly sequentialAssignments: boolean;
   /** VALUES takes no DEFAULT, so an ORM writes out the column's default instead. */
   readonly inlinesDefaults: boolean;
+  /** Its catalog gives a default that is text without the quotes. */
+  readonly listsBareDefaults?: boolean;
   /** An output column without an alias is named after its SQL text. */
   readonly namesColumnsByText: boolean;
   readonly derivedTablesNeedUniqueNames: boolean;
@@ -89,6 +91,10 @@ export interface Dialect {
   readonly asStored: Conversion;
   /** The text around a string that makes it compare byte by byte, where by default it does not. */
   readonly bytewise?: readonly [before: string, after: string];
+  /** The text around a string that makes it equal only itself, and sort by its characters' numbers. */
+  readonly verbatim: readonly [before: string, after: string];
+  /** The text around a time that gives it one spelling, where times are stored as text. */
+  readonly timeAsText?: readonly [before: string, after: string];
   /** The text around a string that makes it compare by this collation. */
   readonly collated: (collation: string) => readonly [before: string, after: string];
   /** A condition that holds, and keeps the server from reusing a subquery's answer for a value that only collates alike. */
@@ -151,6 +157,7 @@ export const POSTGRES: Dialect = {
   postgresGrammar: true,
   explicitCasts: true,
   asStored: storedByPostgres,
+  verbatim: ['(CAST(', ' AS text) COLLATE "C")'],
   collated: byCollation,
   inList: { before: ' = ANY(', after: ')', json: false },
   boundRows: 'arrays',
@@ -163,6 +170,8 @@ export const POSTGRES: Dialect = {
   // random() keeps the planner from folding the cast. A subquery would too, but one in each row takes square time.
   abort: (label) => `CAST('${label} ' || random() AS boolean)`,
 };
+
+const AS_BYTES = ['CAST(CONVERT(', ' USING utf8mb4) AS BINARY)'] as const;
 
 export const MYSQL: Dialect = {
   name: 'mysql',
@@ -206,7 +215,8 @@ export const MYSQL: Dialect = {
   asStored: storedByMysql,
   collated: (name) => ['(CONVERT(', ` USING ${name.split('_')[0]}) COLLATE ${name})`],
   uncached: 'RAND() >= 0',
-  bytewise: ['CAST(CONVERT(', ' USING utf8mb4) AS BINARY)'],
+  bytewise: AS_BYTES,
+  verbatim: AS_BYTES,
   inList: { before: ' IN (', after: ')', json: false },
   // The double goes as text, since older mysql2 rounds its last digits. Without a length the server cuts a long one.
   exactForms: (sql) => [sql, `CAST(${sql} AS CHAR)`, `CAST((${sql}) + 0e0 AS CHAR(40))`],
@@ -269,6 +279,8 @@ export const SQLITE: Dialect = {
   postgresGrammar: false,
   explicitCasts: false,
   asStored: storedBySqlite,
+  verbatim: byCollation('BINARY'),
+  timeAsText: ["strftime('%Y-%m-%d %H:%M:%f', ", ')'],
   collated: byCollation,
   hasAffinities: true,
   inList: { before: ' IN (SELECT value FROM json_each(', after: '))', json: true },

@@ -4,6 +4,8 @@ import type { QueryRunner } from 'typeorm';
 import { during } from '../context/frames';
 import type { Call } from '../pipeline/call';
 import { NOT_CACHED } from '../pipeline/feature';
+import { inOneSlot } from '../pipeline/in-queue';
+import type { Plan } from '../pipeline/plan';
 import { wrap } from '../support/wrap';
 import { channelOf, type Source } from './source';
 import { SILENT } from './state';
@@ -59,7 +61,15 @@ export function guardResultCache(source: Source): void {
     return marker?.query?.startsWith(MARKER_QUERY) ? marker.query : undefined;
   };
 
-  cache.getFromCache = (options, runner) => {
+  /** In a slot, as a shaper's own statements must not wait behind one that waits for the shaper. */
+  const planOf = (query: string, given: Call, runner: QueryRunner): Promise<Plan> => {
+    const [[sql], channel] = [query.split(BEFORE_PARAMETERS, 1), channelOf(runner)];
+    const planning = async (call: Call): Promise<Plan> =>
+      (await call.runner.plan({ sql, parameters: undefined, call, channel }))[1];
+    return given.runner.planner.hasForks ? inOneSlot(given, channel, planning) : planning(given);
+  };
+
+  const read: QueryResultCache['getFromCache'] = (options, runner) => {
     const resultKey = resultKeyOf(source.call());
     if (!resultKey) return Promise.resolve(undefined);
     const key = { ...options, ...scoped(options, resultKey) };
@@ -74,12 +84,17 @@ export function guardResultCache(source: Source): void {
     return connecting ? connecting.then(() => during(SILENT, lookUp)) : during(SILENT, lookUp);
   };
 
+  // What shapes the statement's plan is part of its key, and so is fetched first.
+  cache.getFromCache = (options, runner) => {
+    const call = source.call();
+    if (!call.runner.planner.hasForks || !options.query || !runner) return read(options, runner);
+    return planOf(options.query, call, runner).then(() => read(options, runner));
+  };
+
   /** No write invalidates this cache, so it would keep open what a policy's table has since closed. */
   const looksUp = async ({ query }: Entry, call: Call, runner?: QueryRunner): Promise<boolean> => {
     if (!call.runner.planner.looksUp || !query || !runner) return false;
-    const [sql] = query.split(BEFORE_PARAMETERS, 1);
-    const [, plan] = await call.runner.plan({ sql, parameters: undefined, call, channel: channelOf(runner) });
-    return Boolean(plan.looksUp?.length);
+    return Boolean((await planOf(query, call, runner)).looksUp?.length);
   };
 
   cache.storeInCache = async (options, saved, runner) => {

@@ -22,6 +22,7 @@ import { mysqlDriver } from './drivers/mysql.driver';
 import { postgresDriver } from './drivers/postgres.driver';
 import { betterSqliteDriver, sqljsDriver } from './drivers/sqlite.driver';
 import { mappingOf, metadataOf } from './entities/mapping';
+import { modelsIn } from './entities/models';
 import { relationsOf } from './entities/relations';
 import type { OrmHooks } from './hooks';
 import type { PreAttachSaves } from './pre-attach/saves';
@@ -98,6 +99,7 @@ export class Source {
     this.mapping = mappingOf(dataSource, {
       timeParameter: (time) => this.driver.timeParameter(time),
       isTableName: (name) => this.catalog.named(name).length > 0,
+      ...modelsIn(dataSource),
       relationsOf: (table) => relationsOf(dataSource, table),
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
       isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),

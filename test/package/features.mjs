@@ -8,6 +8,7 @@ export const BUILDS_ON = {
   'full-table': ['write-limit'],
   limit: ['pagination'],
   metrics: ['report'],
+  permissions: ['foreign-keys'],
   policies: ['table-names'],
   'prepared-statements': ['marking'],
   'read-only': ['observe'],

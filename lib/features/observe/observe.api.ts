@@ -4,6 +4,7 @@ export const OBSERVABLE = [
   'env',
   'foreignKeys',
   'policies',
+  'permissions',
   'audit',
   'limit',
   'resultSize',

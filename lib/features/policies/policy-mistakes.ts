@@ -10,7 +10,7 @@ import type { CustomPolicy } from './policies.api';
 
 /** Whether a view carries a policy of its tables is told by the policy's name. */
 function namesakes({ call }: FilterInput): Warning[] {
-  const builtIn = allFilters(call.runtime).flatMap(({ name, isCustom }) => (isCustom ? [] : name));
+  const builtIn = allFilters(call.runtime).flatMap(({ name }) => (name === 'policies' ? [] : name));
   const names = [...builtIn, ...call.settings.policies.map(({ name }) => name)];
   return [...new Set(names.filter((name, at) => names.indexOf(name) < at))].map((name) => ({
     kind: 'policyName',

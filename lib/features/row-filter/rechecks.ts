@@ -7,12 +7,16 @@ import type { Filter, FilterInput } from './row-filter';
 // A write on PostgreSQL that has waited for a row tests the row's new version, but against other rows as they were.
 
 /** EXISTS would become a join, and a statement would then miss a row that moved to another parent while it waited. */
-export function unjoinedIfLocking(filter: Filter, { script, catalog }: FilterInput): Filter {
+export function unjoinedIfLocking(
+  filter: Filter,
+  { script, catalog }: FilterInput,
+  hasSubquery = (): boolean => true,
+): Filter {
   if (!catalog.dialect.keepsJoinedRows) return filter;
-  return (qualifier, access) =>
-    access.rows === 'write' || script?.locksRows
-      ? ['(', ...filter(qualifier, access), ') IS TRUE']
-      : filter(qualifier, access);
+  return (qualifier, access) => {
+    const sql = filter(qualifier, access);
+    return (access.rows === 'write' || script?.locksRows) && hasSubquery() ? ['(', ...sql, ') IS TRUE'] : sql;
+  };
 }
 
 /**

@@ -4,10 +4,9 @@ import { withTableNames } from '../../context/table-target';
 import type { Settings } from '../../options/schema';
 import { type Call, isExempt, serialOf } from '../../pipeline/call';
 import type { Sql, Value } from '../../pipeline/guard';
-import type { Dialect } from '../../sql/dialect';
 import { quoteName } from '../../sql/names';
 import { DataGuardError } from '../../support/data-guard.error';
-import { inList } from '../row-filter/in-list';
+import { columnInList } from '../row-filter/in-list';
 import { entryFor, namesOfColumn, ownerColumnOf } from '../row-filter/isolation-columns';
 import { isMissing, principalId } from '../row-filter/principal-id';
 import {
@@ -88,13 +87,6 @@ function readableTenants(table: Table, column: Column, own: Value): Value<unknow
     const further = readTenantIds.map((id) => principalId(table, column, id, 'readTenantIds', binding.call));
     return isMissing(tenantId) && further.length > 0 ? further : [own(binding), ...further];
   };
-}
-
-/** JSON has no bytes. */
-function amongTenants(dialect: Dialect, column: Column, name: string, ids: Value<unknown[]>): Sql {
-  if (!dialect.inList.json || column.family !== 'binary') return inList(dialect, [name], ids);
-  const hexOf = (id: unknown): string => (Buffer.isBuffer(id) ? id : Buffer.from(String(id))).toString('hex');
-  return inList(dialect, [dialect.hex.of(name)], (binding) => ids(binding).map(hexOf));
 }
 
 function withoutColumn(table: Table, input: FilterInput): readonly TableRule[] {
@@ -184,7 +176,7 @@ export const tenantFilter: RowFilter = {
           const id = rows === 'write' ? value : own;
           const isOwn: Sql =
             readable && rows === 'read'
-              ? amongTenants(catalog.dialect, column, name, readable)
+              ? columnInList(catalog.dialect, column, [name], readable)
               : // A function of its own for each use, and so a parameter of its own: PostgreSQL gives a parameter one type.
                 [`${name} = `, { bind: (binding) => id(binding) }];
           return mark === undefined || rows === 'write' ? isOwn : anyOf([isOwn, isShared(name, mark)]);

@@ -101,25 +101,38 @@ async function readTriggerGrants(ask: Ask, schema: string): Promise<(string | nu
   return rows.map(({ tbl }) => tbl);
 }
 
-/** MySQL lists a string default without its quotes, where it cannot be told from SQL. */
-const PLAIN_DEFAULT = /^(NULL|-?[\d.]+|'.*')$/s;
+const PLAIN_DEFAULT = /^(NULL|-?[\d.]+|'[^?]*'|current_timestamp(\(\d?\))?)$/i;
+
+/** Empty for one that cannot be written out. Both servers list a character outside the basic plane as `?`. */
+function defaultOf(
+  { fallback, extra }: Listing['columns'][number],
+  family: ColumnFamily,
+  { listsBareDefaults }: Dialect,
+): string | undefined {
+  if (fallback === null) return undefined;
+  const isBare =
+    listsBareDefaults && ['text', 'enum', 'time'].includes(family) && !extra?.includes('DEFAULT_GENERATED');
+  const sql = isBare ? `'${fallback.replaceAll('\\', '\\\\').replaceAll("'", "''")}'` : fallback;
+  return PLAIN_DEFAULT.test(sql) ? sql : '';
+}
 
 /** MySQL escapes an expression once more, which shows in the quote after a character set's name. */
 const unescaped = (sql: string): string => (/\b_\w+\\'/.test(sql) ? sql.replace(/\\(.)/gs, '$1') : sql);
 
-function columnOf(row: Listing['columns'][number]): Column {
+function columnOf(row: Listing['columns'][number], dialect: Dialect): Column {
   const { name, type, nullable, digits, extra, declared, fallback, expression, collation } = row;
+  const family = FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other';
   return {
     name,
     type,
-    family: FAMILIES.find(([pattern]) => pattern.test(type))?.[1] ?? 'other',
+    family,
     nullable: nullable === 'YES',
     precision: digits === null ? undefined : Number(digits),
     length: type.endsWith('binary') ? Number(/\d+/.exec(declared)?.[0]) : undefined,
     declaredType: declared,
     collation: collation ?? undefined,
     capacity: mysqlCapacity(declared, collation ?? undefined),
-    fallback: fallback === null ? undefined : PLAIN_DEFAULT.test(fallback) ? fallback : '',
+    fallback: defaultOf(row, family, dialect),
     generatesUuid: makesUuid(fallback),
     expression: expression ? unescaped(expression) : undefined,
     identity: /auto_increment/i.test(extra ?? '') ? 'byDefault' : undefined,
@@ -153,7 +166,7 @@ function tableOf(schema: string, name: string, listing: Listing, definition: Def
   // What is not known to be a table may be a view.
   const isView = definition.kind === 'view' || (definition.kind !== 'table' && (type ?? 'VIEW') === 'VIEW');
   const table = emptyTable({ schema, name }, isView);
-  table.columns.push(...own(listing.columns).map(columnOf));
+  table.columns.push(...own(listing.columns).map((row) => columnOf(row, dialect)));
   for (const row of own(listing.indexes)) addIndexColumn(table, row.COLUMN_NAME, placeOf(row, engine ?? ''));
   if (WITHOUT_TRANSACTIONS.test(engine ?? '')) table.lacksRollback = true;
   table.mayHaveTriggers = own(listing.triggers).length > 0 || !listing.isComplete;
@@ -222,6 +235,7 @@ export const mysqlCatalog: CatalogReader = {
       cteCase: isMariadb ? 'insensitive' : tableCase,
       anchor: isMariadb ? mariadbAnchor : MYSQL.anchor,
       hidesLaterCtes: !isMariadb,
+      listsBareDefaults: !isMariadb,
       losesSemijoinConditions: !isMariadb,
       losesOuterCtes: isMariadb,
       jsonIsText: isMariadb,

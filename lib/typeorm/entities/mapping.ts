@@ -54,7 +54,10 @@ function columnRolesOf(entities: readonly EntityMetadata[]): ColumnRoles {
 
 export function mappingOf(
   dataSource: DataSource,
-  rest: Pick<Mapping, 'existsAnywhere' | 'isColumnAnywhere' | 'isTableName' | 'relationsOf' | 'timeParameter'>,
+  rest: Pick<
+    Mapping,
+    'existsAnywhere' | 'isColumnAnywhere' | 'isTableName' | 'modelOf' | 'modelsOf' | 'relationsOf' | 'timeParameter'
+  >,
 ): Mapping {
   return {
     ...rest,

@@ -12,7 +12,7 @@ type Described = readonly [
 ];
 
 /** Where two relations share a column, an older TypeORM keeps only what it means in the last. */
-function referencedIn(parent: EntityMetadata, columns: readonly ColumnMetadata[]): Described[2] {
+export function referencedIn(parent: EntityMetadata, columns: readonly ColumnMetadata[]): Described[2] {
   const sure = columns.map(({ referencedColumn }) =>
     referencedColumn?.entityMetadata.tablePath === parent.tablePath ? referencedColumn : undefined,
   );

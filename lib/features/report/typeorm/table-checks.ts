@@ -62,8 +62,8 @@ const seemsComplete = (source: Source): boolean =>
 
 /** For `configure()`, which must not switch to a column that is misspelt. */
 export function checkChange(sources: readonly Source[], runtime: Runtime, next: Settings): void {
-  const isChanged = ({ name, column }: RowFilter): unknown =>
-    column && !isDeepStrictEqual(next[name], runtime.intended[name]);
+  const isChanged = ({ name, column, mistakeIn }: RowFilter): unknown =>
+    (column ?? mistakeIn) && !isDeepStrictEqual(next[name], runtime.intended[name]);
   if (!allFilters(runtime).some(isChanged)) return;
   checkSpelling(sources, next);
   for (const source of sources) checkFilters(source, next, seemsComplete(source));

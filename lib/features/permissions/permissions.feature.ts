@@ -1,0 +1,33 @@
+import type { Principal } from '../../context/principal';
+import { callback, tables } from '../../options/field';
+import { section } from '../../options/schema';
+import type { Feature } from '../../pipeline/feature';
+import { DataGuardError } from '../../support/data-guard.error';
+import { WriteOrder } from '../foreign-keys/typeorm/write-order';
+import { permissionsFilter } from './permissions.filter';
+
+const options = {
+  permissions: section('off', { tables: tables(), for: callback<(principal: Principal) => unknown>() }),
+};
+
+declare module '../../options/schema' {
+  interface Options extends Readonly<typeof options> {}
+}
+
+export const permissions: Feature = {
+  options,
+  rulesFor: { principal: { skipPermissions: undefined } },
+  rowFilter: permissionsFilter,
+
+  check({ permissions: given }) {
+    if (!given || (given.for && given.tables.length > 0)) return;
+    const missing = given.for ? 'tables, the entities that the rules hold for' : "for, which gives a principal's rules";
+    throw new DataGuardError('INVALID_OPTION', `Option permissions needs ${missing}.`);
+  },
+
+  // A row that went in ahead of its parent would fail a condition on that.
+  typeorm: () => ({
+    isIdle: (settings) => !(settings.permissions ?? settings.observed?.permissions),
+    save: () => [new WriteOrder()],
+  }),
+};
