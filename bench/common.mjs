@@ -1,6 +1,7 @@
+import { mkdtempSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { cpus } from 'node:os';
-import { resolve } from 'node:path';
+import { cpus, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 
 /** Loads from the project's own dependencies rather than the benchmark's. */
 export const fromProject = createRequire(new URL('../package.json', import.meta.url));
@@ -18,6 +19,15 @@ export async function milliseconds(work) {
   return performance.now() - start;
 }
 
+/** The first side's median, and its ratio to the second's. They take turns, after as many rounds that compile their code. */
+export async function compareTimes(sides, rounds) {
+  const times = [[], []];
+  for (let round = 0; round < 2 * rounds; round++)
+    for (const side of round % 2 ? [0, 1] : [1, 0]) times[side].push(await milliseconds(() => sides[side](round)));
+  const [own, other] = times.map((all) => median(all.slice(rounds)));
+  return { microseconds: Math.round(1000 * own), ratio: `${(own / other).toFixed(2)}x` };
+}
+
 export function heading(title) {
   console.log(`\n${title} (Node ${process.version}, ${cpus().length} x ${cpus()[0].model})`);
 }
@@ -27,6 +37,8 @@ export const series = {
   postgres: (count) => `generate_series(1, ${count}) s (seq)`,
   mariadb: (count) => `seq_1_to_${count}`,
   mysql: (count) => `JSON_TABLE(CONCAT('[0', REPEAT(',0', ${count - 1}), ']'), '$[*]' COLUMNS (seq FOR ORDINALITY)) s`,
+  'better-sqlite3': (count) =>
+    `(WITH RECURSIVE n (seq) AS (SELECT 1 UNION ALL SELECT seq + 1 FROM n LIMIT ${count}) SELECT seq FROM n)`,
 };
 
 const URLS = { postgres: 'TEST_POSTGRES_URL', mariadb: 'TEST_MARIADB_URL', mysql: 'TEST_MYSQL_URL' };
@@ -45,6 +57,18 @@ export async function withDatabase(type, work) {
     await admin.query(`DROP DATABASE ${name}${type === 'postgres' ? ' WITH (FORCE)' : ''}`);
     await admin.destroy();
   }
+}
+
+/** Runs work on a new database of SQLite's, and of each server that a variable names. */
+export async function onEachDatabase(work) {
+  for (const type of Object.keys(URLS)) {
+    if (process.env[URLS[type]]) await withDatabase(type, work);
+    else console.log(`\n${type} is left out, as ${URLS[type]} is not set.`);
+  }
+  const folder = mkdtempSync(join(tmpdir(), 'data-guard-'));
+  await work({ type: 'better-sqlite3', database: join(folder, 'bench.db') }).finally(() =>
+    rmSync(folder, { recursive: true }),
+  );
 }
 
 /** A guarded data source. */

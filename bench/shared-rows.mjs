@@ -1,9 +1,6 @@
 // On a million rows of 1,000 tenants, 100 of them shared: the plans and the cost of the filter, and guard.check().
 import assert from 'node:assert/strict';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { fromProject, heading, median, milliseconds, open, series, withDatabase } from './common.mjs';
+import { compareTimes, fromProject, heading, milliseconds, onEachDatabase, open, series } from './common.mjs';
 
 const { DataSource, EntitySchema, IsNull } = fromProject('typeorm');
 const [ROWS, TENANT, ROUNDS] = [1_000_000, 7, 3001];
@@ -16,9 +13,7 @@ const Role = new EntitySchema({
   },
 });
 
-const numbers = (type) =>
-  series[type]?.(ROWS) ??
-  `(WITH RECURSIVE n (seq) AS (SELECT 1 UNION ALL SELECT seq + 1 FROM n LIMIT ${ROWS}) SELECT seq FROM n)`;
+const numbers = (type) => series[type](ROWS);
 
 /** One in 10,000 roles is shared, and one in 1,000 holders is another tenant's than its role. */
 const schemaFor = (type) => [
@@ -66,15 +61,11 @@ async function compareReads(type, guarded, guard, plain) {
     ];
     const [own, byHand] = await Promise.all(sides.map(async (read) => (await read()).map(({ name }) => name)));
     assert.deepEqual([own, own.length > 0], [byHand, true]);
-    // The first rounds compile the code of both sides.
-    if (options.where) for (let round = 0; round < ROUNDS; round++) for (const read of sides) await read();
-    const times = [[], []];
-    for (let round = 0; round < (options.where ? ROUNDS : 101); round++)
-      for (const side of round % 2 ? [0, 1] : [1, 0]) times[side].push(await milliseconds(sides[side]));
+    const { microseconds, ratio } = await compareTimes(sides, options.where ? ROUNDS : 101);
     table[title] = {
       indexes: indexesIn(await asTenant(() => guarded.query(explain))).join(', ') || 'none',
-      µs: Math.round(1000 * median(times[0])),
-      'against a hand-written filter': `${(median(times[0]) / median(times[1])).toFixed(2)}x`,
+      µs: microseconds,
+      'against a hand-written filter': ratio,
     };
   }
   heading(`Reads of a table with shared rows on ${type}`);
@@ -109,8 +100,4 @@ async function measure(given) {
   await Promise.all([dataSource.destroy(), plain.destroy()]);
 }
 
-for (const type of ['postgres', 'mariadb', 'mysql']) await withDatabase(type, measure);
-const folder = mkdtempSync(join(tmpdir(), 'data-guard-'));
-await measure({ type: 'better-sqlite3', database: join(folder, 'bench.db') }).finally(() =>
-  rmSync(folder, { recursive: true }),
-);
+await onEachDatabase(measure);

@@ -23,7 +23,8 @@ function misconfigured(problem: string): DataGuardError {
 
 /** The departments that a principal may see. */
 export class Departments {
-  private readonly answers = new OncePerPrincipal<readonly Id[]>();
+  /** `descendantsOf` reads the whole department tree, whatever the statement that needs it is under. */
+  private readonly answers = new OncePerPrincipal<readonly Id[]>({ dataScope: undefined });
 
   of(principal: Principal): readonly Id[] {
     return this.answers.of(principal) ?? [];
@@ -33,8 +34,6 @@ export class Departments {
     const { principal } = call.who;
     if (!principal || this.answers.of(principal)) return undefined;
     const loading = this.answers.load(principal, call, channel, {
-      // It reads the whole department tree, whatever the statement that needs it is under.
-      rules: { dataScope: undefined },
       ask() {
         const { deptId, scopes } = principal;
         if (isMissing(deptId) || !scopes?.some((scope) => scope.type === 'deptAndChildren')) return [];

@@ -168,19 +168,22 @@ export class RuleSet {
       fail('has no entity or name as its subject (an undefined entity points to an import cycle)');
     const { inverted = false, reason } = given;
     if (![true, false, null, 0, 1].includes(inverted as boolean)) fail('must have true or false as "inverted"');
-    const head = {
+    const rule = {
       at,
       actions,
       subjects: targets.map((target) => this.placeOf(target as TableTarget)),
       isInverted: Boolean(inverted),
       reason: inverted && typeof reason === 'string' ? this.values.push(reason) - 1 : undefined,
+      tests: [] as Test[],
+      mistake: undefined as Mistake | undefined,
     };
     try {
-      return Object.assign(head, { tests: this.conditionsOf(given) });
+      rule.tests = this.conditionsOf(given);
     } catch (error) {
       if (!(error instanceof Mistaken)) throw error;
-      return { ...head, tests: [], mistake: { code: error.code, problem: error.problem } };
+      rule.mistake = { code: error.code, problem: error.problem };
     }
+    return rule;
   }
 
   private placeOf(subject: TableTarget): number {

@@ -1,17 +1,16 @@
 import { isDate } from 'node:util/types';
-import { LRUCache } from 'lru-cache';
-import type { Rules } from '../../context/context';
 import { HOW_TO_GIVE_PRINCIPAL, type Principal, snapshot } from '../../context/principal';
 import { describeTarget } from '../../context/table-target';
 import type { Section } from '../../options/schema';
-import { type Call, serialOf } from '../../pipeline/call';
+import type { Call } from '../../pipeline/call';
 import { NOT_CACHED } from '../../pipeline/feature';
 import type { Shaper } from '../../pipeline/guard';
 import { andThen } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
 import { allFilters } from '../row-filter/in-force';
 import { OncePerPrincipal } from '../row-filter/once-per-principal';
-import { RuleSet, type Shape } from './rule-set';
+import { RuleSet } from './rule-set';
+import { ShapeKeys } from './shape-keys';
 
 /** A principal's rules, for as long as its request lasts. */
 export interface Loaded {
@@ -23,33 +22,21 @@ export interface Loaded {
 
 /** The rules of the principals under one set of options. */
 class RuleSets {
-  readonly answers = new OncePerPrincipal<Loaded>();
-  /** A shape that has been forgotten gets a new key, and so new plans. */
-  private readonly keys = new LRUCache<string, string>({
-    maxSize: 2 ** 21,
-    sizeCalculation: (_key, text) => text.length,
-  });
-  private count = 0;
-  /** The rules must be the same whichever statement is the first to need them, so no decorator around that counts. */
-  readonly undecorated: Rules;
+  readonly answers: OncePerPrincipal<Loaded>;
+  private readonly keys = new ShapeKeys();
 
+  /** The rules must be the same whichever statement is the first to need them, so no decorator around that counts. */
   constructor({ runtime }: Call) {
-    this.undecorated = Object.fromEntries(
-      allFilters(runtime).flatMap(({ rules = [] }) => rules.map((name) => [name, undefined])),
+    const undecorated = allFilters(runtime).flatMap(({ rules = [] }) =>
+      rules.map((name) => [name, undefined] as const),
     );
+    this.answers = new OncePerPrincipal(Object.fromEntries(undecorated));
   }
 
   readonly read = (answer: unknown): Loaded => {
     const set = new RuleSet(answer);
-    return { set, shapeKey: this.keyOf(set.shape), typed: new Map() };
+    return { set, shapeKey: this.keys.of(set.shape), typed: new Map() };
   };
-
-  private keyOf({ rules, subjects }: Shape): string {
-    const text = JSON.stringify([rules, subjects.map((each) => (typeof each === 'string' ? each : serialOf(each)))]);
-    const key = this.keys.get(text) ?? `${serialOf(this)}.${++this.count}`;
-    this.keys.set(text, key);
-    return key;
-  }
 }
 
 const bySection = new WeakMap<object, RuleSets>();
@@ -72,11 +59,11 @@ export const byRules: Shaper = (call, channel) => {
       `The statement uses a table under permissions, and this call has no principal. ${HOW_TO_GIVE_PRINCIPAL} Work that is no one's goes under @SkipPermissions().`,
     );
   }
-  const { answers, undecorated: rules, read } = setsOf(call);
+  const { answers, read } = setsOf(call);
   const ask = (): unknown =>
     (call.settings.permissions as Section<'permissions'>).for?.(snapshot(principal) as Principal);
   return andThen(
-    answers.of(principal) ?? answers.load(principal, call, channel, { rules, ask, read }),
+    answers.of(principal) ?? answers.load(principal, call, channel, { ask, read }),
     ({ shapeKey }) => shapeKey,
   );
 };

@@ -14,8 +14,6 @@ declare module '../../context/context' {
 
 /** A callback of the application's, which may query the database. */
 export interface Question<T> {
-  /** Laid over the caller's while it runs. */
-  readonly rules: Rules;
   ask(): unknown;
   /** Throws if the answer is bad. */
   read(answer: unknown): T;
@@ -25,6 +23,10 @@ export interface Question<T> {
 export class OncePerPrincipal<T extends object> {
   private readonly known = new WeakMap<Principal, T>();
   private readonly pending = new WeakMap<Principal, { loading: Promise<T>; lender?: Channel }>();
+  private rules?: Rules;
+
+  /** The rules are laid over the caller's while the callback runs. */
+  constructor(private readonly ownRules: Rules) {}
 
   of(principal: Principal): T | undefined {
     return this.known.get(principal);
@@ -41,8 +43,8 @@ export class OncePerPrincipal<T extends object> {
       this.known.set(principal, value);
       return value;
     };
-    const rules = { ...RULES_FOR.helper, ...question.rules, decidesRights: true };
-    const answer = asApplication({ rules, purpose: { lender, slot: call.slot } }, () => question.ask());
+    this.rules ??= { ...RULES_FOR.helper, ...this.ownRules, decidesRights: true };
+    const answer = asApplication({ rules: this.rules, purpose: { lender, slot: call.slot } }, () => question.ask());
     if (!isThenable(answer)) return store(answer);
     const loading = Promise.resolve(answer)
       .then(store)
