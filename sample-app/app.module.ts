@@ -10,10 +10,13 @@ import { DemoController } from './demo/demo.controller';
 import { ScenariosService } from './demo/scenarios.service';
 import { SqlRecorder } from './demo/sql-recorder';
 import { Role } from './entities/organisation';
+import { Member, Project } from './entities/projects';
 import { Activity, Customer, Item, Order, Shipment } from './entities/sales';
 import { activeCustomers } from './orders/active-customers.policy';
 import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
+import { abilityFor } from './projects/ability';
+import { ProjectsController } from './projects/projects.controller';
 import { RolesController } from './roles/roles.controller';
 import { ShipmentsRepository } from './shipping/shipments.repository';
 import { ShippingDigest } from './shipping/shipping-digest.job';
@@ -30,6 +33,7 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     env: process.env.DATA_GUARD_ENV_CURRENT ? {} : { current: 'prod' },
     dataScope: { inherit: true, descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
     policies: [activeCustomers],
+    permissions: { tables: [Project], for: abilityFor },
     audit: { createdBy: 'create_id', keepCreated: true },
     lint: { noWhere: false },
     slowQuery: {},
@@ -44,12 +48,12 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
 @Module({
   imports: [
     TypeOrmModule.forRootAsync({ useFactory: () => databaseOptions(process.env.DATABASE_URL?.trim()) }),
-    TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity, Role]),
+    TypeOrmModule.forFeature([Order, Item, Shipment, Customer, Activity, Role, Project, Member]),
     DataGuardModule.forRootAsync({ imports: [AuthModule], inject: [DirectoryService], useFactory: guardOptions }),
     ScheduleModule.forRoot(),
     AuthModule,
   ],
-  controllers: [OrdersController, ShippingController, RolesController, DemoController],
+  controllers: [OrdersController, ShippingController, RolesController, ProjectsController, DemoController],
   providers: [OrdersService, ShipmentsRepository, ShippingDigest, ScenariosService, SqlRecorder, Seeder],
 })
 export class AppModule {}

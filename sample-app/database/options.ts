@@ -1,9 +1,10 @@
 import type { DataSourceOptions } from 'typeorm';
 import { Department, Role, Tenant, User } from '../entities/organisation';
+import { Member, Project } from '../entities/projects';
 import { Activity, Customer, Item, Order, Shipment } from '../entities/sales';
 
 const common = {
-  entities: [Tenant, Department, User, Role, Customer, Order, Item, Shipment, Activity],
+  entities: [Tenant, Department, User, Role, Customer, Order, Item, Shipment, Activity, Project, Member],
   synchronize: true,
 };
 

@@ -2,6 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DataGuard, type Scope } from 'nestjs-data-guard';
 import { DataSource, type EntityManager } from 'typeorm';
 import { Department, Role, Tenant, User } from '../entities/organisation';
+import { Member, Project } from '../entities/projects';
 import { Customer, Item, Order, Shipment } from '../entities/sales';
 
 const TENANTS = [
@@ -64,6 +65,13 @@ const SHIPMENTS: [orderId: number, destination: string][] = [
   [9, 'Springfield'],
 ];
 
+const PROJECTS: [tenantId: number, name: string, ownerId: number, memberIds: number[], archived?: boolean][] = [
+  [1, 'Faster skates', 4, [5]],
+  [1, 'Budget', 1, [3]],
+  [1, 'Old catapult', 4, [], true],
+  [2, 'Wind farm', 6, []],
+];
+
 @Injectable()
 export class Seeder implements OnModuleInit {
   constructor(
@@ -80,6 +88,7 @@ export class Seeder implements OnModuleInit {
       // A database that an earlier version seeded has everything but these.
       if (!(await this.dataSource.manager.exists(Shipment))) await this.seedShipments(this.dataSource.manager);
       if (!(await this.dataSource.manager.exists(Role))) await this.seedRoles(this.dataSource.manager);
+      if (!(await this.dataSource.manager.exists(Project))) await this.seedProjects(this.dataSource.manager);
     });
   }
 
@@ -106,6 +115,13 @@ export class Seeder implements OnModuleInit {
       Role,
       ROLES.map(([tenantId, name]) => ({ tenantId, name })),
     );
+  }
+
+  private async seedProjects(manager: EntityManager): Promise<void> {
+    for (const [tenantId, name, ownerId, memberIds, archived] of PROJECTS) {
+      const { id: projectId } = await manager.save(Project, { tenantId, name, ownerId, archived });
+      for (const userId of memberIds) await manager.insert(Member, { projectId, userId });
+    }
   }
 
   private async seed(manager: EntityManager): Promise<void> {

@@ -1,33 +1,11 @@
-import {
-  BadRequestException,
-  Body,
-  Controller,
-  Get,
-  NotFoundException,
-  Param,
-  ParseIntPipe,
-  Patch,
-  type PipeTransform,
-  Post,
-  UseGuards,
-} from '@nestjs/common';
-import { ApiBearerAuth, ApiProperty } from '@nestjs/swagger';
+import { Body, Controller, Get, NotFoundException, Param, ParseIntPipe, Patch, Post, UseGuards } from '@nestjs/common';
+import { ApiBearerAuth } from '@nestjs/swagger';
 import { InjectRepository } from '@nestjs/typeorm';
 import type { Repository } from 'typeorm';
 import { DemoTokenGuard } from '../auth/demo-token.guard';
 import { Role } from '../entities/organisation';
-import { isCount, isShortText } from '../orders/fields';
-
-class RoleInput {
-  @ApiProperty({ example: 'Dispatcher' }) name!: string;
-}
-
-const roleInput: PipeTransform<{ name?: unknown } | undefined, RoleInput> = {
-  transform({ name } = {}) {
-    if (isShortText(name)) return { name };
-    throw new BadRequestException('A role needs a name of up to 200 characters.');
-  },
-};
+import { isCount } from '../orders/fields';
+import { NameInput, nameInput } from './name-input';
 
 /** Nothing here knows of tenants, of built-in roles or of read-only users. */
 @ApiBearerAuth()
@@ -42,12 +20,12 @@ export class RolesController {
   }
 
   @Post()
-  create(@Body(roleInput) input: RoleInput): Promise<Role> {
+  create(@Body(nameInput) input: NameInput): Promise<Role> {
     return this.roles.save(input);
   }
 
   @Patch(':id')
-  async rename(@Param('id', ParseIntPipe) id: number, @Body(roleInput) input: RoleInput): Promise<Role> {
+  async rename(@Param('id', ParseIntPipe) id: number, @Body(nameInput) input: NameInput): Promise<Role> {
     const role = isCount(id) && (await this.roles.findOneBy({ id }));
     if (!role) throw new NotFoundException();
     return this.roles.save({ ...role, ...input });

@@ -25,7 +25,9 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
   });
 
   it('reports at start-up, and needs a token', async () => {
-    expect(app.output()).toMatch(/tenant: app_role, app_user, customer, department, item, orders, shipment, tenant\n/);
+    expect(app.output()).toMatch(
+      /tenant: app_role, app_user, customer, department, item, orders, project, project_member, shipment, tenant\n/,
+    );
     expect(app.output()).toContain('shipment (order_id) → orders');
     expect((await app.call('nobody', '/orders')).status).toBe(401);
   });
@@ -173,6 +175,22 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     expect((await app.call('acme-admin', 'PATCH /roles/1', { name: 'Mine' })).body.code).toBe('ROW_NOT_WRITABLE');
     expect(await namesOf('acme-admin')).toEqual(['Administrator', 'Viewer', 'Anvil inspector', 'Dispatcher']);
     expect(await namesOf('globex-admin')).toEqual(['Administrator', 'Viewer', 'Turbine engineer']);
+  });
+
+  it('shows a project to its owner and its members, and lets only the owner change it', async () => {
+    const seenBy = async (role) => ids(await get('/projects', `acme-${role}`));
+    const outcome = async (role, route) => {
+      const { status, body } = await app.call(`acme-${role}`, route, { name: 'New' });
+      return body.code ?? status;
+    };
+    expect([await seenBy('manager'), await seenBy('clerk'), await seenBy('auditor')]).toEqual([[1, 3], [1], []]);
+    for (const route of ['PATCH /projects/1', 'PUT /projects/1/members/2']) {
+      expect([await outcome('auditor', route), await outcome('clerk', route)]).toEqual([404, 'PERMISSION_DENIED']);
+      expect(await outcome('manager', route)).toBe(200);
+    }
+    expect(await outcome('manager', 'PATCH /projects/3')).toBe('PERMISSION_DENIED');
+    await says(/An archived project stays as it is/);
+    expect([await outcome('auditor', 'POST /projects'), await seenBy('auditor')]).toEqual([201, [1, 5]]);
   });
 
   it('lets the support user see what the administrator does, and change nothing', async () => {
