@@ -1,13 +1,13 @@
-import type { Principal } from '../../context/principal';
 import { callback, tables } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Feature } from '../../pipeline/feature';
 import { DataGuardError } from '../../support/data-guard.error';
 import { WriteOrder } from '../foreign-keys/typeorm/write-order';
+import type { PermissionsConfig } from './permissions.api';
 import { permissionsFilter } from './permissions.filter';
 
 const options = {
-  permissions: section('off', { tables: tables(), for: callback<(principal: Principal) => unknown>() }),
+  permissions: section('off', { tables: tables(), for: callback<NonNullable<PermissionsConfig['for']>>() }),
 };
 
 declare module '../../options/schema' {

@@ -92,6 +92,15 @@ describe.each(databases)('reads under permissions on $name', (database) => {
     expect(await asUser(() => under(SkipTenant(), counts))).toEqual([4, 4]);
   });
 
+  it.runIf(database.name === 'postgres')('keep their values apart in a prepared statement', async () => {
+    await use({ preparedStatements: true });
+    for (let round = 0; round < 8; round++)
+      expect([await seen(), await seen(8)]).toEqual([
+        [1, 2, 4],
+        [2, 3],
+      ]);
+  });
+
   it('need a principal, and only on the listed tables', async () => {
     await use({ tenant: false });
     await expectRefusal(projects().find(), 'PRINCIPAL_MISSING');
