@@ -36,7 +36,7 @@ class Posts {
     return Promise.all([1, 2, 3].map(() => titlesIn(this.dataSource)));
   }
 
-  @HttpPost(':id') rename(@Param('id') id) {
+  @HttpPost('posts/:id') rename(@Param('id') id) {
     return this.dataSource.manager.save(Post, { id: Number(id), title: 'new' });
   }
 
@@ -106,7 +106,7 @@ it("asks once for all of a GraphQL request's field resolvers", async () => {
 });
 
 it("logs a rule's reason, and answers with none of it", async () => {
-  expect(await started.request('/1', 1, { method: 'POST' })).toEqual({
+  expect(await started.request('/posts/1', 1, { method: 'POST' })).toEqual({
     status: 403,
     body: { statusCode: 403, code: 'PERMISSION_DENIED', message: 'The request is not allowed on this data.' },
   });
