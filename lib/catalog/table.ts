@@ -1,3 +1,4 @@
+import type { Dialect } from '../sql/dialect';
 import type { Path } from '../sql/names';
 import type { Capacity } from './capacity';
 
@@ -165,6 +166,10 @@ export function configuredColumn(table: Table, name: string): Column | undefined
     table.columns.find((column) => column.name.length === name.length && column.name.toLowerCase() === lower)
   );
 }
+
+/** SQLite's `*` holds generated columns, which an INSERT has no cells for. */
+export const isInStar = ({ positional, expression }: Column, dialect: Dialect): boolean =>
+  positional || (!!expression && !dialect.joinedWrites);
 
 export const hasDefault = ({ fallback = 'NULL' }: Column): boolean => !/^NULL(::.+)?$/i.test(fallback);
 

@@ -28,6 +28,8 @@ export interface Dialect {
 
   /** How `a JOIN b JOIN c ON .. ON ..` and a join without a condition associate. */
   readonly joins: 'nested' | 'nestedOptionalCondition' | 'flat';
+  /** Where `*` has the columns that USING joins: first, in its own order or the preserved table's, or in the left table's places. */
+  readonly commonColumns: 'asListed' | 'asPreserved' | 'inPlace';
   /** Every CTE sees itself and its siblings, with or without RECURSIVE. */
   readonly ctesAlwaysRecursive: boolean;
   /** Under RECURSIVE a CTE sees itself and the earlier ones. The name of a later one means a table. */
@@ -138,6 +140,7 @@ export const POSTGRES: Dialect = {
   columnCase: 'lowerUnlessQuoted',
   cteCase: 'lowerUnlessQuoted',
   joins: 'nested',
+  commonColumns: 'asListed',
   ctesAlwaysRecursive: false,
   losesOuterCtes: false,
   tableOperands: false,
@@ -192,6 +195,7 @@ export const MYSQL: Dialect = {
   columnCase: 'insensitive',
   cteCase: 'insensitive',
   joins: 'nestedOptionalCondition',
+  commonColumns: 'asPreserved',
   ctesAlwaysRecursive: false,
   losesOuterCtes: true,
   tableOperands: false,
@@ -258,6 +262,7 @@ export const SQLITE: Dialect = {
   columnCase: 'asciiInsensitive',
   cteCase: 'asciiInsensitive',
   joins: 'flat',
+  commonColumns: 'inPlace',
   ctesAlwaysRecursive: true,
   losesOuterCtes: false,
   tableOperands: true,

@@ -1,4 +1,5 @@
 import type { Script } from './structure';
+import type { Span } from './token';
 
 /** Works something out once for each object. A question that is asked for each table of a text would else take square time. */
 export function oncePer<Key extends object, T>(make: (key: Key) => T): (key: Key) => T {
@@ -33,4 +34,27 @@ export function firstFrom<T>(items: readonly T[], place: number, placeOf: (item:
     else high = middle;
   }
   return low;
+}
+
+/** For items whose spans nest or lie apart: gives those around a token, from the innermost outwards. */
+export function nesting<T extends { readonly span: Span }>(items: readonly T[]): (at: number) => T[] {
+  const sorted = [...items].sort((a, b) => a.span.from - b.span.from || b.span.to - a.span.to);
+  const outer = new Map<T, T | undefined>();
+  let last: T | undefined;
+  for (const item of sorted) {
+    while (last && last.span.to <= item.span.from) last = outer.get(last);
+    outer.set(item, last);
+    last = item;
+  }
+  return (at) => {
+    const around: T[] = [];
+    let item = sorted[firstFrom(sorted, at + 1, ({ span }) => span.from) - 1] as T | undefined;
+    for (; item; item = outer.get(item)) if (at < item.span.to) around.push(item);
+    return around;
+  };
+}
+
+/** The items that start inside the span, of a list in the order of the text. */
+export function within<T>(items: readonly T[], { from, to }: Span, placeOf: (item: T) => number): T[] {
+  return items.slice(firstFrom(items, from, placeOf), firstFrom(items, to, placeOf));
 }

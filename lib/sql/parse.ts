@@ -35,6 +35,7 @@ function assemble(
     hasExecutableComment: text.hasExecutableComment,
     repetitions: text.repetitions,
     blocks: found.blocks,
+    queries: found.queries,
     tables: found.tables,
     ctes: found.ctes,
     truncated: found.truncated,

@@ -1,4 +1,4 @@
-import { firstFrom, groupBy, oncePer, perScript } from './lookups';
+import { groupBy, nesting, oncePer, perScript } from './lookups';
 import { fold } from './names';
 import { nameAt } from './operands';
 import { leavesOf, soleSelect, innermost, tableName } from './sources';
@@ -59,27 +59,10 @@ export function nameOf(leaf: Leaf): Name | undefined {
 
 type Block = Select | Write;
 
-/** The blocks in the order of the text, and the one that each is inside. */
-const nestingOf = perScript(({ blocks }) => {
-  const sorted = [...blocks].sort((a, b) => a.span.from - b.span.from || b.span.to - a.span.to);
-  const outer = new Map<Block, Block | undefined>();
-  let last: Block | undefined;
-  for (const block of sorted) {
-    while (last && !holds(last.span, block.span.from)) last = outer.get(last);
-    outer.set(block, last);
-    last = block;
-  }
-  return { sorted, outer };
-});
+const blocksAround = perScript(({ blocks }) => nesting(blocks));
 
 /** The blocks that a token is inside, from the innermost outwards. */
-export function blocksAt(script: Script, at: number): Block[] {
-  const { sorted, outer } = nestingOf(script);
-  const blocks: Block[] = [];
-  let block = sorted[firstFrom(sorted, at + 1, ({ span }) => span.from) - 1] as Block | undefined;
-  for (; block; block = outer.get(block)) if (holds(block.span, at)) blocks.push(block);
-  return blocks;
-}
+export const blocksAt = (script: Script, at: number): Block[] => blocksAround(script)(at);
 
 const leavesByName = oncePer((source: FromItem) =>
   groupBy(leavesOf(source), (leaf) => nameOf(leaf)?.text.toLowerCase()),

@@ -20,6 +20,7 @@ export interface TableRef {
   readonly aliasAt?: number;
   /** Set once the whole statement is read, since a CTE may be defined after its first use. */
   isCte: boolean;
+  cte?: Cte;
   /** It should mean a CTE, but the server may take it for a table. */
   mayBeTable?: boolean;
 }
@@ -27,6 +28,8 @@ export interface TableRef {
 /** A subquery or a function in FROM. */
 export interface DerivedTable {
   readonly type: 'derived';
+  /** With LATERAL, and with its alias. */
+  readonly span: Span;
   readonly alias?: Name;
   readonly columnAliases?: Span;
   /** Missing for a function. */
@@ -176,12 +179,14 @@ export interface Statement {
 
 export interface Cte {
   readonly name: Name;
+  readonly columnAliases?: Span;
   readonly body: Query | Write;
 }
 
 /** What the parser collects from every depth of the text. */
 export interface Findings {
   readonly blocks: (Select | Write)[];
+  readonly queries: Query[];
   readonly tables: TableRef[];
   readonly ctes: Cte[];
   readonly truncated: TableRef[];

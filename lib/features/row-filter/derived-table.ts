@@ -1,4 +1,4 @@
-import { primaryKeyOf, type Table } from '../../catalog/table';
+import { isInStar, primaryKeyOf, type Table } from '../../catalog/table';
 import { groupBy, oncePer, perScript } from '../../sql/lookups';
 import { fold } from '../../sql/names';
 import { blocksAt, leavesCalled, nameOf, type Reference, referencesIn, resolve } from '../../sql/references';
@@ -6,7 +6,6 @@ import { exposedName, isBareStar, tableName } from '../../sql/sources';
 import type { Block, Delete, Name, Script, Select, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
-import { isInStar } from './source-columns';
 
 const ROW_IDS = new Set(['rowid', 'oid', '_rowid_']);
 
@@ -23,7 +22,7 @@ const notUnderStar = (table: Pick<Table, 'name'>): Error =>
 /** For a name that the table has and that `*` does not give: the column that stands for it, and whether to add that. */
 function beyondStar(rewrite: Rewrite, table: Table, name: Name): { name: string; isAdded: boolean } | undefined {
   const column = rewrite.catalog.column(table, name);
-  if (column) return isInStar(rewrite, column) ? undefined : { name: column.name, isAdded: true };
+  if (column) return isInStar(column, rewrite.dialect) ? undefined : { name: column.name, isAdded: true };
   if (!rewrite.dialect.hasRowIds || table.isView || !ROW_IDS.has(name.text.toLowerCase())) return undefined;
   const key = table.columns.find((each) => primaryKeyOf(table)?.join() === each.name && /^integer$/i.test(each.type));
   return key ? { name: key.name, isAdded: false } : { name: 'rowid', isAdded: true };
@@ -54,7 +53,7 @@ export function replaceWithDerivedTable(rewrite: Rewrite, block: Select | Update
 
   const bare = hasStar
     ? []
-    : table.columns.filter((column) => !isInStar(rewrite, column) && named(column.name).length > 0);
+    : table.columns.filter((column) => !isInStar(column, rewrite.dialect) && named(column.name).length > 0);
   const added = new Set(bare.map(({ name }) => name));
   for (const { span, qualifiers, name } of qualified) {
     const other = name && beyondStar(rewrite, table, name);

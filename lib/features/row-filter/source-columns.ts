@@ -1,4 +1,4 @@
-import type { Column } from '../../catalog/table';
+import { isInStar } from '../../catalog/table';
 import { fold, type Identifier } from '../../sql/names';
 import { nameAt, operandOf } from '../../sql/operands';
 import { type Leaf, nameOf } from '../../sql/references';
@@ -9,10 +9,6 @@ import type { Rewrite } from './rewrite';
 
 /** In order. One that is named after its expression is undefined. */
 type Names = readonly (Identifier | undefined)[];
-
-/** SQLite's `*` holds generated columns, which an INSERT has no cells for. */
-export const isInStar = ({ dialect }: Rewrite, { positional, expression }: Column): boolean =>
-  positional || (!!expression && !dialect.joinedWrites);
 
 function aliasesOf(script: Script, { columnAliases }: Leaf): Names {
   const { tokens } = script;
@@ -30,7 +26,7 @@ function ownColumnsOf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   if (leaf.type === 'derived') return leaf.query && columnsOfQuery(rewrite, leaf.query);
   const table = rewrite.tableOf(leaf);
   if (table?.hiddenColumns.length !== 0) return undefined;
-  return table.columns.filter((column) => isInStar(rewrite, column)).map(({ name }) => ({ text: name, quoted: true }));
+  return table.columns.filter((column) => isInStar(column, rewrite.dialect)).map(({ name }) => ({ text: name, quoted: true }));
 }
 
 /** The columns that a query gives, where the text and the catalog tell them all. */

@@ -1,5 +1,5 @@
 import { MAX_JOINS, SqlTooComplex } from '../failures';
-import type { Join, FromItem } from '../structure';
+import type { Join, FromItem, Query } from '../structure';
 import { holdsQuery, joinOperatorLength } from './boundaries';
 import { readBracket, readBracketedQuery, readExpression } from './expression';
 import type { Reader } from './reader';
@@ -15,34 +15,37 @@ interface JoinOperator {
 
 const COMMA: JoinOperator = { side: 'inner', natural: false, takesCondition: true, nests: false };
 
-function readFunction(reader: Reader): FromItem {
+/** Reads the alias of a derived table that starts at token `from`. */
+function finishDerived(reader: Reader, from: number, query?: Query): FromItem {
+  const { alias, columnAliases } = readAlias(reader);
+  return { type: 'derived', span: { from, to: reader.at }, query, alias, columnAliases };
+}
+
+function readFunction(reader: Reader, from: number): FromItem {
   readBracket(reader);
   reader.accept('WITH', 'ORDINALITY');
-  return { type: 'derived', ...readAlias(reader) };
+  return finishDerived(reader, from);
 }
 
 function readPrimary(reader: Reader): FromItem {
-  const { dialect } = reader;
+  const { dialect, at: start } = reader;
   if (reader.key() === 'LATERAL' && (dialect.postgresGrammar || (dialect.joinedWrites && reader.key(1) === '('))) {
     reader.at++;
   }
   if (reader.key() === '(') {
-    if (holdsQuery(reader, reader.at)) {
-      const query = readBracketedQuery(reader);
-      return { type: 'derived', query, ...readAlias(reader) };
-    }
+    if (holdsQuery(reader, reader.at)) return finishDerived(reader, start, readBracketedQuery(reader));
     reader.at++;
     const inner = readFrom(reader);
     reader.expect(')');
     return { type: 'bracketed', inner, alias: readAlias(reader).alias };
   }
-  if (dialect.joinedWrites && reader.accept('DUAL')) return { type: 'derived' };
-  if (reader.key(2) === '(' && reader.accept('ROWS', 'FROM')) return readFunction(reader);
+  if (dialect.joinedWrites && reader.accept('DUAL')) return { type: 'derived', span: { from: start, to: reader.at } };
+  if (reader.key(2) === '(' && reader.accept('ROWS', 'FROM')) return readFunction(reader, start);
   if (reader.key() === 'SELECT' || reader.key() === 'TABLE') reader.fail('a table');
   const from = reader.at;
   const path = readTablePath(reader);
   if (reader.key() === '(') {
-    if (!dialect.tableOperands) return readFunction(reader);
+    if (!dialect.tableOperands) return readFunction(reader, start);
     readBracket(reader);
   }
   return finishTable(reader, from, path, true);

@@ -122,5 +122,7 @@ export function readQueryBody(reader: Reader, start: number): Query {
   const [first] = terms;
   // ORDER BY and the lock clause of a lone SELECT can name its tables.
   if (terms.length === 1 && first.type === 'select') first.span = { from: first.span.from, to: reader.at };
-  return { type: 'query', span: { from: start, to: reader.at }, terms, termsEnd, orderBy, window };
+  const query: Query = { type: 'query', span: { from: start, to: reader.at }, terms, termsEnd, orderBy, window };
+  reader.found.queries.push(query);
+  return query;
 }

@@ -2,12 +2,14 @@ import type { Dialect } from '../dialect';
 import { SqlNotUnderstood } from '../failures';
 import { fold } from '../names';
 import { identifierOf } from '../quoting';
-import type { Findings, Name, Query, TableRef, Write } from '../structure';
+import type { Cte, Findings, Name, Query, TableRef, Write } from '../structure';
 import type { Token, TokenizedSql } from '../token';
 
 /** The CTEs of one WITH clause, of which the first `visible` are in sight. */
 export interface CteScope {
   readonly positions: Map<string, number>;
+  /** Complete once the clause has been read. */
+  readonly list: readonly Cte[];
   readonly visible: number;
   /** This is the view from inside one of their definitions. */
   readonly isDefining: boolean;
@@ -25,6 +27,7 @@ type Aliasing = Pick<TableRef, 'alias' | 'columnAliases' | 'aliasAt'>;
 export function noFindings(): Findings {
   return {
     blocks: [],
+    queries: [],
     tables: [],
     ctes: [],
     truncated: [],
@@ -123,7 +126,9 @@ export class Reader {
       const name = fold(ref.path[0], this.dialect.cteCase);
       let leftDefinition = false;
       for (let scope: CteScope | undefined = innermost; scope && !ref.isCte; scope = scope.outer) {
-        ref.isCte = (scope.positions.get(name) ?? Infinity) < scope.visible;
+        const position = scope.positions.get(name) ?? Infinity;
+        ref.isCte = position < scope.visible;
+        if (ref.isCte) ref.cte = scope.list[position];
         if (ref.isCte && leftDefinition && this.dialect.losesOuterCtes) ref.mayBeTable = true;
         leftDefinition ||= scope.isDefining;
       }

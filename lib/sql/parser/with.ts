@@ -1,4 +1,5 @@
 import { fold } from '../names';
+import type { Cte } from '../structure';
 import { readBracket } from './expression';
 import type { Reader } from './reader';
 
@@ -26,22 +27,26 @@ export function withCtes<T>(reader: Reader, body: (start: number) => T): T {
   const recursive = saysRecursive || reader.dialect.ctesAlwaysRecursive;
   const outer = reader.ctes;
   const positions = new Map<string, number>();
+  const list: Cte[] = [];
   do {
     const visible = !recursive ? positions.size : reader.dialect.hidesLaterCtes ? positions.size + 1 : Infinity;
-    reader.ctes = { positions, visible, isDefining: true, outer };
+    reader.ctes = { positions, list, visible, isDefining: true, outer };
     const written = reader.name();
     const name = fold(written, reader.dialect.cteCase);
     if (positions.has(name)) reader.fail('a CTE name that is not taken');
     positions.set(name, positions.size);
-    if (reader.key() === '(') readBracket(reader);
+    const columnAliases = reader.key() === '(' ? { from: reader.at, to: reader.token().link + 1 } : undefined;
+    if (columnAliases) readBracket(reader);
     reader.expect('AS');
     if (!reader.accept('NOT', 'MATERIALIZED')) reader.accept('MATERIALIZED');
     reader.expect('(');
-    reader.found.ctes.push({ name: written, body: reader.grammar.queryOrWrite(reader) });
+    const cte = { name: written, columnAliases, body: reader.grammar.queryOrWrite(reader) };
+    list.push(cte);
+    reader.found.ctes.push(cte);
     reader.expect(')');
     readRecursionClauses(reader);
   } while (reader.accept(','));
-  reader.ctes = { positions, visible: Infinity, isDefining: false, outer };
+  reader.ctes = { positions, list, visible: Infinity, isDefining: false, outer };
   const result = body(start);
   reader.ctes = outer;
   return result;
