@@ -8,6 +8,7 @@ import {
 } from '@nestjs/common';
 import { ApplicationConfig } from '@nestjs/core';
 import type { ServerResponse } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
 import { map, Observable } from 'rxjs';
 import type { IncomingRequest, Task, Who } from '../context/context';
 import { bindEmitter } from '../context/emitters';
@@ -70,7 +71,7 @@ const withEventsIn = (frame: Frame, result: unknown): unknown =>
  */
 @Injectable()
 export class PrincipalInterceptor implements NestInterceptor {
-  /** The resolvers of one GraphQL request share a principal, and so ask for its departments once. */
+  /** The resolvers of one GraphQL request share a principal, and so ask for its departments and its rules once. */
   private readonly principals = new WeakMap<object, { given: unknown; principal?: Principal }>();
   /** They share what their statements are counted in, too. */
   private readonly tasks = new WeakMap<object, Task>();
@@ -144,7 +145,8 @@ export class PrincipalInterceptor implements NestInterceptor {
 
   private shared(http: HttpRequest | undefined, given: PrincipalInput | null | undefined): Principal | undefined {
     const earlier = http && this.principals.get(http);
-    if (earlier && earlier.given === given) return earlier.principal;
+    // The principal option is asked for each resolver, and may make its answer anew.
+    if (earlier && isDeepStrictEqual(earlier.given, given)) return earlier.principal;
     const principal = snapshot(given);
     if (http) this.principals.set(http, { given, principal });
     return principal;

@@ -32,7 +32,8 @@ function assignmentsOf(block: Select | Write): Assignments[] {
   return [...own, ...block.conflicts.map(({ assignments }) => assignments)];
 }
 
-export const assignmentsIn = (block: Select | Write): Assignments['list'] => assignmentsOf(block).flatMap(({ list }) => list);
+export const assignmentsIn = (block: Select | Write): Assignments['list'] =>
+  assignmentsOf(block).flatMap(({ list }) => list);
 
 const allItemsOf = ({ blocks, returning }: Script): SelectItem[] =>
   blocks.flatMap((block) => (block.type === 'select' ? block.items : [])).concat(returning);
@@ -80,7 +81,8 @@ function isValue(script: Script, reference: Reference, startsItem: boolean): boo
   if (dialect.joinedWrites && before === '(' && after.key === ')' && TAKE_A_NAME.has(tokens[from - 2]?.key))
     return false;
   if (to - from > 1) return true;
-  if (RESERVED.has(key) || (after.type === 'string' && TYPED_LITERALS.has(key) && !dialect.stringsAsNames)) return false;
+  if (RESERVED.has(key) || (after.type === 'string' && TYPED_LITERALS.has(key) && !dialect.stringsAsNames))
+    return false;
   return startsItem || !MAY_BE_KEYWORDS.has(key) || !isKeyword(script, reference);
 }
 

@@ -78,6 +78,7 @@ beforeAll(async () => {
       }),
       GraphQLModule.forRoot({
         driver: ApolloDriver,
+        fieldResolverEnhancers: ['interceptors'],
         typeDefs: 'type Shelf { titles: [String] } type Query { shelves: [Shelf] }',
       }),
     ],

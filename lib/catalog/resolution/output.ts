@@ -31,7 +31,9 @@ export interface Output {
   readonly merges?: { readonly side: Join['side']; readonly left: Output; readonly right: Output };
 }
 
-export const originsOf = (outputs: readonly Output[]): Origin[] => [...new Set(outputs.flatMap((each) => each.origins))];
+export const originsOf = (outputs: readonly Output[]): Origin[] => [
+  ...new Set(outputs.flatMap((each) => each.origins)),
+];
 
 /** The column, if the output reads it straight from its table. */
 export const storedIn = ({ leaf, plain }: Output): Origin | undefined => (plain?.ref === leaf ? plain : undefined);

@@ -84,7 +84,11 @@ export class Outputs {
     const reference = this.referenceAt(span);
     if (!reference) return { origins: this.originsIn(span) };
     const meanings = this.meaningsOf(reference);
-    return { name: reference.name, origins: originsOf(meanings), plain: meanings.length > 1 ? undefined : meanings.at(0)?.plain };
+    return {
+      name: reference.name,
+      origins: originsOf(meanings),
+      plain: meanings.length > 1 ? undefined : meanings.at(0)?.plain,
+    };
   }
 
   /** `COUNT(t)` and `COUNT(t.*)` look at no column. */
@@ -105,7 +109,8 @@ export class Outputs {
 
   private ofItem(item: SelectItem, block: Select | Write): readonly Output[] {
     const starred = this.ofStar(item, block);
-    if (starred) return starred.map(({ name, hints, isOpen, origins, plain }) => ({ name, hints, isOpen, origins, plain }));
+    if (starred)
+      return starred.map(({ name, hints, isOpen, origins, plain }) => ({ name, hints, isOpen, origins, plain }));
     const { value, alias, isStar } = item;
     const output = this.at(value);
     if (isStar) return [{ isOpen: true, origins: output.origins }];
@@ -153,10 +158,14 @@ export class Outputs {
   private originsIn(span: Span): Origin[] {
     const { queries, script } = this;
     const found: Output[] = [];
-    for (let at = span.from; at < span.to; ) {
+    for (let at = span.from; at < span.to;) {
       const next = queries[firstFrom(queries, at, startOf)] as Query | undefined;
       const query = next && next.span.to <= span.to ? next : undefined;
-      for (const reference of within(columnReferencesOf(script), { from: at, to: query?.span.from ?? span.to }, startOf))
+      for (const reference of within(
+        columnReferencesOf(script),
+        { from: at, to: query?.span.from ?? span.to },
+        startOf,
+      ))
         found.push(...this.meaningsOf(reference).filter((meaning) => !this.onlyCounts(reference, meaning)));
       if (query && !isExistence(script, query)) found.push({ origins: originsOf(this.of(query)) });
       at = query?.span.to ?? span.to;

@@ -76,9 +76,14 @@ export class Resolver {
       const items = this.itemsCalled(scope, name);
       if (items.length > 0 && this.isOrderTerm(scope, name)) return items;
       const { sure, doubtful } = sightAt(script, scope, name.at);
-      const among = (leaves: readonly Leaf[]): Output[] => leaves.flatMap((leaf) => this.named(outputs.ofLeaf(leaf), name));
+      const among = (leaves: readonly Leaf[]): Output[] =>
+        leaves.flatMap((leaf) => this.named(outputs.ofLeaf(leaf), name));
       const own = among(sure);
-      found.push(...own, ...among(doubtful), ...items.filter(({ plain }) => !own.some((each) => plain && each.plain === plain)));
+      found.push(
+        ...own,
+        ...among(doubtful),
+        ...items.filter(({ plain }) => !own.some((each) => plain && each.plain === plain)),
+      );
       if (own.length > 0) return found;
       found.push(...[...sure, ...doubtful].flatMap((leaf) => this.unnamed(outputs.ofLeaf(leaf), name)));
     }
@@ -120,7 +125,8 @@ export class Resolver {
 
   private isProposed([name]: readonly Name[]): boolean {
     return scopesAround(this.script, name.at).some(
-      (scope) => scope.type === 'insert' && this.isSameTable(scope.rowAlias ?? { text: 'excluded', quoted: true }, name),
+      (scope) =>
+        scope.type === 'insert' && this.isSameTable(scope.rowAlias ?? { text: 'excluded', quoted: true }, name),
     );
   }
 

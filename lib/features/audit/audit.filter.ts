@@ -86,7 +86,8 @@ export const auditFilter: RowFilter = {
   isolating: () => [],
 
   rulesFor(table, { call, catalog }) {
-    if (isTreeUpkeep(table, call)) return NO_RULES;
+    // With a path, TypeORM itself sets the version and the time.
+    if (isTreeUpkeep(table, call) && call.mapping.isNestedSet(table)) return NO_RULES;
     const stamps = auditedColumns(table, catalog, call).map(
       ({ column, field: { value, onUpdate, onConflict } }): Stamp => {
         // Milliseconds since 1970 are the same in every time zone.

@@ -5,6 +5,7 @@ import { DataGuardError } from '../../support/data-guard.error';
 import { WriteOrder } from '../foreign-keys/typeorm/write-order';
 import type { PermissionsConfig } from './permissions.api';
 import { permissionsFilter } from './permissions.filter';
+import { completingInserts, NewRows } from './typeorm/new-rows';
 
 const options = {
   permissions: section('off', { tables: tables(), for: callback<NonNullable<PermissionsConfig['for']>>() }),
@@ -25,9 +26,10 @@ export const permissions: Feature = {
     throw new DataGuardError('INVALID_OPTION', `Option permissions needs ${missing}.`);
   },
 
-  // A row that went in ahead of its parent would fail a condition on that.
   typeorm: () => ({
     isIdle: (settings) => !(settings.permissions ?? settings.observed?.permissions),
-    save: () => [new WriteOrder()],
+    // A row that went in ahead of its parent would fail a condition on that.
+    save: () => [new WriteOrder(), new NewRows()],
+    write: completingInserts,
   }),
 };

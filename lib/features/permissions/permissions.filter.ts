@@ -31,7 +31,7 @@ function allowing(rules: TableRules, qualifier: string, { actions, keepsMark, ab
     actions.map((action) => rules.verdictOn(row, action, actions.length > 1 ? undefined : abort).holds),
   );
   return and([
-    (actions.length === 1 && rules.areAlike('read', first)) || rules.verdictOn(row, 'read').holds,
+    first === 'create' || (actions.length === 1 && rules.areAlike('read', first)) || rules.verdictOn(row, 'read').holds,
     allowed,
     !keepsMark || or([keepsMark(qualifier), rules.verdictOn(row, 'delete').holds]),
   ]);

@@ -9,7 +9,7 @@ import { ParentRows } from '../foreign-keys/parent-rows';
 import { READ } from '../row-filter/access';
 import { unsafeView } from '../row-filter/refusals';
 import type { RowValues } from '../row-filter/row-condition';
-import { type FilterInput, type TableRule, UNNAMED } from '../row-filter/row-filter';
+import type { FilterInput, TableRule } from '../row-filter/row-filter';
 import { and, sqlOf, type Truth } from './logic';
 
 /** A stored row under its name in the statement, or the values of a written one. */
@@ -100,7 +100,8 @@ export class RelatedRows {
     const { protection, names } = this.isolation;
     const evaded = protection.evadedBy(table);
     if (evaded) throw unsafeView(table.name, evaded);
-    const rules = protection.rulesFor(table, UNNAMED);
+    // With no place in the statement, whose own deletes come after the condition has been tested.
+    const rules = protection.rulesFor(table);
     for (const { doubt } of rules) if (doubt) throw doubt();
     const paths = [exactPath(table.schema, table.name)];
     this.beneath.push(...rules, { policy: 'permissions', reads: paths, looksUp: paths, fits: names.fits });

@@ -26,6 +26,7 @@ export interface Access {
 export const READ: Access = { rows: 'read', actions: ['read'] };
 export const REFER: Access = { rows: 'refer', actions: ['read'] };
 export const UPDATE: Access = { rows: 'write', actions: ['update'] };
+export const CREATE: Access = { rows: 'write', actions: ['create'] };
 export const DELETE: Access = { rows: 'write', actions: ['delete'] };
 /** The rows that are the caller's to change, whatever it may do with them. */
 export const OWN: Access = { rows: 'write', actions: [] };
@@ -34,7 +35,7 @@ export const OWN: Access = { rows: 'write', actions: [] };
 export function ofParent({ rows, actions, isFresh }: Access, mayBeShared: boolean): Access {
   return {
     rows: rows === 'write' && mayBeShared ? 'refer' : rows,
-    actions: actions.includes('delete') ? ['update', 'delete'] : actions,
+    actions: actions.includes('delete') ? ['update', 'delete'] : actions.includes('create') ? ['update'] : actions,
     isFresh,
   };
 }

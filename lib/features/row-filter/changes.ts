@@ -4,7 +4,7 @@ import { routineCallsIn } from '../../sql/effects';
 import { holds } from '../../sql/references';
 import { exposedName } from '../../sql/sources';
 import type { Assignment, Delete, TableRef, Update } from '../../sql/structure';
-import { type Access, DELETE, OWN, UPDATE } from './access';
+import { type Access, CREATE, DELETE, OWN, UPDATE } from './access';
 import { Cell } from './cell';
 import { allOf } from './conditions';
 import type { Rewrite, RuledTable } from './rewrite';
@@ -12,6 +12,7 @@ import type { Rewrite, RuledTable } from './rewrite';
 /** An UPDATE that sets nothing but the mark of a soft delete is a delete. */
 export function accessOf(rewrite: Rewrite, { table, rules }: RuledTable, assignments: readonly Assignment[]): Access {
   if (!rules.some(({ refusal }) => refusal)) return UPDATE;
+  if (rewrite.call.rules.completesInsert) return CREATE;
   const { mapping, logicalNames } = rewrite.call;
   const names = withAncestors(table).map((each): Table => ({
     ...each,

@@ -120,6 +120,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       if (planKey === '') return planKey;
       if (call.rules.writableOnly) planKey += 'w';
       if (call.rules.mustChange) planKey += 'm';
+      if (call.rules.completesInsert) planKey += 'c';
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
     },
 
@@ -160,7 +161,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
   };
 }
 
-const OF_ONE_STATEMENT = { writableOnly: undefined, mustChange: undefined };
+const OF_ONE_STATEMENT = { writableOnly: undefined, mustChange: undefined, completesInsert: undefined };
 
 /** The one mechanism that enforces every feature's `rowFilter`. */
 export const rowFilters: Feature = {

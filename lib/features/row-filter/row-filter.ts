@@ -239,6 +239,8 @@ declare module '../../context/context' {
     readonly writableOnly?: boolean;
     /** The write is to change rows that have been read, so its plan must be able to tell why it has not. */
     readonly mustChange?: boolean;
+    /** The update is of a row that the same `save()` has inserted. */
+    readonly completesInsert?: boolean;
   }
 }
 

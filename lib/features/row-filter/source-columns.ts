@@ -26,7 +26,9 @@ function ownColumnsOf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   if (leaf.type === 'derived') return leaf.query && columnsOfQuery(rewrite, leaf.query);
   const table = rewrite.tableOf(leaf);
   if (table?.hiddenColumns.length !== 0) return undefined;
-  return table.columns.filter((column) => isInStar(column, rewrite.dialect)).map(({ name }) => ({ text: name, quoted: true }));
+  return table.columns
+    .filter((column) => isInStar(column, rewrite.dialect))
+    .map(({ name }) => ({ text: name, quoted: true }));
 }
 
 /** The columns that a query gives, where the text and the catalog tell them all. */

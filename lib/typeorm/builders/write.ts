@@ -21,6 +21,13 @@ export const savingOf = ({ builder, call }: BuiltWrite): Saving | undefined =>
 /** The values of each row that it inserts, or those that it sets. */
 export const valuesOf = ({ expressionMap }: WriteBuilder): ObjectLiteral[] => [expressionMap.valuesSet ?? []].flat();
 
+/** TypeORM keeps a materialized path with a builder, and every other tree with raw SQL. */
+function setsOnlyPath(builder: WriteBuilder): boolean {
+  const path = entityOf(builder)?.materializedPathColumn?.propertyPath;
+  if (path === undefined || builder.expressionMap.queryType !== 'update') return false;
+  return builder.expressionMap.callListeners && Object.keys(valuesOf(builder)[0]).join() === path;
+}
+
 /** `save()` ignores how many rows it changed, and would report a write that never happened as done. */
 export function failingIfUnchanged(run: RunWrite, call: Call, refusal: () => DataGuardError): RunWrite {
   return () => run().then((result) => (result.affected === 0 ? refused(call, refusal()) : result));
@@ -39,7 +46,7 @@ export function extendWrite(source: Source, prototype: object): void {
       const write: BuiltWrite = { builder: this, call, rules: undefined };
       const purpose: OrmState = {
         isBuiltWrite: true,
-        mayBeUpkeep: false,
+        mayBeUpkeep: call.purpose.mayBeUpkeep === true && setsOnlyPath(this),
         now: call.purpose.origin === 'persistence' ? call.purpose.now : Date.now(),
         write,
         callSite: source.runtime.callSites.enter(call, 'write', subjectOf(this)),

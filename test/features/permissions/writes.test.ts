@@ -228,6 +228,30 @@ describe.each(databases)('writes under permissions on $name', (database) => {
       expect([await texts(), ids(await t.raw('SELECT project_id AS id FROM tagging'))]).toEqual([['a', 'b', 'c'], []]);
     });
 
+    it('link to a listed row that may only be read, once the junction belongs to one end', async () => {
+      const rules = () => [can('manage', Project, { ownerId: 7 }), can('read', Tag)];
+      const [permissions, link] = [
+        { tables: [Project, Tag], for: rules },
+        () => projects().save({ id: 1, tags: [{ id: 1 }] }),
+      ];
+      await start();
+      await use({ foreignKeys, permissions });
+      await denied(link);
+      await use({
+        foreignKeys: { inherit: true, check: foreignKeys === true, parents: { tagging: ['project_id'] } },
+        permissions,
+      });
+      await asUser(link);
+      expect(await t.column('SELECT tag_id FROM tagging')).toEqual([1]);
+    });
+
+    it('delete a row whose rule reads a table that belongs to it', async () => {
+      await start(() => [can('manage', Project, { id: 3 }), can('manage', Project, { 'notes.text': 'b' })]);
+      await t.empty('member', 'task');
+      await asUser(() => projects().delete(all));
+      expect([await stored('project'), await texts()]).toEqual([[1, 4, 5], ['a']]);
+    });
+
     it("drop a child's cached reads when the right to its parent ends, and leave check() all rows", async () => {
       await start();
       const count = () => asUser(() => t.guard.cached({ ttl: 60_000 }, () => notes().count()));
