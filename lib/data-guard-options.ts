@@ -17,6 +17,7 @@ import type { DataGuardEvent } from './features/on-event/on-event.api';
 import type { OptimisticLockConfig } from './features/optimistic-lock/optimistic-lock.api';
 import type { PaginationConfig } from './features/pagination/pagination.api';
 import type { PermissionsConfig } from './features/permissions/permissions.api';
+import type { MaskingConfig } from './features/masking/masking.api';
 import type { CustomPolicy } from './features/policies/policies.api';
 import type { PreparedStatementsConfig } from './features/prepared-statements/prepared-statements.api';
 import type { QueryLogConfig } from './features/query-log/query-log.api';
@@ -91,6 +92,11 @@ export type DataGuardOptions = {
    * Default: `false`. Variable: `DATA_GUARD_PERMISSIONS_ENABLED`.
    */
   permissions?: boolean | PermissionsConfig;
+  /**
+   * Masks columns wherever they are read.
+   * Default: `false`, unless an entity has `@Masked()`. Variable: `DATA_GUARD_MASKING_ENABLED`.
+   */
+  masking?: boolean | MaskingConfig;
   /**
    * Audit fields: who wrote a row and when, in every table that has the columns.
    * Default: `false`. Variable: `DATA_GUARD_AUDIT_ENABLED`.

@@ -181,7 +181,7 @@ export class DataGuard {
     prepared?.catch(() => undefined);
     throw new DataGuardError(
       'NOT_READY',
-      'explain() cannot wait for the catalog, descendantsOf or permissions.for. Use explainAsync().',
+      'explain() cannot wait for the catalog, descendantsOf, permissions.for or masking.reveal. Use explainAsync().',
     );
   }
 

@@ -12,6 +12,7 @@ import { limit } from './features/limit/limit.feature';
 import { lint } from './features/lint/lint.feature';
 import { logs } from './features/logs/logs.feature';
 import { marking } from './features/marking/marking.feature';
+import { masking } from './features/masking/masking.feature';
 import { metrics } from './features/metrics/metrics.feature';
 import { observe } from './features/observe/observe.feature';
 import { onEvent } from './features/on-event/on-event.feature';
@@ -53,6 +54,7 @@ export const FEATURES: readonly Feature[] = [
   dataScope,
   policies,
   permissions,
+  masking,
   audit,
   optimisticLock,
   foreignKeys,

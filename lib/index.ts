@@ -23,6 +23,9 @@ export type {
   SkipPermissionsOptions,
 } from './features/permissions/permissions.api';
 export { SkipPermissions } from './features/permissions/skip-permissions.decorator';
+export { Masked } from './features/masking/masked.decorator';
+export type { Mask, MaskingConfig, UnmaskedOptions } from './features/masking/masking.api';
+export { Unmasked } from './features/masking/unmasked.decorator';
 export { RunAs } from './context/run-as.decorator';
 export { SkipTenant } from './features/tenant/skip-tenant.decorator';
 export type { SharedRowsConfig, SkipTenantOptions, TenantConfig } from './features/tenant/tenant.api';

@@ -87,6 +87,8 @@ export interface Table extends TableName {
   readonly tried: Map<string, boolean>;
   /** The tables whose rows it shows: a view's sources, or children with other columns or other parents. */
   shows: readonly Path[];
+  /** For a view: in lower case, the names of all the columns that it may read. Missing where it may read any. */
+  readonly columnsRead?: readonly string[];
   /** Its partitions at any depth, and its other children. */
   parts: readonly TableName[];
   /** Tables INHERIT it. A read of it has their rows too, which neither its indexes nor its constraints reach. */

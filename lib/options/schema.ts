@@ -47,7 +47,7 @@ export function isOn(settings: Partial<Settings>, option: string): boolean {
 
 /** The order of options in the report and the docs. Any other comes last. */
 const LISTED = `principal sharedTables strict readOnly observe tableNames policies interceptors onEvent tenant env foreignKeys dataScope
-  permissions audit limit resultSize pagination blockFullTableWrites optimisticLock writeLimit timeout budget
+  permissions masking audit limit resultSize pagination blockFullTableWrites optimisticLock writeLimit timeout budget
   lint cache marking metrics slowQuery
   queryLog preparedStatements catalog report`;
 

@@ -50,6 +50,8 @@ export interface Delivery extends SqlAndParameters {
   readonly counter?: RowCounter;
   /** See `Rendered.repeated`. */
   readonly repeated?: readonly number[];
+  /** See `Contribution.conceals`. */
+  readonly conceals?: readonly string[];
   readonly preparation?: Preparation;
   readonly signal?: CancelSignal;
   /** If it gives an error, the statement is undone and fails with that. */

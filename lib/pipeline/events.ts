@@ -51,6 +51,8 @@ export interface Events {
 }
 
 export const UNGUARDED_STATEMENT = 'unguarded_statement';
+/** The bypass by a statement that reads a masked column as it is stored. */
+export const UNMASKED = 'unmasked';
 
 export type GuardEvent = { [Type in keyof Events]: Readonly<{ type: Type } & Events[Type]> }[keyof Events];
 

@@ -64,7 +64,7 @@ export interface Contribution {
   readonly probes?: readonly Probe[];
   /** The tables that the edits read, besides the caller's. */
   readonly reads?: readonly Path[];
-  /** It keeps the caller to some rows. */
+  /** It keeps the caller to some rows or columns. */
   readonly isolates?: boolean;
   /** What else decides which rows the caller may see. */
   readonly looksUp?: readonly Lookup[];
@@ -86,6 +86,8 @@ export interface Contribution {
   readonly comment?: (call: Call) => string;
   /** Some of what look like the caller's parameters may be a feature's. */
   readonly addsParameters?: boolean;
+  /** Columns whose stored values the database's error must not quote. */
+  readonly conceals?: readonly string[];
   /** Recognises the database's error for an abort that this guard wrote in. */
   readonly translate?: (error: unknown, call: Call) => Error | undefined;
 }

@@ -9,6 +9,15 @@ export interface Property {
   readonly transform?: (value: unknown) => unknown;
 }
 
+/** One of an entity's columns, by all that the application may call it. */
+export interface NamedProperty extends Property {
+  /** Its own path first. A key also has that of its relation. */
+  readonly paths: readonly string[];
+  /** The class whose instances hold it: the entity, or an embedded one. */
+  readonly holder: unknown;
+  readonly key: string;
+}
+
 /** One join on the way to related rows. */
 export interface Hop {
   readonly table: Path;
@@ -34,6 +43,9 @@ export interface Model {
   /** For a subclass in its base's table: which rows are its own. */
   readonly discriminator?: { readonly column: string; readonly values: readonly unknown[] };
   readonly softDeleteColumn?: string;
+  /** The entity's class, if it has one. */
+  readonly type: unknown;
+  properties(): readonly NamedProperty[];
   propertyAt(path: string): Property | undefined;
   /** The one that the path is, or starts with. */
   relationIn(path: string): ModelRelation | undefined;

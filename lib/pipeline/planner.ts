@@ -176,6 +176,7 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     lacksRollback: first('lacksRollback'),
     mayEnterRoutine: first('mayEnterRoutine'),
     translate: first('translate'),
+    conceals: first('conceals'),
     comment: first('comment'),
     addsParameters: first('addsParameters'),
     parameterCount: script.parameterCount,

@@ -226,6 +226,7 @@ function deliver(sending: Sending): Promise<Result> {
     slot: call.slot,
     counter,
     repeated: plan.repeated,
+    conceals: plan.conceals,
     preparation,
     signal,
     verify,

@@ -1,6 +1,6 @@
 import { ThrottledLog } from '../context/throttled-log';
 import { type Layer, resolveSettings, withOptions } from '../options/layer';
-import { Schema, type Settings } from '../options/schema';
+import { type Options, Schema, type Settings } from '../options/schema';
 import { readVariables } from '../options/variables';
 import { type ByName, byName } from '../support/by-name';
 import { CallSites } from './call-sites';
@@ -54,6 +54,14 @@ export class Runtime {
     this.code = code;
     this.settings = settings;
     this.intended = intended;
+  }
+
+  /** Switches a section on, unless the options or the variables have decided that. */
+  switchOn(section: keyof Options): void {
+    const isDecided = [this.code, this.variables].some(
+      (layer) => layer.has(section) || layer.has(`${section}.enabled`),
+    );
+    if (!isDecided) this.configure({ [section]: {} });
   }
 
   /** The settings that were asked for, with more options laid over them. */

@@ -1,4 +1,5 @@
 import { type Conversion, storedByMysql, storedByPostgres, storedBySqlite } from './conversions';
+import { MYSQL_TEXT, POSTGRES_TEXT, SQLITE_TEXT, type TextFunctions } from './text-functions';
 
 /** What differs between databases, as data. Code outside this table never asks which database it has. */
 export interface Dialect {
@@ -7,6 +8,11 @@ export interface Dialect {
   readonly asText: (sql: string) => string;
   /** Bytes as lower-case hexadecimal digits, and a literal for those. */
   readonly hex: { of(sql: string): string; literal(digits: string): string };
+  readonly text: TextFunctions;
+  /** The operator by which NULL equals NULL. */
+  readonly isSame: string;
+  /** A stored time without the digits after the millisecond, where it can have any. */
+  readonly toMilliseconds?: (sql: string) => string;
 
   readonly quote: '"' | '`';
   readonly doubleQuotesAreNames: boolean;
@@ -74,6 +80,8 @@ export interface Dialect {
   readonly listsBareDefaults?: boolean;
   /** An output column without an alias is named after its SQL text. */
   readonly namesColumnsByText: boolean;
+  /** A computed INT that passes through a temporary table comes out as a BIGINT. */
+  readonly widensIntegers?: boolean;
   readonly derivedTablesNeedUniqueNames: boolean;
   readonly nullsSortHigh: boolean;
   /** Without an ORDER BY, a GROUP BY gives the order. */
@@ -125,6 +133,9 @@ export const POSTGRES: Dialect = {
   name: 'postgres',
   asText: (sql) => `CAST(${sql} AS text) COLLATE "C"`,
   hex: { of: (sql) => `encode(${sql}, 'hex')`, literal: (digits) => `decode('${digits}', 'hex')` },
+  text: POSTGRES_TEXT,
+  isSame: 'IS NOT DISTINCT FROM',
+  toMilliseconds: (sql) => `date_trunc('milliseconds', ${sql})`,
   quote: '"',
   doubleQuotesAreNames: true,
   backticks: false,
@@ -180,6 +191,9 @@ export const MYSQL: Dialect = {
   name: 'mysql',
   asText: (sql) => `CAST(${sql} AS CHAR)`,
   hex: HEX,
+  text: MYSQL_TEXT,
+  isSame: '<=>',
+  toMilliseconds: (sql) => `(${sql} - INTERVAL MICROSECOND(${sql}) % 1000 MICROSECOND)`,
   quote: '`',
   doubleQuotesAreNames: false,
   backticks: true,
@@ -207,6 +221,7 @@ export const MYSQL: Dialect = {
   sequentialAssignments: true,
   inlinesDefaults: false,
   namesColumnsByText: true,
+  widensIntegers: true,
   derivedTablesNeedUniqueNames: true,
   fence: 'LIMIT 18446744073709551615',
   nullsSortHigh: false,
@@ -247,6 +262,8 @@ export const SQLITE: Dialect = {
   name: 'sqlite',
   asText: (sql) => `CAST(${sql} AS TEXT)`,
   hex: HEX,
+  text: SQLITE_TEXT,
+  isSame: 'IS',
   quote: '"',
   doubleQuotesAreNames: true,
   backticks: true,

@@ -1,5 +1,5 @@
 import { MAX_ADDED_PARTS, SqlTooComplex } from './failures';
-import type { Span, TokenizedSql } from './token';
+import { type Span, textOf, type TokenizedSql } from './token';
 
 /** SQL to splice in: text, a value to bind (`V`), a copy of the caller's tokens with their own edits, or a list that may still grow. */
 export type Part<V> = string | { readonly bind: V } | { readonly copy: Span } | { readonly parts: readonly Part<V>[] };
@@ -26,7 +26,7 @@ export const SUBSTITUTES = 11;
 /** Collects edits to one text, by token. */
 export class Editor<V> {
   readonly edits: Edit<V>[] = [];
-  private readonly substituted = new Map<number, { readonly at: number; readonly text: string }>();
+  private readonly substituted = new Map<number, number>();
 
   private added = 0;
 
@@ -73,15 +73,17 @@ export class Editor<V> {
   }
 
   /** Changes a name, also in every copy that holds it. A later change of the same name wins. */
-  substitute(span: Span, text: string): void {
+  substitute(span: Span, ...parts: Part<V>[]): void {
     const { tokens } = this.text;
-    const at = this.substituted.get(span.from)?.at ?? this.edits.length;
-    this.edits[at] = { start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: SUBSTITUTES, parts: [text] };
-    this.substituted.set(span.from, { at, text });
+    const at = this.substituted.get(span.from) ?? this.edits.length;
+    this.edits[at] = { start: tokens[span.from].start, end: tokens[span.to - 1].end, rank: SUBSTITUTES, parts };
+    this.substituted.set(span.from, at);
   }
 
-  substituteFor(span: Span): string | undefined {
-    return this.substituted.get(span.from)?.text;
+  /** A name as it now reads. */
+  nameAt(span: Span): string {
+    const at = this.substituted.get(span.from);
+    return at === undefined ? textOf(this.text, span) : (this.edits[at].parts[0] as string);
   }
 }
 

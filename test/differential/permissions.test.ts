@@ -4,7 +4,7 @@ import { databases, describeOn, named } from '../support/databases';
 import { useDatabase } from '../support/harness';
 import { isLong, seed } from '../support/scale';
 import { compareWithCasl } from './permissions/casl';
-import { changeOf, data, rules } from './permissions/generator';
+import { changeOf, data, rules, rulesWithFields } from './permissions/generator';
 import { entities, LISTED, load } from './permissions/model';
 import { compareWithRowSecurity, SET_UP } from './permissions/row-security';
 import { underPermissions } from './permissions/schema';
@@ -15,7 +15,7 @@ const several = (name, count) => fc.array(changeOf(name), { minLength: count, ma
 const changes = fc.record(
   Object.fromEntries(LISTED.map((name) => [name, fc.record({ updates: several(name, 6), inserts: several(name, 2) })])),
 );
-const casesOf = (numRuns) => fc.sample(fc.noBias(fc.record({ data, rules, changes })), { seed, numRuns });
+const casesOf = (numRuns, given) => fc.sample(fc.noBias(fc.record({ data, rules: given, changes })), { seed, numRuns });
 
 function useGuarded(database, schema = []) {
   const t = useDatabase(database, { entities, schema, logger: undefined, ...(database.isServer && { poolSize: 1 }) });
@@ -27,9 +27,9 @@ function useGuarded(database, schema = []) {
   return t;
 }
 
-async function expectNoFaults(t, name, count, compare) {
+async function expectNoFaults(t, name, count, compare, given = rules) {
   const [tally, faults] = [{ allowed: 0, denied: 0 }, []];
-  for (const [at, each] of casesOf(count).entries()) {
+  for (const [at, each] of casesOf(count, given).entries()) {
     await load(t, each.data);
     faults.push(...(await compare(each, at, tally)));
   }
@@ -44,6 +44,10 @@ describe.each(databases)('generated rules and rows on $name', (database) => {
 
   it('give for each row and action what ability.can() does', { timeout }, () =>
     expectNoFaults(t, database.name, count, (each, _at, tally) => compareWithCasl(t, each, tally)),
+  );
+
+  it('give for each field what it does', { timeout }, () =>
+    expectNoFaults(t, database.name, count, (each, _at, tally) => compareWithCasl(t, each, tally), rulesWithFields),
   );
 });
 

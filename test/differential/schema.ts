@@ -14,6 +14,8 @@ export interface Schema {
   contents: fc.Arbitrary<Record<string, object[]>>;
   Generator: typeof Generator;
   visibleAmong(rows, scopeInherits);
+  /** A visible row as the caller is shown it, where columns are hidden. Only reads are then compared. */
+  shown?(row);
   /** The rows that every tenant sees. No write may change them. */
   sharedAmong?(rows);
   /** The copy cannot tell what a write does to the caller's rows, so it is judged by the others alone. */

@@ -60,6 +60,7 @@ export function useWorld(database, schema = ownColumns) {
   });
   let companions: ReturnType<typeof companionsFor>;
   const visibleAmong = (rows) => schema.visibleAmong(rows, companions.scopeInherits);
+  const shown = (row) => schema.shown?.(row) ?? row;
   const guardWith = (chosen) =>
     guarded.use({
       tenant: true,
@@ -83,7 +84,7 @@ export function useWorld(database, schema = ownColumns) {
     const literal = (value) => (typeof value === 'string' ? `'${value}'` : (value ?? 'NULL'));
     for (const [t, kept] of [
       [guarded, rows],
-      [copy, visibleAmong(rows)],
+      [copy, visibleAmong(rows).map(shown)],
     ]) {
       await t.empty(...[...tables].reverse());
       for (const table of tables) {
@@ -116,6 +117,12 @@ export function useWorld(database, schema = ownColumns) {
   });
   const dump = async (runner) => asSet((await unguarded(() => runner.query(everyRow))).map(numbered));
 
+  /** MySQL widens a computed integer in a temporary table, and it then arrives as text. */
+  const narrowed = (row) =>
+    schema.shown && database.dialect === 'mariadb'
+      ? Object.fromEntries(Object.entries(row).map(([name, value]) => [name, value === null ? null : Number(value)]))
+      : row;
+
   /** The outcome and the data that it leaves, which is then rolled back. */
   async function attempt(t, { sql, parameters, isWrite, lockedTables }, around = (work) => work(), setUp?) {
     const runner = t.dataSource.createQueryRunner();
@@ -125,7 +132,7 @@ export function useWorld(database, schema = ownColumns) {
       if (setUp) await unguarded(() => runner.query(setUp));
       const { records = [], affected } = await around(() => runner.query(sql, parameters, true));
       return {
-        result: { rows: asSet(records), affected: isWrite ? affected : undefined },
+        result: { rows: asSet(records.map(narrowed)), affected: isWrite ? affected : undefined },
         data: isWrite ? await dump(runner) : [],
         locked: lockedTables && !setUp && (await probes.get(t).locked()),
       };
@@ -159,7 +166,8 @@ export function useWorld(database, schema = ownColumns) {
   }
 
   const isDeclined = ({ code, message }) =>
-    code === 'UNSAFE_STATEMENT' && schema.declines?.[database.dialect]?.some((reason) => message.includes(reason));
+    (code === 'COLUMN_MASKED' && /would (give a|be) wrong/.test(message)) ||
+    (code === 'UNSAFE_STATEMENT' && schema.declines?.[database.dialect]?.some((reason) => message.includes(reason)));
 
   const throughGuard = (statement) =>
     attempt(guarded, statement, (work) =>
@@ -204,7 +212,7 @@ export function useWorld(database, schema = ownColumns) {
     )
       return { verdict: 'otherLocks' };
     // Row security shows a locking read only the rows that may be changed.
-    const isAsked = isPostgres && !(schema.sharedAmong && statement.lockedTables);
+    const isAsked = isPostgres && !schema.shown && !(schema.sharedAmong && statement.lockedTables);
     const isAlike = !isAsked || (await isLikeRowSecurity(statement, start, result, left));
     return { verdict: isAlike ? 'equal' : 'unlikeRowSecurity' };
   }
@@ -254,10 +262,15 @@ export function useWorld(database, schema = ownColumns) {
       await guardWith(companionsFor(draw.seed));
       await load(fc.sample(fc.noBias(schema.contents), { ...draw, numRuns: 1 })[0]);
       const [all, visible] = [await dump(guarded.dataSource), await dump(copy.dataSource)];
-      const start = { all, visible, hidden: all.filter((text) => !visible.includes(text)) };
+      const start = {
+        all,
+        visible,
+        hidden: all.filter((text) => !visible.includes(asSet([shown(JSON.parse(text))])[0])),
+      };
       answers.clear();
       const generated = statements(database.dialect, schema.Generator, database.isServer);
       for (const statement of fc.sample(generated, { ...draw, numRuns: BATCH })) {
+        if (schema.shown && statement.isWrite) continue;
         const { verdict: first, error, result, wanted } = await judge(statement, start);
         const isDoubted = ['wrong', 'failed'].includes(first) && database.dialect === 'mariadb';
         const verdict =

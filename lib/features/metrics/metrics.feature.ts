@@ -3,7 +3,7 @@ import { type Counter, type Histogram, register } from 'prom-client';
 import { callerOf } from '../../context/context';
 import { flag, text } from '../../options/field';
 import { section } from '../../options/schema';
-import { type EventContext, type Listening, UNGUARDED_STATEMENT } from '../../pipeline/events';
+import { type EventContext, type Listening, UNGUARDED_STATEMENT, UNMASKED } from '../../pipeline/events';
 import type { Feature } from '../../pipeline/feature';
 import { declaredOr, type Place } from '../../pipeline/place';
 import { quietly } from '../../support/log';
@@ -45,6 +45,11 @@ const COUNTERS = {
   cuts: { name: 'data_guard_cuts_total', help: 'Reads cut by the default limit.', labelNames: ['dao_method'] },
   findings: { name: 'data_guard_findings_total', help: 'What was let pass, by error code.', labelNames: ['code'] },
   bypasses: { name: 'data_guard_bypasses_total', help: 'Uses of a way around isolation.', labelNames: ['kind'] },
+  unmasked: {
+    name: 'data_guard_unmasked_reads_total',
+    help: 'Statements that read a masked column as it is stored.',
+    labelNames: ['dao_method'],
+  },
   cache: { name: 'data_guard_cache_total', help: 'Cached reads, by hit, miss or error.', labelNames: ['result'] },
 };
 
@@ -88,7 +93,10 @@ const listen: Listening = {
   refusal: ({ error }) => counter('refusals').labels(error.code).inc(),
   cut: ({ place }, context) => counter('cuts').labels(callerLabel(context, place)).inc(),
   finding: ({ code, isAdvice }) => isAdvice || counter('findings').labels(code).inc(),
-  bypass: ({ kind }) => kind === UNGUARDED_STATEMENT || counter('bypasses').labels(kind).inc(),
+  bypass({ kind }, context) {
+    if (kind === UNMASKED) counter('unmasked').labels(callerLabel(context)).inc();
+    else if (kind !== UNGUARDED_STATEMENT) counter('bypasses').labels(kind).inc();
+  },
   cache: ({ result }) => counter('cache').labels(result).inc(),
 };
 

@@ -5,6 +5,7 @@ export const OBSERVABLE = [
   'foreignKeys',
   'policies',
   'permissions',
+  'masking',
   'audit',
   'limit',
   'resultSize',

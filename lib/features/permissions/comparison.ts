@@ -4,7 +4,7 @@ import type { Binding, Sql, Value } from '../../pipeline/guard';
 import type { Property } from '../../pipeline/model';
 import type { Dialect } from '../../sql/dialect';
 import { columnInList } from '../row-filter/in-list';
-import { and, or, type Truth } from './logic';
+import { and, or, type Truth } from '../row-filter/logic';
 import { badRule, Mistaken, type Test } from './rule-set';
 import { type Loaded, loadedFor } from './rule-sets';
 import { type Kind, kindOf } from './value-kinds';

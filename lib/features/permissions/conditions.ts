@@ -6,7 +6,7 @@ import type { Key } from '../foreign-keys/keys';
 import { inList } from '../row-filter/in-list';
 import { uncheckable } from '../row-filter/parts';
 import { Comparison } from './comparison';
-import { and, not } from './logic';
+import { and, not } from '../row-filter/logic';
 import type { Condition, RelatedRows, Row } from './related-rows';
 import { Mistaken, type Test } from './rule-set';
 

@@ -14,6 +14,8 @@ export interface PermissionRule {
   readonly subject: TableTarget | readonly TableTarget[];
   /** Properties, or paths through relations, with a value or `$eq $ne $in $nin $lt $lte $gt $gte $elemMatch`. */
   readonly conditions?: object | null;
+  /** The properties that it is about, which may have `*` in them. Default: all. */
+  readonly fields?: string | readonly string[];
   /** Whether it forbids. */
   readonly inverted?: boolean;
   /** Why it forbids, for the error's message. */

@@ -7,10 +7,11 @@ import { unjoinedIfLocking } from '../row-filter/rechecks';
 import { RowCondition, type RowValues, type Verdict } from '../row-filter/row-condition';
 import { type Filter, type FilterInput, NO_RULES, type RowFilter, type TableRule } from '../row-filter/row-filter';
 import { isTreeUpkeep } from '../row-filter/tree-upkeep';
-import { and, or, sqlOf, type Truth } from './logic';
+import { and, or, sqlOf, type Truth } from '../row-filter/logic';
+import { creationChecksBy, lockBy, veilsBy } from './field-rules';
 import { permissionMistakeOf, permissionWarningsOf } from './permission-mistakes';
 import { RelatedRows } from './related-rows';
-import { resultKeyOf } from './rule-sets';
+import { loadedFor, resultKeyOf } from './rule-sets';
 import { denied, isOn, noRule, TableRules } from './table-rules';
 
 const hasRules = (table: Table, input: FilterInput): boolean =>
@@ -50,6 +51,8 @@ function ruleFor(table: Table, input: FilterInput): TableRule {
     beneath: related.beneath,
     namesTable: () => true,
     refusal: (action) => noRule(table, action),
+    veils: () => veilsBy(rules()),
+    lockOn: (column, action) => lockBy(rules(), column, action),
     checkOf(writing) {
       const action = writing.access?.actions[0] ?? 'create';
       if (action === 'delete') return undefined;
@@ -57,7 +60,8 @@ function ruleFor(table: Table, input: FilterInput): TableRule {
       const judge = (row: RowValues, abort: Abort): Verdict => rules().verdictOn(row, action, abort);
       const isOpen =
         columns.length === 0 && (writing.isChange || rules().verdictOn(() => undefined, action).holds === true);
-      return isOpen ? undefined : new RowCondition(writing, { columns, judge });
+      const ofFields = writing.isChange ? [] : creationChecksBy(rules(), writing);
+      return isOpen ? ofFields : [new RowCondition(writing, { columns, judge }), ...ofFields];
     },
   };
 }
@@ -79,6 +83,8 @@ export const permissionsFilter: RowFilter = {
   },
 
   isolating: (call) => (skipsAll(call) ? [] : ['permissions']),
+
+  mayHaveVeiled: (call) => !skipsAll(call) && (loadedFor(call)?.set.shape.rules.some(({ fields }) => fields) ?? false),
 
   following: {
     isInForce: () => true,

@@ -10,7 +10,7 @@ import { READ } from '../row-filter/access';
 import { unsafeView } from '../row-filter/refusals';
 import type { RowValues } from '../row-filter/row-condition';
 import type { FilterInput, TableRule } from '../row-filter/row-filter';
-import { and, sqlOf, type Truth } from './logic';
+import { and, sqlOf, type Truth } from '../row-filter/logic';
 
 /** A stored row under its name in the statement, or the values of a written one. */
 export type Row = { readonly qualifier: string; readonly isFresh?: boolean } | RowValues;

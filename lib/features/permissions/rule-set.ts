@@ -10,6 +10,7 @@ export const MAX_TESTS = 5000;
 /** Of the properties in a path, with those of each `$elemMatch` around it. */
 export const MAX_DEPTH = 6;
 export const MAX_LIST = 100_000;
+const MAX_FIELDS = 2000;
 
 export type Operator = '$eq' | '$in' | '$lt' | '$lte' | '$gt' | '$gte' | '$elemMatch';
 
@@ -42,6 +43,8 @@ export interface Rule {
   /** The place of its reason among the values. */
   readonly reason?: number;
   readonly tests: readonly Test[];
+  /** Missing where it is about the whole row. */
+  readonly fields?: readonly string[];
   /** It counts only on a table that the rule holds for. */
   readonly mistake?: Mistake;
 }
@@ -111,6 +114,18 @@ const refuse = (problem: string): never => {
   throw new DataGuardError('INVALID_OPTION', `permissions.for gave ${problem}.`);
 };
 
+function fieldsOf(given: unknown): string[] | undefined {
+  if (given === undefined) return undefined;
+  const fields = listOf(given);
+  if (
+    fields.length === 0 ||
+    fields.length > MAX_FIELDS ||
+    fields.some((field) => typeof field !== 'string' || field === '')
+  )
+    throw new Mistaken(`must have from 1 to ${MAX_FIELDS} names as its fields`);
+  return [...(fields as string[])];
+}
+
 /** An ability knows its aliases, such as `modify` for `update` and `delete`, which its raw rules do not show. */
 function actionsByAbility(ability: Required<Ability>): (subject: unknown, at: number) => Action[] {
   const known = new Map<unknown, Set<number>[]>();
@@ -175,10 +190,12 @@ export class RuleSet {
       isInverted: Boolean(inverted),
       reason: inverted && typeof reason === 'string' ? this.values.push(reason) - 1 : undefined,
       tests: [] as Test[],
+      fields: undefined as Rule['fields'],
       mistake: undefined as Mistake | undefined,
     };
     try {
       rule.tests = this.conditionsOf(given);
+      rule.fields = fieldsOf(given.fields ?? undefined);
     } catch (error) {
       if (!(error instanceof Mistaken)) throw error;
       rule.mistake = { code: error.code, problem: error.problem };
@@ -192,8 +209,6 @@ export class RuleSet {
   }
 
   private conditionsOf(rule: Given): Test[] {
-    if ((rule.fields ?? undefined) !== undefined)
-      throw new Mistaken('has fields, which are not enforced. Leave them out');
     for (const [wrong, right] of MISSPELT)
       if (wrong in rule) throw new Mistaken(`has "${wrong}". Did you mean "${right}"`);
     return this.testsOf(rule.conditions ?? {}, 0);

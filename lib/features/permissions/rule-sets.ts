@@ -7,8 +7,7 @@ import { NOT_CACHED } from '../../pipeline/feature';
 import type { Shaper } from '../../pipeline/guard';
 import { andThen } from '../../support/async';
 import { DataGuardError } from '../../support/data-guard.error';
-import { allFilters } from '../row-filter/in-force';
-import { OncePerPrincipal } from '../row-filter/once-per-principal';
+import { OncePerPrincipal, undecorated } from '../row-filter/once-per-principal';
 import { RuleSet } from './rule-set';
 import { ShapeKeys } from './shape-keys';
 
@@ -25,12 +24,8 @@ class RuleSets {
   readonly answers: OncePerPrincipal<Loaded>;
   private readonly keys = new ShapeKeys();
 
-  /** The rules must be the same whichever statement is the first to need them, so no decorator around that counts. */
   constructor({ runtime }: Call) {
-    const undecorated = allFilters(runtime).flatMap(({ rules = [] }) =>
-      rules.map((name) => [name, undefined] as const),
-    );
-    this.answers = new OncePerPrincipal(Object.fromEntries(undecorated));
+    this.answers = new OncePerPrincipal(undecorated(runtime));
   }
 
   readonly read = (answer: unknown): Loaded => {

@@ -18,9 +18,9 @@ export class ShapeKeys {
   of({ rules, subjects }: Shape): string {
     if (this.size > MAX_NODES) [this.root, this.size] = [new Node(), 0];
     let node = this.along(this.root, subjects);
-    for (const { at, actions, subjects: places, isInverted, reason, tests, mistake } of rules) {
+    for (const { at, actions, subjects: places, isInverted, reason, tests, fields = [], mistake } of rules) {
       node = this.along(this.along(this.step(node, isInverted ? ~at : at), actions), places);
-      node = this.alongTests(this.step(this.step(node, reason), mistake?.problem), tests);
+      node = this.alongTests(this.step(this.step(this.along(node, fields), reason), mistake?.problem), tests);
     }
     return (node.key ??= String(++lastKey));
   }

@@ -6,8 +6,10 @@ import { DataGuardError } from '../../support/data-guard.error';
 import type { Abort, Action, Refusal } from '../row-filter/access';
 import type { Verdict } from '../row-filter/row-condition';
 import type { FilterInput } from '../row-filter/row-filter';
+import { modelsOf } from '../row-filter/veils/kept-clear';
 import { Conditions, every, type Resolved } from './conditions';
-import { and, not, or, type Truth } from './logic';
+import { Fields } from './fields';
+import { and, not, or, type Truth } from '../row-filter/logic';
 import type { RelatedRows, Row } from './related-rows';
 import { badRule, describeRule, Mistaken, type Rule, type Shape } from './rule-set';
 import { byRules, type Loaded, loadedFor } from './rule-sets';
@@ -16,6 +18,8 @@ import { byRules, type Loaded, loadedFor } from './rule-sets';
 interface Applied extends Resolved {
   readonly rule: Rule;
   readonly label: string;
+  /** Missing where it is about the whole row. */
+  readonly fields?: ReadonlySet<Column>;
 }
 
 interface Branch {
@@ -29,11 +33,19 @@ const MAX_TURNS = 5;
 export const isOn = (table: Table, targets: readonly TableTarget[], { call, catalog }: FilterInput): boolean =>
   withAncestors(table).some((each) => isListed(each, targets, call, catalog));
 
-export const denied = (table: Table, action: Action, why: string): DataGuardError =>
-  new DataGuardError('PERMISSION_DENIED', `The caller may not ${action} that row of "${table.name}": ${why}`);
+export const denied = (table: Table, action: Action, why: string, field?: Column): DataGuardError =>
+  new DataGuardError(
+    'PERMISSION_DENIED',
+    `The caller may not ${action} ${field ? `the column "${field.name}" in ` : ''}that row of "${table.name}": ${why}`,
+  );
 
-export const noRule = (table: Table, action: Action) => (): DataGuardError =>
-  denied(table, action, `no rule allows it${action === 'update' ? ', before or after the change' : ''}.`);
+export const noRule = (table: Table, action: Action, field?: Column) => (): DataGuardError =>
+  denied(
+    table,
+    action,
+    `no rule allows it${action === 'update' && !field ? ', before or after the change' : ''}.`,
+    field,
+  );
 
 function shapeIn({ call, shapedBy }: FilterInput): Shape {
   if (!shapedBy?.includes(byRules)) throw new ShapeNeeded(byRules);
@@ -50,6 +62,9 @@ function shapeIn({ call, shapedBy }: FilterInput): Shape {
 /** The caller's rules for one table. Making it asks for their shape. */
 export class TableRules {
   private readonly applied: readonly Applied[];
+  /** Set if any rule has fields. */
+  private fields?: Fields;
+  private readonly restricted = new Map<Action, Column[]>();
   private readonly refusals = new Map<string, Refusal>();
 
   constructor(
@@ -57,11 +72,9 @@ export class TableRules {
     related: RelatedRows,
   ) {
     const { input } = related;
-    const { mapping, logicalNames } = input.call;
+    const { mapping } = input.call;
     const shape = shapeIn(input);
-    const all = withAncestors(table).flatMap((each) =>
-      mapping.modelsOf({ ...each, name: logicalNames?.get(each.name) ?? each.name }),
-    );
+    const all = modelsOf(table, input);
     const isOwn = shape.subjects.map((subject) => subject === 'all' || isOn(table, [subject], input));
     this.applied = shape.rules.flatMap((rule) =>
       rule.subjects
@@ -76,6 +89,9 @@ export class TableRules {
             return {
               rule,
               label,
+              fields:
+                rule.fields &&
+                (this.fields ??= new Fields(table, all, input)).of(rule, subject === 'all' || rule.subjects.length > 1),
               ...every([...own, conditions.of(rule.tests, { table, models: model ? [model] : all })]),
             };
           } catch (error) {
@@ -85,21 +101,35 @@ export class TableRules {
     );
   }
 
-  /** Those of the row that the action's rules read. */
-  columnsFor(action: Action): Column[] {
-    return [...new Set(this.deciding(action).flatMap(({ columns }) => columns))];
+  /** Those of the row that the action's rules read, for the row or for one of its fields. */
+  columnsFor(action: Action, field?: Column): Column[] {
+    return [...new Set(this.deciding(action, field).flatMap(({ columns }) => columns))];
+  }
+
+  /** The columns that the action may be denied on, in a row that it is allowed on. */
+  restrictedFor(action: Action): Column[] {
+    const { fields } = this;
+    const known = fields ? this.restricted.get(action) : [];
+    if (known) return known;
+    const ofRow = this.deciding(action);
+    const columns = this.table.columns.filter((column) => {
+      const own = this.deciding(action, column);
+      const isOpen = own.at(-1)?.columns.length === 0 && own.every(({ rule }) => !rule.isInverted);
+      return !fields?.isExempt(column, action) && !isOpen && !areSame(own, ofRow);
+    });
+    this.restricted.set(action, columns);
+    return columns;
   }
 
   areAlike(one: Action, other: Action): boolean {
-    const [first, second] = [this.deciding(one), this.deciding(other)];
-    return first.length === second.length && first.every((each, at) => each === second[at]);
+    return areSame(this.deciding(one), this.deciding(other));
   }
 
   /** With `abort`, a row that a rule with a reason forbids stops the statement with that. */
-  verdictOn(row: Row, action: Action, abort?: Abort): Verdict {
+  verdictOn(row: Row, action: Action, abort?: Abort, field?: Column): Verdict {
     const branches: Branch[] = [];
     let last: Applied | undefined;
-    for (const applied of this.deciding(action)) {
+    for (const applied of this.deciding(action, field)) {
       const matches = applied.holds(row);
       if (matches === true) {
         last = applied;
@@ -107,7 +137,7 @@ export class TableRules {
       }
       if (matches !== false) branches.push({ applied, matches });
     }
-    const [otherwise, error] = [last?.rule.isInverted === false, this.refusalOf(last, action)];
+    const [otherwise, error] = [last?.rule.isInverted === false, this.refusalOf(last, action, field)];
     const turns = branches.filter(
       ({ applied }, at) => applied.rule.isInverted !== branches[at + 1]?.applied.rule.isInverted,
     );
@@ -120,7 +150,7 @@ export class TableRules {
 
     const outcomeOf = (applied: Applied | undefined): string =>
       abort && hasReason(applied)
-        ? `CASE WHEN ${abort(this.refusalOf(applied, action))} THEN 0 END`
+        ? `CASE WHEN ${abort(this.refusalOf(applied, action, field))} THEN 0 END`
         : String(Number(applied?.rule.isInverted === false));
     const cases = branches.flatMap(({ applied, matches }): Sql => [
       ' WHEN ',
@@ -133,8 +163,10 @@ export class TableRules {
   }
 
   /** The last first, up to one that holds for every row. */
-  private deciding(action: Action): Applied[] {
-    const all = this.applied.filter(({ rule }) => rule.actions.includes(action));
+  private deciding(action: Action, field?: Column): Applied[] {
+    // To allow some fields allows the row, and to forbid some does not forbid it.
+    const isAbout = ({ rule, fields }: Applied): boolean => !fields || (field ? fields.has(field) : !rule.isInverted);
+    const all = this.applied.filter((each) => each.rule.actions.includes(action) && isAbout(each));
     return all
       .slice(
         Math.max(
@@ -145,23 +177,26 @@ export class TableRules {
       .reverse();
   }
 
-  private refusalOf(applied: Applied | undefined, action: Action): Refusal {
+  private refusalOf(applied: Applied | undefined, action: Action, field?: Column): Refusal {
     const reason = applied?.rule.reason;
-    const key = `${action} ${reason}`;
+    const key = `${action} ${reason} ${field?.name}`;
     const refusal =
       this.refusals.get(key) ??
       (applied && reason !== undefined
-        ? forbidden(this.table, action, applied.label, reason)
-        : noRule(this.table, action));
+        ? forbidden(this.table, action, applied.label, reason, field)
+        : noRule(this.table, action, field));
     this.refusals.set(key, refusal);
     return refusal;
   }
 }
 
+const areSame = (some: readonly Applied[], others: readonly Applied[]): boolean =>
+  some.length === others.length && some.every((each, at) => each === others[at]);
+
 const forbidden =
-  (table: Table, action: Action, label: string, reason: number): Refusal =>
+  (table: Table, action: Action, label: string, reason: number, field?: Column): Refusal =>
   (call) =>
-    denied(table, action, `${label} forbids it. ${loadedFor(call)?.set.values[reason] as string}`);
+    denied(table, action, `${label} forbids it. ${loadedFor(call)?.set.values[reason] as string}`, field);
 
 /** As AND and OR, which the database can answer from indexes. */
 function nested(branches: readonly Branch[], otherwise: boolean): Truth {

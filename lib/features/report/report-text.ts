@@ -9,6 +9,7 @@ export function describeReport(report: TableReport): string {
     ...Object.entries(report.policies).flatMap(([name, tables]) =>
       line(name, listed(tables) || (name === 'dataScope' ? '' : 'NO TABLE has its column')),
     ),
+    ...line('masked', listed(report.masked)),
     ...line('inherited', listed(report.inherited, '; ')),
     ...line('shared', listed(report.shared)),
     ...line('not isolated', listed(report.unprotected)),

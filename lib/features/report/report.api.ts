@@ -38,8 +38,10 @@ export interface DataGuardReport {
   wouldInherit: string[];
   /** The tables that `sharedTables` lists. */
   shared: string[];
-  /** Views that hide an isolation column, and so cannot be read. */
+  /** Views that hide an isolation column or show a masked one, and so cannot be read. */
   refusedViews: string[];
+  /** The masked columns, as `table.column`. */
+  masked: string[];
   /** Tenant tables with no index that starts with the tenant column. A partial or invisible one does not count. */
   missingTenantIndex: string[];
   /** Owning keys that no index starts with, as `table (columns)`. */

@@ -50,6 +50,7 @@ export function* buildReport(
     wouldInherit: [],
     shared: [],
     refusedViews: [],
+    masked: [],
     missingTenantIndex: [],
     missingKeyIndex: [],
     uniqueKeysWithoutTenant: [],

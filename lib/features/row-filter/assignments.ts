@@ -2,7 +2,7 @@ import { assignmentsTo } from '../../catalog/assignments';
 import type { Column } from '../../catalog/table';
 import { Closes } from '../../sql/edits';
 import { exposedName } from '../../sql/sources';
-import type { Assignment, Assignments, TableRef, Update } from '../../sql/structure';
+import type { Assignment, Assignments, Insert, TableRef, Update } from '../../sql/structure';
 import type { Access } from './access';
 import { Cell } from './cell';
 import { accessOf, explainMiss } from './changes';
@@ -11,19 +11,22 @@ import { placeFilters } from './placement';
 import { type Rewrite, type RuledTable, unsafe } from './rewrite';
 import type { RowCheck } from './row-filter';
 import { stampChange } from './stamps';
+import { VeiledWrites } from './veils/writes';
 
-interface Change {
+export interface Change {
+  readonly write: Insert | Update;
+  readonly ref: TableRef;
+  readonly access: Access;
   readonly assignments: Assignments;
   /** Those of the assignments that belong to this table. */
   readonly own: readonly Assignment[];
   readonly qualifier: string;
-  readonly isConflict: boolean;
   readonly checks: readonly RowCheck[];
 }
 
 /** Applies a table's rules to the SET list of an UPDATE, or of an upsert's update branch. */
 export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable, change: Change): void {
-  const { assignments, own, qualifier, isConflict, checks } = change;
+  const { write, assignments, own, qualifier, checks } = change;
   const cells = new Map<Column, Cell>();
   const current = (column: Column): string => `${qualifier}.${rewrite.quote(column)}`;
   const cellOf = (column: Column): Cell | undefined => {
@@ -38,7 +41,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
 
   for (const rule of rules) {
     for (const stamp of rule.stamps ?? []) {
-      const mode = (isConflict ? stamp.onConflict : undefined) ?? stamp.onUpdate;
+      const mode = (write.type === 'insert' ? stamp.onConflict : undefined) ?? stamp.onUpdate;
       if (mode === 'free') continue;
       const cell = cellOf(stamp.column) ?? (mode === 'overwrite' ? Cell.missing() : undefined);
       if (!cell) continue;
@@ -46,6 +49,7 @@ export function guardAssignments(rewrite: Rewrite, { table, rules }: RuledTable,
       stampChange(rewrite, cell, stamp, rule, mode, current(stamp.column));
     }
   }
+  new VeiledWrites(rewrite, { table, rules }, change).apply(cellOf);
   new GeneratedColumns(rewrite, { table, rules }, checks).check({ cellOf, current, qualifier });
 
   for (const [column, cell] of cells) {
@@ -69,7 +73,7 @@ export function guardUpdate(rewrite: Rewrite, update: Update): void {
     explainMiss(rewrite, update, ref, access);
     const checks = rewrite.checksOf(ref, update, access);
     const qualifier = rewrite.spelling(exposedName(ref));
-    guardAssignments(rewrite, ruled, { assignments, own, qualifier, isConflict: false, checks });
+    guardAssignments(rewrite, ruled, { write: update, ref, access, assignments, own, qualifier, checks });
   }
   placeFilters(rewrite, update, changed);
 }

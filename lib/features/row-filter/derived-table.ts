@@ -49,6 +49,7 @@ export function replaceWithDerivedTable(rewrite: Rewrite, block: Select | Update
     leavesCalled(block.from, own).some((leaf) => leaf !== ref && isOwn(nameOf(leaf))) ||
     qualified.some(({ qualifiers }) => !meansTable(qualifiers.slice(-1)));
   const alias = isAmbiguous ? `data_guard_table_${own.at}` : rewrite.spelling(own);
+  rewrite.standIns.set(ref, alias);
   const hasStar = qualified.some(({ name }) => !name) || (block.type === 'select' && block.items.some(isBareStar));
 
   const bare = hasStar

@@ -4,7 +4,6 @@ import { operandOf } from '../../sql/operands';
 import { holds, isKeyword, nameOf, type Reference, referencesIn, resolve, scopesAt } from '../../sql/references';
 import { innermost, leavesOf, soleSelect, tableName } from '../../sql/sources';
 import type { Insert, Query, Select } from '../../sql/structure';
-import { textOf } from '../../sql/token';
 import { type Rewrite, unsafe } from './rewrite';
 import { mayBeColumn } from './source-columns';
 
@@ -58,7 +57,7 @@ export function carryColumns(rewrite: Rewrite, insert: Insert, source: Query, wr
       const problem = 'ON DUPLICATE KEY reads a column that the source does not select';
       throw unsafe({ name: tableName(insert.from).text }, problem, 'Select from a derived table that has it');
     }
-    const text = editor.substituteFor(reference.span) ?? textOf(script, reference.span);
+    const text = editor.nameAt(reference.span);
     const name = names.get(text) ?? `data_guard_read_${names.size + 1}`;
     if (!names.has(text)) editor.close(select.itemsEnd, Closes.list, `, ${text} AS ${name}`);
     names.set(text, name);

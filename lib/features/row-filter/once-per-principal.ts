@@ -3,7 +3,9 @@ import { asApplication } from '../../context/frames';
 import type { Principal } from '../../context/principal';
 import type { Call } from '../../pipeline/call';
 import type { Channel } from '../../pipeline/channel';
+import type { Runtime } from '../../pipeline/runtime';
 import { isThenable } from '../../support/async';
+import { allFilters } from './in-force';
 
 declare module '../../context/context' {
   interface Rules {
@@ -18,6 +20,10 @@ export interface Question<T> {
   /** Throws if the answer is bad. */
   read(answer: unknown): T;
 }
+
+/** For an answer that must be the same whichever statement is the first to need it. */
+export const undecorated = (runtime: Runtime): Rules =>
+  Object.fromEntries(allFilters(runtime).flatMap(({ rules = [] }) => rules.map((name) => [name, undefined])));
 
 /** Keeps the first good answer for each principal. Each request has its own principal object, so each asks once. */
 export class OncePerPrincipal<T extends object> {

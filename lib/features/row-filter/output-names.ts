@@ -2,23 +2,30 @@ import { Closes, SUBSTITUTES } from '../../sql/edits';
 import { firstFrom } from '../../sql/lookups';
 import { quoteName } from '../../sql/names';
 import { operandOf } from '../../sql/operands';
-import { branchesOf } from '../../sql/sources';
+import { branchesOf, leavesOf } from '../../sql/sources';
+import type { Query, SelectItem } from '../../sql/structure';
 import { textOf } from '../../sql/token';
 import type { Rewrite } from './rewrite';
 
 const MYSQL_NAME_LENGTH = 255;
+const MYSQL_COLUMN_LENGTH = 64;
 
 /** Where an output column is named after its text, a filter inside it would rename it. This pins the name. */
-export function keepOutputNames({ script, dialect, editor }: Rewrite): void {
+export function keepOutputNames({ script, dialect, editor, veils }: Rewrite): void {
   if (!dialect.namesColumnsByText) return;
   const substituted = new Set(editor.edits.filter(({ rank }) => rank === SUBSTITUTES).map(({ start }) => start));
   if (script.blocks.length < 2 && substituted.size === 0) return;
   const { tokens } = script;
-  const firstBranches = script.statements.flatMap(({ query }) => (query ? branchesOf(query)[0] : []));
-  const items = [
-    ...firstBranches.flatMap((branch) => (branch.type === 'select' ? branch.items : [])),
-    ...script.returning,
-  ];
+  const itemsOf = (query: Query | undefined): readonly SelectItem[] => {
+    const branch = query && branchesOf(query)[0];
+    return branch?.type === 'select' ? branch.items : [];
+  };
+  // A `*` hands on the names of a derived table's columns, and MySQL takes no long one there.
+  const inner = (veils.acted.size > 0 ? script.blocks.flatMap(({ from }) => leavesOf(from)) : [])
+    .map((leaf) => (leaf.type === 'derived' ? leaf.query : leaf.cte?.body))
+    .flatMap((body) => (body?.type === 'query' ? itemsOf(body) : []))
+    .filter(({ value }) => dialect.placeholders !== 'client' || textOf(script, value).length <= MYSQL_COLUMN_LENGTH);
+  const items = [...script.statements.flatMap(({ query }) => itemsOf(query)), ...script.returning, ...new Set(inner)];
   const filled = dialect.placeholders === 'client';
   const offsets = editor.edits.map((edit) => edit.start).sort((a, b) => a - b);
   for (const { value, alias, isStar } of items) {

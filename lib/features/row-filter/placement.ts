@@ -1,6 +1,5 @@
 import type { Sql } from '../../pipeline/guard';
 import { Closes } from '../../sql/edits';
-import { type Leaf, leavesCalled } from '../../sql/references';
 import { subqueriesInJoins } from '../../sql/semijoins';
 import { exposedName } from '../../sql/sources';
 import type { Delete, Filtered, FromItem, Select, TableRef, Update } from '../../sql/structure';
@@ -66,15 +65,11 @@ class FilterPlacement {
     return allOf(refs.map((ref) => this.rewrite.filterOf(ref, this.qualifierOf(ref), this.targets.get(ref), isInJoin)));
   }
 
-  /** `a.orders` and `b.orders` may stand side by side without aliases. */
   private qualifierOf(ref: TableRef): string {
-    const name = exposedName(ref);
-    const isNamesake = (other: Leaf): boolean => other !== ref && other.type === 'table';
-    if (ref.alias || this.block.from === ref || !leavesCalled(this.block.from, name).some(isNamesake)) {
-      return this.rewrite.spelling(name);
-    }
-    const schema = this.rewrite.ruled.get(ref)?.table.schema ?? '';
-    return `${this.rewrite.quote({ name: schema })}.${this.rewrite.spelling(name)}`;
+    const { rewrite } = this;
+    return this.block.from === ref
+      ? rewrite.spelling(exposedName(ref))
+      : (rewrite.rowNameAt(ref, ref.span.from) as string);
   }
 
   /** Filters tables where they stand, for a join that has no condition which could take the filter. */

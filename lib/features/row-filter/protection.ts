@@ -54,6 +54,12 @@ export class Protection {
     return filtering(this.rulesFor(table));
   }
 
+  /** Whether it has columns that may be hidden, or shows a table that has. */
+  isVeiled(table: Table): boolean {
+    const shown = withParts(this.input.catalog.shownBy(table));
+    return shown.some((each) => this.rulesFor(each).some(({ veils }) => veils));
+  }
+
   /** A policy that filters what the view shows, but cannot filter the view. */
   evadedBy(view: Table, ref?: TableRef): string | undefined {
     if ((view.shows.length + view.parts.length === 0 && !view.opaque) || !this.isolates || this.isShared(view))

@@ -4,6 +4,7 @@ import type { Insert, Script, TableRef, Update } from '../../sql/structure';
 import { DataGuardError } from '../../support/data-guard.error';
 import type { Protection } from './protection';
 import { type Rewrite, unsafe } from './rewrite';
+import { columnMasked } from './veils/veil';
 
 const UNGUARDED = 'or run it in a migration or in guard.unguarded()';
 const DDL_REMEDY = 'It is DDL, which belongs in a migration. Elsewhere, run it in guard.unguarded()';
@@ -23,7 +24,10 @@ export function refuseUnreadable({ script, catalog }: PlanInput, protection: Pro
   }
   if (!script.obstacle || !protection.isolates) return;
   const tables = possiblePaths(script, script.dialect).flatMap((path) => catalog.suspect(path) ?? []);
-  const table = tables.find((each) => protection.filtersOf(each).length > 0 || protection.evadedBy(each));
+  const table = tables.find(
+    (each) =>
+      protection.filtersOf(each).length > 0 || protection.evadedBy(each) !== undefined || protection.isVeiled(each),
+  );
   if (!table) return;
   if (holdsDdl(script)) {
     throw new DataGuardError(
@@ -62,8 +66,13 @@ export function refuseUnfilterable(rewrite: Rewrite): void {
 export function refuseUnsafeModes(rewrite: Rewrite, write: Insert | Update): void {
   for (const ref of write.type === 'insert' ? [write.from] : write.targets) {
     const table = rewrite.ruled.get(ref)?.table;
-    if (!table || !rewrite.isFiltered(ref)) continue;
-    if (write.onViolation === 'replace' || (write.onViolation === 'default' && table.replacesOnConflict)) {
+    if (!table) continue;
+    const replaces = write.onViolation === 'replace' || (write.onViolation === 'default' && table.replacesOnConflict);
+    const [veil] = replaces && write.type === 'insert' ? rewrite.veils.hiddenIn(ref) : [];
+    if (veil)
+      throw columnMasked(table, veil, 'REPLACE could put its mask in the place of the stored value', 'Use an upsert');
+    if (!rewrite.isFiltered(ref)) continue;
+    if (replaces) {
       throw unsafe(table, 'REPLACE would delete an invisible row that has the same key', 'Use an upsert, or OR ABORT');
     }
     if (write.onViolation === 'ignore' && rewrite.isStrict) {

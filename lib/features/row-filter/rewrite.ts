@@ -1,13 +1,16 @@
 import type { Catalog } from '../../catalog/catalog';
+import { Resolver } from '../../catalog/resolution/resolver';
 import type { Column, Table } from '../../catalog/table';
 import type { Call } from '../../pipeline/call';
 import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
 import { Editor } from '../../sql/edits';
 import { type Identifier, quoteName } from '../../sql/names';
-import type { Leaf } from '../../sql/references';
+import { blocksAt, type Leaf, leavesCalled, nameOf } from '../../sql/references';
 import { EveryRowNeeded } from '../../sql/repeated-rows';
+import { isInReturning } from '../../sql/scopes';
 import { mayMergeIntoSubquery } from '../../sql/semijoins';
+import { tableName } from '../../sql/sources';
 import type { Insert, Name, Script, TableRef, Update } from '../../sql/structure';
 import { only, textOf } from '../../sql/token';
 import { DataGuardError } from '../../support/data-guard.error';
@@ -15,6 +18,7 @@ import { type Abort, type Access, READ, type Refusal, UPDATE } from './access';
 import { allOf, anyOf } from './conditions';
 import { isInSnapshot } from './rechecks';
 import type { Filter, RowCheck, TableRule } from './row-filter';
+import { Veils } from './veils/veils';
 
 export interface RuledTable {
   readonly table: Table;
@@ -38,7 +42,11 @@ export class Rewrite {
   isStrict = false;
   /** The tables that a check reads. */
   readonly consulted: RuledTable[] = [];
+  readonly veils: Veils;
+  /** The names of the derived tables that stand in for tables. */
+  readonly standIns = new Map<Leaf, string>();
   private readonly shared = new Map<object, Sql>();
+  private resolving?: Resolver;
 
   constructor(
     input: PlanInput,
@@ -49,6 +57,27 @@ export class Rewrite {
     this.call = input.call;
     this.dialect = input.script.dialect;
     this.editor = new Editor(input.script);
+    this.veils = new Veils(ruled);
+  }
+
+  get resolver(): Resolver {
+    return (this.resolving ??= new Resolver(this.script, this.catalog));
+  }
+
+  /** What a table's row is called at a token, where the caller may have written `qualifiers`. Undefined if it has no name. */
+  rowNameAt(leaf: Leaf, at: number, qualifiers: readonly Name[] = []): string | undefined {
+    const { script, dialect } = this;
+    const given = this.standIns.get(leaf) ?? qualifiers.map((each) => this.spelling(each)).join('.');
+    const name = nameOf(leaf);
+    if (given || !name || leaf.type !== 'table') return given || (name && this.spelling(name));
+    const [block] = blocksAt(script, leaf.span.from);
+    // SQLite's RETURNING knows no alias.
+    if (dialect.hasRowIds && isInReturning(script, block, at)) return this.spelling(tableName(leaf));
+    // `a.orders` and `b.orders` may stand side by side without aliases.
+    const hasNamesake =
+      !leaf.alias && leavesCalled(block.from, name).some((each) => each !== leaf && each.type === 'table');
+    const schema = hasNamesake ? this.tableOf(leaf)?.schema : undefined;
+    return (schema ? `${this.quote({ name: schema })}.` : '') + this.spelling(name);
   }
 
   /** Undefined for a derived table or a CTE. */

@@ -93,7 +93,7 @@ export class RowCondition implements RowCheck {
     if (!row.current && isUnset && mayBeDrawn(writing.rewrite, table, column)) return undefined;
     const part = partOf(writing, table, column, row);
     if (part) return part;
-    if (cell?.isDefault) cell.set(['NULL'], () => null);
+    if (cell?.isDefault) cell.set(writing.rewrite.typed(column, ['NULL']), () => null);
     return { column, sql: ['NULL'], known: () => null, cell };
   }
 

@@ -1,5 +1,5 @@
 import { names } from '../../options/field';
-import type { GuardEvent } from '../../pipeline/events';
+import { type GuardEvent, UNMASKED } from '../../pipeline/events';
 import { type Feature, NOT_CACHED } from '../../pipeline/feature';
 import { type Contribution, fromEvery, type Guard, type PlanInput } from '../../pipeline/guard';
 import type { Path } from '../../sql/names';
@@ -20,6 +20,7 @@ import { errors } from './row-filter.api';
 import { mayBeTreeUpkeep } from './tree-upkeep';
 import { entityHooks } from './typeorm/hooks';
 import { guardConflicts } from './upsert';
+import { veilReads } from './veils/reads';
 
 const options = { sharedTables: names() };
 
@@ -61,6 +62,15 @@ function bypassesOf(tables: readonly RuledTable[]): GuardEvent[] {
   return [...byPolicy].map(([policy, names]) => ({ type: 'bypass', kind: `skip_${policy}`, tables: [...names] }));
 }
 
+const unmaskingIn = ({ veils: { unmasked } }: Rewrite): GuardEvent[] =>
+  unmasked.size > 0 ? [{ type: 'bypass', kind: UNMASKED, tables: [...unmasked] }] : [];
+
+/** An error of a write may quote its row. */
+function concealedBy({ script, veils }: Rewrite): string[] | undefined {
+  const names = [...assignedTablesOf(script)].flatMap((ref) => veils.hiddenIn(ref).map(({ column }) => column.name));
+  return names.length > 0 ? names : undefined;
+}
+
 function guardBlock(rewrite: Rewrite, block: Select | Write): void {
   if (block.type === 'select') return placeFilters(rewrite, block, []);
   if (block.type === 'delete') {
@@ -97,8 +107,8 @@ function translator({ aborts }: Rewrite, reads: readonly Path[]): Contribution['
   };
 }
 
-function policiesThatActed({ script, ruled, consulted }: Rewrite): string[] {
-  const acted = new Set<string>();
+function policiesThatActed({ script, ruled, consulted, veils }: Rewrite): string[] {
+  const acted = new Set(veils.acted);
   for (const [ref, { rules }] of ruled) {
     for (const rule of rules) {
       if (rule.filter || (rule.stamps && assignedTablesOf(script).has(ref)))
@@ -119,6 +129,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       for (const filter of filters) planKey += filter.planKey(call);
       if (planKey === '') return planKey;
       if (call.rules.writableOnly) planKey += 'w';
+      if (call.isDerived && filters.some((filter) => filter.mayHaveVeiled)) planKey += 'd';
       if (call.rules.mustChange) planKey += 'm';
       if (call.rules.completesInsert) planKey += 'c';
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;
@@ -138,6 +149,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
 
       const rewrite = new Rewrite(input, ruled);
       for (const block of input.script.blocks) guardBlock(rewrite, block);
+      veilReads(rewrite);
       keepFiltersInJoins(rewrite);
       refuseUnfilterable(rewrite);
       keepOutputNames(rewrite);
@@ -148,13 +160,14 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       return {
         acted,
         isolates: acted.some((policy) => !active.some(({ name, actorColumns }) => actorColumns && name === policy)),
-        events: [...bypassesOf(tables), ...warnings],
+        events: [...bypassesOf(tables), ...unmaskingIn(rewrite), ...warnings],
         edits: rewrite.editor.edits,
         checks: rewrite.checks,
         probes: rewrite.probes,
         ...fromEvery(rules),
         reads,
         looksUp: rules.flatMap((rule) => rule.looksUp ?? []),
+        conceals: concealedBy(rewrite),
         translate: translator(rewrite, reads),
       };
     },

@@ -13,6 +13,7 @@ import type { Access, Action } from './access';
 import type { Cell } from './cell';
 import type { Writing } from './parts';
 import type { Protection } from './protection';
+import type { Lock, Veil } from './veils/veil';
 
 /** What happens to a column when a statement inserts a row. A missing, DEFAULT or NULL cell always gets the value. */
 export type OnInsert =
@@ -104,10 +105,14 @@ export interface TableRule {
   /** Whether the application has asked for the rule on this very table. It then holds even if the table is shared. */
   readonly namesTable?: () => boolean;
   readonly fits?: Contribution['fits'];
-  /** Gives the check on what one write puts in the table. */
-  readonly checkOf?: (writing: Writing) => RowCheck | undefined;
+  /** Gives the checks on what one write puts in the table. */
+  readonly checkOf?: (writing: Writing) => RowCheck | readonly RowCheck[] | undefined;
   /** Set where the filter tells actions apart: the error for a write that must not pass over a row. */
   readonly refusal?: (action: Action) => () => DataGuardError;
+  /** The columns whose stored values may be hidden. */
+  readonly veils?: () => readonly Veil[];
+  /** What keeps a column from being changed, in a row that the action is allowed on. */
+  readonly lockOn?: (column: Column, action: Action) => Lock | undefined;
   readonly stamps?: readonly Stamp[];
   /** What must hold for columns that the database computes. `Protection` moves these out of `stamps`. */
   readonly computed?: readonly Stamp[];
@@ -208,6 +213,10 @@ export interface RowFilter {
   readonly actorColumns?: (settings: Settings) => readonly string[];
   /** It hides no row by itself, but checks and, if this says so, passes on along keys what other filters demand. */
   readonly passesOn?: (settings: Settings) => boolean;
+  /** It hides no row, but columns. */
+  readonly onlyVeils?: boolean;
+  /** Whether a read that has been made in this call may have been shown NULL for a value. */
+  mayHaveVeiled?(call: Call): boolean;
   /** Its rules are the application's callbacks, which may go by a table's name and by the calling method. */
   readonly isCustom?: boolean;
 

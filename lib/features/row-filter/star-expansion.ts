@@ -1,64 +1,80 @@
-import { fold, type Identifier, quoteName } from '../../sql/names';
-import { type Leaf, leavesCalled, nameOf } from '../../sql/references';
+import { type Origin, type Output, storedIn } from '../../catalog/resolution/output';
+import type { Sql } from '../../pipeline/guard';
+import { joinParts } from '../../sql/edits';
+import { quoteName } from '../../sql/names';
+import type { Leaf } from '../../sql/references';
+import { leavesIn } from '../../sql/scopes';
 import { isBareStar } from '../../sql/sources';
-import type { Delete, FromItem, Join, Select, Update } from '../../sql/structure';
+import type { Delete, FromItem, Name, Select, SelectItem, Update, Write } from '../../sql/structure';
 import type { Rewrite } from './rewrite';
-import { columnsOfLeaf } from './source-columns';
 
-/** One column of a `*`, or without a name all those of one table. */
-interface Output {
-  readonly name?: Identifier;
-  readonly sql: string;
-}
+/** Gives SQL to select in the place of a stored column. `row` is the name of its row. */
+type Replace = (origin: Origin, row: string) => Sql | undefined;
 
-/** Writes out what `*` stands for in one FROM, in MySQL's order. */
+/** Undefined stands for columns that cannot be named. */
+type Items = (Sql | undefined)[];
+
+/** Writes out what one `*` stands for. */
 class Star {
   constructor(
     private readonly rewrite: Rewrite,
-    private readonly from: FromItem,
+    private readonly item: SelectItem,
+    private readonly qualifiers: readonly Name[],
+    private readonly replace: Replace | undefined,
   ) {}
 
-  /** Undefined where the names are needed, and not known. */
-  of(source: FromItem, needsNames: boolean): Output[] | undefined {
-    if (source.type === 'bracketed') return this.of(source.inner, needsNames);
-    if (source.type !== 'join') return this.ofLeaf(source, needsNames);
-    const [left, right] = [source.left, source.right].map((side) => this.of(side, needsNames || source.matchesByName));
-    if (!left || !right) return undefined;
-    if (!source.matchesByName) return left.concat(right);
-    return source.side === 'right' ? this.merged(source, right, left) : this.merged(source, left, right);
+  of(source: FromItem): Items {
+    if (source.type === 'bracketed') return this.of(source.inner);
+    if (source.type === 'join' && !source.matchesByName) return [...this.of(source.left), ...this.of(source.right)];
+    if (source.type === 'join' || (this.replace && this.rewrite.veils.hiddenIn(source).length > 0))
+      return this.rewrite.resolver.outputs.ofFrom(source).map((output) => this.itemOf(output));
+    const row = this.rowOf(source);
+    return [row === undefined ? undefined : [`${row}.*`]];
   }
 
-  private ofLeaf(leaf: Leaf, needsNames: boolean): Output[] | undefined {
-    const { rewrite } = this;
-    const own = nameOf(leaf);
-    if (!own) return undefined;
-    const hasNamesake = leaf.type === 'table' && !leaf.alias && leavesCalled(this.from, own).length > 1;
-    const schema = hasNamesake ? rewrite.tableOf(leaf)?.schema : undefined;
-    const qualifier = (schema ? `${rewrite.quote({ name: schema })}.` : '') + rewrite.spelling(own);
-    if (!needsNames) return [{ sql: `${qualifier}.*` }];
-    const names = columnsOfLeaf(rewrite, leaf);
-    if (!names?.every((name) => name !== undefined)) return undefined;
-    return names.map((name) => ({ name, sql: `${qualifier}.${quoteName(name.text, rewrite.dialect)}` }));
+  private rowOf(leaf: Leaf): string | undefined {
+    return this.rewrite.rowNameAt(leaf, this.item.value.from, this.qualifiers);
   }
 
-  /** The common columns come first, as the preserved side has them. */
-  private merged({ using }: Join, first: readonly Output[], second: readonly Output[]): Output[] {
-    const keyOf = ({ name }: Pick<Output, 'name'>): string => fold(name as Identifier, this.rewrite.dialect.columnCase);
-    const wanted = new Set(using ? using.map((name) => keyOf({ name })) : second.map(keyOf));
-    const common = new Set(first.map(keyOf).filter((key) => wanted.has(key)));
-    const isOwn = (output: Output): boolean => !common.has(keyOf(output));
-    return [...first.filter((output) => !isOwn(output)), ...first.filter(isOwn), ...second.filter(isOwn)];
+  private itemOf(output: Output): Sql | undefined {
+    const [sql, { name }] = [this.valueOf(output), output];
+    return sql && name && [...sql, ` AS ${quoteName(name.text, this.rewrite.dialect)}`];
+  }
+
+  private valueOf(output: Output): Sql | undefined {
+    const { name, leaf, merges } = output;
+    if (merges) {
+      const [left, right] = [this.valueOf(merges.left), this.valueOf(merges.right)];
+      if (merges.side !== 'full') return merges.side === 'right' ? right : left;
+      return left && right && ['COALESCE(', ...left, ', ', ...right, ')'];
+    }
+    const [row, origin] = [leaf && this.rowOf(leaf), storedIn(output)];
+    if (row === undefined || !name) return undefined;
+    return (origin && this.replace?.(origin, row)) ?? [`${row}.${quoteName(name.text, this.rewrite.dialect)}`];
   }
 }
 
-/** Keeps the column of a joined-in row out of each `*`. False where the text and the catalog do not tell the others. */
-export function expandStars(rewrite: Rewrite, block: Select | Update | Delete): boolean {
-  const stars = block.type === 'select' ? block.items.filter(isBareStar) : [];
-  if (stars.length === 0 || rewrite.dialect.postgresGrammar) return true;
+/** The list that `*` or `t.*` stands for. Undefined where the text and the catalog do not tell it. */
+export function columnsOfStar(
+  rewrite: Rewrite,
+  item: SelectItem,
+  block: Select | Write,
+  replace?: Replace,
+): Sql | undefined {
+  const { resolver, dialect } = rewrite;
+  const reference = resolver.outputs.referenceAt(item.value);
   const from = block.from as FromItem;
-  const outputs = new Star(rewrite, from).of(from, false);
-  if (!outputs) return false;
-  const list = outputs.map(({ sql }) => sql).join(', ');
-  for (const { value } of stars) rewrite.editor.substitute(value, list);
-  return true;
+  const meanings = reference && resolver.meaningsOf(reference);
+  const isOfTarget = block.type !== 'select' && !dialect.postgresGrammar;
+  const source = meanings ? meanings.length === 1 && meanings[0].leaf : isOfTarget ? leavesIn(from)[0] : from;
+  const items = source ? new Star(rewrite, item, reference?.qualifiers ?? [], replace).of(source) : [undefined];
+  return items.every((each) => each !== undefined) ? joinParts(items, ', ') : undefined;
+}
+
+/** Keeps the column of a joined-in row out of each `*`. False where the others cannot be told. */
+export function expandStars(rewrite: Rewrite, block: Select | Update | Delete): boolean {
+  const stars = block.type === 'select' && !rewrite.dialect.postgresGrammar ? block.items.filter(isBareStar) : [];
+  const list = stars.length > 0 ? columnsOfStar(rewrite, stars[0], block) : [];
+  if (list) for (const { value } of stars) rewrite.editor.substitute(value, (list as string[]).join(''));
+  return list !== undefined;
 }

@@ -40,6 +40,7 @@ export function guardConflicts(rewrite: Rewrite, insert: Insert, ruled: RuledTab
       } else editor.close(whereAt, Closes.where, ' WHERE ', ...rewrite.orAbort(writable, ['1 = 1'], collision));
     }
     const checks = rewrite.checksOf(insert.from, insert, access);
-    guardAssignments(rewrite, ruled, { assignments, own: assignments.list, qualifier, isConflict: true, checks });
+    const change = { write: insert, ref: insert.from, access, assignments, own: assignments.list, qualifier, checks };
+    guardAssignments(rewrite, ruled, change);
   }
 }

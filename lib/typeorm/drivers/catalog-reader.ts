@@ -6,6 +6,8 @@ import { SqlTooComplex } from '../../sql/failures';
 import { lex } from '../../sql/lexer';
 import type { Path } from '../../sql/names';
 import { parse } from '../../sql/parse';
+import { identifierOf } from '../../sql/quoting';
+import type { Script } from '../../sql/structure';
 import { inside, skip, type Span, splitList, textOf, unbracket } from '../../sql/token';
 
 /** Sends one of the library's own statements. */
@@ -41,6 +43,13 @@ export function addIndexColumn(table: Table, column: string | null, given: Omit<
   index.identifies &&= given.identifies;
 }
 
+function namesRead(script: Script): string[] | undefined {
+  const { sql, tokens, blocks, dialect } = script;
+  const hasStar = blocks.some((block) => block.type === 'select' && block.items.some(({ isStar }) => isStar));
+  if (hasStar || tokens.some(({ key }) => key === 'NATURAL')) return undefined;
+  return [...new Set(tokens.flatMap((token) => identifierOf(sql, token, dialect)?.text.toLowerCase() ?? []))];
+}
+
 /**
  * What a view shows, from the SQL of its query. One that cannot be read to its last table is opaque.
  * `schema` is where its unqualified names are, unless that depends on the connection.
@@ -49,7 +58,7 @@ export function readView(
   query: string,
   dialect: Dialect,
   schema?: string,
-): Pick<Table, 'shows' | 'opaque' | 'mayCallRoutine'> {
+): Pick<Table, 'shows' | 'columnsRead' | 'opaque' | 'mayCallRoutine'> {
   try {
     const script = parse(query, dialect);
     const shows = script.tables
@@ -57,7 +66,7 @@ export function readView(
       .map(({ path }) => (path.length === 1 && schema ? [{ text: schema, quoted: true }, ...path] : path))
       .map((path) => path.map(({ text, quoted }) => ({ text, quoted })));
     const opaque = script.obstacle !== undefined || script.statements.length === 0;
-    return { shows, opaque, mayCallRoutine: mayCallRoutine(script) };
+    return { shows, columnsRead: namesRead(script), opaque, mayCallRoutine: mayCallRoutine(script) };
   } catch (error) {
     if (!(error instanceof SqlTooComplex)) throw error;
     return { shows: [], opaque: true };

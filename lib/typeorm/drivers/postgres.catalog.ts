@@ -163,6 +163,15 @@ const VIEW_SOURCES = `ARRAY(
     AND d.objid = (SELECT r.oid FROM pg_catalog.pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1')
     AND d.refobjid <> c.oid)`;
 
+/** No dependency on a whole row is recorded. The stored query has one as the column 0. */
+const VIEW_COLUMNS = `(
+  SELECT ARRAY(
+    SELECT DISTINCT (SELECT a.attname FROM pg_catalog.pg_attribute a WHERE a.attrelid = d.refobjid AND a.attnum = d.refobjsubid)
+    FROM pg_catalog.pg_depend d
+    WHERE d.classid = 'pg_catalog.pg_rewrite'::regclass AND d.refclassid = 'pg_catalog.pg_class'::regclass
+      AND d.objid = r.oid AND d.refobjsubid > 0)
+  FROM pg_catalog.pg_rewrite r WHERE r.ev_class = c.oid AND r.ev_type = '1' AND strpos(r.ev_action::text, ':varattno 0 ') = 0)`;
+
 /** No dependency on a built-in function is recorded. */
 const VIEW_CALLS_ROUTINE = `EXISTS (
   SELECT FROM pg_catalog.pg_depend d
@@ -182,6 +191,7 @@ const DESCRIBE = `ARRAY(
         THEN ${LATEST_COLUMNS} END,
       'indexes', ${INDEXES},
       'sources', CASE WHEN c.relhasrules THEN ${each(VIEW_SOURCES, NAME)} END,
+      'columnsRead', CASE WHEN c.relhasrules THEN ${VIEW_COLUMNS} END,
       'callsRoutine', CASE WHEN c.relhasrules THEN ${VIEW_CALLS_ROUTINE} END,
       'ancestors', ${each(`array_remove(${WITH_ANCESTORS}, c.oid)`, `json_build_array(${NAME}, ${KEYS})`)},
       'family', ${each(WITH_DESCENDANTS, MEMBER)})

@@ -71,6 +71,7 @@ export interface Described {
     excludesBy: string[] | null,
   ][];
   sources: Named[] | null;
+  columnsRead: string[] | null;
   callsRoutine: boolean | null;
   ancestors: [Named, keys: Key[]][];
   family: Member[];
@@ -201,6 +202,7 @@ export function tableOf(name: TableName, described: Described, dialect: Dialect)
     indexes: indexesOf(described, dialect),
     mayHaveTriggers: family.some(([, , , hasTriggers]) => hasTriggers),
     shows: pathsOf([...(described.sources ?? []), ...descendants(true)]),
+    columnsRead: described.columnsRead?.map((each) => each.toLowerCase()),
     mayCallRoutine: described.callsRoutine === true,
     parts: tableNames(descendants(false)),
     hasHeirs: kind !== 'p' && family.length > 1,

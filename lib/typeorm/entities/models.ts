@@ -1,6 +1,6 @@
 import type { DataSource, EntityMetadata } from 'typeorm';
 import type { Mapping } from '../../pipeline/call';
-import type { Hop, Model, ModelRelation, Property } from '../../pipeline/model';
+import type { Hop, Model, ModelRelation, NamedProperty, Property } from '../../pipeline/model';
 import { exactPath, type Path } from '../../sql/names';
 import { entitiesOf, metadataOf, schemaOf } from './mapping';
 import type { ColumnMetadata, RelationMetadata } from './properties';
@@ -49,6 +49,25 @@ function propertyOf(column: ColumnMetadata): Property {
   };
 }
 
+function namedPropertiesOf({ columns, relationIds, target }: EntityMetadata): NamedProperty[] {
+  return columns
+    .filter(({ isVirtualProperty }) => !isVirtualProperty)
+    .map((column) => {
+      const relations = [column.relationMetadata ?? []].flat();
+      const ids = relationIds.filter(({ relation }) => relations.includes(relation));
+      return {
+        ...propertyOf(column),
+        paths: [
+          column.propertyPath,
+          ...relations.map((each) => each.propertyPath),
+          ...ids.map((each) => each.propertyName),
+        ],
+        holder: column.embeddedMetadata?.type ?? target,
+        key: column.propertyName,
+      };
+    });
+}
+
 function columnAt({ columns, relationIds }: EntityMetadata, path: string): ColumnMetadata | undefined {
   const own = columns.find((each) => each.propertyPath === path && !each.isVirtualProperty);
   const id = relationIds.find(({ propertyName, queryBuilderFactory }) => propertyName === path && !queryBuilderFactory);
@@ -82,6 +101,8 @@ function modelOf(metadata: EntityMetadata): Model {
         ? { column: discriminatorColumn.databaseName, values }
         : undefined,
     softDeleteColumn: deleteDateColumn?.databaseName,
+    type: metadata.target,
+    properties: () => namedPropertiesOf(metadata),
     propertyAt(path) {
       const column = columnAt(metadata, path);
       return column && propertyOf(column);

@@ -11,6 +11,7 @@ import type { Dialect } from '../../sql/dialect';
 import { untraced } from '../../support/tracing';
 import { RunnerCatalog } from '../catalog/runner-catalog';
 import { Admission } from '../connection/admission';
+import { concealInErrors } from './concealed-values';
 import { Lease } from '../connection/lease';
 import { Sender } from '../connection/sender';
 import type { RunQuery } from '../drivers/driver';
@@ -138,6 +139,7 @@ export class RunnerChannel implements Channel {
   }
 
   send(delivery: Delivery, conclude: Conclude): Promise<Result> {
+    if (delivery.conceals) concealInErrors(this.source.dataSource.logger, this.runner, delivery.conceals);
     return this.sender.send(delivery, conclude);
   }
 

@@ -106,6 +106,16 @@ export const rules = fc
   )
   .map((lists) => lists.flat());
 
+/** The same, of which some are about fields alone. */
+export const rulesWithFields = fc
+  .tuple(
+    rules,
+    fc.infiniteStream(
+      fc.option(fc.subarray(['rank', 'label', 'l*', '*'], { minLength: 1, maxLength: 2 }), { freq: 2 }),
+    ),
+  )
+  .map(([all, lists]) => all.map((each) => ({ ...each, fields: lists.next().value ?? undefined })));
+
 /** Some of an entity's properties, as an insert gives them or an update sets them. */
 export const changeOf = (name) =>
   fc

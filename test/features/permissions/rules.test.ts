@@ -16,7 +16,6 @@ const MISTAKES = [
   [{ subject: Task }, BAD, /rules\[1\] is no object with an action/],
   [null, BAD, /rules\[1\] is no object/],
   [{ ...on({}), inverted: 'false' }, BAD, /true or false as "inverted"/],
-  [{ ...on({}), fields: ['title'] }, BAD, /rules\[1\] \(can read Task\) has fields/],
   [{ ...on(undefined), condition: { id: 1 } }, BAD, /has "condition". Did you mean "conditions"/],
   [on('{"id":1}'), BAD, /plain object as its conditions/],
   [on(() => true), BAD, /plain object as its conditions/],

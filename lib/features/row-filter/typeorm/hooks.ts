@@ -1,10 +1,14 @@
+import type { Call } from '../../../pipeline/call';
+import { andThen } from '../../../support/async';
 import { forEachLoaded } from '../../../typeorm/entities/graph';
 import { Saving } from '../../../typeorm/entities/saving';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
+import { filtersOn, hidesRows } from '../in-force';
 import { isFilled } from '../row-filter';
 import { HiddenLinks } from './hidden-links';
+import { HiddenValues, VeiledLoads } from './hidden-values';
 import { withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
 import { completeKeys, completePreloadKeys } from './primary-keys';
@@ -17,22 +21,34 @@ type AfterRead = ReturnType<NonNullable<OrmHooks['read']>>;
 /** What the running save must know of the rows that it reads. */
 function readForSave({ builder, metadata, runner }: EntityRead, saving: Saving): AfterRead {
   const [kept, hasIds] = [saving.part(KeptColumns), builder.expressionMap.relationIdAttributes.length > 0];
-  if (!hasIds && !kept?.needsOutcome) return undefined;
+  const hidden = saving.part(HiddenValues);
+  if (!hasIds && !kept?.needsOutcome && !hidden) return undefined;
   return (rows) => {
     kept?.noteRead(metadata, rows);
-    return hasIds ? saving.part(HiddenLinks)?.review(metadata, rows, runner) : undefined;
+    return andThen(hidden?.review(metadata, rows, runner), () =>
+      hasIds ? saving.part(HiddenLinks)?.review(metadata, rows, runner) : undefined,
+    );
   };
 }
 
-/** What a later save must know of entities that are read with relations. */
-function readWithRelations(source: Source, read: EntityRead): AfterRead {
+const mayVeil = (call: Call): boolean => filtersOn(call).some((filter) => filter.mayHaveVeiled);
+
+/** What a later save must know of entities that are read with relations, or with hidden columns. */
+function readForCaller(source: Source, read: EntityRead): AfterRead {
   const { builder, call } = read;
   const { joinAttributes, relationIdAttributes, relationLoadStrategy } = builder.expressionMap;
   const hasRelations = joinAttributes.length + relationIdAttributes.length > 0 || relationLoadStrategy === 'query';
-  const viewer = hasRelations ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
-  if (!viewer) return undefined;
-  const [viewers, own] = [source.keep(Viewers), [viewer]];
-  return (entities) => forEachLoaded(source, read, entities, (entity) => viewers.set(entity, own));
+  if (!(hasRelations ? filtersOn(call).some(hidesRows) : mayVeil(call))) return undefined;
+  return (entities) => {
+    const isVeiled = filtersOn(call).some((filter) => filter.mayHaveVeiled?.(call));
+    const viewer = hasRelations || isVeiled ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
+    if (!viewer) return;
+    const [viewers, loads, own] = [source.keep(Viewers), source.keep(VeiledLoads), [viewer]];
+    forEachLoaded(source, read, entities, (entity) => {
+      if (hasRelations) viewers.set(entity, own);
+      if (isVeiled) loads.set(entity, viewer);
+    });
+  };
 }
 
 /** Keeps the caller's entities in step with what the row filters hide and write. They are enforced in SQL alone. */
@@ -42,7 +58,7 @@ export function entityHooks(source: Source): OrmHooks {
   return {
     read(read) {
       const saving = Saving.of(read.call);
-      return saving ? readForSave(read, saving) : readWithRelations(source, read);
+      return saving ? readForSave(read, saving) : readForCaller(source, read);
     },
 
     write(write, run) {
@@ -57,7 +73,11 @@ export function entityHooks(source: Source): OrmHooks {
 
     beforeSave: (manager, graph) => completeKeys(source, manager, graph),
 
-    save: ({ graph, call }) => [new HiddenLinks(source, graph), new KeptColumns(call)],
+    save: ({ graph, call }) => [
+      new HiddenLinks(source, graph),
+      new KeptColumns(call),
+      ...(mayVeil(call) ? [new HiddenValues(source, graph)] : []),
+    ],
 
     beforeInsert(event, call) {
       const { entity = {}, metadata, queryRunner } = event;
