@@ -34,6 +34,7 @@ function guardOptions(directory: DirectoryService): DataGuardOptions {
     dataScope: { inherit: true, descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
     policies: [activeCustomers],
     permissions: { tables: [Project], for: abilityFor },
+    masking: { reveal: ({ isAdmin }) => isAdmin === true },
     audit: { createdBy: 'create_id', keepCreated: true },
     lint: { noWhere: false },
     slowQuery: {},

@@ -1,41 +1,48 @@
-/** A database's functions on text. They count characters, and give NULL for NULL. */
+/** A database's functions on text. They count characters, go by no collation, and give NULL for NULL. */
 export interface TextFunctions {
   length(text: string): string;
   /** That many `*`. */
   stars(count: string): string;
-  first(text: string, count: string): string;
-  last(text: string, count: string): string;
-  joined(texts: readonly string[]): string;
-  /** How many characters follow the last `@`, or all if there is none. */
-  afterAt(text: string): string;
+  /** The text with stars for `count` characters behind the first `kept`. `rest` is the next one's place, from either end. */
+  starred(text: string, kept: number, count: string, rest: string | undefined): string;
+  /** The place of the first `@`, or 0. */
+  at(text: string): string;
+  hasOneAtMost(text: string): string;
 }
 
-const STANDARD = {
-  length: (text) => `CHAR_LENGTH(${text})`,
-  stars: (count) => `REPEAT('*', ${count})`,
-  first: (text, count) => `LEFT(${text}, ${count})`,
-  last: (text, count) => `RIGHT(${text}, ${count})`,
-  joined: (texts) => texts.join(' || '),
-} satisfies Partial<TextFunctions>;
+const length: TextFunctions['length'] = (text) => `CHAR_LENGTH(${text})`;
+const stars: TextFunctions['stars'] = (count) => `REPEAT('*', ${count})`;
+
+const partsOf = (text: string, kept: number, middle: string, rest: string | undefined): string[] => [
+  ...(kept > 0 ? [`SUBSTR(${text}, 1, ${kept})`] : []),
+  middle,
+  ...(rest ? [`SUBSTR(${text}, ${rest})`] : []),
+];
 
 export const POSTGRES_TEXT: TextFunctions = {
-  ...STANDARD,
-  // It does not search in a text whose collation is not deterministic.
-  afterAt: (text) => `CHAR_LENGTH(SPLIT_PART(REVERSE(${text}) COLLATE "C", '@', 1))`,
+  length,
+  stars,
+  starred: (text, kept, count) => `OVERLAY(${text} PLACING ${stars(count)} FROM ${kept + 1})`,
+  at: (text) => `STRPOS(CAST(${text} AS text) COLLATE "C", '@')`,
+  hasOneAtMost: (text) => `CAST(${text} AS text) COLLATE "C" NOT LIKE '%@%@%'`,
 };
 
+const byCode = (text: string): string => `CONVERT(${text} USING utf8mb4) COLLATE utf8mb4_bin`;
+
 export const MYSQL_TEXT: TextFunctions = {
-  ...STANDARD,
-  joined: (texts) => `CONCAT(${texts.join(', ')})`,
-  afterAt: (text) => `CHAR_LENGTH(SUBSTRING_INDEX(${text}, '@', -1))`,
+  length,
+  stars,
+  starred: (text, kept, count, rest) => `CONCAT(${partsOf(text, kept, stars(count), rest).join(', ')})`,
+  at: (text) => `INSTR(${byCode(text)}, '@')`,
+  hasOneAtMost: (text) => `${byCode(text)} NOT LIKE '%@%@%'`,
 };
+
+const atLeastOneStar = (count: string): string => `printf('%.*c', ${count}, '*')`;
 
 export const SQLITE_TEXT: TextFunctions = {
   length: (text) => `length(${text})`,
-  // printf() alone gives one for 0 and for NULL.
-  stars: (count) => `substr(printf('%.*c', ${count}, '*'), 1, ${count})`,
-  first: (text, count) => `substr(${text}, 1, ${count})`,
-  last: (text, count) => `substr(${text}, -(${count}))`,
-  joined: STANDARD.joined,
-  afterAt: (text) => `(length(${text}) - length(rtrim(${text}, replace(${text}, '@', ''))))`,
+  stars: (count) => `substr(${atLeastOneStar(count)}, 1, ${count})`,
+  starred: (text, kept, count, rest) => partsOf(text, kept, atLeastOneStar(count), rest).join(' || '),
+  at: (text) => `instr(${text}, '@')`,
+  hasOneAtMost: (text) => `${text} NOT GLOB '*@*@*'`,
 };

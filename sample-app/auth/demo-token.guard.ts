@@ -2,6 +2,12 @@ import { type CanActivate, type ExecutionContext, Injectable, UnauthorizedExcept
 import type { Principal } from 'nestjs-data-guard';
 import { DirectoryService } from './directory.service';
 
+declare module 'nestjs-data-guard' {
+  interface Principal {
+    isAdmin?: boolean;
+  }
+}
+
 export interface SignedInRequest {
   headers: { authorization?: string };
   user: Principal;
@@ -18,7 +24,7 @@ export class DemoTokenGuard implements CanActivate {
     const user = login ? await this.directory.findByLogin(login) : null;
     if (!user) throw new UnauthorizedException('Send a demo token, such as "Authorization: Bearer demo-acme-admin".');
     const { id: userId, tenantId, departmentId: deptId, scopes, readOnly } = user;
-    request.user = { userId, tenantId, deptId, scopes, readOnly };
+    request.user = { userId, tenantId, deptId, scopes, readOnly, isAdmin: user.login.endsWith('-admin') };
     return true;
   }
 }

@@ -139,7 +139,12 @@ export class Seeder implements OnModuleInit {
     );
     const customers = await manager.save(
       Customer,
-      TENANTS.map(({ id, name }) => ({ tenantId: id, name: `Customer of ${name}` })),
+      TENANTS.map(({ id, name }) => ({
+        tenantId: id,
+        name: `Customer of ${name}`,
+        phone: `202555014${id}`,
+        email: `buyer${id}@example.com`,
+      })),
     );
     await manager.insert(Customer, { tenantId: 1, name: 'Former customer of Acme', status: 'closed' });
     for (const [tenantId, title, amount, deptId, createdBy, env] of ORDERS) {

@@ -1,3 +1,4 @@
+import { Masked } from 'nestjs-data-guard';
 import {
   Column,
   Entity,
@@ -17,6 +18,8 @@ export class Customer {
   @Index() @Column('int', { name: 'tenant_id' }) tenantId!: number;
   @Column('varchar') name!: string;
   @Column('varchar', { default: 'active' }) status!: string;
+  @Column('varchar', { nullable: true }) @Masked({ keepLast: 4 }) phone!: string | null;
+  @Column('varchar', { nullable: true }) @Masked('email') email!: string | null;
 }
 
 @Entity('orders')

@@ -193,6 +193,13 @@ describeOn([...named('sqljs'), ...servers])('the sample app on $name', (database
     expect([await outcome('auditor', 'POST /projects'), await seenBy('auditor')]).toEqual([201, [1, 5]]);
   });
 
+  it("masks a customer's phone and e-mail for the support agent, and not for the administrator", async () => {
+    expect([(await get('/customers', 'acme-support'))[0], (await get('/customers'))[0]]).toMatchObject([
+      { phone: '******0141', email: 'b*****@example.com' },
+      { phone: '2025550141', email: 'buyer1@example.com' },
+    ]);
+  });
+
   it('lets the support user see what the administrator does, and change nothing', async () => {
     const before = await get('/orders');
     const { status, body } = await app.call('acme-support', 'POST /orders', { title: 'x', amount: 1 });

@@ -25,7 +25,7 @@ export function masked(mask, value) {
   if (mask === undefined) return value;
   if (value === null || mask === 'null') return null;
   const characters = [...value];
-  const at = characters.lastIndexOf('@');
+  const at = value.split('@').length === 2 ? characters.indexOf('@') : -1;
   const { keepFirst = 0, keepLast = 0 } =
     mask === 'email' ? { keepFirst: 1, keepLast: characters.length - Math.max(at, 0) } : mask;
   const isShort = characters.length <= keepFirst + keepLast;
@@ -52,6 +52,9 @@ const email = fc.constantFrom(
   'a@s3cr3t',
   '@s3cr3t',
   'ab@',
+  'js3cr3t＠x.io',
+  'js3cr3t＠s3cr3t@x.io',
+  'jo@s3cr3t, al@x.io',
   '',
   null,
 );

@@ -96,7 +96,7 @@ describe.each(databases)('reads of masked columns on $name', (database) => {
     for (const mode of ['offset', 'cursor'])
       for (const read of reads) {
         const page = (sortBy) =>
-          asAgent(() => t.guard.paginate({ limit: 2, sortBy }, read, { mode, sortable: ['name', 'phone'] }));
+          asAgent(() => t.guard.paginate({ pageSize: 2, sortBy }, read, { mode, sortable: ['name', 'phone'] }));
         expect((await page('name')).list.map(({ phone }) => phone)).toEqual([ANN_MASKED.phone, '*******8765']);
         await expectRefusal(page('phone'), MASKED);
       }
@@ -104,7 +104,7 @@ describe.each(databases)('reads of masked columns on $name', (database) => {
       'SELECT DISTINCT name, phone FROM customer',
       'SELECT id, phone, COUNT(*) AS n FROM customer GROUP BY id, phone',
     ])
-      expect(await asAgent(() => t.guard.paginate({ limit: 2 }, () => t.query(sql)))).toMatchObject({ total: 3 });
+      expect(await asAgent(() => t.guard.paginate({ pageSize: 2 }, () => t.query(sql)))).toMatchObject({ total: 3 });
   });
 
   it('keep the names and the order of outputs, a grouping by the key, and locks', async () => {

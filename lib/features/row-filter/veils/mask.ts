@@ -11,13 +11,14 @@ export const takesTextMask = ({ family, type }: Column): boolean =>
 export function maskOf(mask: TextMask | undefined, value: string, { text }: Dialect): string {
   if (!mask) return `CASE WHEN 1 = 0 THEN ${value} END`;
   const length = text.length(value);
-  const [first, last] = mask === 'email' ? [1, `${text.afterAt(value)} + 1`] : [mask.keepFirst, mask.keepLast];
-  if (!first && !last) return text.stars(length);
-  const kept = typeof last === 'number' ? String(first + last) : `(${text.afterAt(value)} + 2)`;
-  const parts = [
-    ...(first ? [text.first(value, String(first))] : []),
-    text.stars(`${length} - ${kept}`),
-    ...(last ? [text.last(value, String(last))] : []),
-  ];
-  return `CASE WHEN ${length} > ${kept} THEN ${text.joined(parts)} ELSE ${text.stars(length)} END`;
+  const where = (condition: string, shown: string): string =>
+    `CASE WHEN ${condition} THEN ${shown} ELSE ${text.stars(length)} END`;
+  if (mask === 'email') {
+    const at = text.at(value);
+    return where(`${at} > 2 AND ${text.hasOneAtMost(value)}`, text.starred(value, 1, `${at} - 2`, at));
+  }
+  const { keepFirst, keepLast } = mask;
+  const kept = keepFirst + keepLast;
+  const shown = text.starred(value, keepFirst, `${length} - ${kept}`, keepLast > 0 ? `-${keepLast}` : undefined);
+  return kept > 0 ? where(`${length} > ${kept}`, shown) : text.stars(length);
 }
