@@ -121,7 +121,7 @@ describe.each(databases)('generated statements on masked texts, on $name', (data
   });
 
   it('are found to leak when one mask is left out', { timeout }, async () => {
-    const { 'card.pin': _left, ...columns } = MASKS;
+    const columns = Object.fromEntries(Object.entries(MASKS).filter(([name]) => name !== 'card.pin'));
     expect((await compare(BATCH, { columns })).tally.leaked).toBeGreaterThan(0);
   });
 });

@@ -49,12 +49,11 @@ export const maskingFilter: RowFilter = {
   warningsFor: maskingWarningsOf,
 
   report(table, input) {
-    if (!input.call.settings.masking) return {};
-    const label = input.catalog.labelOf(table);
+    const [label, isOn] = [input.catalog.labelOf(table), input.call.settings.masking !== undefined];
     return {
-      masked: [...masksOf(table, input).keys()].map(({ name }) => `${label}.${name}`),
-      refusedViews: uncoveredIn(table, masksBehind(table, input), input) ? [label] : [],
-    } as Record<string, string[]>;
+      masked: isOn ? [...masksOf(table, input).keys()].map(({ name }) => `${label}.${name}`) : [],
+      refusedViews: isOn && uncoveredIn(table, masksBehind(table, input), input) ? [label] : [],
+    };
   },
 
   rulesFor(table, input) {

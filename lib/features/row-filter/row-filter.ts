@@ -216,7 +216,7 @@ export interface RowFilter {
   /** It hides no row, but columns. */
   readonly onlyVeils?: boolean;
   /** Whether a read that has been made in this call may have been shown NULL for a value. */
-  mayHaveVeiled?(call: Call): boolean;
+  readonly mayHaveVeiled?: (call: Call) => boolean;
   /** Its rules are the application's callbacks, which may go by a table's name and by the calling method. */
   readonly isCustom?: boolean;
 

@@ -25,8 +25,9 @@ function conceal(error: DriverError, columns: ReadonlySet<string>): void {
   const { code, detail, message = '' } = error;
   if (detail && String(code).startsWith('23')) error.detail = withoutRow(detail, KEY_VIOLATIONS.has(code), columns);
   if (!String(code).startsWith('ER_DUP_ENTRY')) return;
-  // MySQL names only the index, and not its columns.
-  const safe = message.replace(/'[^]*'(?=[^']+'[^']*'[^']*$)/, `'${HIDDEN}'`);
+  // MySQL quotes the value and then the index, whose columns it does not name.
+  const [from, to] = [message.indexOf("'"), message.split("'").slice(0, -3).join("'").length];
+  const safe = `${message.slice(0, from + 1)}${HIDDEN}${to > from ? message.slice(to) : ''}`;
   Object.assign(error, { message: safe, sqlMessage: safe, stack: error.stack?.replace(message, () => safe) });
 }
 

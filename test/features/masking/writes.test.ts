@@ -98,6 +98,8 @@ describe.each(databases)('writes to masked columns on $name', (database) => {
       expect(inspect([error, errors], { depth: 5 })).not.toMatch(SECRETS);
     }
     expect(errors).toHaveLength(2);
+    if (database.dialect === 'mariadb')
+      expect(errors[1]).toMatch(/Duplicate entry '\*\*\*' for key '(customer.)?by_note'/);
     const { detail = 'Key (id)=(1)' } = await asAgent(() => customers().insert({ id: 1, name: 'x' })).catch(
       (error) => error,
     );

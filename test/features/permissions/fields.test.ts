@@ -17,6 +17,8 @@ import { byId, can, cannot } from './projects';
 const DENIED = 'PERMISSION_DENIED';
 const only = (rule, ...fields) => ({ ...rule, fields });
 
+const without = (row, ...names) => Object.fromEntries(Object.entries(row).filter(([name]) => !names.includes(name)));
+
 class Address {
   @Column('varchar', { nullable: true }) city;
 }
@@ -112,8 +114,8 @@ describe.each(databases)("a permission's fields on $name", (database) => {
       before[0],
       Object.keys(kinds).map(() => null),
     ]);
-    for (const { version, updatedAt, ...form } of rows) await asUser(() => employees().update(form.id, form));
-    expect(await stored()).toMatchObject(before.map(({ version, updatedAt, createdAt, ...rest }) => rest));
+    for (const row of rows) await asUser(() => employees().update(row.id, without(row, 'version', 'updatedAt')));
+    expect(await stored()).toMatchObject(before.map((row) => without(row, 'version', 'updatedAt')));
     await asUser(() => employees().update(2, samples(2)));
     await t.guard.unguarded('test', () => employees().update(1, samples(2)));
     const [plain, guarded] = await stored();
@@ -152,8 +154,7 @@ describe.each(databases)("a permission's fields on $name", (database) => {
       /the column "salary" in that row of "employee"/,
     );
     await denied(() => employees().increment({ id: 1 }, 'salary', 1));
-    const { version, updatedAt, ...rest } = before;
-    expect((await stored())[0]).toMatchObject({ ...rest, name: 'newer' });
+    expect((await stored())[0]).toMatchObject({ ...without(before, 'version', 'updatedAt'), name: 'newer' });
   });
 
   it('let no one guess a hidden value by writing it, or uncover it in the same statement', async () => {
