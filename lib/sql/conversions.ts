@@ -8,7 +8,8 @@ const cast: Conversion = (sql, type) => ['CAST(', ...sql, ` AS ${type})`];
 export const storedByPostgres = cast;
 
 export const storedByMysql: Conversion = (sql, type) => {
-  if (/^\w*int\b/.test(type)) return cast(cast(sql, 'DECIMAL(65)'), type.includes('unsigned') ? 'UNSIGNED' : 'SIGNED');
+  if (/^(tiny|small|medium|big)?int\b/.test(type))
+    return cast(cast(sql, 'DECIMAL(65)'), type.includes('unsigned') ? 'UNSIGNED' : 'SIGNED');
   if (/^char\b/.test(type)) return ['RTRIM(', ...sql, ')'];
   if (/^(varchar|\w*text)\b/.test(type)) return ['CONCAT(', ...sql, ')'];
   const [name] =

@@ -6,15 +6,15 @@ import { holds, type Leaf, nameOf, type Reference } from '../../sql/references';
 import { isInReturning, leavesIn, queryOf, type Scope, scopesAround, sightAt } from '../../sql/scopes';
 import { tableName } from '../../sql/sources';
 import type { Name, Script } from '../../sql/structure';
-import { unbracket } from '../../sql/token';
+import { only, unbracket } from '../../sql/token';
 import type { Catalog } from '../catalog';
 import { originsOf, type Output } from './output';
 import { Outputs } from './outputs';
 
 const SYSTEM_COLUMNS = new Set(['ctid', 'tableoid', 'xmin', 'xmax', 'cmin', 'cmax']);
 
-/** A value that the statement itself has proposed. */
-const PROPOSED: Output = { origins: [] };
+/** A keyword, or a value that the statement itself has proposed. */
+const NO_COLUMN: Output = { origins: [] };
 
 /** Resolves each name in a text to its table's column, through aliases, subqueries, CTEs and joins. */
 export class Resolver {
@@ -66,11 +66,12 @@ export class Resolver {
       return SYSTEM_COLUMNS.has(name.text.toLowerCase()) ? [{ name, leaf, origins: [] }] : [this.rowOf(leaf)];
     };
     const leaves = this.leavesCalled(qualifiers, span.from, (leaf) => columnsOf(leaf).length > 0);
-    return leaves.length === 0 && this.isProposed(qualifiers) ? [PROPOSED] : leaves.flatMap(columnsOf);
+    return leaves.length === 0 && this.isProposed(qualifiers) ? [NO_COLUMN] : leaves.flatMap(columnsOf);
   }
 
   private bare(name: Name): Output[] {
     const { script, outputs } = this;
+    if (this.isKeyword(name)) return [NO_COLUMN];
     const found: Output[] = [];
     for (const scope of scopesAround(script, name.at)) {
       const items = this.itemsCalled(scope, name);
@@ -90,6 +91,20 @@ export class Resolver {
     const mayBeRow = script.dialect.postgresGrammar && !found.some((each) => each.name && each.leaf);
     const rows = mayBeRow ? this.leavesCalled([name], name.at).map((leaf) => this.rowOf(leaf)) : [];
     return rows.length > 0 ? rows : found;
+  }
+
+  /** Straight behind an operand, `END` and `DESC` are no columns, even where a table has such. */
+  private isKeyword({ at }: Name): boolean {
+    const { tokens } = this.script;
+    if (!MAY_BE_KEYWORDS.has(tokens[at].key) || at === 0) return false;
+    const { key } = tokens[at - 1];
+    if (
+      /^(ORDER|GROUP|PARTITION|NULL|TRUE|FALSE|END|ASC|DESC)$/.test(key) ||
+      (tokens[at - 2]?.key === '.' && key !== '*')
+    )
+      return true;
+    const before = MAY_BE_KEYWORDS.has(key) ? undefined : this.outputs.referenceAt(only(at - 1));
+    return before !== undefined && this.meaningsOf(before).some((meaning) => meaning.name);
   }
 
   /** The clauses behind a select list can name its items. */

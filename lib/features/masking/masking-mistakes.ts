@@ -2,11 +2,9 @@ import { closest } from 'fastest-levenshtein';
 import type { Column, Table } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
 import type { NamedProperty } from '../../pipeline/model';
-import { identifierOf } from '../../sql/quoting';
-import { parse } from '../../sql/parse';
 import type { Protection } from '../row-filter/protection';
 import { type FilterInput, warningAbout } from '../row-filter/row-filter';
-import { keyColumnsOf, managedColumnsOf, modelsOf } from '../row-filter/veils/kept-clear';
+import { keyColumnsOf, managedColumnsOf, modelsOf, sourcesOf } from '../row-filter/veils/kept-clear';
 import { takesTextMask } from '../row-filter/veils/mask';
 import { columnCalled, columnNamesIn, masksOf, mayHideMasked, readingsOf } from './masked-columns';
 import { masksOn } from './masked.decorator';
@@ -22,12 +20,6 @@ export function typeMistakeOf(table: Table, column: Column, mask: Mask, input: F
   return mask === 'null' || (isText && !propertiesOf(table, column, input).some(({ holds }) => holds))
     ? undefined
     : `Column "${column.name}" of "${table.name}" does not hold plain text, so the only mask that it can have is 'null'.`;
-}
-
-function isComputedFrom({ expression }: Column, source: Column, { catalog }: FilterInput): boolean {
-  const { sql, tokens, dialect } = parse(`SELECT ${expression ?? ''}`, catalog.dialect);
-  const names = tokens.flatMap((token) => (token.type === 'string' ? [] : (identifierOf(sql, token, dialect) ?? [])));
-  return names.slice(1).some((name) => catalog.isColumn(source, name));
 }
 
 function mistakeInTable(table: Table, tables: readonly Table[], input: FilterInput): string | undefined {
@@ -49,7 +41,7 @@ function mistakeInTable(table: Table, tables: readonly Table[], input: FilterInp
       return `${named} cannot be masked: it is part of a key, by which rows are found and joined.`;
     if (managed.has(column)) return `${named} cannot be masked: the guard or TypeORM fills it, and goes by it.`;
     const copy = table.columns.find(
-      (each) => each.expression && !masks.has(each) && isComputedFrom(each, column, input),
+      (each) => each.expression && !masks.has(each) && sourcesOf(each, table, input).includes(column),
     );
     if (copy)
       return `${named} is masked, but "${copy.name}", which the database computes from it, is not. Mask that too.`;

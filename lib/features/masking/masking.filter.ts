@@ -1,5 +1,7 @@
 import type { Column, Table } from '../../catalog/table';
 import { type Call, serialOf } from '../../pipeline/call';
+import { perScript } from '../../sql/lookups';
+import { assignedTablesOf } from '../../sql/sources';
 import { DataGuardError } from '../../support/data-guard.error';
 import { type FilterInput, inDoubt, NO_RULES, type RowFilter } from '../row-filter/row-filter';
 import type { Veil } from '../row-filter/veils/veil';
@@ -7,9 +9,17 @@ import { isAmong, masksOf, mayHideMasked, textMaskOf } from './masked-columns';
 import { declaredMasks } from './masked.decorator';
 import { maskingMistakeOf, maskingWarningsOf, typeMistakeOf } from './masking-mistakes';
 import { revealedIn, revealedTo } from './revealing';
-import { masksBehind, uncoveredIn } from './views';
+import { masksBehind, masksReachedFrom, uncoveredIn } from './views';
 
 const liftsAll = ({ rules: { unmasked } }: Call): boolean => unmasked !== undefined && !unmasked.columns;
+
+const writtenIn = perScript(
+  (script) =>
+    new Set([
+      ...assignedTablesOf(script),
+      ...script.blocks.flatMap((block) => (block.type === 'delete' ? block.targets : [])),
+    ]),
+);
 
 function isShown(table: Table, column: Column, input: FilterInput): boolean {
   const { call } = input;
@@ -56,11 +66,15 @@ export const maskingFilter: RowFilter = {
     };
   },
 
-  rulesFor(table, input) {
+  rulesFor(table, input, ref) {
     if (mayHideMasked(table, input) && !liftsAll(input.call))
       return [{ ...inDoubt('masking', table), namesTable: () => true }];
     const masks = masksOf(table, input);
-    if (masks.size === 0 && masksBehind(table, input).length === 0) return NO_RULES;
+    const conceals =
+      ref && input.script && writtenIn(input.script).has(ref) && !liftsAll(input.call)
+        ? masksReachedFrom(table, input)
+        : [];
+    if (masks.size + conceals.length === 0 && masksBehind(table, input).length === 0) return NO_RULES;
     const veils = (): Veil[] => {
       refuseEvasion(table, input);
       return [...masks].map(([column, mask]) => {
@@ -69,6 +83,6 @@ export const maskingFilter: RowFilter = {
         return { policy: 'masking', column, mask: textMaskOf(mask), shows: isShown(table, column, input) };
       });
     };
-    return [{ policy: 'masking', veils, namesTable: () => true }];
+    return [{ policy: 'masking', veils, conceals, namesTable: () => true }];
   },
 };

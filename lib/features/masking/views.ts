@@ -35,3 +35,11 @@ export function uncoveredIn(view: Table, shown: readonly Shown[], input: FilterI
     (own.size < names.size ? shown.find(({ column }) => !configuredColumn(view, column.name)) : undefined)
   );
 }
+
+/** The masked columns of the tables that a write reaches through a view, or through the actions of foreign keys. */
+export function masksReachedFrom(start: Table, input: FilterInput): string[] {
+  const reached = new Set(input.catalog.shownBy(start));
+  for (const { cascadesTo } of reached) for (const path of cascadesTo) reached.add(input.catalog.find(path) ?? start);
+  reached.delete(start);
+  return [...reached].flatMap((table) => [...masksOf(table, input).keys()].map(({ name }) => name));
+}

@@ -23,9 +23,7 @@ function dryRunsOf({ observed = {}, ...settings }: Settings, runtime: Runtime): 
     .filter(({ hasDryRun }) => hasDryRun)
     .map(({ option }) => option);
   const filters = allFilters(runtime);
-  const hiding = filters
-    .filter((filter) => hidesRows(filter) && !filter.askedBy && !filter.onlyVeils)
-    .map(({ name }) => name);
+  const hiding = filters.filter((filter) => hidesRows(filter) && !filter.askedBy).map(({ name }) => name);
   // The others go by a statement's result.
   const planning = features.filter((feature) => observedOf(feature)?.hasDryRun ?? !feature.observed);
   return guards

@@ -1,11 +1,12 @@
-import type { Column } from '../../catalog/table';
+import type { Column, Table } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
 import type { Abort, Action } from '../row-filter/access';
 import { isPortable, isVolatile } from '../row-filter/formula';
-import { or, sqlOf } from '../row-filter/logic';
+import { and, or, sqlOf } from '../row-filter/logic';
 import type { Writing } from '../row-filter/parts';
 import { RowCondition, type RowValues, type Verdict } from '../row-filter/row-condition';
-import type { RowCheck } from '../row-filter/row-filter';
+import type { FilterInput, RowCheck } from '../row-filter/row-filter';
+import { sourcesOf } from '../row-filter/veils/kept-clear';
 import { isSameValue } from '../row-filter/veils/same-value';
 import type { Lock, RowTest, Veil } from '../row-filter/veils/veil';
 import type { TableRules } from './table-rules';
@@ -17,11 +18,23 @@ function testOf(rules: TableRules, action: Action, column: Column): RowTest {
   };
 }
 
-export const veilsBy = (rules: TableRules): Veil[] =>
-  rules.restrictedFor('read').map((column) => {
-    const shows = testOf(rules, 'read', column);
-    return { policy: 'permissions', column, shows: shows.columns.length > 0 && shows };
+/** A column that the database computes is shown only where all that it is made of are. */
+export function veilsBy(rules: TableRules, table: Table, input: FilterInput): Veil[] {
+  const restricted = rules.restrictedFor('read');
+  return (restricted.length > 0 ? table.columns : []).flatMap((column) => {
+    const sources = column.expression && !rules.isExempt(column, 'read') ? sourcesOf(column, table, input) : [];
+    const tests = [column, ...sources]
+      .filter((each) => restricted.includes(each))
+      .map((each) => testOf(rules, 'read', each));
+    const shows: RowTest = {
+      columns: tests.flatMap(({ columns }) => columns),
+      holds: (qualifier) => sqlOf(and(tests.map((test) => test.holds(qualifier)))),
+    };
+    return tests.length > 0
+      ? { policy: 'permissions', column, shows: tests.every(({ columns }) => columns.length > 0) && shows }
+      : [];
   });
+}
 
 export function lockBy(rules: TableRules, column: Column, action: Action): Lock | undefined {
   if (action === 'delete' || !rules.restrictedFor(action).includes(column)) return undefined;

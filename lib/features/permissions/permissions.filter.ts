@@ -51,7 +51,7 @@ function ruleFor(table: Table, input: FilterInput): TableRule {
     beneath: related.beneath,
     namesTable: () => true,
     refusal: (action) => noRule(table, action),
-    veils: () => veilsBy(rules()),
+    veils: () => veilsBy(rules(), table, input),
     lockOn: (column, action) => lockBy(rules(), column, action),
     checkOf(writing) {
       const action = writing.access?.actions[0] ?? 'create';

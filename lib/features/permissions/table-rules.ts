@@ -108,17 +108,20 @@ export class TableRules {
 
   /** The columns that the action may be denied on, in a row that it is allowed on. */
   restrictedFor(action: Action): Column[] {
-    const { fields } = this;
-    const known = fields ? this.restricted.get(action) : [];
+    const known = this.fields ? this.restricted.get(action) : [];
     if (known) return known;
     const ofRow = this.deciding(action);
     const columns = this.table.columns.filter((column) => {
       const own = this.deciding(action, column);
       const isOpen = own.at(-1)?.columns.length === 0 && own.every(({ rule }) => !rule.isInverted);
-      return !fields?.isExempt(column, action) && !isOpen && !areSame(own, ofRow);
+      return !this.isExempt(column, action) && !isOpen && !areSame(own, ofRow);
     });
     this.restricted.set(action, columns);
     return columns;
+  }
+
+  isExempt(column: Column, action: Action): boolean {
+    return this.fields?.isExempt(column, action) ?? true;
   }
 
   areAlike(one: Action, other: Action): boolean {

@@ -22,7 +22,8 @@ export function filtersOn({ runtime, settings }: Under): readonly RowFilter[] {
 /** Those of them that hold in the call. */
 export const filtersFor = (call: Call): RowFilter[] => filtersOn(call).filter((filter) => filter.planKey(call) !== '');
 
-export const hidesRows = ({ actorColumns, passesOn }: RowFilter): boolean => !actorColumns && !passesOn;
+export const hidesRows = ({ actorColumns, passesOn, onlyVeils }: RowFilter): boolean =>
+  !actorColumns && !passesOn && !onlyVeils;
 
 /** Whether a table can be filtered through its parents. */
 export const isPassedOn = (under: Under): boolean =>

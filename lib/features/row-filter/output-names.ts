@@ -13,8 +13,10 @@ const MYSQL_COLUMN_LENGTH = 64;
 /** Where an output column is named after its text, a filter inside it would rename it. This pins the name. */
 export function keepOutputNames({ script, dialect, editor, veils }: Rewrite): void {
   if (!dialect.namesColumnsByText) return;
-  const substituted = new Set(editor.edits.filter(({ rank }) => rank === SUBSTITUTES).map(({ start }) => start));
-  if (script.blocks.length < 2 && substituted.size === 0) return;
+  const substitutedEnds = new Map(
+    editor.edits.filter(({ rank }) => rank === SUBSTITUTES).map(({ start, end }) => [start, end]),
+  );
+  if (script.blocks.length < 2 && substitutedEnds.size === 0) return;
   const { tokens } = script;
   const itemsOf = (query: Query | undefined): readonly SelectItem[] => {
     const branch = query && branchesOf(query)[0];
@@ -31,7 +33,11 @@ export function keepOutputNames({ script, dialect, editor, veils }: Rewrite): vo
   for (const { value, alias, isStar } of items) {
     if (alias || isStar || operandOf(script, value).type === 'column') continue;
     const [start, end] = [tokens[value.from].start, tokens[value.to - 1].end];
-    if (!substituted.has(start) && !(offsets[firstFrom(offsets, start + 1, Number)] < end)) continue;
+    if (!substitutedEnds.has(start) && !(offsets[firstFrom(offsets, start + 1, Number)] < end)) continue;
+    // The parser takes a string, and a word behind a keyword, for part of the value. Here it can only be an alias.
+    const [before, last] = tokens.slice(value.to - 2, value.to);
+    const followsName = substitutedEnds.get(start) === before.end && last.type !== 'symbol';
+    if (followsName || (before.key === ')' && last.type === 'string')) continue;
     const text = textOf(script, value);
     // With the client's placeholders filled in, the name is not known here.
     if (filled && text.includes('?')) continue;

@@ -57,7 +57,7 @@ export class Rewrite {
     this.call = input.call;
     this.dialect = input.script.dialect;
     this.editor = new Editor(input.script);
-    this.veils = new Veils(ruled);
+    this.veils = new Veils(ruled, input.call);
   }
 
   get resolver(): Resolver {

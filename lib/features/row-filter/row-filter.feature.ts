@@ -66,8 +66,9 @@ const unmaskingIn = ({ veils: { unmasked } }: Rewrite): GuardEvent[] =>
   unmasked.size > 0 ? [{ type: 'bypass', kind: UNMASKED, tables: [...unmasked] }] : [];
 
 /** An error of a write may quote its row. */
-function concealedBy({ script, veils }: Rewrite): string[] | undefined {
-  const names = [...assignedTablesOf(script)].flatMap((ref) => veils.hiddenIn(ref).map(({ column }) => column.name));
+function concealedBy({ script, veils, ruled }: Rewrite): string[] | undefined {
+  const own = [...assignedTablesOf(script)].flatMap((ref) => veils.hiddenIn(ref).map(({ column }) => column.name));
+  const names = own.concat([...ruled.values()].flatMap(({ rules }) => rules.flatMap(({ conceals = [] }) => conceals)));
   return names.length > 0 ? names : undefined;
 }
 

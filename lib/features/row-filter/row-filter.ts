@@ -111,6 +111,8 @@ export interface TableRule {
   readonly refusal?: (action: Action) => () => DataGuardError;
   /** The columns whose stored values may be hidden. */
   readonly veils?: () => readonly Veil[];
+  /** Hidden columns of the other tables that a write to this one reaches, which an error must not quote. */
+  readonly conceals?: readonly string[];
   /** What keeps a column from being changed, in a row that the action is allowed on. */
   readonly lockOn?: (column: Column, action: Action) => Lock | undefined;
   readonly stamps?: readonly Stamp[];
@@ -215,7 +217,7 @@ export interface RowFilter {
   readonly passesOn?: (settings: Settings) => boolean;
   /** It hides no row, but columns. */
   readonly onlyVeils?: boolean;
-  /** Whether a read that has been made in this call may have been shown NULL for a value. */
+  /** Whether a read that has been made in this call may have been shown a mask. */
   readonly mayHaveVeiled?: (call: Call) => boolean;
   /** Its rules are the application's callbacks, which may go by a table's name and by the calling method. */
   readonly isCustom?: boolean;

@@ -91,6 +91,43 @@ describe.each(databases)('the set-up of masking on $name', (database) => {
     await expectRefusal(t.query('SELECT host FROM log'), 'UNSAFE_VIEW');
   });
 
+  it('takes no keyword and no alias for a masked column', async () => {
+    const quoted = (name) => t.dataSource.driver.escape(name);
+    await t.raw(
+      `CREATE TABLE odd (id INT, zone VARCHAR(9), ${['end', 'by', 'desc'].map((name) => `${quoted(name)} VARCHAR(9)`)})`,
+    );
+    await t.raw("INSERT INTO odd VALUES (1, 'abc', 'ab', 'a', 'a')");
+    await use(Object.fromEntries(['zone', 'end', 'by', 'desc'].map((name) => [`odd.${name}`, 'all'])));
+    const alias = database.dialect === 'postgres' ? 'xmlforest(zone)::text AS p' : "zone 'p'";
+    const [row] = await t.query(
+      `SELECT CASE WHEN id = 2 THEN 0 ELSE id END AS n, zone x, ${alias}, o.${quoted('end')} FROM odd o ORDER BY o.id DESC, id DESC`,
+    );
+    expect({ ...row, n: Number(row.n) }).toEqual({
+      n: 1,
+      x: '***',
+      p: expect.stringMatching(/^(<zone>)?\*{3}/),
+      end: '**',
+    });
+  });
+
+  it.runIf(database.isServer)('keeps values out of the errors of a write through a view or a key', async () => {
+    await t.raw('CREATE TABLE card (id INT PRIMARY KEY, kind INT, pin VARCHAR(9), visit_id INT, UNIQUE (kind, pin))');
+    await t.raw('CREATE VIEW kinds AS SELECT id, kind FROM card');
+    await t.raw("INSERT INTO card VALUES (1, 1, 'secret', 1), (2, 2, 'secret', 1)");
+    const writes = ['UPDATE kinds SET kind = 1 WHERE id = 2'];
+    if (database.dialect === 'postgres') {
+      await t.raw(
+        'INSERT INTO visit VALUES (1); ALTER TABLE card ALTER visit_id SET NOT NULL, ADD FOREIGN KEY (visit_id) REFERENCES visit ON DELETE SET NULL',
+      );
+      writes.push('DELETE FROM visit WHERE id = 1');
+    }
+    await use({ 'card.pin': 'all' });
+    for (const sql of writes) {
+      const { name, message, detail } = await t.query(sql).catch((error) => error);
+      expect(`${name} ${message} ${detail}`).toMatch(/^QueryFailedError (?!.*secret).*\*\*\*/);
+    }
+  });
+
   describe('by @Masked()', () => {
     class Contact {
       @Column('varchar', { name: 'email', transformer: { to: (text) => text, from: (text) => text.toUpperCase() } })

@@ -51,6 +51,16 @@ describe.each(databases)('writes to masked columns on $name', (database) => {
     expect(await stored()).toMatchObject({ ...ANN, name: 'ann' });
   });
 
+  it('keep a value that another has changed since its mask was loaded', async () => {
+    await use({ optimisticLock: false });
+    const loaded = await asAgent(ann);
+    await asAdmin(() => customers().update(1, { phone: '5550009999' }));
+    await asAgent(() => customers().save(Object.assign(loaded, { name: 'anna' })));
+    expect(await stored()).toMatchObject({ phone: '5550009999', name: 'anna' });
+    for (const ssn of [3, null]) await asAdmin(() => customers().save(Object.assign(loaded, { ssn })));
+    expect(await stored()).toMatchObject({ phone: '5550009999', ssn: null });
+  });
+
   it('write any other value, and NULL for one who sees the value', async () => {
     const values = { phone: '*******4322', mail: null, ssn: 9 };
     await asAgent(async () => customers().save(Object.assign(await ann(), values)));
@@ -80,7 +90,12 @@ describe.each(databases)('writes to masked columns on $name', (database) => {
   });
 
   it('refuse to compute a value from its own mask, or to replace a row', async () => {
-    for (const value of ['email = lower(email)', 'ssn = ssn + 1', 'ssn = COALESCE(ssn, 0)'])
+    for (const value of [
+      'email = lower(email)',
+      'ssn = ssn + 1',
+      'ssn = COALESCE(ssn, 0)',
+      'ssn = (SELECT n FROM (SELECT id, ssn + 1 AS n FROM customer) x WHERE x.id = customer.id)',
+    ])
       await expectRefusal(query(`UPDATE customer SET ${value} WHERE id = 1`), 'COLUMN_MASKED', /would overwrite/);
     if (database.dialect !== 'postgres')
       await expectRefusal(query("REPLACE INTO customer (id, name) VALUES (1, 'x')"), 'COLUMN_MASKED');

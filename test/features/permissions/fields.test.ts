@@ -34,6 +34,11 @@ describe.each(databases)("a permission's fields on $name", (database) => {
     level: ['simple-enum', 'high', 'low', { enum: ['low', 'high'] }],
     bytes: [database.dialect === 'postgres' ? 'bytea' : 'blob', Buffer.from([0, 255]), Buffer.from([1])],
     settings: ['json', { b: 1, a: [2] }, { a: 1 }],
+    ...(database.dialect === 'mariadb' && {
+      bits: ['bit', Buffer.from([1]), Buffer.from([0])],
+      latin: ['varchar', 'é', 'ü', { charset: 'latin1' }],
+      spot: ['point', 'POINT(1 2)', 'POINT(3 4)'],
+    }),
   };
   const samples = (at) => Object.fromEntries(Object.entries(kinds).map(([name, kind]) => [name, kind[at]]));
 
@@ -48,6 +53,14 @@ describe.each(databases)("a permission's fields on $name", (database) => {
     @Column('varchar', { default: 'staff' }) role;
     @Column(() => Address) address;
     @ManyToOne(() => Employee, { createForeignKeyConstraints: false }) @JoinColumn({ name: 'boss_id' }) boss;
+    @Column('int', {
+      nullable: true,
+      asExpression: 'salary * 12',
+      generatedType: 'STORED',
+      insert: false,
+      update: false,
+    })
+    yearly;
     @VersionColumn() version;
     @CreateDateColumn() createdAt;
     @UpdateDateColumn() updatedAt;
@@ -175,6 +188,15 @@ describe.each(databases)("a permission's fields on $name", (database) => {
     const hidden = Object.assign((await asUser(all))[1], { name: 'new' });
     await asUser(() => under(SkipPermissions(), () => employees().save(hidden)));
     expect(await stored()).toMatchObject([{ salary: 1001 }, { salary: 2000, name: 'new' }]);
+  });
+
+  it('lose no value of a row that comes into sight, and hide what is computed from one', async () => {
+    await use([can('manage', Employee), only(cannot('read', Employee, { dept: 2 }), 'salary')]);
+    const [shown, hidden] = await asUser(all);
+    expect([shown.yearly, hidden.yearly]).toEqual([12_000, null]);
+    for (const change of [{ dept: 1 }, { name: 'new' }])
+      await asUser(() => employees().save(Object.assign(hidden, change)));
+    expect((await stored())[1]).toMatchObject({ salary: 2000, name: 'new' });
   });
 
   it('let an insert give a field that it may not create only its default', async () => {

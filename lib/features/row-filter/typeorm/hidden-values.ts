@@ -1,71 +1,55 @@
-import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
-import { groupBy } from '../../../sql/lookups';
-import type { Graph } from '../../../typeorm/entities/graph';
-import { type ColumnMetadata, keyOf } from '../../../typeorm/entities/properties';
-import type { SavePart } from '../../../typeorm/entities/saving';
-import type { Source } from '../../../typeorm/source';
-import { asViewer, isSameViewer, type Viewer, viewerOf } from './viewers';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { Call } from '../../../pipeline/call';
+import { keyOf } from '../../../typeorm/entities/properties';
+import type { SavePart, Saving } from '../../../typeorm/entities/saving';
+import { filtersOn } from '../in-force';
+import { VeiledColumns } from '../veils/veils';
 
-/** For each entity that may have been shown NULL for a hidden value, whom it was loaded for. */
-export class VeiledLoads extends WeakMap<ObjectLiteral, Viewer> {
-  constructor() {
-    super();
-  }
-}
+/** For each entity that may hold masks, the values of its columns as they were shown. */
+const shown = new WeakMap<ObjectLiteral, { metadata: EntityMetadata; values: unknown[] }>();
 
-/** The columns of one object that the save would set to NULL. */
-interface Clearing {
-  readonly viewer: Viewer;
-  readonly stored: ObjectLiteral;
-  readonly columns: readonly ColumnMetadata[];
+export const mayBeVeiled = (call: Call): boolean => filtersOn(call).some((filter) => filter.mayHaveVeiled?.(call));
+
+export function noteShown(entity: ObjectLiteral, metadata: EntityMetadata): void {
+  const values = metadata.columns.map((column): unknown =>
+    column.embeddedMetadata ? column.getEntityValue(entity) : entity[column.propertyName],
+  );
+  shown.set(entity, { metadata, values });
 }
 
 /**
- * An entity that was loaded with NULL for a hidden value may be saved by code that sees the value, and TypeORM would
- * take that for a wish to clear it. So what the load could not see is left out of the comparison.
+ * By the time that an entity is saved, the stored value may be in sight, or have another mask. TypeORM would then take
+ * the mask in the entity for a new value. So a mask that is still as it was shown is left out of the comparison.
  */
 export class HiddenValues implements SavePart {
-  readonly needsOutcome = false;
+  readonly needsOutcome = true;
 
-  constructor(
-    private readonly source: Source,
-    private readonly graph: Graph,
-  ) {}
+  constructor(private readonly saving: Saving) {}
 
-  /** For the rows that TypeORM has read for the save. It returns a promise only if it has to read them again. */
-  review(metadata: EntityMetadata, rows: readonly ObjectLiteral[], runner: QueryRunner): Promise<void> | undefined {
-    const [loads, current] = [this.source.keep(VeiledLoads), viewerOf(this.source.call())];
+  /** Called with the rows that TypeORM has read for the save. */
+  review(metadata: EntityMetadata, rows: readonly ObjectLiteral[]): void {
+    const { graph, call } = this.saving;
+    const veiled = call.runtime.keep(VeiledColumns);
     const byKey = new Map(rows.map((row) => [keyOf(metadata, row), row]));
-    const clearings = [...this.graph.reached.values()].flatMap(({ metadata: own, entity }): Clearing[] => {
-      const viewer = own === metadata ? loads.get(entity) : undefined;
-      const stored = viewer && !isSameViewer(viewer, current) && byKey.get(keyOf(metadata, entity));
-      if (!stored) return [];
-      const isCleared = (column: ColumnMetadata): boolean =>
-        !column.relationMetadata &&
-        column.getEntityValue(entity) === null &&
-        (column.getEntityValue(stored) ?? null) !== null;
-      const columns = metadata.columns.filter(isCleared);
-      return columns.length > 0 ? [{ viewer, stored, columns }] : [];
-    });
-    return clearings.length > 0 ? this.keepHidden(metadata, clearings, runner) : undefined;
+    for (const { metadata: own, entity } of graph.reached.values()) {
+      const earlier = own.tablePath === metadata.tablePath ? shown.get(entity) : undefined;
+      const stored = earlier && byKey.get(keyOf(metadata, entity));
+      if (!stored) continue;
+      for (const [at, column] of earlier.metadata.columns.entries()) {
+        const value = earlier.values[at];
+        const mayBeMask = value === null || (typeof value === 'string' && value.includes('*'));
+        if (!mayBeMask || !veiled.has(metadata.tableName, column.databaseName)) continue;
+        if (column.getEntityValue(entity) === value) column.setEntityValue(stored, value);
+        else earlier.values[at] = undefined;
+      }
+    }
   }
 
-  private async keepHidden(metadata: EntityMetadata, all: readonly Clearing[], runner: QueryRunner): Promise<void> {
-    for (const [viewer, clearings] of groupBy(all, (clearing) => clearing.viewer)) {
-      const wanted = new Set([...metadata.primaryColumns, ...clearings.flatMap(({ columns }) => columns)]);
-      const read = runner.manager
-        .createQueryBuilder<ObjectLiteral>(metadata.target, 'data_guard_row')
-        .select([...wanted].map(({ propertyPath }) => `data_guard_row.${propertyPath}`))
-        .withDeleted()
-        .whereInIds(clearings.map(({ stored }) => metadata.getEntityIdMap(stored)))
-        .setOption('create-pojo')
-        .callListeners(false)
-        .cache(false);
-      const seen = new Map((await asViewer(viewer, () => read.getMany())).map((row) => [keyOf(metadata, row), row]));
-      for (const { stored, columns } of clearings)
-        for (const column of columns)
-          if ((column.getEntityValue(seen.get(keyOf(metadata, stored)) ?? {}) ?? null) === null)
-            column.setEntityValue(stored, null);
-    }
+  /** The save has read the defaults of new rows back. */
+  succeeded(): void {
+    const { graph, call } = this.saving;
+    if (!mayBeVeiled(call)) return;
+    for (const { metadata, entity, isPersisted } of graph.reached.values())
+      if (isPersisted) noteShown(entity, metadata);
   }
 }

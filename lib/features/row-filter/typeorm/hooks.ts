@@ -1,14 +1,13 @@
 import type { Call } from '../../../pipeline/call';
-import { andThen } from '../../../support/async';
 import { forEachLoaded } from '../../../typeorm/entities/graph';
 import { Saving } from '../../../typeorm/entities/saving';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
-import { filtersOn, hidesRows } from '../in-force';
+import { filtersOn } from '../in-force';
 import { isFilled } from '../row-filter';
 import { HiddenLinks } from './hidden-links';
-import { HiddenValues, VeiledLoads } from './hidden-values';
+import { HiddenValues, mayBeVeiled, noteShown } from './hidden-values';
 import { withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
 import { completeKeys, completePreloadKeys } from './primary-keys';
@@ -25,9 +24,8 @@ function readForSave({ builder, metadata, runner }: EntityRead, saving: Saving):
   if (!hasIds && !kept?.needsOutcome && !hidden) return undefined;
   return (rows) => {
     kept?.noteRead(metadata, rows);
-    return andThen(hidden?.review(metadata, rows, runner), () =>
-      hasIds ? saving.part(HiddenLinks)?.review(metadata, rows, runner) : undefined,
-    );
+    hidden?.review(metadata, rows);
+    return hasIds ? saving.part(HiddenLinks)?.review(metadata, rows, runner) : undefined;
   };
 }
 
@@ -38,15 +36,15 @@ function readForCaller(source: Source, read: EntityRead): AfterRead {
   const { builder, call } = read;
   const { joinAttributes, relationIdAttributes, relationLoadStrategy } = builder.expressionMap;
   const hasRelations = joinAttributes.length + relationIdAttributes.length > 0 || relationLoadStrategy === 'query';
-  if (!(hasRelations ? filtersOn(call).some(hidesRows) : mayVeil(call))) return undefined;
+  const viewer = hasRelations ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
+  if (!viewer && !mayVeil(call)) return undefined;
+  const [viewers, own] = [source.keep(Viewers), viewer && [viewer]];
   return (entities) => {
-    const isVeiled = filtersOn(call).some((filter) => filter.mayHaveVeiled?.(call));
-    const viewer = hasRelations || isVeiled ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
-    if (!viewer) return;
-    const [viewers, loads, own] = [source.keep(Viewers), source.keep(VeiledLoads), [viewer]];
-    forEachLoaded(source, read, entities, (entity) => {
-      if (hasRelations) viewers.set(entity, own);
-      if (isVeiled) loads.set(entity, viewer);
+    const isVeiled = mayBeVeiled(call);
+    if (!own && !isVeiled) return;
+    forEachLoaded(source, read, entities, (entity, metadata) => {
+      if (own) viewers.set(entity, own);
+      if (isVeiled) noteShown(entity, metadata);
     });
   };
 }
@@ -73,11 +71,11 @@ export function entityHooks(source: Source): OrmHooks {
 
     beforeSave: (manager, graph) => completeKeys(source, manager, graph),
 
-    save: ({ graph, call }) => [
-      new HiddenLinks(source, graph),
-      new KeptColumns(call),
-      ...(mayVeil(call) ? [new HiddenValues(source, graph)] : []),
-    ],
+    save(saving) {
+      const { graph, call } = saving;
+      const parts = [new HiddenLinks(source, graph), new KeptColumns(call)];
+      return mayVeil(call) ? [...parts, new HiddenValues(saving)] : parts;
+    },
 
     beforeInsert(event, call) {
       const { entity = {}, metadata, queryRunner } = event;

@@ -1,5 +1,7 @@
 import { type Column, configuredColumn, primaryKeyOf, type Table, withAncestors } from '../../../catalog/table';
 import type { Model } from '../../../pipeline/model';
+import { parse } from '../../../sql/parse';
+import { identifierOf } from '../../../sql/quoting';
 import { isolationNamesOf } from '../isolation-columns';
 import type { FilterInput } from '../row-filter';
 
@@ -35,4 +37,17 @@ export function keyColumnsOf(table: Table, input: FilterInput): Set<Column> {
     ...(primaryKeyOf(table) ?? []),
     ...[...declared, ...mapped].flatMap(({ columns }) => columns),
   ]);
+}
+
+/** The columns that the database computes one from, through other such columns too. */
+export function sourcesOf(column: Column, table: Table, { catalog }: FilterInput): Column[] {
+  const found = new Set([column]);
+  for (const { expression } of found) {
+    const { sql, tokens, dialect } = parse(`(${expression ?? ''})`, catalog.dialect);
+    for (const token of tokens.filter(({ type }) => type !== 'string')) {
+      const name = identifierOf(sql, token, dialect);
+      found.add((name && catalog.column(table, name)) ?? column);
+    }
+  }
+  return [...found].slice(1);
 }

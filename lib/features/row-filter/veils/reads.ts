@@ -9,6 +9,7 @@ import { roleAt } from '../../../sql/roles';
 import { itemsOf, leavesIn, queryOf, type Scope } from '../../../sql/scopes';
 import { exposedName, soleSelect } from '../../../sql/sources';
 import type { FromItem, Select, SelectItem, Write } from '../../../sql/structure';
+import { inside, type Span, splitList } from '../../../sql/token';
 import type { Rewrite } from '../rewrite';
 import { columnsOfStar } from '../star-expansion';
 import { Comparisons } from './comparisons';
@@ -28,12 +29,16 @@ function renamedIn(from: FromItem): readonly Leaf[] {
 /** Puts its mask in each place where a statement reads a hidden column from its table, or refuses the statement. */
 class VeiledReads {
   private readonly comparisons: Comparisons;
+  private readonly xmlCalls: number[] = [];
   /** A name that cannot be resolved may still be one of these to the server. */
   private readonly hiddenByName = new Map<string, Origin>();
 
   constructor(private readonly rewrite: Rewrite) {
     const { veils, resolver, dialect } = rewrite;
     this.comparisons = new Comparisons(rewrite);
+    for (const [at, { key }] of rewrite.script.tokens.entries())
+      if ((key === 'XMLFOREST' || key === 'XMLATTRIBUTES') && rewrite.script.tokens[at + 1].key === '(')
+        this.xmlCalls.push(at + 1);
     for (const leaf of veils.byRef.keys())
       for (const origin of resolver.outputs.ofLeaf(leaf).flatMap(({ origins }) => origins.filter(veils.isHidden)))
         this.hiddenByName.set(fold({ text: origin.column.name, quoted: true }, dialect.columnCase), origin);
@@ -98,7 +103,7 @@ class VeiledReads {
     const veil = rewrite.veils.isHidden(origin) ? rewrite.veils.of(origin) : undefined;
     return (
       veil &&
-      this.asNumber(
+      this.asOutput(
         shownOf(veil, value, () => row, rewrite.dialect),
         veil,
         selectedBy,
@@ -106,13 +111,17 @@ class VeiledReads {
     );
   }
 
-  /** In a temporary table MySQL widens a computed INT to a BIGINT, which arrives as text. A DOUBLE holds each exactly. */
-  private asNumber(sql: Sql, { column, shows }: Veil, selectedBy: Scope | undefined): Sql {
+  /**
+   * MySQL widens a computed INT in a temporary table to a BIGINT, which arrives as text, and makes a number or its digits
+   * of a computed BIT. So an output of the statement is given a type that the driver reads as it would the column.
+   */
+  private asOutput(sql: Sql, { column, shows }: Veil, selectedBy: Scope | undefined): Sql {
     const { script, dialect } = this.rewrite;
-    const isResult = script.statements.some(({ query }) => query && soleSelect(query) === selectedBy);
-    return dialect.widensIntegers && shows && selectedBy && isResult && column.type === 'int'
-      ? ['(', ...sql, ' + 0e0)']
-      : sql;
+    const isOutput = selectedBy && script.statements.some(({ query }) => query && soleSelect(query) === selectedBy);
+    if (!dialect.widensIntegers || !shows || !isOutput) return sql;
+    const digits = 2 * Math.ceil(Number(/\d+/.exec(column.declaredType ?? '')?.[0] ?? 1) / 8);
+    if (column.type === 'bit') return ['UNHEX(LPAD(HEX(', ...sql, ` + 0), ${digits}, '0'))`];
+    return column.type === 'int' ? ['(', ...sql, ' + 0e0)'] : sql;
   }
 
   private veil(reference: Reference): void {
@@ -145,7 +154,7 @@ class VeiledReads {
     const name = dialect.joinedWrites && reference.name ? reference.name.text : origin.column.name;
     const { item, scope } = roleAt(script, span.from);
     const isWhole = item && rewrite.resolver.outputs.referenceAt(item.value) === reference;
-    this.substitute(reference, this.asNumber(shown, veil, isWhole ? scope : undefined), rewrite.quote({ name }));
+    this.substitute(reference, this.asOutput(shown, veil, isWhole ? scope : undefined), rewrite.quote({ name }));
   }
 
   /** Keeps the name that the item of a select list has. */
@@ -164,7 +173,15 @@ class VeiledReads {
       !isWhole &&
       dialect.postgresGrammar &&
       (!holds(item.value, before) || /^(CAST|ELSE)$/.test(script.tokens[before].key));
+    if (this.namesElement(span)) return editor.substitute(span, ...sql, ` AS ${name}`);
     editor.substitute(span, ...(givesName ? ['(SELECT ', ...sql, ` AS ${name})`] : sql));
+  }
+
+  /** XMLFOREST and XMLATTRIBUTES name what they make after a column. */
+  private namesElement({ from, to }: Span): boolean {
+    const { tokens } = this.rewrite.script;
+    if (!/^[(,]$/.test(tokens[from - 1].key) || !/^[),]$/.test(tokens[to].key)) return false;
+    return this.xmlCalls.some((at) => splitList(tokens, inside(tokens, at)).some((argument) => argument.from === from));
   }
 
   /** The name of the column's row, for a veil that tests it. */

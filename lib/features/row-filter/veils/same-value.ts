@@ -12,6 +12,10 @@ export function isSameText({ dialect }: Rewrite, one: Sql, other: Sql): Sql {
 /** Whether the column would hold `held` if it were given the value. */
 export function isSameValue(rewrite: Rewrite, column: Column, value: Sql, held: Sql): Sql {
   const { explicitCasts, hasAffinities, timeAsText, isSame } = rewrite.dialect;
+  // MySQL's BIT takes a number or bytes.
+  const bits = (sql: Sql): Sql => ['CONV(HEX(', ...sql, '), 16, 10)'];
+  if (column.type === 'bit' && !explicitCasts && !hasAffinities)
+    return ['(', ...bits(value), ` ${isSame} `, ...bits(held), ')'];
   const stored = storedAs(rewrite, column, value);
   const [before, after] = timeAsText ?? [];
   if (before && after && /datetime|timestamp/i.test(column.type)) {

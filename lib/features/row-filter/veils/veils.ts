@@ -1,10 +1,24 @@
 import { type Origin, type Output, storedIn } from '../../../catalog/resolution/output';
 import type { Column } from '../../../catalog/table';
+import type { Call } from '../../../pipeline/call';
 import type { Leaf } from '../../../sql/references';
 import type { TableRef } from '../../../sql/structure';
 import type { DataGuardError } from '../../../support/data-guard.error';
 import type { RuledTable } from '../rewrite';
 import { columnMasked, type Veil, veilsOf } from './veil';
+
+/** The columns that any statement so far has had a veil for, by the names that the entities know. */
+export class VeiledColumns {
+  private readonly names = new Set<string>();
+
+  add(table: string, column: string): void {
+    this.names.add(`${table}\0${column}`.toLowerCase());
+  }
+
+  has(table: string, column: string): boolean {
+    return this.names.has(`${table}\0${column}`.toLowerCase());
+  }
+}
 
 /** The veils of the tables in one statement. */
 export class Veils {
@@ -14,10 +28,12 @@ export class Veils {
   readonly unmasked = new Set<string>();
   readonly byRef = new Map<Leaf, ReadonlyMap<Column, Veil>>();
 
-  constructor(ruled: ReadonlyMap<TableRef, RuledTable>) {
-    for (const [ref, { rules }] of ruled) {
+  constructor(ruled: ReadonlyMap<TableRef, RuledTable>, { runtime, logicalNames }: Call) {
+    for (const [ref, { table, rules }] of ruled) {
       const veils = veilsOf(rules);
       if (veils.size > 0) this.byRef.set(ref, veils);
+      for (const { name } of veils.keys())
+        runtime.keep(VeiledColumns).add(logicalNames?.get(table.name) ?? table.name, name);
     }
   }
 

@@ -1,4 +1,4 @@
-import { storedIn } from '../../../catalog/resolution/output';
+import type { Origin } from '../../../catalog/resolution/output';
 import type { Column } from '../../../catalog/table';
 import type { Sql } from '../../../pipeline/guard';
 import { columnReferencesOf } from '../../../sql/column-references';
@@ -13,7 +13,7 @@ import { and, not, or, sqlOf, type Truth } from '../logic';
 import { type Rewrite, type RuledTable, unsafe } from '../rewrite';
 import { maskOf } from './mask';
 import { isSameText, isSameValue } from './same-value';
-import { columnMasked, type Lock, type Veil } from './veil';
+import { columnMasked, type Lock, type RowTest, type Veil } from './veil';
 
 /** The parts of an expression that may be its value as they are, and that decide nothing in it. */
 function outcomesOf(script: Script, bracketed: Span): Span[] {
@@ -35,6 +35,8 @@ function outcomesOf(script: Script, bracketed: Span): Span[] {
   }
   return parts.length > 0 ? parts.flatMap((part) => outcomesOf(script, part)) : [span];
 }
+
+type Tests = readonly (RowTest | boolean | undefined)[];
 
 interface Target {
   readonly assignment: Assignment;
@@ -71,8 +73,8 @@ export class VeiledWrites {
 
   private guard(target: Target, cell: Cell): void {
     const { rewrite } = this;
-    const { assignments, qualifier } = this.change;
-    const { column, veil, lock, assignment } = target;
+    const { qualifier } = this.change;
+    const { column, veil, lock } = target;
     if (cell.isDefault && !lock) return;
     if (cell.isDefault) this.spellDefault(column, cell);
     if (veil) rewrite.veils.acted.add(veil.policy);
@@ -80,42 +82,66 @@ export class VeiledWrites {
     // A cast to a domain would cut a text that is too long.
     const value = rewrite.typed({ ...column, type: column.baseType ?? column.type }, cell.sql);
     const shows: Truth = typeof veil?.shows === 'object' ? veil.shows.holds(qualifier) : (veil?.shows ?? true);
-    const tested = [veil?.shows, lock].flatMap((test) => (typeof test === 'object' ? test.columns : []));
-    const isLate = tested.some((each) => this.isSetBefore(each, assignment));
-
     const isMask: Truth = veil?.mask
       ? isSameText(rewrite, value, [`(${maskOf(veil.mask, current, rewrite.dialect)})`])
       : and([not(shows), ['(', ...value, ') IS NULL']]);
-    const isKept = or([
-      isMask,
-      lock !== undefined && and([shows, this.isPresent(column, value, current, isLate && !veil)]),
-    ]);
-    const allowed = lock ? rewrite.orAbort(lock.holds(qualifier, rewrite.abortFor), value, lock.error) : value;
-    const sql = this.unlessComputedFromMask(target, shows, [
-      'CASE WHEN ',
-      ...sqlOf(isKept),
-      ` THEN ${current} ELSE `,
-      ...allowed,
-      ' END',
-    ]);
-    if (lock) this.probe(cell, isKept, lock);
-    if (!isLate) return cell.set(sql);
+    const unless = (isKept: Truth, written: Sql): Sql =>
+      this.unlessComputedFromMask(target, shows, [
+        'CASE WHEN ',
+        ...sqlOf(isKept),
+        ` THEN ${current} ELSE `,
+        ...written,
+        ' END',
+      ]);
+    if (!lock) return this.assign(target, cell, unless(isMask, value), [veil?.shows]);
 
-    // MySQL tests the row as the earlier assignments have left it, so this one goes ahead of them.
-    const { table } = this.ruled;
+    const isAhead = this.isCheckedAhead(target, cell);
+    const isKept = or([isMask, and([shows, this.isPresent(column, value, current, isAhead)])]);
+    this.probe(cell, isKept, lock);
+    const orDenied = (sql: Sql): Sql => rewrite.orAbort(lock.holds(qualifier, rewrite.abortFor), sql, lock.error);
+    if (!isAhead) return this.assign(target, cell, unless(isKept, orDenied(value)), [veil?.shows, lock]);
+    const carrier = column.type === 'bit' ? `${qualifier}.${rewrite.quote(this.ruled.table.columns[0])}` : current;
+    this.lead(carrier, ['CASE WHEN ', ...sqlOf(isKept), ` THEN ${carrier} ELSE `, ...orDenied([carrier]), ' END']);
+    if (veil) this.assign(target, cell, unless(isMask, value), [veil.shows]);
+  }
+
+  /**
+   * MySQL tests the row as the earlier assignments have left it, and converts the branches of a CASE to one type. So there
+   * a lock is checked by a first assignment that changes nothing. A time needs the CASE, to keep its microseconds.
+   */
+  private isCheckedAhead(target: Target, cell: Cell): boolean {
+    const needsCase = target.column.family === 'time' && !this.isLate(target, [target.veil?.shows, target.lock]);
+    return this.rewrite.dialect.sequentialAssignments && !needsCase && this.isMovable(target, cell);
+  }
+
+  /** In its own place, or ahead of the assignments that change what its tests read. */
+  private assign(target: Target, cell: Cell, sql: Sql, tests: Tests): void {
+    const { column, assignment } = target;
+    if (!this.isLate(target, tests)) return cell.set(sql);
     const isChecked = this.change.checks.some(({ columns }) => columns.includes(column));
-    const isOnce =
-      !cell.readsRow(rewrite, table, (read) => this.isSetBefore(read, assignment)) &&
-      !isVolatile(textOf(rewrite.script, cell.span as Span));
-    if (!isOnce || (veil && (isChecked || this.isReadByOthers(target))))
-      throw unsafe(
-        table,
-        `"${column.name}" is set after a column that decides who may`,
-        'Set it first, or in a statement of its own',
-      );
-    const check = veil ? sql : ['CASE WHEN (', ...sql, `) IS NULL THEN ${current} ELSE ${current} END`];
-    rewrite.editor.open(assignments.span.from, `${current} = `, ...check, ', ');
-    if (veil) rewrite.editor.replace({ from: this.commaBefore(assignment), to: (cell.span as Span).to });
+    if (!this.isMovable(target, cell) || isChecked || this.isReadByOthers(target)) {
+      const problem = `"${column.name}" is set after a column that decides who may`;
+      throw unsafe(this.ruled.table, problem, 'Set it first, or in a statement of its own');
+    }
+    this.lead(`${this.change.qualifier}.${this.rewrite.quote(column)}`, sql);
+    this.rewrite.editor.replace({ from: this.commaBefore(assignment), to: (cell.span as Span).to });
+  }
+
+  private lead(column: string, sql: Sql): void {
+    this.rewrite.editor.open(this.change.assignments.span.from, `${column} = `, ...sql, ', ');
+  }
+
+  private isLate({ assignment }: Target, tests: Tests): boolean {
+    return tests.some(
+      (test) => typeof test === 'object' && test.columns.some((each) => this.isSetBefore(each, assignment)),
+    );
+  }
+
+  /** Whether its value is the same when it is computed first, and when it is computed again. */
+  private isMovable({ assignment }: Target, cell: Cell): boolean {
+    const { rewrite } = this;
+    const readsEarlier = cell.readsRow(rewrite, this.ruled.table, (read) => this.isSetBefore(read, assignment));
+    return !readsEarlier && (cell.known !== undefined || !isVolatile(textOf(rewrite.script, cell.span as Span)));
   }
 
   /** A time is given back as JavaScript has read it, to the millisecond. */
@@ -134,16 +160,15 @@ export class VeiledWrites {
     const value = assignment.value as Span;
     if (!veil || shows === true) return sql;
     const outcomes = outcomesOf(script, value);
-    const isComputed = within(columnReferencesOf(script), value, ({ span }) => span.from).some(
-      (reference) =>
-        !outcomes.some(({ from, to }) => from === reference.span.from && to === reference.span.to) &&
-        resolver
-          .meaningsOf(reference)
-          .map(storedIn)
-          .some((origin) => origin?.ref === this.change.ref && origin.column === column),
-    );
-    if (!isComputed) return sql;
     const { table } = this.ruled;
+    const isOwn = (origin: Origin): boolean => origin.table === table && origin.column === column;
+    const computed = within(columnReferencesOf(script), value, ({ span }) => span.from).flatMap((reference) => {
+      const isOutcome = outcomes.some(({ from, to }) => from === reference.span.from && to === reference.span.to);
+      return resolver
+        .meaningsOf(reference)
+        .flatMap(({ origins, plain }) => (isOutcome && plain ? [] : origins.filter(isOwn)));
+    });
+    if (computed.length === 0) return sql;
     const error = (): ReturnType<typeof columnMasked> =>
       columnMasked(
         table,
@@ -151,7 +176,7 @@ export class VeiledWrites {
         'a value that is computed from it would overwrite the stored one',
         'Give it a new value',
       );
-    if (shows === false) throw error();
+    if (shows === false || computed.some(({ ref }) => ref !== this.change.ref)) throw error();
     return this.rewrite.orAbort(shows, sql, error);
   }
 
