@@ -10,7 +10,7 @@ const SLOW = [
   'test/features/isolation/rows/mutated.test.ts',
   'test/sql/{growth,limits,repeated-rows}.test.ts',
   'test/features/statements/timeout.test.ts',
-  'test/docs/{samples,option-types}.test.ts',
+  'test/docs/{samples,option-types,readme,recipes}.test.ts',
   'test/sample-app/page.test.ts',
 ];
 

@@ -93,8 +93,8 @@ export type DataGuardOptions = {
    */
   permissions?: boolean | PermissionsConfig;
   /**
-   * Masks columns wherever they are read.
-   * Default: `false`, unless an entity has `@Masked()`. Variable: `DATA_GUARD_MASKING_ENABLED`.
+   * Masks columns wherever they are read. An entity's `@Masked()` switches it on.
+   * Default: `false`. Variable: `DATA_GUARD_MASKING_ENABLED`.
    */
   masking?: boolean | MaskingConfig;
   /**

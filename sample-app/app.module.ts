@@ -17,6 +17,7 @@ import { OrdersController } from './orders/orders.controller';
 import { OrdersService } from './orders/orders.service';
 import { abilityFor } from './projects/ability';
 import { ProjectsController } from './projects/projects.controller';
+import { recommended } from './recommended';
 import { RolesController } from './roles/roles.controller';
 import { ShipmentsRepository } from './shipping/shipments.repository';
 import { ShippingDigest } from './shipping/shipping-digest.job';
@@ -24,23 +25,18 @@ import { ShippingController } from './shipping/shipping.controller';
 
 function guardOptions(directory: DirectoryService): DataGuardOptions {
   return {
-    tenant: { column: 'tenant_id', columns: { tenant: 'id' }, sharedRows: { tables: [Role] } },
-    foreignKeys: true,
-    strict: true,
+    ...recommended,
+    tenant: { columns: { tenant: 'id' }, sharedRows: { tables: [Role] } },
     // No row filter applies to these: `tableNames` picks the caller's, and SQL that names another one reaches it.
     sharedTables: ['activity_1', 'activity_2'],
     // Code beats variables, so the default steps aside for one.
     env: process.env.DATA_GUARD_ENV_CURRENT ? {} : { current: 'prod' },
-    dataScope: { inherit: true, descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
+    dataScope: { ...recommended.dataScope, descendantsOf: (deptId: number) => directory.descendantsOf(deptId) },
     policies: [activeCustomers],
     permissions: { tables: [Project], for: abilityFor },
     masking: { reveal: ({ isAdmin }) => isAdmin === true },
-    audit: { createdBy: 'create_id', keepCreated: true },
+    audit: { ...recommended.audit, createdBy: 'create_id' },
     lint: { noWhere: false },
-    slowQuery: {},
-    timeout: { cancelOnDisconnect: true },
-    budget: true,
-    writeLimit: true,
     tableNames: { activity: ({ principal }) => `activity_${String(principal?.tenantId)}` },
     interceptors: [SqlRecorder],
   };

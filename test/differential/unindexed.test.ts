@@ -35,7 +35,7 @@ describe.each(databases)('the rule `unindexed` on $name', (database) => {
         .map(([name, { length }]) => `${name} ${length}`)
         .join(', '),
     );
-    // What is left over is under "Limits" in docs/lint.md.
+    // What is left over is under "Limits" in docs/contributing/evidence.md.
     expect(found.falseAlarms.length, found.falseAlarms.slice(0, 5).join('\n')).toBeLessThanOrEqual(count * 0.005);
     expect(found.missed.length, found.missed.slice(0, 5).join('\n')).toBeLessThanOrEqual(count * 0.03);
     expect(Math.min(found.indexed.length, found.scans.length)).toBeGreaterThan(count / 5);

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { expect, it } from 'vitest';
 import { compile, sampleAppFiles } from './compiler';
-import { filesIn, pages, read } from './pages';
+import { codeOf, filesIn, pages, read } from './pages';
 
 const exported = [...read('lib/index.ts').matchAll(/\{([^}]+)\}/g)].flatMap(([, names]) =>
   names.replaceAll('type ', '').match(/\w+/g),
@@ -23,7 +23,11 @@ const GIVEN = [
 ];
 
 function samples() {
-  const fenced = pages.flatMap((page) => [...read(page).matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => [page, code]));
+  // The recipes are one program. test/package/tutorial.mjs compiles the tutorial's files.
+  const programsOf = (page) => (page.endsWith('recipes.md') ? [codeOf(page, 'ts').join('')] : codeOf(page, 'ts'));
+  const fenced = pages.flatMap((page) =>
+    page.endsWith('tutorial.md') ? [] : programsOf(page).map((code) => [page, code]),
+  );
   const examples = filesIn('lib', '.ts').flatMap((file) =>
     [...read(file).matchAll(/@example\n(.*?)\*\//gs)].map(([, code]) => [file, code.replace(/^ *\* ?/gm, '')]),
   );
@@ -31,7 +35,7 @@ function samples() {
     const needs = GIVEN.filter(
       ([name]) =>
         new RegExp(`\\b${name}\\b`).test(code) &&
-        !new RegExp(`^(const|class|import \\{[^}]*) ?\\b${name}\\b`, 'm').test(code),
+        !new RegExp(`^((?:export )?const|(?:export )?class|import \\{[^}]*) ?\\b${name}\\b`, 'm').test(code),
     );
     return [resolve(`${origin}.${at}.mts`), `${needs.map(([, line]) => line).join(' ')} export {};\n${code}`];
   });

@@ -1,25 +1,16 @@
 // Runs the README's commands as typed, in a new clone of the last commit, with nothing beside it and no variable set.
 // It imports no package, so that it can run before anything is installed.
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync, rmSync } from 'node:fs';
-import { connect } from 'node:net';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { inScratchFolder, project, run } from './scratch.mjs';
+import { outputOf, PORT, whileServing } from './terminal.mjs';
 
-const PORT = 3000;
-const START_TIMEOUT_MS = 15 * 60_000;
 /** The ids of the orders that each curl line must get, in the README's order. */
 const ORDERS = [
   [1, 2, 3, 4, 5, 6],
   [8, 9],
 ];
-
-const env = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(TEST_|DATA_GUARD_|DATABASE_URL$|PORT$|CI$|NODE_ENV$)/.test(name)),
-);
 
 /** A line that is not run here must be known to be checked elsewhere, so one of no known kind is an error. */
 const KINDS = {
@@ -43,56 +34,17 @@ function commandsOf(readme) {
   return commands;
 }
 
-/** Starts a line in a process group of its own, as a terminal does. */
-function type(line, cwd) {
-  console.log(`\n$ ${line}`);
-  const shell = spawn('bash', ['-c', line], { cwd, env, detached: true, stdio: ['ignore', 'pipe', 'inherit'] });
-  const typed = { output: '', status: undefined };
-  shell.stdout.on('data', (chunk) => {
-    typed.output += chunk;
-    process.stdout.write(chunk);
-  });
-  const stop = () => typed.status === undefined && process.kill(-shell.pid, 'SIGKILL');
-  process.once('exit', stop);
-  const ended = once(shell, 'close').then(([code, signal]) => (typed.status = code ?? signal));
-  return Object.assign(typed, { ended, stop });
-}
-
-async function outputOf(line, cwd) {
-  const typed = type(line, cwd);
-  assert.equal(await typed.ended, 0, `"${line}" failed.`);
-  return typed.output;
-}
-
-async function isListening() {
-  const socket = connect(PORT, '127.0.0.1');
-  return once(socket, 'connect')
-    .then(() => true)
-    .catch(() => false)
-    .finally(() => socket.destroy());
-}
-
 async function checkServing(line, curls, clone) {
-  assert(!(await isListening()), `Port ${PORT} is in use, so another server would answer. Stop that one.`);
   // No earlier command's build of the sample app may stand in for this one's.
   rmSync(join(clone, 'build/sample-app'), { recursive: true, force: true });
-  const server = type(line, clone);
-  try {
-    for (const deadline = Date.now() + START_TIMEOUT_MS; !(await isListening()); await sleep(250))
-      assert(server.status === undefined && Date.now() < deadline, `"${line}" did not start a server.`);
+  await whileServing(line, clone, async () => {
     for (const [at, curl] of curls.entries()) {
       const answer = JSON.parse(await outputOf(curl, clone));
       assert.deepEqual(Array.isArray(answer) ? answer.map(({ id }) => id) : answer, ORDERS[at]);
     }
     assert.match(await (await fetch(`http://127.0.0.1:${PORT}/`)).text(), /<title>nestjs-data-guard demo/);
-  } finally {
-    server.stop();
-    await server.ended;
-  }
+  });
 }
-
-// Without a listener, a signal would end this process before it stops the server.
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
 
 await inScratchFolder(async (scratch) => {
   const clone = join(scratch, 'nestjs-data-guard');

@@ -13,6 +13,6 @@ export default function setup({ config: { mode } }) {
   const build = ['node_modules/typescript/bin/tsc', '--build', 'tsconfig.build.json', 'sample-app', '--noCheck'];
   execFileSync(process.execPath, build, { stdio: 'inherit' });
   return () => {
-    if (leftOut.length > 0) console.log(`Skipped (see docs/testing.md):\n${listed(leftOut)}`);
+    if (leftOut.length > 0) console.log(`Skipped (see docs/contributing/testing.md):\n${listed(leftOut)}`);
   };
 }

@@ -11,7 +11,7 @@ export type Mask = 'email' | 'all' | 'null' | { readonly keepFirst?: number; rea
 
 /** The columns that the database masks wherever they are read. */
 export interface MaskingConfig {
-  /** Whether they are masked. Default: `false`, unless an entity has `@Masked()`. Variable: `DATA_GUARD_MASKING_ENABLED`. */
+  /** Whether they are masked. `@Masked()` switches it on. Default: `false`. Variable: `DATA_GUARD_MASKING_ENABLED`. */
   enabled?: boolean;
   /** The mask of each `table.column` or `Entity.property`. Default: none. Variable: `DATA_GUARD_MASKING_COLUMNS`. */
   columns?: Readonly<Record<string, Mask>>;

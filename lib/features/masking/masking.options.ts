@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { callback, type Field, names } from '../../options/field';
-import { section } from '../../options/schema';
-import type { Mask, MaskingConfig } from './masking.api';
+import { type Field, names } from '../../options/field';
+import type { Mask } from './masking.api';
 
 const MAX_KEPT = 1000;
 const KEPT = z.int().min(0).max(MAX_KEPT).optional();
@@ -27,7 +26,7 @@ function maskFrom(words: readonly string[]): unknown {
   return Object.fromEntries(pairs.map(([, name, count]) => [name, Number(count)]));
 }
 
-const MASKS_BY_COLUMN: Field<Readonly<Record<string, Mask>>> = {
+export const MASKS_BY_COLUMN: Field<Readonly<Record<string, Mask>>> = {
   schema: z.record(COLUMN, MASK.schema).readonly(),
   takes: `for each 'table.column' one of ${MASKS}. As text that is customer.phone:keepLast=4, customer.email:email`,
   fallback: {},
@@ -37,11 +36,3 @@ const MASKS_BY_COLUMN: Field<Readonly<Record<string, Mask>>> = {
     return Object.keys(byColumn).length === entries.length ? byColumn : undefined;
   },
 };
-
-export const options = {
-  masking: section('off', { columns: MASKS_BY_COLUMN, reveal: callback<NonNullable<MaskingConfig['reveal']>>() }),
-};
-
-declare module '../../options/schema' {
-  interface Options extends Readonly<typeof options> {}
-}

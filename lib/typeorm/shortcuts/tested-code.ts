@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 
 /**
  * The digests of the methods of TypeORM and pg that the shortcuts stand in for, each under the version that brought it.
- * Such a method is known to read nothing that its shortcut misses. `docs/architecture.md` says how to add a version.
+ * Such a method is known to read nothing that its shortcut misses. `docs/contributing/architecture.md` says how to add a version.
  */
 const TESTED = new Set(
   Object.values({
