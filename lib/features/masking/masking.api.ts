@@ -15,7 +15,7 @@ export interface MaskingConfig {
   enabled?: boolean;
   /** The mask of each `table.column` or `Entity.property`. Default: none. Variable: `DATA_GUARD_MASKING_COLUMNS`. */
   columns?: Readonly<Record<string, Mask>>;
-  /** Whether a principal sees the stored values, or of which columns. It may query. Default: none does. No variable. */
+  /** Whether a principal sees the stored values, or of which columns. It may query. Default: none. No variable. */
   reveal?(principal: Principal): boolean | readonly string[] | Promise<boolean | readonly string[]>;
 }
 

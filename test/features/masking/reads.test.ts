@@ -159,7 +159,8 @@ describe.each(databases)('reads of masked columns on $name', (database) => {
     await expectRefusal(query("SELECT table_to_xml('customer', true, true, '')"), 'UNSAFE_STATEMENT');
   });
 
-  it('keep masked and revealed results apart in both caches', async () => {
+  // TypeORM stores an entry on a second connection, and PGlite has one.
+  it.skipIf(database.name === 'pglite')('keep masked and revealed results apart in both caches', async () => {
     const reads = [
       () => t.guard.cached({ ttl: 60_000 }, ann),
       () => customers().findOne({ where: { id: 1 }, cache: 60_000 }),

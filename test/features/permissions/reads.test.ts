@@ -192,17 +192,24 @@ describe.each(databases)('reads under permissions on $name', (database) => {
     },
   );
 
-  it("are kept apart in TypeORM's cache, which is passed by where a condition reads another table", async () => {
-    const cached = async (userId) => ids(await asUser(() => projects().find({ ...byId, cache: 60_000 }), userId));
-    await cached(7);
-    await t.raw('DELETE FROM member WHERE user_id = 7');
-    expect(await cached(7)).toEqual([1, 4]);
-    await use({}, async ({ userId }) => [can('read', Project), cannot('read', Project, { ownerId: { $ne: userId } })]);
-    expect([await cached(7), await cached(8)]).toEqual([
-      [1, 4],
-      [2, 3],
-    ]);
-    await t.raw('UPDATE project SET name = NULL, owner_id = 9 WHERE id = 3');
-    expect([await cached(8), await cached(9)]).toEqual([[2, 3], [3]]);
-  });
+  // TypeORM stores an entry on a second connection, and PGlite has one.
+  it.skipIf(database.name === 'pglite')(
+    "are kept apart in TypeORM's cache, which is passed by where a condition reads another table",
+    async () => {
+      const cached = async (userId) => ids(await asUser(() => projects().find({ ...byId, cache: 60_000 }), userId));
+      await cached(7);
+      await t.raw('DELETE FROM member WHERE user_id = 7');
+      expect(await cached(7)).toEqual([1, 4]);
+      await use({}, async ({ userId }) => [
+        can('read', Project),
+        cannot('read', Project, { ownerId: { $ne: userId } }),
+      ]);
+      expect([await cached(7), await cached(8)]).toEqual([
+        [1, 4],
+        [2, 3],
+      ]);
+      await t.raw('UPDATE project SET name = NULL, owner_id = 9 WHERE id = 3');
+      expect([await cached(8), await cached(9)]).toEqual([[2, 3], [3]]);
+    },
+  );
 });

@@ -111,7 +111,7 @@ describe.each(databases)('a join by name on $name', (database) => {
     const sql =
       dialect === 'sqlite'
         ? `SELECT *, s.rowid FROM ${JOINED}`
-        : 'WITH w AS (SELECT sku FROM item) SELECT * FROM w LEFT JOIN stock USING (sku) FOR UPDATE';
+        : 'WITH w AS (SELECT sku, 1 + 1 FROM item) SELECT * FROM w LEFT JOIN stock USING (sku) FOR UPDATE';
     await expectRefusal(mine(sql), 'UNSAFE_STATEMENT', /List the columns, or join with ON/);
   });
 });
