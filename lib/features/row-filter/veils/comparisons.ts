@@ -1,6 +1,7 @@
 import type { Origin, Output } from '../../../catalog/resolution/output';
 import { isExistence } from '../../../catalog/resolution/outputs';
 import { primaryKeyOf } from '../../../catalog/table';
+import { groupBy, oncePer } from '../../../sql/lookups';
 import { fold } from '../../../sql/names';
 import { operandOf } from '../../../sql/operands';
 import { orderTermOf } from '../../../sql/ordering';
@@ -17,6 +18,16 @@ const SET_COMPARISONS = new Set(['INTERSECT', 'EXCEPT', 'MINUS']);
 
 /** Refuses whatever picks, joins, groups or orders rows by a hidden column, or by a value that is made of one. */
 export class Comparisons {
+  /** The names of the columns that a SELECT groups by, for each of its tables. */
+  private readonly groupedIn = oncePer((select: Select) => {
+    const { outputs } = this.rewrite.resolver;
+    const plain = (select.groupBy ?? []).map(
+      (term) => (this.atPosition(term, select) ?? outputs.at(this.valueOf(term))).plain,
+    );
+    const byTable = groupBy(new Set(plain), (origin) => origin?.ref);
+    return new Map([...byTable].map(([ref, origins]) => [ref, origins.map((origin) => origin?.column.name)]));
+  });
+
   constructor(private readonly rewrite: Rewrite) {}
 
   /** For the value of a span, which a hidden column goes into. */
@@ -81,14 +92,9 @@ export class Comparisons {
 
   /** Beside its row's key, a column changes no group. */
   private judgeGrouping(origin: Origin, select: Select): void {
-    const { script, resolver, veils } = this.rewrite;
-    const { groupBy = [] } = select;
-    const grouped = groupBy.map(
-      (term) => (this.atPosition(term, select) ?? resolver.outputs.at(this.valueOf(term))).plain,
-    );
-    const isGrouped = (name: string): boolean =>
-      grouped.some((each) => each?.ref === origin.ref && each.column.name === name);
-    const isRolledUp = script.tokens[(groupBy.at(-1)?.to ?? 1) - 1].key === 'ROLLUP';
+    const { script, veils } = this.rewrite;
+    const isGrouped = (name: string): boolean => this.groupedIn(select).get(origin.ref)?.includes(name) ?? false;
+    const isRolledUp = script.tokens[(select.groupBy?.at(-1)?.to ?? 1) - 1].key === 'ROLLUP';
     if (isRolledUp || !primaryKeyOf(origin.table)?.every(isGrouped))
       throw veils.refusal(origin, 'groups by it would be wrong', "Group by the table's primary key too");
   }
@@ -98,9 +104,9 @@ export class Comparisons {
     const { script, call, resolver } = this.rewrite;
     const terms = (call.isDerived && query.orderBy?.items) || [];
     const textsOf = (spans: readonly Span[]): string => spans.map((span) => textOf(script, span)).join();
-    const { groupBy = [] } = soleSelect(query) ?? {};
-    if (terms.length === 0 || (groupBy.length > 0 && textsOf(terms.slice(-groupBy.length)) === textsOf(groupBy)))
-      return terms.slice(-groupBy.length);
+    const groups = soleSelect(query)?.groupBy ?? [];
+    if (terms.length === 0 || (groups.length > 0 && textsOf(terms.slice(-groups.length)) === textsOf(groups)))
+      return terms.slice(-groups.length);
     const positions = resolver.outputs.of(query).map((_output, at) => at + 1);
     return textsOf(terms.slice(-positions.length)) === positions.join() ? terms.slice(-positions.length) : [];
   }

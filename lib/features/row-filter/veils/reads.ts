@@ -3,8 +3,9 @@ import { isExistence } from '../../../catalog/resolution/outputs';
 import type { Sql } from '../../../pipeline/guard';
 import { assignmentsIn, columnReferencesOf } from '../../../sql/column-references';
 import { Closes, joinParts } from '../../../sql/edits';
+import { perScript } from '../../../sql/lookups';
 import { exactPath, fold, writePath } from '../../../sql/names';
-import { holds, type Leaf, type Reference } from '../../../sql/references';
+import { blocksAt, holds, type Leaf, type Reference } from '../../../sql/references';
 import { roleAt } from '../../../sql/roles';
 import { itemsOf, leavesIn, queryOf, type Scope } from '../../../sql/scopes';
 import { exposedName, soleSelect } from '../../../sql/sources';
@@ -18,6 +19,10 @@ import { shownOf, type Veil } from './veil';
 const NAME_COLUMNS = 'Name the columns, each after its table';
 /** `t.*` in their brackets is a list of values, and not one. */
 const TAKE_LISTS = new Set(['ROW', 'VALUES', 'SELECT', 'DISTINCT', 'RETURNING', 'THEN', 'ELSE']);
+
+const resultsOf = perScript(
+  ({ statements }) => new Set<Scope | undefined>(statements.map(({ query }) => query && soleSelect(query))),
+);
 
 /** The tables that a list of column aliases, or the alias of a bracket, gives other names. */
 function renamedIn(from: FromItem): readonly Leaf[] {
@@ -117,7 +122,7 @@ class VeiledReads {
    */
   private asOutput(sql: Sql, { column, shows }: Veil, selectedBy: Scope | undefined): Sql {
     const { script, dialect } = this.rewrite;
-    const isOutput = selectedBy && script.statements.some(({ query }) => query && soleSelect(query) === selectedBy);
+    const isOutput = selectedBy && resultsOf(script).has(selectedBy);
     if (!dialect.widensIntegers || !shows || !isOutput) return sql;
     const digits = 2 * Math.ceil(Number(/\d+/.exec(column.declaredType ?? '')?.[0] ?? 1) / 8);
     if (column.type === 'bit') return ['UNHEX(LPAD(HEX(', ...sql, ` + 0), ${digits}, '0'))`];
@@ -191,7 +196,7 @@ class VeiledReads {
     const { ref } = origin;
     if (qualifiers.length === 0 && resolver.leavesCalled([exposedName(ref)], span.from).some((leaf) => leaf !== ref))
       throw veils.refusal(origin, "another table has its table's name here", 'Give them two aliases');
-    for (const block of dialect.sequentialAssignments ? script.blocks : []) {
+    for (const block of dialect.sequentialAssignments ? blocksAt(script, span.from) : []) {
       const assignments = block.type === 'select' ? [] : assignmentsIn(block);
       const place = assignments.findIndex(({ value }) => value && holds(value, span.from));
       if (place < 0 || typeof shows === 'boolean' || !holds(block.span, ref.span.from)) continue;

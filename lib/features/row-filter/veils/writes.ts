@@ -159,11 +159,11 @@ export class VeiledWrites {
     const { script, resolver } = this.rewrite;
     const value = assignment.value as Span;
     if (!veil || shows === true) return sql;
-    const outcomes = outcomesOf(script, value);
+    const outcomes = new Map(outcomesOf(script, value).map(({ from, to }) => [from, to]));
     const { table } = this.ruled;
     const isOwn = (origin: Origin): boolean => origin.table === table && origin.column === column;
     const computed = within(columnReferencesOf(script), value, ({ span }) => span.from).flatMap((reference) => {
-      const isOutcome = outcomes.some(({ from, to }) => from === reference.span.from && to === reference.span.to);
+      const isOutcome = outcomes.get(reference.span.from) === reference.span.to;
       return resolver
         .meaningsOf(reference)
         .flatMap(({ origins, plain }) => (isOutcome && plain ? [] : origins.filter(isOwn)));
