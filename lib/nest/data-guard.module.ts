@@ -2,6 +2,7 @@ import {
   ConfigurableModuleBuilder,
   type DynamicModule,
   type FactoryProvider,
+  forwardRef,
   Module,
   type ModuleMetadata,
   type Type,
@@ -13,6 +14,7 @@ import { FEATURES } from '../features';
 import { Runtime } from '../pipeline/runtime';
 import { DataGuardExceptionFilter } from './exception.filter';
 import { Lifecycle } from './lifecycle';
+import { requireOneNest } from './one-nest';
 import { PrincipalInterceptor } from './principal.interceptor';
 import { RouteScopeModule } from './route-scope';
 
@@ -38,6 +40,12 @@ const { ConfigurableModuleClass: Options, MODULE_OPTIONS_TOKEN } = new Configura
   .setFactoryMethodName('createDataGuardOptions')
   .build();
 
+/** Nest follows this while it scans the modules, before any provider can connect, or fail with a vaguer error. */
+const routeScope = forwardRef(() => {
+  requireOneNest();
+  return RouteScopeModule;
+});
+
 /**
  * Guards every TypeORM data source of the application, and provides `DataGuard` globally.
  *
@@ -45,7 +53,7 @@ const { ConfigurableModuleClass: Options, MODULE_OPTIONS_TOKEN } = new Configura
  * @Module({ imports: [DataGuardModule.forRoot({ tenant: { column: 'tenant_id' } })] })
  * class AppModule {}
  */
-@Module({})
+@Module({ imports: [routeScope] })
 export class DataGuardModule {
   /** Sets the guard up with these options, laid over the `DATA_GUARD_*` variables. */
   static forRoot(options: DataGuardOptions = {}): DynamicModule {
@@ -61,7 +69,7 @@ export class DataGuardModule {
     return {
       module: DataGuardModule,
       global: true,
-      imports: [...imports, RouteScopeModule],
+      imports,
       controllers: hooks.flatMap(({ controller }) => controller ?? []),
       providers: [
         ...providers,

@@ -1,6 +1,6 @@
 import { Inject, type InjectionToken, Optional, Scope, type Type } from '@nestjs/common';
 import { ModuleRef, type ModulesContainer } from '@nestjs/core';
-import { DataSource } from 'typeorm';
+import type { DataSource } from 'typeorm';
 import { methodsOf } from '../context/decorator';
 import type { Handler } from '../features/nest-hooks';
 
@@ -13,6 +13,13 @@ function isDataSource(value: unknown): value is DataSource {
     value !== null &&
     Object.getOwnPropertyDescriptor(value, '@instanceof')?.value === DATA_SOURCE
   );
+}
+
+/** TypeOrmModule's tokens. The class is known by its own methods, since it may be that of another copy of TypeORM. */
+function isDataSourceToken(token: InjectionToken): boolean {
+  if (typeof token !== 'function') return typeof token === 'string' && token.endsWith('DataSource');
+  const prototype = (token.prototype ?? {}) as object;
+  return Object.hasOwn(prototype, 'createQueryRunner') && Object.hasOwn(prototype, 'buildMetadatas');
 }
 
 function nameOf(token: InjectionToken): string {
@@ -76,7 +83,7 @@ function isMadeOnDemand(start: Provider, providers: readonly Provider[]): boolea
 function dataSourceProviders(modules: ModulesContainer, onDemand: boolean): Provider[] {
   const providers = providersOf(modules);
   return providers
-    .filter(({ token }) => token === DataSource || (typeof token === 'string' && token.endsWith('DataSource')))
+    .filter(({ token }) => isDataSourceToken(token))
     .filter((provider) => isMadeOnDemand(provider, providers) === onDemand);
 }
 

@@ -3,6 +3,7 @@ import type { HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core'
 import type { DataGuard } from '../data-guard';
 import type { Application, Handler, NestHooks } from '../features/nest-hooks';
 import type { Runtime } from '../pipeline/runtime';
+import { warnOfSecondCopy } from '../support/second-copy';
 import { sourceOf } from '../typeorm/install';
 import { adoptHeld } from '../typeorm/pre-attach/providers';
 import { StartUp } from '../typeorm/pre-attach/runners';
@@ -48,6 +49,7 @@ export class Lifecycle implements Application, OnModuleInit, OnApplicationBootst
   }
 
   async onApplicationBootstrap(): Promise<void> {
+    warnOfSecondCopy('nestjs-cls', "The guard may not see the application's store, with its request id.");
     for (const hooks of this.hooks) await hooks.bootstrap?.(this);
   }
 

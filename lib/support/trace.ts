@@ -82,12 +82,20 @@ export class Trace {
 
   /** Innermost first. */
   get sites(): readonly Site[] {
-    if (this.read) return this.read;
+    return (this.read ??= this.frames().flatMap(siteOf));
+  }
+
+  /** Of every function, whoever's it is. */
+  get files(): string[] {
+    return this.frames().map((site) => pathOf(site.getFileName() ?? ''));
+  }
+
+  private frames(): NodeJS.CallSite[] {
     // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only put back
     const { prepareStackTrace } = Error;
     Reflect.set(Error, 'prepareStackTrace', (_error: Error, sites: NodeJS.CallSite[]) => sites);
     const stack: unknown = this.holder.stack;
     Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
-    return (this.read = Array.isArray(stack) ? (stack as NodeJS.CallSite[]).flatMap(siteOf) : []);
+    return Array.isArray(stack) ? (stack as NodeJS.CallSite[]) : [];
   }
 }

@@ -1,6 +1,7 @@
 import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
 import { anonymously, currentContext, during } from '../context/frames';
 import type { Runtime } from '../pipeline/runtime';
+import { warnOfSecondCopy } from '../support/second-copy';
 import { guardProperty, override, wrap } from '../support/wrap';
 import { builderGuard } from './builders/builders';
 import type { Builder } from './builders/internals';
@@ -8,6 +9,7 @@ import { safeToFail } from './entities/lazy-loads';
 import { managerGuard } from './entities/manager';
 import { isObject } from './entities/properties';
 import { GuardSubscriber } from './entities/subscriber';
+import { isOfOwnCopy } from './own-copy';
 import { adoptRunner, hookLogger } from './pre-attach/runners';
 import { PreAttachSaves } from './pre-attach/saves';
 import { guardResultCache } from './result-cache';
@@ -174,6 +176,8 @@ export function install(dataSource: DataSource, runtime: Runtime): Source {
     hookDataSource(source);
     hookDriver(source);
     sources.set(dataSource, source);
+    if (!isOfOwnCopy(dataSource))
+      warnOfSecondCopy('typeorm', 'The data source is guarded, but without some shortcuts.');
   }
   return source;
 }

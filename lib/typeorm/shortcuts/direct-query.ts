@@ -2,6 +2,7 @@ import { type DataSource, QueryFailedError, QueryResult } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
 import type { Result } from '../../pipeline/result';
 import type { Connection } from '../drivers/driver';
+import { isOfOwnCopy } from '../own-copy';
 import { isTested } from './tested-code';
 
 /** How a driver with a pool sends a statement on one of its clients. */
@@ -26,7 +27,8 @@ export function sendOnPool<Client>(
 ): Promise<Result> {
   const { runner, run, isWatched } = connection;
   const { parameters } = delivery;
-  const isUsual = !runner.isReleased && (parameters === undefined || Array.isArray(parameters));
+  const isUsual =
+    !runner.isReleased && (parameters === undefined || Array.isArray(parameters)) && isOfOwnCopy(dataSource);
   return isUsual && !isWatched && !dataSource.driver.options.maxQueryExecutionTime && isTested(run)
     ? sendDirectly(dataSource, connection, delivery, exchange)
     : exchange.byRunner();

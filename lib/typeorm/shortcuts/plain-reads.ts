@@ -4,6 +4,7 @@ import { andThen } from '../../support/async';
 import { optionalPeer } from '../../support/optional-peer';
 import { override } from '../../support/wrap';
 import { entityOf, type Loaded, type Opened } from '../builders/internals';
+import { isOfOwnCopy } from '../own-copy';
 import { proved } from './memo';
 import { isTested } from './tested-code';
 import { announceLoad } from './unheard-events';
@@ -70,6 +71,8 @@ const recordsOf = ({ records }: { records: unknown[] }): unknown[] => records;
 
 /** Spares the commonest reads what TypeORM does for its cache, for the ids of relations and for inheritance. */
 export function shortenReads(dataSource: DataSource, prototype: object): void {
+  if (!isOfOwnCopy(dataSource)) return;
+
   function loadUncached(builder: Opened, runner: QueryRunner): Promise<unknown[]> {
     const [sql, parameters] = builder.getQueryAndParameters();
     return runner.query(sql, parameters, true).then(recordsOf);

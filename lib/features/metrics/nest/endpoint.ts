@@ -18,6 +18,7 @@ import { register } from 'prom-client';
 import { isOn, type Section, type Settings } from '../../../options/schema';
 import { Runtime } from '../../../pipeline/runtime';
 import { log } from '../../../support/log';
+import { warnOfSecondCopy } from '../../../support/second-copy';
 import type { Handler, HttpRequest, NestHooks } from '../../nest-hooks';
 import type { MetricsEndpoint } from '../../report/report.api';
 
@@ -151,6 +152,8 @@ export function metricsEndpoint(): NestHooks {
       void placed.set(runtime, placeMetricsEndpoint(controller, handlers, runtime.settings.metrics)),
     bootstrap(application) {
       const { runtime } = application;
+      if (runtime.settings.metrics)
+        warnOfSecondCopy('prom-client', "The guard's metrics are not in the application's registry.");
       const [route, routed] = [placed.get(runtime), runtime.keep(RoutedMetrics)];
       const path = route && routedPathOf(route, application.routedGets());
       if (!route || !path) return;
