@@ -1,11 +1,17 @@
 // Installs the package into applications outside the checkout, as its users would.
+// With --all it takes every package manager. Further arguments pick the applications whose names contain one of them.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { nest, oldestPeers, specsOf } from './peers.mjs';
+import { parseArgs } from 'node:util';
+import { COMPILERS, configureCompilers, SWC } from './compilers.mjs';
+import { MANAGERS, npmInstall } from './managers.mjs';
+import { nest, oldestPeers, requiredPeers } from './peers.mjs';
+import { checkSampleApp, dependenciesAt, RELEASES, writeSampleApp } from './releases.mjs';
 import { inScratchFolder, project, run } from './scratch.mjs';
+import { checkSecondCopies } from './second-copies.mjs';
 
 const EXPECTED = JSON.stringify([{ id: 2, tenantId: 2 }]);
 const OPTIONAL = ['ioredis', 'mysql2', '@nestjs/swagger'];
@@ -16,9 +22,22 @@ const MODERN = { module: 'nodenext', target: 'es2023' };
 /** As `nest new` wrote it up to Nest 10. It ignores a package's `exports`. */
 const CLASSIC = { module: 'commonjs', target: 'es2021' };
 
-/** `has` is what the application has installed already; `through`, what a framework of its brings. */
+const OWN_PEERS = { 'nestjs-cls': '6', 'prom-client': '15' };
+/** What Yarn leaves to the application beside those. */
+const OTHER_PEERS = { '@willsoto/nestjs-prometheus': '6', 'reflect-metadata': '0.2', rxjs: '7' };
+const STACKS = { 'nest-12': stack('12', '1'), 'nest-11': stack('11', '0.3') };
+const EVERY_BUILD = ['commonjs', 'module'].flatMap((type) => Object.keys(COMPILERS).map((by) => ({ type, by })));
+
+/**
+ * `has` is what the application has installed already; `through`, what a framework of its brings.
+ * Unless it says otherwise, it is installed by npm, and compiled to CommonJS by tsc.
+ */
 const APPS = {
-  'nest-12': { has: { ...stack('12', '1'), ...CURRENT_TOOLS }, compiler: MODERN, types: ['commonjs', 'module'] },
+  'nest-12': {
+    has: { ...stack('12', '1'), ...CURRENT_TOOLS },
+    compiler: MODERN,
+    builds: EVERY_BUILD.filter(({ by }) => by === 'tsc'),
+  },
   'nest-12-from-git': { has: { ...stack('12', '1'), ...CURRENT_TOOLS }, compiler: MODERN, fromGit: true },
   'nest-11-with-jest': {
     has: { ...stack('11', '0.3'), ...CURRENT_TOOLS, 'nestjs-cls': '5', jest: '30' },
@@ -43,45 +62,74 @@ const APPS = {
     },
     compiler: CLASSIC,
   },
+  'second-copies': { through: stack('11', '0.3'), check: checkSecondCopies },
 };
 
+for (const manager of Object.keys(MANAGERS)) {
+  for (const [name, versions] of Object.entries(STACKS)) {
+    const has = { ...versions, ...OWN_PEERS, ...CURRENT_TOOLS, ...SWC, 'reflect-metadata': '0.2' };
+    APPS[`${manager}-${name}`] = { manager, has, compiler: MODERN, builds: EVERY_BUILD, isExtra: true };
+  }
+}
+if (parseInt(process.versions.node) < 22) {
+  // Under Plug'n'Play this Node cannot require() Nest 12, which is ESM, even in an application without this package.
+  Object.assign(APPS['yarn-4-pnp-nest-12'], {
+    builds: EVERY_BUILD.filter(({ type }) => type === 'module'),
+    lacksCommand: true,
+  });
+}
+// Yarn adds no peer, so these fail if the package has come to need one more.
+for (const release of RELEASES)
+  APPS[`release-${release}`] = { manager: 'yarn-1', release, check: checkRelease, isExtra: true };
+
+/** Of the extra ones, those that run without --all: the strictest layouts, and the oldest promise. */
+const ALWAYS = ['pnpm-12-nest-12', 'yarn-4-pnp-nest-11', `release-${RELEASES[0]}`];
+
 const writeJson = (path, value) => writeFileSync(path, JSON.stringify(value));
-/** These flags only quieten npm. None changes what it resolves. */
-const install = (folder, ...specs) =>
-  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--loglevel=error', ...specs);
+
+function changeManifest(folder, change) {
+  const path = join(folder, 'package.json');
+  const manifest = JSON.parse(readFileSync(path, 'utf8'));
+  writeJson(path, { ...manifest, ...change, dependencies: { ...manifest.dependencies, ...change.dependencies } });
+}
 
 function packed(folder, into) {
   return join(into, run(folder, 'npm', 'pack', '--silent', '--pack-destination', into).trim().split('\n').at(-1));
 }
 
-function framework(scratch, dependencies) {
-  const folder = join(scratch, 'framework');
+/** The dependency on a framework that starts the application with its own Nest and TypeORM. */
+function frameworkWith(dependencies, app) {
+  const folder = `${app}-framework`;
   mkdirSync(folder);
   writeJson(join(folder, 'package.json'), { name: 'framework', version: '1.0.0', dependencies });
-  return packed(folder, scratch);
-}
-
-function createApp(folder, { has, through, compiler }, scratch) {
-  const decorators = { experimentalDecorators: true, emitDecoratorMetadata: true };
-  mkdirSync(folder);
-  writeJson(join(folder, 'package.json'), { private: true });
-  writeJson(join(folder, 'tsconfig.json'), {
-    compilerOptions: { ...compiler, ...decorators, strict: true, skipLibCheck: true, types: ['node'] },
-  });
-  copyFileSync(join(import.meta.dirname, 'consumer/app.ts'), join(folder, 'app.ts'));
-  install(folder, 'sql.js@1', ...specsOf(has), ...(through ? [framework(scratch, through)] : []));
+  writeFileSync(join(folder, 'index.js'), 'module.exports = (name) => require(name);');
+  return { framework: `file:${packed(folder, folder)}` };
 }
 
 const versionsOf = (folder, name) => JSON.parse(run(folder, 'npm', 'query', `#${name}`)).map(({ version }) => version);
 
 /** The package must bring no optional peer, and neither replace nor double what the application has. */
-function addPackage(folder, source) {
-  const shared = () =>
-    ['@nestjs/common', '@nestjs/core', 'typeorm', ...OPTIONAL].map((name) => versionsOf(folder, name));
+function addByNpm(folder, source, has) {
+  const names = [
+    '@nestjs/common',
+    '@nestjs/core',
+    'typeorm',
+    ...OPTIONAL,
+    ...requiredPeers.filter((name) => has[name]),
+  ];
+  const shared = () => [...new Set(names)].map((name) => versionsOf(folder, name));
   const before = shared();
-  install(folder, source);
+  npmInstall(folder, source);
   assert.deepEqual(shared(), before);
   run(folder, 'npm', 'ls', '--all');
+}
+
+/** Whatever the layout on disk, the application and the package must get the same file of each peer. */
+function checkOneCopy(folder, manager, has) {
+  const script = `
+    const ours = require('node:module').createRequire(require.resolve('nestjs-data-guard'));
+    console.log(process.argv.slice(1).filter((name) => require.resolve(name) !== ours.resolve(name)).join());`;
+  assert.equal(manager.node(folder, '-e', script, ...requiredPeers.filter((name) => has[name])).trim(), '');
 }
 
 /** `skipLibCheck` hides a declaration that the application's compiler cannot read, and makes its types `any`. */
@@ -92,32 +140,82 @@ function checkDeclarations(folder) {
   assert.doesNotMatch(stdout, /nestjs-data-guard\/.*: error|node_modules\/zod\//);
 }
 
-function checkIsolation(folder, type) {
-  const script =
-    "import('./app.js').then((app) => app.visibleNotes()).then((notes) => console.log(JSON.stringify(notes)))";
-  run(folder, 'npm', 'pkg', 'set', `type=${type}`);
-  run(folder, 'npx', 'tsc');
-  assert.equal(run(folder, process.execPath, '-e', script).trim(), EXPECTED);
+function checkBuild(folder, manager, { type, by }, hasOwnPeers) {
+  changeManifest(folder, { type });
+  COMPILERS[by](folder, manager, type);
+  const isEsm = /^import /m.test(readFileSync(join(folder, 'dist/app.js'), 'utf8'));
+  assert.equal(isEsm, type === 'module');
+  // A file of the build's own kind, so that Node starts as it would for the application.
+  const load = (file) => (isEsm ? `(await import('./${file}.js'))` : `require('./${file}.js')`);
+  const calls = [`${load('app')}.visibleNotes()`, ...(hasOwnPeers ? [`${load('own-peers')}.shared()`] : [])];
+  const prints = calls.map((call) => `console.log(JSON.stringify(await ${call}));`);
+  writeFileSync(join(folder, 'dist/main.js'), `(async () => { ${prints.join(' ')} })();`);
+  const [notes, shared] = manager.node(folder, 'dist/main.js').trim().split('\n');
+  assert.equal(notes, EXPECTED, `${type} by ${by}`);
+  if (hasOwnPeers) assert.deepEqual(JSON.parse(shared), { requestId: true, metrics: true }, `${type} by ${by}`);
 }
 
 function checkUnderJest(folder) {
   writeFileSync(
     join(folder, 'app.test.js'),
-    `test('isolates', async () => expect(await require('./app.js').visibleNotes()).toEqual(${EXPECTED}), 60_000);`,
+    `test('isolates', async () => expect(await require('./dist/app.js').visibleNotes()).toEqual(${EXPECTED}), 60_000);`,
   );
   run(folder, 'npx', 'jest');
 }
 
-await inScratchFolder((scratch) => {
+function checkApp({ folder, manager, source, framework }, { has, compiler, builds, fromGit, lacksCommand }) {
+  const hasOwnPeers = Object.keys(OWN_PEERS).every((name) => has[name]);
+  mkdirSync(join(folder, 'src'));
+  for (const file of ['app.ts', ...(hasOwnPeers ? ['own-peers.ts'] : [])])
+    copyFileSync(join(import.meta.dirname, 'consumer', file), join(folder, 'src', file));
+  configureCompilers(folder, compiler);
+  const dependencies = { 'sql.js': '1', ...(manager.addsNoPeers && OTHER_PEERS), ...has, ...framework };
+  if (manager.isNpm) {
+    changeManifest(folder, { dependencies });
+    npmInstall(folder);
+    addByNpm(folder, fromGit ? `git+${pathToFileURL(project)}` : source, has);
+    checkDeclarations(folder);
+  } else {
+    changeManifest(folder, { dependencies: { ...dependencies, 'nestjs-data-guard': source } });
+    manager.install(folder, dependencies);
+  }
+  checkOneCopy(folder, manager, dependencies);
+  if (!lacksCommand) assert.match(manager.exec(folder, 'nestjs-data-guard', '--help'), /^Usage: /);
+  for (const build of builds ?? [{ type: 'commonjs', by: 'tsc' }]) checkBuild(folder, manager, build, hasOwnPeers);
+  if (has.jest) checkUnderJest(folder);
+}
+
+function checkRelease({ folder, manager, source }, { release }) {
+  const dependencies = dependenciesAt(release);
+  changeManifest(folder, { dependencies: { ...dependencies, 'nestjs-data-guard': source } });
+  writeSampleApp(folder, release);
+  manager.install(folder, dependencies);
+  return checkSampleApp(folder, manager);
+}
+
+const { values, positionals } = parseArgs({ options: { all: { type: 'boolean' } }, allowPositionals: true });
+const chosen = Object.entries(APPS).filter(([name, { isExtra }]) =>
+  positionals.length > 0
+    ? positionals.some((part) => name.includes(part))
+    : values.all || !isExtra || ALWAYS.includes(name),
+);
+assert(chosen.length > 0, `The applications are ${Object.keys(APPS).join(', ')}.`);
+
+await inScratchFolder(async (scratch) => {
   const tarball = packed(project, scratch);
   console.log(run(project, 'npx', 'publint', '--strict', tarball), run(project, 'npx', 'attw', tarball));
-  for (const [name, app] of Object.entries(APPS)) {
-    const folder = join(scratch, name);
-    createApp(folder, app, scratch);
-    addPackage(folder, app.fromGit ? `git+${pathToFileURL(project)}` : tarball);
-    checkDeclarations(folder);
-    for (const type of app.types ?? ['commonjs']) checkIsolation(folder, type);
-    if (app.has.jest) checkUnderJest(folder);
-    console.log(`ok: ${name}`);
+  for (const [name, app] of chosen) {
+    const [folder, start] = [join(scratch, name), performance.now()];
+    mkdirSync(folder);
+    writeJson(join(folder, 'package.json'), { private: true });
+    const manager = MANAGERS[app.manager ?? 'npm'](scratch);
+    const framework = app.through && frameworkWith(app.through, folder);
+    try {
+      await (app.check ?? checkApp)({ folder, manager, source: `file:${tarball}`, framework }, app);
+      console.log(`ok: ${name} (${Math.round((performance.now() - start) / 1000)} s)`);
+    } catch (error) {
+      console.error(`not ok: ${name}\n${error.stack}\n${error.stdout ?? ''}`);
+      process.exitCode = 1;
+    }
   }
 });

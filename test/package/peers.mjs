@@ -3,7 +3,13 @@ import { join } from 'node:path';
 import semver from 'semver';
 import { project } from './scratch.mjs';
 
-const { peerDependencies } = JSON.parse(readFileSync(join(project, 'package.json'), 'utf8'));
+const manifest = JSON.parse(readFileSync(join(project, 'package.json'), 'utf8'));
+const { peerDependencies } = manifest;
+
+export const requiredPeersOf = ({ peerDependencies, peerDependenciesMeta }) =>
+  Object.keys(peerDependencies).filter((name) => !peerDependenciesMeta[name]?.optional);
+
+export const requiredPeers = requiredPeersOf(manifest);
 
 /** The lowest version that each peer's range allows. */
 export const oldestPeers = Object.fromEntries(

@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { Controller, Get, Module } from '@nestjs/common';
+import { Controller, Get, Module, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { DataGuard, DataGuardModule, type DataScopeConfig, Paginate } from 'nestjs-data-guard';
@@ -36,18 +36,21 @@ const dataScope: DataScopeConfig = { descendantsOf: (deptId: number) => [deptId]
   ],
   controllers: [NotesController],
 })
-class AppModule {}
+export class AppModule {}
 
-/** Stores a note for each of two tenants, and returns what the second sees over HTTP. */
-export async function visibleNotes(): Promise<unknown> {
-  const app = await NestFactory.create(AppModule, { logger: false, abortOnError: false });
+/** Starts an application, and stores a note for each of two tenants. */
+export async function serving(root: Type, work: (url: string) => Promise<unknown>): Promise<unknown> {
+  const app = await NestFactory.create(root, { logger: false, abortOnError: false });
   await app.listen(0, '127.0.0.1');
   try {
     for (const tenantId of [1, 2])
       await app.get(DataGuard).runAs({ tenantId }, () => app.get(DataSource).manager.save(new Note()));
-    const page = (await (await fetch(`${await app.getUrl()}/?tenant=2`)).json()) as { list: unknown };
-    return page.list;
+    return await work(await app.getUrl());
   } finally {
     await app.close();
   }
 }
+
+/** What the second tenant sees over HTTP. */
+export const visibleNotes = (): Promise<unknown> =>
+  serving(AppModule, async (url) => ((await (await fetch(`${url}/?tenant=2`)).json()) as { list: unknown }).list);
