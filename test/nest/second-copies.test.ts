@@ -112,7 +112,8 @@ describe('a second TypeORM', () => {
       expect(dataSource).not.toBeInstanceOf(DataSource);
       await guard.attach(dataSource);
       await expectIsolation(guard, dataSource);
-      await expect(dataSource.query('SELECT nothing_such')).rejects.toBeInstanceOf(other.QueryFailedError);
+      const duplicate = guard.runAs({ tenantId: 2 }, () => dataSource.manager.insert('note', { id: 2 }));
+      await expect(duplicate).rejects.toBeInstanceOf(other.QueryFailedError);
       expectWarning('typeorm');
     });
   });
