@@ -62,6 +62,12 @@ const APPS = {
     },
     compiler: CLASSIC,
   },
+  'pnpm-adds-the-peers': {
+    manager: 'pnpm-12',
+    has: { ...stack('12', '1'), ...CURRENT_TOOLS, 'reflect-metadata': '0.2' },
+    compiler: MODERN,
+    isExtra: true,
+  },
   'second-copies': { through: stack('11', '0.3'), check: checkSecondCopies },
 };
 

@@ -47,7 +47,7 @@ export async function checkSampleApp(folder, manager) {
     const url = await urlOf(server);
     const get = (path, tenant) => fetch(url + path, { headers: { authorization: `Bearer demo-${tenant}-admin` } });
     const tenantsSeenBy = async (tenant) => [
-      ...new Set((await (await get('/orders', tenant)).json()).list.map(({ tenantId }) => tenantId)),
+      ...new Set((await (await get('/orders/page', tenant)).json()).list.map(({ tenantId }) => tenantId)),
     ];
     assert.deepEqual([await tenantsSeenBy('acme'), await tenantsSeenBy('globex')], [[1], [2]]);
     assert.match(await (await get('/metrics', 'acme')).text(), /^sql_query_stats_count\{dao_method=/m);
