@@ -77,13 +77,12 @@ for (const manager of Object.keys(MANAGERS)) {
     APPS[`${manager}-${name}`] = { manager, has, compiler: MODERN, builds: EVERY_BUILD, isExtra: true };
   }
 }
-if (parseInt(process.versions.node) < 22) {
-  // Under Plug'n'Play this Node cannot require() Nest 12, which is ESM, even in an application without this package.
-  Object.assign(APPS['yarn-4-pnp-nest-12'], {
-    builds: EVERY_BUILD.filter(({ type }) => type === 'module'),
-    lacksCommand: true,
-  });
-}
+// Nest 12 is ESM. Under Plug'n'Play, Node 20 cannot require() it at all, and Node 22 not from a package's command.
+const nodeMajor = parseInt(process.versions.node);
+Object.assign(APPS['yarn-4-pnp-nest-12'], {
+  builds: EVERY_BUILD.filter(({ type }) => type === 'module' || nodeMajor >= 22),
+  lacksCommand: nodeMajor < 24,
+});
 // Yarn adds no peer, so these fail if the package has come to need one more.
 for (const release of RELEASES)
   APPS[`release-${release}`] = { manager: 'yarn-1', release, check: checkRelease, isExtra: true };

@@ -46,10 +46,10 @@ export async function checkSampleApp(folder, manager) {
   try {
     const url = await urlOf(server);
     const get = (path, tenant) => fetch(url + path, { headers: { authorization: `Bearer demo-${tenant}-admin` } });
-    const tenantsSeenBy = async (tenant) => [
-      ...new Set((await (await get('/orders/page', tenant)).json()).list.map(({ tenantId }) => tenantId)),
-    ];
-    assert.deepEqual([await tenantsSeenBy('acme'), await tenantsSeenBy('globex')], [[1], [2]]);
+    const idsSeenBy = async (tenant) => (await (await get('/orders', tenant)).json()).map(({ id }) => id);
+    // As the release's own tests had it.
+    assert.deepEqual(await idsSeenBy('acme'), [1, 2, 3, 4, 5, 6]);
+    assert.deepEqual(await idsSeenBy('globex'), [8, 9]);
     assert.match(await (await get('/metrics', 'acme')).text(), /^sql_query_stats_count\{dao_method=/m);
   } finally {
     server.kill();
