@@ -27,14 +27,15 @@ export const POSTGRES_TEXT: TextFunctions = {
   hasOneAtMost: (text) => `CAST(${text} AS text) COLLATE "C" NOT LIKE '%@%@%'`,
 };
 
-const byCode = (text: string): string => `CONVERT(${text} USING utf8mb4) COLLATE utf8mb4_bin`;
+/** The other operand is then compared by its characters' numbers too. */
+const byCode = (literal: string): string => `_utf8mb4'${literal}' COLLATE utf8mb4_bin`;
 
 export const MYSQL_TEXT: TextFunctions = {
   length,
   stars,
   starred: (text, kept, count, rest) => `CONCAT(${partsOf(text, kept, stars(count), rest).join(', ')})`,
-  at: (text) => `INSTR(${byCode(text)}, '@')`,
-  hasOneAtMost: (text) => `${byCode(text)} NOT LIKE '%@%@%'`,
+  at: (text) => `INSTR(${text}, ${byCode('@')})`,
+  hasOneAtMost: (text) => `${text} NOT LIKE ${byCode('%@%@%')}`,
 };
 
 const atLeastOneStar = (count: string): string => `printf('%.*c', ${count}, '*')`;

@@ -91,6 +91,14 @@ describe.each(databases)('the set-up of masking on $name', (database) => {
     await expectRefusal(t.query('SELECT host FROM log'), 'UNSAFE_VIEW');
   });
 
+  it.runIf(database.dialect === 'mariadb')('gives the same masks in every character set', async () => {
+    const sets = ['latin1', 'utf8mb3', 'utf16'];
+    await t.raw(`CREATE TABLE sets (${sets.map((name) => `in_${name} CHAR(20) CHARACTER SET ${name}`)})`);
+    await t.raw(`INSERT INTO sets VALUES (${sets.map(() => "'éßü@x.io'")})`);
+    await use(Object.fromEntries(sets.map((name) => [`sets.in_${name}`, 'email'])));
+    expect(Object.values((await t.query('SELECT * FROM sets'))[0])).toEqual(sets.map(() => 'é**@x.io'));
+  });
+
   it('takes no keyword and no alias for a masked column', async () => {
     const quoted = (name) => t.dataSource.driver.escape(name);
     await t.raw(
