@@ -54,9 +54,11 @@ export function useWorld(database, schema = ownColumns) {
     synchronize: false,
     schema: [...(isPostgres ? withRowSecurity(schema) : tablesOf(schema, {}, schema.constraints)), ...tuning],
   });
+  // A generated join can have more rows than the heap holds.
+  const bounded = database.dialect === 'mariadb' ? [`SET sql_select_limit = ${MAX_ROWS + 1}`] : [];
   const copy = useDatabase(database, {
     ...options,
-    schema: [...tablesOf(schema, { tenant_id: '1', env: "'pre'" }), ...tuning],
+    schema: [...tablesOf(schema, { tenant_id: '1', env: "'pre'" }), ...tuning, ...bounded],
   });
   let companions: ReturnType<typeof companionsFor>;
   const visibleAmong = (rows) => schema.visibleAmong(rows, companions.scopeInherits);

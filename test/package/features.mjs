@@ -7,8 +7,9 @@ export const BUILDS_ON = {
   'foreign-keys': ['table-names'],
   'full-table': ['write-limit'],
   limit: ['pagination'],
+  masking: ['table-names'],
   metrics: ['report'],
-  permissions: ['foreign-keys'],
+  permissions: ['foreign-keys', 'table-names'],
   policies: ['table-names'],
   'prepared-statements': ['marking'],
   'read-only': ['observe'],
@@ -16,6 +17,7 @@ export const BUILDS_ON = {
   'result-size': ['limit'],
   'row-filter': ['table-names'],
   'slow-query': ['query-log'],
+  tenant: ['table-names'],
   timeout: ['observe'],
   'write-limit': ['observe'],
 };
