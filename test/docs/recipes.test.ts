@@ -1,4 +1,4 @@
-import { DataGuard, DataGuardModule } from 'nestjs-data-guard';
+import { DataGuard } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { describeOn, named } from '../support/databases';
@@ -14,17 +14,10 @@ describeOn(named('pglite', 'postgres'))('the recipes on $name', (database) => {
 
   beforeAll(async () => {
     [recipes, created] = [await programOf('docs/recipes.md'), await database.create()];
-    const { Org, Account, Department, Ticket, tenant, dataScopeFor, accessLog } = recipes;
-    const useFactory = (source) => ({
-      tenant,
-      foreignKeys: true,
-      strict: true,
-      dataScope: dataScopeFor(source),
-      onEvent: accessLog((entry) => entries.push(entry)),
-    });
+    const { Org, Account, Department, Ticket } = recipes;
     const asAnn = (app) =>
       app.use('/export', (request, _response, next) =>
-        next(void (request.user = { userId: ann.id, tenantId: ann.tenantId })),
+        next(void (request.user = { userId: ann.id, tenantId: ann.tenantId, scopes: [{ type: 'all' }] })),
       );
     const metadata = {
       imports: [
@@ -33,7 +26,7 @@ describeOn(named('pglite', 'postgres'))('the recipes on $name', (database) => {
           entities: [Org, Account, Department, Ticket],
           migrations: [recipes.TrimTitles1700000000000],
         }),
-        DataGuardModule.forRootAsync({ inject: [DataSource], useFactory }),
+        recipes.guardModule((entry) => entries.push(entry)),
         recipes.graphql,
       ],
       controllers: [recipes.ExportController],
@@ -45,17 +38,14 @@ describeOn(named('pglite', 'postgres'))('the recipes on $name', (database) => {
       await get('Accounts').signUp('Acme', 'ann@acme.test'),
       await get('Accounts').signUp('Globex', 'bob@globex.test'),
     ];
-    await insert(
-      ann,
-      'Department',
-      [null, 1, 2, null].map((parentId) => ({ parentId })),
-    );
+    for (const parentId of [null, 1, 2, null]) await insert(ann, 'Department', { parentId });
     await insert(ann, 'Ticket', [
       { title: 'top', deptId: 1, authorId: ann.id },
-      { title: '=low "one"', deptId: 3, authorId: bob.id },
+      { title: '=low "one"', deptId: 3 },
       { title: 'aside', deptId: 4 },
     ]);
-    await insert(bob, 'Ticket', { title: ' other ', deptId: 1 });
+    await insert(bob, 'Ticket', { title: ' other ' });
+    await guard.unguarded('a stray key', () => dataSource.manager.update(Ticket, 2, { authorId: bob.id }));
   });
   afterAll(async () => {
     await started?.app.close();
@@ -67,6 +57,12 @@ describeOn(named('pglite', 'postgres'))('the recipes on $name', (database) => {
       1,
       { id: bob.id, tenantId: 2 },
     ]);
+  });
+
+  it("refuse a key to another tenant's row", async () => {
+    await expect(insert(bob, 'Ticket', { title: 'x', deptId: 1 })).rejects.toMatchObject({
+      code: 'REFERENCE_VIOLATION',
+    });
   });
 
   it('let a super-admin read all, and write as one tenant', async () => {

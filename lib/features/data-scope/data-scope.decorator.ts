@@ -4,6 +4,7 @@ import { warnIfUnguarded } from '../../context/presence';
 import { flag, name, TABLES } from '../../options/field';
 import { checkedOptions } from '../../options/layer';
 import { DataGuardError } from '../../support/data-guard.error';
+import { log } from '../../support/log';
 import type { DataScopeOptions } from './data-scope.api';
 import { narrowed } from './narrowing';
 
@@ -34,6 +35,11 @@ export function DataScope(options: DataScopeOptions = {}): GuardDecorator {
       '@DataScope() with an empty list of tables would narrow nothing. Name some, or omit it.',
     );
   }
+  if (scope.enabled === false && (scope.tables ?? scope.alias))
+    log(
+      'warn',
+      '@DataScope({ enabled: false }) lifts the scope from every table, whatever tables or alias it is given.',
+    );
   const more: Patch = { adding: (outer) => ({ dataScope: narrowed(outer, [scope]) }) };
   return scope.enabled === false
     ? ruleDecorator({ dataScope: undefined }, true)

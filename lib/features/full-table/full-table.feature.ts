@@ -71,7 +71,7 @@ const guard: Guard = {
         const tables = script.truncated.map((ref) => `"${tableName(ref).text}"`).join(', ');
         throw refusal(
           `TRUNCATE would remove every row of ${tables || 'its tables'}`,
-          'Use DELETE with a condition, or @AllowFullTableWrite()',
+          'Use DELETE, with a condition or under @AllowFullTableWrite()',
         );
       }
       if (script.obstacle && (kind === 'update' || kind === 'delete')) {

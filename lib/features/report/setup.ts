@@ -68,7 +68,9 @@ export function refuseUnprotected(dataSource: string, tables: readonly Table[], 
     new DataGuardError(
       'INVALID_OPTION',
       `Option strict is on, and in data source "${dataSource}" these tables are neither isolated nor shared: ` +
-        `${listed(names.sort(), ', ', 100)}. Give each the column or an owner under foreignKeys, or list it in sharedTables.`,
+        `${listed(names.sort(), ', ', 100)}. ` +
+        "Give each the column, name its own in tenant.columns (as { org: 'id' } for the table of tenants), or give it an " +
+        'owner under foreignKeys. List it in sharedTables only if every tenant may read and write it.',
     );
   if (!isObserved(call.settings, 'strict') && open.length > 0) throw refusalOf(open);
   for (const name of open.filter((each) => call.runtime.log.isNew(`${dataSource} strict ${each}`)))

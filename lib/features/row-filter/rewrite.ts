@@ -1,6 +1,7 @@
 import type { Catalog } from '../../catalog/catalog';
 import { Resolver } from '../../catalog/resolution/resolver';
 import type { Column, Table } from '../../catalog/table';
+import { isOn } from '../../options/schema';
 import type { Call } from '../../pipeline/call';
 import type { Check, PlanInput, Probe, Sql, SqlEditor, Value } from '../../pipeline/guard';
 import type { Dialect } from '../../sql/dialect';
@@ -58,6 +59,11 @@ export class Rewrite {
     this.dialect = input.script.dialect;
     this.editor = new Editor(input.script);
     this.veils = new Veils(ruled, input.call);
+  }
+
+  /** Whether a dry run may ask the probes. */
+  get isObserved(): boolean {
+    return isOn(this.call.settings, 'observe');
   }
 
   get resolver(): Resolver {

@@ -80,7 +80,7 @@ export class RowCondition implements RowCheck {
       return undefined;
     }
     const condition: Sql = holds === false ? ['1 = 0'] : [{ parts: holds }];
-    if (rewrite.call.settings.observe) this.probe(parts, condition, error);
+    if (rewrite.isObserved) this.probe(parts, condition, error);
     const { column, cell } = carrierOf(this.table, parts) as Part & { cell: Cell };
     return () => cell.set(rewrite.orAbort(condition, rewrite.typed(column, cell.sql), error));
   }

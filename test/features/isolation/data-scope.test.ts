@@ -3,6 +3,7 @@ import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { databases } from '../../support/databases';
 import { expectRefusal, ids, range, under, useDatabase } from '../../support/harness';
+import { logged } from '../../support/logs';
 
 @Entity('deal')
 class Deal {
@@ -205,4 +206,10 @@ describe.each(databases)('data scope on $name', (database) => {
     expect((await t.as(user(), () => deals().delete(2))).affected).toBe(0);
     await expectRefusal(t.as(1, list), 'PRINCIPAL_INVALID', /owned/);
   });
+});
+
+it('warns that enabled: false is for every table, when it is given some', () => {
+  DataScope({ enabled: false });
+  DataScope({ enabled: false, tables: ['orders'] });
+  expect(logged(/lifts the scope from every table/)).toHaveLength(1);
 });

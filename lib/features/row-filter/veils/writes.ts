@@ -216,7 +216,7 @@ export class VeiledWrites {
   private probe(cell: Cell, isKept: Truth, lock: Lock): void {
     const { rewrite } = this;
     const { write, ref, access, qualifier } = this.change;
-    if (!rewrite.call.settings.observe || !cell.known || write.type !== 'update') return;
+    if (!rewrite.isObserved || !cell.known || write.type !== 'update') return;
     const condition = forAllSelected(rewrite, write, ref, access, sqlOf(or([isKept, lock.holds(qualifier)])));
     if (condition) rewrite.probes.push({ condition, error: lock.error });
   }
