@@ -36,7 +36,7 @@ else {
   await loadModule();
   const lines = readFileSync(`${process.env.TEST_CORPUS_DIR}/postgres.jsonl`, 'utf8').split('\n').filter(Boolean);
   const catalog = catalogFor(lines.map((line) => JSON.parse(line)));
-  const mapping = { softDeleteColumnsOf: () => [], isNestedSet: () => false };
+  const mapping = { softDeleteColumnsOf: () => [], columnRolesOf: () => ({ tree: [] }) };
   const call = {
     who: { principal: { tenantId: 1 } },
     rules: {},
@@ -53,8 +53,9 @@ else {
     for (const sql of lines.map((line) => JSON.parse(line))) {
       const ours = microseconds(() => {
         try {
-          planner.plan(sql, call, catalog);
-        } catch {
+          planner.plan({ sql, call }, catalog);
+        } catch (error) {
+          if (error.name !== 'DataGuardError') throw error;
           refused++;
         }
       });
