@@ -10,7 +10,7 @@ import { COMPILERS, configureCompilers, SWC } from './compilers.mjs';
 import { MANAGERS, npmInstall } from './managers.mjs';
 import { nest, oldestPeers, requiredPeers } from './peers.mjs';
 import { checkSampleApp, dependenciesAt, RELEASES, writeSampleApp } from './releases.mjs';
-import { inScratchFolder, project, run } from './scratch.mjs';
+import { inScratchFolder, packed, project, run } from './scratch.mjs';
 import { checkSecondCopies } from './second-copies.mjs';
 
 const EXPECTED = JSON.stringify([{ id: 2, tenantId: 2 }]);
@@ -96,10 +96,6 @@ function changeManifest(folder, change) {
   const path = join(folder, 'package.json');
   const manifest = JSON.parse(readFileSync(path, 'utf8'));
   writeJson(path, { ...manifest, ...change, dependencies: { ...manifest.dependencies, ...change.dependencies } });
-}
-
-function packed(folder, into) {
-  return join(into, run(folder, 'npm', 'pack', '--silent', '--pack-destination', into).trim().split('\n').at(-1));
 }
 
 /** The dependency on a framework that starts the application with its own Nest and TypeORM. */

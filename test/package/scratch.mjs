@@ -9,6 +9,11 @@ export const project = join(import.meta.dirname, '../..');
 export const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'], maxBuffer: 2 ** 26 });
 
+/** Packs a package, and gives the path of its tarball. */
+export function packed(folder, into) {
+  return join(into, run(folder, 'npm', 'pack', '--silent', '--pack-destination', into).trim().split('\n').at(-1));
+}
+
 /** Gives `work` an empty folder outside the checkout, and removes it afterwards. */
 export async function inScratchFolder(work) {
   const folder = mkdtempSync(join(tmpdir(), 'data-guard-'));

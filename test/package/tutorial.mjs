@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inScratchFolder, project, run } from './scratch.mjs';
+import { inScratchFolder, packed, project } from './scratch.mjs';
 import { outputOf, whileServing } from './terminal.mjs';
 
 const LOG_TIMEOUT_MS = 30_000;
@@ -25,10 +25,7 @@ async function checkServer(server, folder) {
 }
 
 await inScratchFolder(async (scratch) => {
-  const tarball = join(
-    scratch,
-    run(project, 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1),
-  );
+  const tarball = packed(project, scratch);
   const folder = join(scratch, 'help-desk');
   mkdirSync(folder);
   let output;

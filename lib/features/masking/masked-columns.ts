@@ -1,7 +1,7 @@
 import { type Column, configuredColumn, type Table, withAncestors } from '../../catalog/table';
 import { isExempt, isListed } from '../../pipeline/call';
 import type { FilterInput } from '../row-filter/row-filter';
-import { modelsOf } from '../row-filter/veils/kept-clear';
+import { modelsOf } from '../row-filter/mapped-tables';
 import type { TextMask } from '../row-filter/veils/mask';
 import { masksOn } from './masked.decorator';
 import type { Mask } from './masking.api';

@@ -2,10 +2,13 @@ import { closest } from 'fastest-levenshtein';
 import type { Column, Table } from '../../catalog/table';
 import type { Warning } from '../../pipeline/events';
 import type { NamedProperty } from '../../pipeline/model';
+import { modelsOf } from '../row-filter/mapped-tables';
 import type { Protection } from '../row-filter/protection';
 import { type FilterInput, warningAbout } from '../row-filter/row-filter';
-import { keyColumnsOf, managedColumnsOf, modelsOf, sourcesOf } from '../row-filter/veils/kept-clear';
+import { ingredientsOf } from '../row-filter/veils/ingredients';
+import { keyColumnsOf, managedColumnsOf } from '../row-filter/veils/kept-clear';
 import { takesTextMask } from '../row-filter/veils/mask';
+import { isLogicalName } from '../table-names/table-names.feature';
 import { columnCalled, columnNamesIn, masksOf, mayHideMasked, readingsOf } from './masked-columns';
 import { masksOn } from './masked.decorator';
 import type { Mask } from './masking.api';
@@ -41,7 +44,7 @@ function mistakeInTable(table: Table, tables: readonly Table[], input: FilterInp
       return `${named} cannot be masked: it is part of a key, by which rows are found and joined.`;
     if (managed.has(column)) return `${named} cannot be masked: the guard or TypeORM fills it, and goes by it.`;
     const copy = table.columns.find(
-      (each) => each.expression && !masks.has(each) && sourcesOf(each, table, input).includes(column),
+      (each) => each.expression && !masks.has(each) && ingredientsOf(each, table, input).includes(column),
     );
     if (copy)
       return `${named} is masked, but "${copy.name}", which the database computes from it, is not. Mask that too.`;
@@ -52,7 +55,7 @@ function mistakeInTable(table: Table, tables: readonly Table[], input: FilterInp
 }
 
 function misspelling(name: string, tables: readonly Table[], input: FilterInput, areAll: boolean): string | undefined {
-  const { settings, mapping } = input.call;
+  const { call } = input;
   const meant = tables.filter((table) => columnNamesIn(table, name, input).length > 0);
   if (!areAll || meant.some((table) => columnCalled(table, name, input) ?? mayHideMasked(table, input)))
     return undefined;
@@ -63,9 +66,7 @@ function misspelling(name: string, tables: readonly Table[], input: FilterInput,
     );
     return `Option masking.columns names "${name}", but "${meant[0].name}" has no such column. Did you mean "${nearest}"?`;
   }
-  return readingsOf(name).some(
-    ([target]) => mapping.existsAnywhere(target) || Object.hasOwn(settings.tableNames || {}, target),
-  )
+  return readingsOf(name).some(([target]) => call.mapping.existsAnywhere(target) || isLogicalName(target, call))
     ? undefined
     : `Option masking.columns names "${name}", whose table is no table or entity of a guarded data source. Correct it.`;
 }

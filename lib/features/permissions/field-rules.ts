@@ -6,7 +6,7 @@ import { and, or, sqlOf } from '../row-filter/logic';
 import type { Writing } from '../row-filter/parts';
 import { RowCondition, type RowValues, type Verdict } from '../row-filter/row-condition';
 import type { FilterInput, RowCheck } from '../row-filter/row-filter';
-import { sourcesOf } from '../row-filter/veils/kept-clear';
+import { ingredientsOf } from '../row-filter/veils/ingredients';
 import { isSameValue } from '../row-filter/veils/same-value';
 import type { Lock, RowTest, Veil } from '../row-filter/veils/veil';
 import type { TableRules } from './table-rules';
@@ -22,7 +22,7 @@ function testOf(rules: TableRules, action: Action, column: Column): RowTest {
 export function veilsBy(rules: TableRules, table: Table, input: FilterInput): Veil[] {
   const restricted = rules.restrictedFor('read');
   return (restricted.length > 0 ? table.columns : []).flatMap((column) => {
-    const sources = column.expression && !rules.isExempt(column, 'read') ? sourcesOf(column, table, input) : [];
+    const sources = column.expression && !rules.isExempt(column, 'read') ? ingredientsOf(column, table, input) : [];
     const tests = [column, ...sources]
       .filter((each) => restricted.includes(each))
       .map((each) => testOf(rules, 'read', each));

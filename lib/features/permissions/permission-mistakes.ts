@@ -5,6 +5,7 @@ import { Inheritance } from '../foreign-keys/inheritance';
 import { entryFor } from '../row-filter/isolation-columns';
 import type { Protection } from '../row-filter/protection';
 import { type FilterInput, warningAbout } from '../row-filter/row-filter';
+import { isLogicalName } from '../table-names/table-names.feature';
 
 export function permissionMistakeOf(
   _tables: readonly Table[],
@@ -13,7 +14,7 @@ export function permissionMistakeOf(
 ): string | undefined {
   const { settings, mapping } = call;
   const unknown = settings.permissions?.tables.find(
-    (target) => !mapping.existsAnywhere(target) && !Object.hasOwn(settings.tableNames || {}, describeTarget(target)),
+    (target) => !mapping.existsAnywhere(target) && !isLogicalName(describeTarget(target), call),
   );
   return areAll && unknown
     ? `Option permissions.tables names "${describeTarget(unknown)}", which is no table or entity of a guarded data source. Correct it.`

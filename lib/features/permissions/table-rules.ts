@@ -6,7 +6,7 @@ import { DataGuardError } from '../../support/data-guard.error';
 import type { Abort, Action, Refusal } from '../row-filter/access';
 import type { Verdict } from '../row-filter/row-condition';
 import type { FilterInput } from '../row-filter/row-filter';
-import { modelsOf } from '../row-filter/veils/kept-clear';
+import { modelsOf } from '../row-filter/mapped-tables';
 import { Conditions, every, type Resolved } from './conditions';
 import { Fields } from './fields';
 import { and, not, or, type Truth } from '../row-filter/logic';

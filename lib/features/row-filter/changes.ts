@@ -1,4 +1,4 @@
-import { type Table, withAncestors } from '../../catalog/table';
+import type { Table } from '../../catalog/table';
 import type { Sql } from '../../pipeline/guard';
 import { routineCallsIn } from '../../sql/effects';
 import { holds } from '../../sql/references';
@@ -7,17 +7,15 @@ import type { Assignment, Delete, TableRef, Update } from '../../sql/structure';
 import { type Access, CREATE, DELETE, OWN, UPDATE } from './access';
 import { Cell } from './cell';
 import { allOf } from './conditions';
+import { asMapped } from './mapped-tables';
 import type { Rewrite, RuledTable } from './rewrite';
 
 /** An UPDATE that sets nothing but the mark of a soft delete is a delete. */
 export function accessOf(rewrite: Rewrite, { table, rules }: RuledTable, assignments: readonly Assignment[]): Access {
   if (!rules.some(({ refusal }) => refusal)) return UPDATE;
   if (rewrite.call.rules.completesInsert) return CREATE;
-  const { mapping, logicalNames } = rewrite.call;
-  const names = withAncestors(table).map((each): Table => ({
-    ...each,
-    name: logicalNames?.get(each.name) ?? each.name,
-  }));
+  const { mapping } = rewrite.call;
+  const names = asMapped(table, rewrite.call);
   const setting = (columns: readonly string[]): Assignment[] =>
     assignments.filter(({ column }) => columns.some((name) => name.toLowerCase() === column.text.toLowerCase()));
   const marks = setting(names.flatMap((each) => mapping.softDeleteColumnsOf(each)));

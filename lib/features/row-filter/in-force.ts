@@ -25,6 +25,9 @@ export const filtersFor = (call: Call): RowFilter[] => filtersOn(call).filter((f
 export const hidesRows = ({ actorColumns, passesOn, onlyVeils }: RowFilter): boolean =>
   !actorColumns && !passesOn && !onlyVeils;
 
+/** Whether a filter that is on can hide columns, from whichever caller. */
+export const hasVeilingFilter = (under: Under): boolean => filtersOn(under).some(({ mayHaveVeiled }) => mayHaveVeiled);
+
 /** Whether a table can be filtered through its parents. */
 export const isPassedOn = (under: Under): boolean =>
   filtersOn(under).some(({ passesOn }) => passesOn?.(under.settings));

@@ -8,7 +8,7 @@ import type { Select, Write } from '../../sql/structure';
 import { DELETE } from './access';
 import { guardUpdate } from './assignments';
 import { explainMiss } from './changes';
-import { filtersFor, filtersOn } from './in-force';
+import { filtersFor, filtersOn, hasVeilingFilter } from './in-force';
 import { guardInsertedRows } from './insert';
 import { keepOutputNames } from './output-names';
 import { keepFiltersInJoins, placeFilters } from './placement';
@@ -130,7 +130,7 @@ function rowGuard(filters: readonly RowFilter[]): Guard {
       for (const filter of filters) planKey += filter.planKey(call);
       if (planKey === '') return planKey;
       if (call.rules.writableOnly) planKey += 'w';
-      if (call.isDerived && filters.some((filter) => filter.mayHaveVeiled)) planKey += 'd';
+      if (call.isDerived && hasVeilingFilter(call)) planKey += 'd';
       if (call.rules.mustChange) planKey += 'm';
       if (call.rules.completesInsert) planKey += 'c';
       return `${planKey}${call.purpose.isBuiltWrite ? 'b' : ''}${mayBeTreeUpkeep(call) ? 't' : ''}${call.logicalNames ? [...call.logicalNames].join() : ''}`;

@@ -17,7 +17,7 @@ function aliasesOf(script: Script, { columnAliases }: Leaf): Names {
     : [];
 }
 
-export function columnsOfLeaf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
+function columnsOfLeaf(rewrite: Rewrite, leaf: Leaf): Names | undefined {
   const aliases = aliasesOf(rewrite.script, leaf);
   return ownColumnsOf(rewrite, leaf)?.map((name, at) => aliases[at] ?? name);
 }

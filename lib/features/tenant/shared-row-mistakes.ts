@@ -5,6 +5,7 @@ import type { Warning } from '../../pipeline/events';
 import { listed } from '../../support/log';
 import { namesOfColumn, ownerColumnOf } from '../row-filter/isolation-columns';
 import type { FilterInput, OwnerColumn } from '../row-filter/row-filter';
+import { isLogicalName } from '../table-names/table-names.feature';
 import { markOf, sharingTablesIn } from './shared-rows';
 import { keysOf } from './unique-keys';
 
@@ -43,8 +44,7 @@ export function sharedRowMistakeOf(
   const mistakeOf = (target: TableTarget): string | undefined => {
     const named = tables.filter((table) => isExempt(table, [target], call, catalog));
     if (named.length > 0) return named.map((table) => mistakeIn(owner, table, input)).find(Boolean);
-    const isLogical = typeof target === 'string' && Object.hasOwn(call.settings.tableNames || {}, target);
-    return !areAll || isLogical || call.mapping.existsAnywhere(target)
+    return !areAll || isLogicalName(target, call) || call.mapping.existsAnywhere(target)
       ? undefined
       : 'is no table or entity of a guarded data source. Correct it';
   };

@@ -1,10 +1,9 @@
-import type { Call } from '../../../pipeline/call';
 import { forEachLoaded } from '../../../typeorm/entities/graph';
 import { Saving } from '../../../typeorm/entities/saving';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
-import { filtersOn } from '../in-force';
+import { hasVeilingFilter } from '../in-force';
 import { isFilled } from '../row-filter';
 import { HiddenLinks } from './hidden-links';
 import { HiddenValues, mayBeVeiled, noteShown } from './hidden-values';
@@ -29,15 +28,13 @@ function readForSave({ builder, metadata, runner }: EntityRead, saving: Saving):
   };
 }
 
-const mayVeil = (call: Call): boolean => filtersOn(call).some((filter) => filter.mayHaveVeiled);
-
 /** What a later save must know of entities that are read with relations, or with hidden columns. */
 function readForCaller(source: Source, read: EntityRead): AfterRead {
   const { builder, call } = read;
   const { joinAttributes, relationIdAttributes, relationLoadStrategy } = builder.expressionMap;
   const hasRelations = joinAttributes.length + relationIdAttributes.length > 0 || relationLoadStrategy === 'query';
   const viewer = hasRelations ? viewerOf(call, rulesForBuilder(builder, call)) : undefined;
-  if (!viewer && !mayVeil(call)) return undefined;
+  if (!viewer && !hasVeilingFilter(call)) return undefined;
   const [viewers, own] = [source.keep(Viewers), viewer && [viewer]];
   return (entities) => {
     const isVeiled = mayBeVeiled(call);
@@ -74,7 +71,7 @@ export function entityHooks(source: Source): OrmHooks {
     save(saving) {
       const { graph, call } = saving;
       const parts = [new HiddenLinks(source, graph), new KeptColumns(call)];
-      return mayVeil(call) ? [...parts, new HiddenValues(saving)] : parts;
+      return hasVeilingFilter(call) ? [...parts, new HiddenValues(saving)] : parts;
     },
 
     beforeInsert(event, call) {

@@ -2,27 +2,21 @@ import { type Origin, type Output, storedIn } from '../../../catalog/resolution/
 import { isExistence } from '../../../catalog/resolution/outputs';
 import type { Sql } from '../../../pipeline/guard';
 import { assignmentsIn, columnReferencesOf } from '../../../sql/column-references';
-import { Closes, joinParts } from '../../../sql/edits';
-import { perScript } from '../../../sql/lookups';
+import { joinParts } from '../../../sql/edits';
 import { exactPath, fold, writePath } from '../../../sql/names';
 import { blocksAt, holds, type Leaf, type Reference } from '../../../sql/references';
-import { roleAt } from '../../../sql/roles';
 import { itemsOf, leavesIn, queryOf, type Scope } from '../../../sql/scopes';
-import { exposedName, soleSelect } from '../../../sql/sources';
+import { exposedName } from '../../../sql/sources';
 import type { FromItem, Select, SelectItem, Write } from '../../../sql/structure';
-import { inside, type Span, splitList } from '../../../sql/token';
 import type { Rewrite } from '../rewrite';
 import { columnsOfStar } from '../star-expansion';
 import { Comparisons } from './comparisons';
+import { asOutput, putInPlace } from './outputs';
 import { shownOf, type Veil } from './veil';
 
 const NAME_COLUMNS = 'Name the columns, each after its table';
 /** `t.*` in their brackets is a list of values, and not one. */
 const TAKE_LISTS = new Set(['ROW', 'VALUES', 'SELECT', 'DISTINCT', 'RETURNING', 'THEN', 'ELSE']);
-
-const resultsOf = perScript(
-  ({ statements }) => new Set<Scope | undefined>(statements.map(({ query }) => query && soleSelect(query))),
-);
 
 /** The tables that a list of column aliases, or the alias of a bracket, gives other names. */
 function renamedIn(from: FromItem): readonly Leaf[] {
@@ -34,16 +28,12 @@ function renamedIn(from: FromItem): readonly Leaf[] {
 /** Puts its mask in each place where a statement reads a hidden column from its table, or refuses the statement. */
 class VeiledReads {
   private readonly comparisons: Comparisons;
-  private readonly xmlCalls: number[] = [];
   /** A name that cannot be resolved may still be one of these to the server. */
   private readonly hiddenByName = new Map<string, Origin>();
 
   constructor(private readonly rewrite: Rewrite) {
     const { veils, resolver, dialect } = rewrite;
     this.comparisons = new Comparisons(rewrite);
-    for (const [at, { key }] of rewrite.script.tokens.entries())
-      if ((key === 'XMLFOREST' || key === 'XMLATTRIBUTES') && rewrite.script.tokens[at + 1].key === '(')
-        this.xmlCalls.push(at + 1);
     for (const leaf of veils.byRef.keys())
       for (const origin of resolver.outputs.ofLeaf(leaf).flatMap(({ origins }) => origins.filter(veils.isHidden)))
         this.hiddenByName.set(fold({ text: origin.column.name, quoted: true }, dialect.columnCase), origin);
@@ -106,27 +96,8 @@ class VeiledReads {
     const { rewrite } = this;
     const value = `${row}.${rewrite.quote(origin.column)}`;
     const veil = rewrite.veils.isHidden(origin) ? rewrite.veils.of(origin) : undefined;
-    return (
-      veil &&
-      this.asOutput(
-        shownOf(veil, value, () => row, rewrite.dialect),
-        veil,
-        selectedBy,
-      )
-    );
-  }
-
-  /**
-   * MySQL widens a computed INT in a temporary table to a BIGINT, which arrives as text, and makes a number or its digits
-   * of a computed BIT. So an output of the statement is given a type that the driver reads as it would the column.
-   */
-  private asOutput(sql: Sql, { column, shows }: Veil, selectedBy: Scope | undefined): Sql {
-    const { script, dialect } = this.rewrite;
-    const isOutput = selectedBy && resultsOf(script).has(selectedBy);
-    if (!dialect.widensIntegers || !shows || !isOutput) return sql;
-    const digits = 2 * Math.ceil(Number(/\d+/.exec(column.declaredType ?? '')?.[0] ?? 1) / 8);
-    if (column.type === 'bit') return ['UNHEX(LPAD(HEX(', ...sql, ` + 0), ${digits}, '0'))`];
-    return column.type === 'int' ? ['(', ...sql, ' + 0e0)'] : sql;
+    const sql = veil && shownOf(veil, value, () => row, rewrite.dialect);
+    return veil && sql && asOutput(rewrite, sql, veil, selectedBy);
   }
 
   private veil(reference: Reference): void {
@@ -157,36 +128,7 @@ class VeiledReads {
     const shown = shownOf(veil, editor.nameAt(span), () => this.rowNameAt(reference, origin, veil), dialect);
     // MySQL names an output as the statement spells it.
     const name = dialect.joinedWrites && reference.name ? reference.name.text : origin.column.name;
-    const { item, scope } = roleAt(script, span.from);
-    const isWhole = item && rewrite.resolver.outputs.referenceAt(item.value) === reference;
-    this.substitute(reference, this.asOutput(shown, veil, isWhole ? scope : undefined), rewrite.quote({ name }));
-  }
-
-  /** Keeps the name that the item of a select list has. */
-  private substitute(reference: Reference, sql: Sql, name: string): void {
-    const { script, editor, dialect, resolver } = this.rewrite;
-    const { span } = reference;
-    const { item } = roleAt(script, span.from);
-    const isUnnamed = item !== undefined && !item.alias && !item.isStar;
-    const isWhole = isUnnamed && resolver.outputs.referenceAt(item.value) === reference;
-    if (isWhole) editor.close(item.value.to, Closes.expression, ` AS ${name}`);
-    let before = span.from - 1;
-    while (script.tokens[before].key === '(') before--;
-    // PostgreSQL names a cast, a subscript and a CASE after the column in them, and a subquery after its own.
-    const givesName =
-      isUnnamed &&
-      !isWhole &&
-      dialect.postgresGrammar &&
-      (!holds(item.value, before) || /^(CAST|ELSE)$/.test(script.tokens[before].key));
-    if (this.namesElement(span)) return editor.substitute(span, ...sql, ` AS ${name}`);
-    editor.substitute(span, ...(givesName ? ['(SELECT ', ...sql, ` AS ${name})`] : sql));
-  }
-
-  /** XMLFOREST and XMLATTRIBUTES name what they make after a column. */
-  private namesElement({ from, to }: Span): boolean {
-    const { tokens } = this.rewrite.script;
-    if (!/^[(,]$/.test(tokens[from - 1].key) || !/^[),]$/.test(tokens[to].key)) return false;
-    return this.xmlCalls.some((at) => splitList(tokens, inside(tokens, at)).some((argument) => argument.from === from));
+    putInPlace(rewrite, reference, shown, rewrite.quote({ name }), veil);
   }
 
   /** The name of the column's row, for a veil that tests it. */
@@ -239,7 +181,7 @@ class VeiledReads {
       ...joinParts(fields, ', '),
       `) AS ${type}) END)`,
     ];
-    this.substitute(reference, sql, rewrite.spelling(own));
+    putInPlace(rewrite, reference, sql, rewrite.spelling(own));
   }
 }
 

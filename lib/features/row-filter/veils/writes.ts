@@ -5,6 +5,7 @@ import { columnReferencesOf } from '../../../sql/column-references';
 import { within } from '../../../sql/lookups';
 import type { Assignment, Script } from '../../../sql/structure';
 import { inside, skip, type Span, splitList, textOf, unbracket } from '../../../sql/token';
+import type { DataGuardError } from '../../../support/data-guard.error';
 import type { Change } from '../assignments';
 import type { Cell } from '../cell';
 import { forAllSelected } from '../changes';
@@ -169,7 +170,7 @@ export class VeiledWrites {
         .flatMap(({ origins, plain }) => (isOutcome && plain ? [] : origins.filter(isOwn)));
     });
     if (computed.length === 0) return sql;
-    const error = (): ReturnType<typeof columnMasked> =>
+    const error = (): DataGuardError =>
       columnMasked(
         table,
         veil,
