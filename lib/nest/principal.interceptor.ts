@@ -145,9 +145,10 @@ export class PrincipalInterceptor implements NestInterceptor {
 
   private shared(http: HttpRequest | undefined, given: PrincipalInput | null | undefined): Principal | undefined {
     const earlier = http && this.principals.get(http);
-    // The principal option is asked for each resolver, and may make its answer anew.
-    if (earlier && isDeepStrictEqual(earlier.given, given)) return earlier.principal;
+    if (earlier && earlier.given === given) return earlier.principal;
     const principal = snapshot(given);
+    // The principal option is asked for each resolver, and may make its answer anew. Only a copy shows what its getters give.
+    if (earlier && isDeepStrictEqual(earlier.principal, principal)) return earlier.principal;
     if (http) this.principals.set(http, { given, principal });
     return principal;
   }

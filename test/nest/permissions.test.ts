@@ -1,9 +1,9 @@
 import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, Get, Inject, Injectable, Module, Param, Post as HttpPost } from '@nestjs/common';
 import { GraphQLModule, Query, ResolveField, Resolver } from '@nestjs/graphql';
-import { DataGuardModule, RunAs } from 'nestjs-data-guard';
+import { DataGuard, DataGuardModule, RunAs } from 'nestjs-data-guard';
 import { DataSource } from 'typeorm';
-import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { Post } from '../support/entities';
 import { logged } from '../support/logs';
 import { startApp, titlesIn, typeorm } from '../support/nest';
@@ -116,4 +116,26 @@ it("logs a rule's reason, and answers with none of it", async () => {
 
 it('fails a request whose rules cannot be had', async () => {
   expect((await started.request('/', 9)).status).toBe(500);
+});
+
+it('shares no principal between resolvers that only its getters tell apart', async () => {
+  class User {
+    #id;
+    constructor(id) {
+      this.#id = id;
+    }
+    get userId() {
+      return this.#id;
+    }
+  }
+  const guard = started.app.get(DataGuard);
+  guard.configure({ principal: (context) => new User(context.getArgByIndex(3).path.prev?.key === 0 ? 1 : 2) });
+  onTestFinished(() => guard.configure({ principal }));
+  const body = JSON.stringify({ query: '{ shelves { titles } }' });
+  const answer = await started.request('/graphql', 2, {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body,
+  });
+  expect(answer.body.data.shelves).toEqual([{ titles: ['one'] }, { titles: ['two'] }]);
 });
