@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { databases, describeOn, named } from '../support/databases';
 import { useDatabase } from '../support/harness';
 import { isLong, seed } from '../support/scale';
@@ -45,6 +45,14 @@ describe.each(databases)('generated rules and rows on $name', (database) => {
   it('give for each row and action what ability.can() does', { timeout }, () =>
     expectNoFaults(t, database.name, count, (each, _at, tally) => compareWithCasl(t, each, tally)),
   );
+
+  it('are found to differ when the permissions are off', { timeout }, async () => {
+    t.guard.configure({ permissions: false });
+    onTestFinished(() => t.guard.configure({ permissions: true }));
+    const [each] = casesOf(1, fc.constant([{ action: 'read', subject: 'Project' }]));
+    await load(t, each.data);
+    expect(await compareWithCasl(t, each, { allowed: 0, denied: 0 })).not.toEqual([]);
+  });
 
   it('give for each field what it does', { timeout }, () =>
     expectNoFaults(t, database.name, count, (each, _at, tally) => compareWithCasl(t, each, tally), rulesWithFields),

@@ -24,6 +24,13 @@ describe.each(databases)('reads of masked columns on $name', (database) => {
     expect([raw, empty]).toMatchObject([{ low: ANN_MASKED.mail }, { phone: null, mail: null, ssn: null }]);
   });
 
+  it('need no option beside @Masked(), and give the stored values while masking is off', async () => {
+    await use({ masking: undefined });
+    expect(await asAgent(ann)).toMatchObject(ANN_MASKED);
+    await use({ masking: false });
+    expect(await asAgent(ann)).toMatchObject(ANN);
+  });
+
   it('give the stored values to those whom reveal names, and to a method with @Unmasked', async () => {
     const seeing = (sees) => t.as({ tenantId: 1, sees }, ann);
     const unmasked = (options) => asAgent(() => under(Unmasked(options), ann));

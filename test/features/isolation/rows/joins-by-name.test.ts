@@ -25,6 +25,11 @@ const READS = [
   ['the columns of a *', 'SELECT * FROM stock RIGHT JOIN item USING (sku) ORDER BY sku'],
   ['the order of a * in a union', `SELECT * FROM ${JOINED} UNION ALL SELECT 9, 8, 1, 6, 'x', 1 ORDER BY 1`],
   [
+    'a locking * over a CTE',
+    'WITH w AS (SELECT sku FROM item) SELECT * FROM w LEFT JOIN stock USING (sku) ORDER BY sku FOR UPDATE',
+    'mariadb',
+  ],
+  [
     'a * over a CTE',
     'WITH w AS (SELECT sku, kind + 1 AS k FROM item) SELECT * FROM w LEFT JOIN stock USING (sku) ORDER BY sku',
   ],
