@@ -3,13 +3,13 @@ import { Closes } from '../../sql/edits';
 import { subqueriesInJoins } from '../../sql/semijoins';
 import { exposedName } from '../../sql/sources';
 import type { Delete, Filtered, FromItem, Select, TableRef, Update } from '../../sql/structure';
-import { hintsAfter, only, skip, type Span } from '../../sql/token';
+import { hintsAfter, only, type Span } from '../../sql/token';
 import type { Access } from './access';
 import { allOf } from './conditions';
 import { replaceWithDerivedTable } from './derived-table';
 import { joinOnFilter } from './filter-join';
 import type { Rewrite } from './rewrite';
-import { withBeneath } from './row-filter';
+import { selectBeforeWriting } from './select-first';
 import { expandStars } from './star-expansion';
 
 /** Puts each table's filter where it is exactly as if the table had only its visible rows. */
@@ -103,22 +103,12 @@ export function placeFilters(
   targets: readonly (readonly [TableRef, Access])[],
 ): void {
   new FilterPlacement(rewrite, block, new Map(targets)).run();
-  if (block.type !== 'select' && rewrite.dialect.readsWrittenTable === 'never') selectBeforeWriting(rewrite, block);
-}
-
-/**
- * MySQL writes each row as it finds it, so a filter that reads the same table would judge later rows without the earlier
- * ones. It finds them all first if it has to sort them, which this order makes it do, though it moves none.
- */
-function selectBeforeWriting({ script, editor, catalog, ruled }: Rewrite, write: Update | Delete): void {
-  const { from, where, whereAt, span } = write;
-  const { table, rules = [] } = (from.type === 'table' && script.mentions.length === 0 && ruled.get(from)) || {};
-  const reads = withBeneath(rules.filter(({ refusal }) => refusal)).flatMap((rule) => rule.reads ?? []);
-  if (!reads.some((path) => catalog.find(path) === table)) return;
-  const start = where?.to ?? whereAt;
-  let end = start;
-  while (end < span.to && script.tokens[end].key !== 'LIMIT') end = skip(script.tokens, end);
-  editor.close(end, Closes.order, end > start ? ', ' : ' ORDER BY ', 'RAND() < 0');
+  if (block.type !== 'select')
+    selectBeforeWriting(
+      rewrite,
+      block,
+      targets.map(([ref]) => ref),
+    );
 }
 
 /**

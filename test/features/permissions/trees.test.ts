@@ -73,6 +73,21 @@ describe.each(databases.flatMap((database) => TYPES.map((type) => ({ database, t
       },
     );
 
+    it.runIf(type === 'adjacency-list' && database.dialect === 'mariadb')(
+      'refuse a joined delete that a rule reads',
+      async () => {
+        await t.as(1, () => folders().save(family()));
+        await use([can('manage', Folder), cannot('delete', Folder, { 'parent.name': 'a' })]);
+        for (const from of ['folder f', 'folder f JOIN (SELECT 1 AS a) o ON f.id >= o.a'])
+          await expectRefusal(
+            asUser(() => t.query(`DELETE f FROM ${from} WHERE f.id > 0`)),
+            'UNSAFE_STATEMENT',
+            /one table at a time/,
+          );
+        expect(await links()).toHaveLength(2);
+      },
+    );
+
     it.skipIf(type === 'adjacency-list').each(['permissions', 'dataScope'])(
       'keep the tree whole across the nodes that %s hide',
       async (policy) => {
