@@ -54,6 +54,8 @@ export interface Delivery extends SqlAndParameters {
   readonly conceals?: readonly string[];
   readonly preparation?: Preparation;
   readonly signal?: CancelSignal;
+  /** It begins the transaction of a save, which may build its first write before the answer has come. */
+  readonly opensSave?: boolean;
   /** If it gives an error, the statement is undone and fails with that. */
   readonly verify?: (result: Result) => Error | undefined;
 }

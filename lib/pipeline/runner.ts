@@ -193,8 +193,9 @@ export function noteWrite({ who: { request, incoming } }: Call, facts: Facts | u
 
 export function passThrough(statement: Statement, facts: Facts | undefined, signal?: CancelSignal): Promise<Result> {
   const { sql, parameters, call, channel } = statement;
+  const opensSave = facts?.transaction === 'begin' && call.purpose.origin === 'persistence';
   noteWrite(call, facts);
-  return channel.send({ sql, parameters, slot: call.slot, signal }, (result, error) =>
+  return channel.send({ sql, parameters, slot: call.slot, signal, opensSave }, (result, error) =>
     andThen(channel.settle(facts, result !== undefined), () => {
       if (!result) throw error;
       return result;

@@ -15,7 +15,14 @@ type Make = (base: Methods) => Methods;
 /** Puts an override back on top if other code has replaced it, and then names it. */
 export type Restore = () => string | undefined;
 
-const wrappers = new WeakSet<Method>();
+/** Each gives the method that it overrides. */
+const wrappers = new WeakMap<Method, () => Method>();
+
+/** The method of other code's that lies under the library's own overrides, if there are any. */
+export function beneath(method: unknown): unknown {
+  const overridden = wrappers.get(method as Method);
+  return overridden ? beneath(overridden()) : method;
+}
 
 export function hookDisplaced(what: string): DataGuardError {
   return new DataGuardError(
@@ -64,11 +71,15 @@ function wrapperOf(target: object, name: string, method: Method, make: Make): Me
   const parent = Object.getPrototypeOf(target) as Methods | null;
   const isInherited = parent !== null && method === parent[name];
   // Tracing may patch the prototype later.
-  const wrapper = make(isInherited ? parent : (Object.create(parent, { [name]: { value: method } }) as Methods))[name];
+  const base = isInherited ? parent : (Object.create(parent, { [name]: { value: method } }) as Methods);
+  const made = make(base)[name];
   // A proxy is slower, but lets a test's spy keep its properties.
-  return isInherited || wrappers.has(method)
-    ? namedLike(method, wrapper)
-    : new Proxy(method, { apply: (_method, self, args) => wrapper.apply(self, args) });
+  const wrapper =
+    isInherited || wrappers.has(method)
+      ? namedLike(method, made)
+      : new Proxy(method, { apply: (_method, self, args) => made.apply(self, args) });
+  wrappers.set(wrapper, () => base[name]);
+  return wrapper;
 }
 
 function overrideOne(target: Methods, name: string, make: Make, asAccessor: boolean): Restore {
@@ -77,7 +88,6 @@ function overrideOne(target: Methods, name: string, make: Make, asAccessor: bool
     if (typeof method !== 'function' || own.has(method)) return method;
     const wrapper = wrapperOf(target, name, method, make);
     own.add(wrapper);
-    wrappers.add(wrapper);
     return wrapper;
   };
   let seen: Method | undefined;

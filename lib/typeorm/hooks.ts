@@ -51,6 +51,8 @@ export interface OrmHooks {
   read?(read: EntityRead): ((entities: ObjectLiteral[]) => Promise<void> | void) | undefined;
   /** Gives the write with its own steps around it. Those of later features lie further out. */
   write?(write: BuiltWrite, run: RunWrite): RunWrite;
+  /** Unless one says so, a manager's `update()` or `insert()` may pass no builder, no `write` and no entity event. */
+  needsBuilder?(call: Call, metadata: EntityMetadata, kind: 'update' | 'insert'): boolean;
   /** A lazy relation of these is about to be loaded. */
   loadRelation?(owners: ObjectLiteral[]): void;
 

@@ -27,6 +27,7 @@ import { relationsOf } from './entities/relations';
 import type { OrmHooks } from './hooks';
 import type { PreAttachSaves } from './pre-attach/saves';
 import type { RunnerChannel } from './runner/runner-channel';
+import { newMemo } from './shortcuts/memo';
 
 /** A runner is made for each statement, which would keep a WeakMap busy, so its channel is a property. */
 export const CHANNEL = Symbol('channel');
@@ -70,6 +71,8 @@ export class Source {
   readonly mapping: Mapping;
   /** Those of every feature, idle or not. */
   readonly allHooks: ByName<OrmHooks>;
+  /** What TypeORM's builders have written, by all that it depends on. */
+  readonly texts = newMemo<string>(({ length }) => length);
   preAttachSaves!: PreAttachSaves;
   /** Guards a manager, a runner or a builder, and gives whether the object is one. */
   adopt!: (made: object) => boolean;

@@ -12,9 +12,9 @@ const bySettings = new WeakMap<Settings, readonly RowFilter[]>();
 
 /** The row filters that are switched on. */
 export function filtersOn({ runtime, settings }: Under): readonly RowFilter[] {
-  const filters =
-    bySettings.get(settings) ??
-    allFilters(runtime).filter((each) => each.isOn?.(settings) ?? isOn(settings, each.name));
+  const known = bySettings.get(settings);
+  if (known) return known;
+  const filters = allFilters(runtime).filter((each) => each.isOn?.(settings) ?? isOn(settings, each.name));
   bySettings.set(settings, filters);
   return filters;
 }

@@ -17,7 +17,7 @@ export function builderGuard(source: Source): (builder: Builder) => Builder {
     for (const hook of source.allHooks.builderMade ?? []) hook(builder, origin);
     return builder;
   };
-  const rememberText = textRemembering(source.dataSource);
+  const rememberText = textRemembering(source);
   const guard = subclasser((prototype) => {
     rememberText(prototype);
     shortenParameters(prototype);

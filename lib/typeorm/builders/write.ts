@@ -33,7 +33,18 @@ export function failingIfUnchanged(run: RunWrite, call: Call, refusal: () => Dat
   return () => run().then((result) => (result.affected === 0 ? refused(call, refusal()) : result));
 }
 
-/** Tells the pipeline that a builder has written the statement, and offers the write to the features. */
+/** Tells the pipeline that a builder has written the statement, now or for an earlier call. */
+export function purposeOfWrite(source: Source, call: Call, subject: string, write: BuiltWrite | undefined): OrmState {
+  return {
+    isBuiltWrite: true,
+    mayBeUpkeep: call.purpose.mayBeUpkeep === true && write !== undefined && setsOnlyPath(write.builder),
+    now: call.purpose.origin === 'persistence' ? call.purpose.now : Date.now(),
+    write,
+    callSite: source.runtime.callSites.enter(call, 'write', subject),
+  };
+}
+
+/** Offers a builder's write to the features. */
 export function extendWrite(source: Source, prototype: object): void {
   override(prototype as WriteBuilder, (base) => ({
     where(...args) {
@@ -44,13 +55,7 @@ export function extendWrite(source: Source, prototype: object): void {
     execute(...args) {
       const call = source.call();
       const write: BuiltWrite = { builder: this, call, rules: undefined };
-      const purpose: OrmState = {
-        isBuiltWrite: true,
-        mayBeUpkeep: call.purpose.mayBeUpkeep === true && setsOnlyPath(this),
-        now: call.purpose.origin === 'persistence' ? call.purpose.now : Date.now(),
-        write,
-        callSite: source.runtime.callSites.enter(call, 'write', subjectOf(this)),
-      };
+      const purpose = purposeOfWrite(source, call, subjectOf(this), write);
       let run: RunWrite = () => within({ purpose, rules: write.rules }, () => base.execute.apply(this, args));
       for (const around of source.hooks.write ?? []) run = around(write, run);
       return run();

@@ -1,10 +1,12 @@
 import type { QueryRunner } from 'typeorm';
 import { log, messageOf } from '../../support/log';
 import type { RunnerChannel } from '../runner/runner-channel';
+import type { Opening } from './opening';
 
 /** A runner's hold on a connection. The pool gets that back only when it is free, and in a state that is known. */
 export class Lease {
   isReleasing = false;
+  opening: Opening | undefined = undefined;
   /** The runner's methods from before it was guarded. */
   private readonly take: QueryRunner['connect'];
   private readonly letGo: QueryRunner['release'];
@@ -23,8 +25,10 @@ export class Lease {
     return !source.driver.sharesConnection && !runner.databaseConnection && !runner.isReleased;
   }
 
+  /** Every way to the client leads through here, so no statement can pass a save's BEGIN. */
   connect(): Promise<unknown> {
-    return this.take.call(this.channel.runner);
+    const { runner } = this.channel;
+    return this.opening?.settle()?.then(() => runner.databaseConnection) ?? this.take.call(runner);
   }
 
   /** As without the guard, its caller does not wait for the statements that are ahead of it. */

@@ -1,10 +1,11 @@
 import type { CancelSignal, Conclude, Delivery } from '../../pipeline/channel';
 import type { QueueSlot } from '../../pipeline/queue-slot';
-import type { Result, SqlAndParameters } from '../../pipeline/result';
+import { type Result, resultOf, type SqlAndParameters } from '../../pipeline/result';
 import type { Driver } from '../drivers/driver';
 import type { RunnerChannel } from '../runner/runner-channel';
 import { withState } from '../state';
 import { transactionEnded } from './admission';
+import { Opening } from './opening';
 import { type QueryEvent, QueryEvents, type Report } from './query-events';
 import { type Undoable, undoably } from './undoable';
 
@@ -62,9 +63,8 @@ export class Sender {
     const serial = ++this.sent;
     const isDisposable = (): boolean => wasUnused && this.sent === serial && !channel.inTransaction;
     const work = (): Promise<Result> => this.carryOut(delivery, isDisposable);
-    return channel.hasQuerySubscribers
-      ? this.withQueryEvents(delivery, work, conclude)
-      : this.alone(delivery, work, conclude);
+    if (channel.hasQuerySubscribers) return this.withQueryEvents(delivery, work, conclude);
+    return this.alone(delivery, this.mayAnswerEarly(delivery) ? () => this.beginEarly(delivery) : work, conclude);
   }
 
   probe({ sql, parameters }: SqlAndParameters, slot: QueueSlot | undefined): Promise<Result> {
@@ -86,6 +86,25 @@ export class Sender {
     const { lease, queue } = this.channel;
     if (!signal) return lease.connect();
     return this.cancellably(signal, queue.cutIn(), () => lease.connect()).finally(() => signal.end());
+  }
+
+  private mayAnswerEarly({ opensSave, signal }: Delivery): boolean {
+    const { channel, driver } = this;
+    return Boolean(opensSave) && !signal && !channel.transaction && !channel.isDisplaced && !driver.sharesConnection;
+  }
+
+  private async beginEarly(delivery: Delivery): Promise<Result> {
+    const { lease, runner, source } = this.channel;
+    if (lease.mustConnect) await lease.connect();
+    const send = (): Promise<Result> => this.transmit(delivery, NEVER, true);
+    const { driver, subscribers } = source.dataSource;
+    const way = this.driver.wayToBegin?.(runner.databaseConnection) ?? 'ahead';
+    // A clock on the BEGIN would count the time that the save takes to build its write.
+    if (way === 'timed' || driver.options.maxQueryExecutionTime || runner.isReleased) return send();
+    lease.opening = new Opening(delivery.sql, send);
+    // A subscriber may take the client from the runner's own field.
+    if (way === 'ahead' || subscribers.some((each) => each !== source.subscriber)) void lease.opening.settle();
+    return resultOf([]);
   }
 
   private alone(delivery: Delivery, work: Work<Result>, conclude: Conclude): Promise<Result> {

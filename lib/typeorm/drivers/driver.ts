@@ -2,6 +2,7 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
 import type { Result, SqlAndParameters } from '../../pipeline/result';
 import type { Dialect } from '../../sql/dialect';
+import type { Opening } from '../connection/opening';
 import type { CatalogReader } from './catalog-reader';
 
 /** TypeORM's own `QueryRunner.query`. */
@@ -19,6 +20,7 @@ export interface Connection {
     close(reason: unknown, mayReconnect: boolean): unknown;
     discard(reason: unknown, mayReconnect: boolean): void;
     noteFailure(error: unknown): void;
+    readonly opening: Opening | undefined;
   };
   /** The server's error, where a refusal of the rows has taken its place. */
   eclipsedError?: unknown;
@@ -49,6 +51,8 @@ export interface Driver {
   /** Sends a statement and gives each arriving row to the counter. Logging and errors stay TypeORM's. */
   send(connection: Connection, delivery: Delivery): Promise<Result>;
   readonly transactions: Transactions;
+  /** Whether a client can take an `Opening` with the next statement, or gives up on a slow one. By default neither. */
+  wayToBegin?(client: unknown): 'carried' | 'timed' | 'ahead';
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;

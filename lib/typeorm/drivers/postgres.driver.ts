@@ -3,8 +3,10 @@ import type { Preparation } from '../../pipeline/channel';
 import type { Result } from '../../pipeline/result';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
+import type { Opening } from '../connection/opening';
 import { sendOnPool } from '../shortcuts/direct-query';
 import { rememberFields } from '../shortcuts/pg-fields';
+import { canCarry, putInFront } from '../shortcuts/pg-opening';
 import { isTested } from '../shortcuts/tested-code';
 import { type Canceller, sendCancellable } from './cancellation';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
@@ -27,6 +29,7 @@ interface PgClient extends PreparingClient, CancellableClient {
   /** The queries that wait behind the running one, by the names that pg has had for them. */
   _queryQueue?: unknown[];
   queryQueue?: unknown[];
+  readonly connectionParameters?: { readonly query_timeout?: number | false };
   constructor: {
     Query: new (text: string, values: unknown, done: (error: Error | null, result: unknown) => void) => PgQuery;
   };
@@ -61,6 +64,7 @@ function meteredQuery(
   values: unknown,
   counter: RowCounter | undefined,
   name?: string,
+  opening?: Opening,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const query = new client.constructor.Query(text, values, (error, result) => {
@@ -72,6 +76,7 @@ function meteredQuery(
     // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
     query.name = name ?? (client.pipeline ? null : undefined);
     rememberFields(query);
+    if (opening) putInFront(query, opening);
     if (counter?.caps) {
       surviveCopying(query);
       query.on('row', function (row, result) {
@@ -160,14 +165,14 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     const { sql, parameters, counter, preparation, signal } = delivery;
     const beginning = starts?.note(connection.runner, sql);
     const isMetered = Boolean(counter?.caps || preparation || signal);
-    const query = (client: PgClient, text: string, values: unknown): Promise<unknown> => {
+    const query = (client: PgClient, text: string, values: unknown, opening?: Opening): Promise<unknown> => {
       const start = (): Promise<unknown> => {
         // pg-native hands over whole results. A patch of the client gets the text, unless a query object is needed.
-        if (!client.connection || !(isMetered || isTested(client.query)))
+        if (!client.connection || !(isMetered || opening || isTested(client.query)))
           return client.query(text, values) as Promise<unknown>;
         return preparation
           ? sendPrepared(connection, client, text, values, counter, preparation, beginning)
-          : meteredQuery(connection, client, text, values, counter);
+          : meteredQuery(connection, client, text, values, counter, undefined, opening);
       };
       return signal ? sendCancellable(connection, signal, start, () => cancellerOf(connection, client)) : start();
     };
@@ -175,7 +180,9 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       isMetered
         ? runThrough(connection, delivery, (client: PgClient) => ({ query: query.bind(undefined, client) }))
         : connection.run.call(connection.runner, sql, parameters, true);
-    return sendOnPool(dataSource, connection, delivery, { query, byRunner, fill });
+    // pg sends a text without values as one message, which has no place for another.
+    const carries = !preparation && !counter?.caps && Array.isArray(parameters) && parameters.length > 0;
+    return sendOnPool(dataSource, connection, delivery, { query, byRunner, fill, carries });
   };
 
   return {
@@ -187,6 +194,13 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     transactions: postgresTransactions,
     timeParameter: (time) => time,
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',
+
+    wayToBegin(given) {
+      const client = given as PgClient | undefined;
+      if (!client || client.connectionParameters?.query_timeout) return 'timed';
+      // A prepared statement must be told from the first of its transaction by what the server has answered.
+      return !starts && canCarry(client) ? 'carried' : 'ahead';
+    },
 
     beforeConnect() {
       const { master } = dataSource.driver as unknown as { master?: EventEmitter };

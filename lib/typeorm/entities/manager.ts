@@ -2,6 +2,7 @@ import type { EntityManager, QueryRunner } from 'typeorm';
 import { type Context, RULES_FOR } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
 import { override, subclasser, wrap } from '../../support/wrap';
+import { shortenWrites } from '../shortcuts/plain-writes';
 import { channelOf, type Source } from '../source';
 import { type OrmState, withState } from '../state';
 import type { Persistence } from './graph';
@@ -70,6 +71,7 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
   };
 
   return subclasser((prototype) => {
+    shortenWrites(source, prototype);
     for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
       wrap<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
     wrap<EntityManager>(prototype, 'transaction', (manager, proceed, args) => {

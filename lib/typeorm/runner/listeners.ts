@@ -91,7 +91,9 @@ export const guardBroadcaster = subclasser((prototype) => {
       [names.broadcast](...args: Parameters<Broadcaster['broadcastLoadEvent']>) {
         const proceed = (): unknown => base[names.broadcast].apply(this, args);
         const { queryRunner } = this;
-        return isHeard(queryRunner, names, args[1]) ? asListeners(queryRunner, args[0], proceed) : proceed();
+        return isHeard(channelOf(queryRunner).source, names, args[1])
+          ? asListeners(queryRunner, args[0], proceed)
+          : proceed();
       },
     }));
   }

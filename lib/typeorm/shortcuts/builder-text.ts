@@ -1,8 +1,9 @@
 import type { Driver, EntityMetadata } from 'typeorm';
 import { override } from '../../support/wrap';
 import type { Opened } from '../builders/internals';
+import type { Source } from '../source';
 import { versionOf } from './entity-version';
-import { fitsMemo, newMemo, proved } from './memo';
+import { fitsMemo, proved } from './memo';
 import { isTested } from './tested-code';
 
 type Methods = Record<string, unknown>;
@@ -115,8 +116,7 @@ function keyOfSelect(builder: Opened, base: Opened, driver: Driver): Key {
 }
 
 /** Returns the function that has a builders' subclass remember the text which TypeORM would build for every call. */
-export function textRemembering(dataSource: { readonly driver: Driver }): (prototype: object) => void {
-  const texts = newMemo<string>(({ length }) => length);
+export function textRemembering({ dataSource, texts }: Source): (prototype: object) => void {
   const remembered = (key: Key, build: () => string): string => {
     if (key === undefined || !fitsMemo(key)) return build();
     const known = texts.get(key);

@@ -1,6 +1,7 @@
 import { type DataSource, QueryFailedError, QueryResult } from 'typeorm';
 import type { Delivery } from '../../pipeline/channel';
 import type { Result } from '../../pipeline/result';
+import type { Opening } from '../connection/opening';
 import type { Connection } from '../drivers/driver';
 import { isOfOwnCopy } from '../own-copy';
 import { isTested } from './tested-code';
@@ -8,7 +9,9 @@ import { isTested } from './tested-code';
 /** How a driver with a pool sends a statement on one of its clients. */
 export interface Exchange<Client> {
   /** Gives the client's own result. `payload` is the text, or what TypeORM has made of it. */
-  query(client: Client, payload: unknown, values: unknown): Promise<unknown>;
+  query(client: Client, payload: unknown, values: unknown, opening?: Opening): Promise<unknown>;
+  /** Whether `query` can send an opening in front of this statement. */
+  readonly carries?: boolean;
   /** Has TypeORM's runner send it. */
   byRunner(): Promise<Result>;
   /** What that runner would make of the client's result. */
@@ -35,21 +38,27 @@ export function sendOnPool<Client>(
 }
 
 async function sendDirectly<Client>(
-  dataSource: DataSource,
-  { runner }: Connection,
+  { logger }: DataSource,
+  { runner, lease }: Connection,
   { sql, parameters, signal }: Delivery,
   exchange: Exchange<Client>,
 ): Promise<Result> {
   const values = parameters as unknown[] | undefined;
-  const client = (await runner.connect()) as Client;
-  if (signal?.reason) throw signal.reason;
-  dataSource.logger.logQuery(sql, values, runner);
+  const opening = exchange.carries && lease.opening?.take() ? lease.opening : undefined;
   try {
-    const result = new QueryResult();
-    exchange.fill(result, await exchange.query(client, sql, values));
-    return result;
-  } catch (error) {
-    dataSource.logger.logQueryError(error as Error, sql, values, runner);
-    throw new QueryFailedError(sql, values, error as Error);
+    const client = (await runner.connect()) as Client;
+    if (signal?.reason) throw signal.reason;
+    if (opening) logger.logQuery(opening.sql, undefined, runner);
+    logger.logQuery(sql, values, runner);
+    try {
+      const result = new QueryResult();
+      exchange.fill(result, await exchange.query(client, sql, values, opening));
+      return result;
+    } catch (error) {
+      logger.logQueryError(error as Error, sql, values, runner);
+      throw new QueryFailedError(sql, values, error as Error);
+    }
+  } finally {
+    opening?.giveBack();
   }
 }

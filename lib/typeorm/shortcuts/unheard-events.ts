@@ -1,6 +1,6 @@
 import type { EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import { BroadcasterResult } from 'typeorm/subscriber/BroadcasterResult';
-import { channelOf } from '../source';
+import { channelOf, type Source } from '../source';
 import { isTested } from './tested-code';
 
 /** An entity's metadata, for its lists of listeners. */
@@ -26,10 +26,9 @@ export function namesOf(event: string): Names {
 }
 
 /** Whether the application has code for an event. The guard's own subscriber does not count. */
-export function isHeard(runner: QueryRunner, { method, listeners }: Names, metadata: Listed | undefined): boolean {
-  const { dataSource, subscriber } = channelOf(runner).source;
+export function isHeard({ dataSource, subscriber }: Source, { method, listeners }: Names, metadata?: object): boolean {
   return (
-    Boolean(metadata?.[listeners]?.length) ||
+    Boolean((metadata as Listed | undefined)?.[listeners]?.length) ||
     dataSource.subscribers.some((each) => each !== subscriber && method in each)
   );
 }
@@ -66,7 +65,7 @@ export function skipIfUnheard(
 ): Promise<void> | undefined {
   const [event, metadata, , stored] = args;
   const names = SKIPPED.get(event);
-  if (!names || stored || isHeard(runner, names, metadata)) return undefined;
+  if (!names || stored || isHeard(channelOf(runner).source, names, metadata)) return undefined;
   // One `then` takes as many microtasks as TypeORM's two async functions, which keeps the order of statements.
   return isTested(base.broadcast) && isTested(base[names.broadcast]) ? RESOLVED.then() : undefined;
 }

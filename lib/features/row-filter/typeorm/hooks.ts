@@ -3,11 +3,11 @@ import { Saving } from '../../../typeorm/entities/saving';
 import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { stateOf } from '../../../typeorm/state';
-import { hasVeilingFilter } from '../in-force';
+import { filtersOn, hasVeilingFilter } from '../in-force';
 import { isFilled } from '../row-filter';
 import { HiddenLinks } from './hidden-links';
 import { HiddenValues, mayBeVeiled, noteShown } from './hidden-values';
-import { withInsertedValues } from './inserted-values';
+import { readsStamps, withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
 import { completeKeys, completePreloadKeys } from './primary-keys';
 import { failingIfReadOnly } from './read-only';
@@ -60,6 +60,10 @@ export function entityHooks(source: Source): OrmHooks {
       write.rules = rulesForBuilder(write.builder, write.call);
       return withInsertedValues(write, stamps, run) ?? failingIfReadOnly(source, write, run);
     },
+
+    needsBuilder: (call, metadata, kind) =>
+      filtersOn(call).some((filter) => filter.rulesForBuilder?.(call.rules, () => undefined)) ||
+      (kind === 'insert' && readsStamps(metadata, call)),
 
     loadRelation(owners) {
       const viewer = viewerOf(source.call());

@@ -1,4 +1,4 @@
-import type { ObjectLiteral } from 'typeorm';
+import type { EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { Call } from '../../../pipeline/call';
 import { entityOf } from '../../../typeorm/builders/internals';
 import { isObject, showValue } from '../../../typeorm/entities/properties';
@@ -65,13 +65,16 @@ declare module '../../../typeorm/hooks' {
   }
 }
 
-/** Undefined where TypeORM has no use for the stamps. */
+/** Whether TypeORM has a use for the stamps of an entity's new rows. */
+export const readsStamps = ({ columns }: EntityMetadata, call: Call): boolean =>
+  isolationColumnsOf(columns, call).some((each) => each.isPrimary || each.default !== undefined);
+
+/** Undefined where it has none. */
 export function withInsertedValues(write: BuiltWrite, stamps: EntityStamps, run: RunWrite): RunWrite | undefined {
   const { expressionMap } = write.builder;
   const { queryType, callListeners, valuesSet } = expressionMap;
-  const columns = queryType === 'insert' && callListeners ? (entityOf(write.builder)?.columns ?? []) : [];
-  const matters = isolationColumnsOf(columns, write.call).some((each) => each.isPrimary || each.default !== undefined);
-  if (!matters || !isObject(valuesSet)) return undefined;
+  const metadata = queryType === 'insert' && callListeners ? entityOf(write.builder) : undefined;
+  if (!metadata || !readsStamps(metadata, write.call) || !isObject(valuesSet)) return undefined;
   write.inserted = new InsertedValues(valuesSet, stamps);
   expressionMap.valuesSet = write.inserted.list;
   return () => run().finally(() => (expressionMap.valuesSet = valuesSet));
