@@ -40,6 +40,12 @@ export interface EntityEvent {
   readonly queryRunner: QueryRunner;
 }
 
+/** A manager's `findOneBy()`, `update()` or `insert()`, outside a save and with no relation. */
+export type PlainKind = 'lookup' | 'update' | 'insert';
+
+/** For a feature whose hooks are for saves, or for lists. */
+export const NO_BUILDER = (): boolean => false;
+
 type Listener = (event: EntityEvent, call: Call) => Promise<void> | void;
 
 /** What a feature does inside TypeORM, for one data source. */
@@ -51,8 +57,11 @@ export interface OrmHooks {
   read?(read: EntityRead): ((entities: ObjectLiteral[]) => Promise<void> | void) | undefined;
   /** Gives the write with its own steps around it. Those of later features lie further out. */
   write?(write: BuiltWrite, run: RunWrite): RunWrite;
-  /** Unless one says so, a manager's `update()` or `insert()` may pass no builder, no `write` and no entity event. */
-  needsBuilder?(call: Call, metadata: EntityMetadata, kind: 'update' | 'insert'): boolean;
+  /**
+   * A plain call is sent without a builder, and so passes no hook from `read` to `builderMade`, unless a feature asks
+   * for one. Where this is left out, one with a `read` or a `write` always does.
+   */
+  needsBuilder?(call: Call, metadata: EntityMetadata, kind: PlainKind): boolean;
   /** A lazy relation of these is about to be loaded. */
   loadRelation?(owners: ObjectLiteral[]): void;
 

@@ -107,7 +107,9 @@ export class Source {
       existsAnywhere: (target) => [...this.siblings].some((source) => source.has(target)),
       isColumnAnywhere: (name) => [...this.siblings].some((source) => source.mayHaveColumn(name)),
     });
-    this.ofFeatures = runtime.features.flatMap((feature) => feature.typeorm?.(this) ?? []);
+    this.ofFeatures = runtime.features
+      .flatMap((feature) => feature.typeorm?.(this) ?? [])
+      .map((hooks) => ((hooks.read ?? hooks.write) ? { needsBuilder: () => true, ...hooks } : hooks));
     this.allHooks = byName(this.ofFeatures);
   }
 

@@ -17,6 +17,8 @@ interface Store {
 export class Series {
   private key = '';
   private numbers?: Numbers;
+  /** A copy, as V8 is slow to walk prom-client's frozen list. */
+  private bounds: readonly number[] = [];
 
   constructor(private readonly labels: Record<string, string>) {}
 
@@ -27,11 +29,11 @@ export class Series {
     if (numbers && store.hashMap?.[this.key] === numbers) {
       numbers.sum += value;
       numbers.count++;
-      for (const bound of store.upperBounds) if (value <= bound) return void numbers.bucketValues[bound]++;
+      for (const bound of this.bounds) if (value <= bound) return void numbers.bucketValues[bound]++;
       return;
     }
     histogram.observe(this.labels, value);
     const made = Object.entries(store.hashMap ?? {}).find(([, each]) => each?.labels === this.labels);
-    if (made) [this.key, this.numbers] = made;
+    if (made) [this.key, this.numbers, this.bounds] = [...made, [...store.upperBounds]];
   }
 }

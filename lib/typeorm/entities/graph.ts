@@ -41,7 +41,7 @@ function isTarget(first: unknown): first is TableTarget {
 /** The objects that one call of a manager's method reaches. Arguments that make no sense are left to TypeORM. */
 export function graphOf(dataSource: DataSource, persistence: Persistence, args: readonly unknown[]): Graph {
   const target = args.length > 1 && isTarget(args[0]) ? args[0] : undefined;
-  const [given, options] = target ? args.slice(1) : args;
+  const [given, options] = target ? [args[1], args[2]] : [args[0], args[1]];
   const reached = new Map<ObjectLiteral, Reached>();
   const references: Graph['references'][number][] = [];
   const pending: Reached[] = [];
@@ -70,7 +70,8 @@ export function graphOf(dataSource: DataSource, persistence: Persistence, args: 
     known.isPersisted = true;
     pending.push(known);
   };
-  for (const entity of [given].flat().filter(isObject)) {
+  for (const entity of Array.isArray(given) ? (given as unknown[]) : [given]) {
+    if (!isObject(entity)) continue;
     const metadata = metadataOf(dataSource, target ?? (entity.constructor as TableTarget));
     if (metadata) reach(metadata.findInheritanceMetadata(entity), entity, true);
   }

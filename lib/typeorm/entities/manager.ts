@@ -2,6 +2,8 @@ import type { EntityManager, QueryRunner } from 'typeorm';
 import { type Context, RULES_FOR } from '../../context/context';
 import { currentContext, within } from '../../context/frames';
 import { override, subclasser, wrap } from '../../support/wrap';
+import { isOfOwnCopy } from '../own-copy';
+import { shortenLookups } from '../shortcuts/plain-lookups';
 import { shortenWrites } from '../shortcuts/plain-writes';
 import { channelOf, type Source } from '../source';
 import { type OrmState, withState } from '../state';
@@ -71,7 +73,11 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
   };
 
   return subclasser((prototype) => {
-    shortenWrites(source, prototype);
+    // SQLite's texts hold numbers, and the defaults of columns.
+    if (isOfOwnCopy(source.dataSource) && !source.driver.sharesConnection) {
+      shortenLookups(source, prototype);
+      shortenWrites(source, prototype);
+    }
     for (const name of ['save', 'remove', 'softRemove', 'recover'] as const)
       wrap<EntityManager>(prototype, name, (manager, proceed, args) => persist(name, manager, proceed, args));
     wrap<EntityManager>(prototype, 'transaction', (manager, proceed, args) => {

@@ -9,6 +9,10 @@ export interface Flat {
   readonly values: readonly unknown[];
 }
 
+/** It inherits nothing that TypeORM would read. */
+export const isLiteral = (value: unknown): value is ObjectLiteral =>
+  typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+
 const isScalar = (value: unknown): boolean =>
   typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean';
 
@@ -29,16 +33,34 @@ export function flatCriteria(metadata: EntityMetadata, driver: Driver, criteria:
     const isPlain = metadata.primaryColumns.length === 1 && isFlat(id, driver) && !id.relationMetadata;
     return isPlain ? { key: 'id', values: [criteria] } : undefined;
   }
-  if (!criteria || Object.getPrototypeOf(criteria) !== Object.prototype) return undefined;
+  if (!isLiteral(criteria)) return undefined;
   let key = '';
   const values = [];
   for (const property of Object.keys(criteria)) {
-    const [at, value] = [placeOf(metadata, property), (criteria as Record<string, unknown>)[property]];
+    const [at, value] = [placeOf(metadata, property), criteria[property] as unknown];
     if (!isScalar(value) || !isFlat(metadata.columns[at], driver)) return undefined;
     key += `${at} `;
     values.push(value);
   }
   return values.length > 0 ? { key, values } : undefined;
+}
+
+/** A virtual column's `query()` and an entity's `orderBy` may be the application's code, and read the request. */
+export function flatLookup(metadata: EntityMetadata, driver: Driver, criteria: unknown): Flat | undefined {
+  const { columns, deleteDateColumn, eagerRelations, orderBy, name, tablePath } = metadata;
+  const isPlain = eagerRelations.length === 0 && !orderBy && !columns.some(({ query }) => query);
+  const where = isPlain ? flatCriteria(metadata, driver, criteria) : undefined;
+  if (!where) return undefined;
+  const { isolateWhereStatements, legacySpatialSupport } = driver.options as {
+    isolateWhereStatements?: boolean;
+    legacySpatialSupport?: boolean;
+  };
+  const options = `${isolateWhereStatements ? 1 : 0}${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
+  const deleted = deleteDateColumn ? columns.indexOf(deleteDateColumn) : '';
+  return {
+    key: `l${versionOf(metadata)} ${where.key},${deleted},${options},${name.length},${name}${tablePath}`,
+    values: where.values,
+  };
 }
 
 export function flatUpdate(

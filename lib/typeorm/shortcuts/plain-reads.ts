@@ -3,10 +3,10 @@ import type { Row } from '../../pipeline/result';
 import { andThen } from '../../support/async';
 import { optionalPeer } from '../../support/optional-peer';
 import { override } from '../../support/wrap';
-import { entityOf, type Loaded, type Opened } from '../builders/internals';
+import { entityOf, type Loaded, type Opened, runnerOf } from '../builders/internals';
 import { isOfOwnCopy } from '../own-copy';
 import { proved } from './memo';
-import { isTested } from './tested-code';
+import { isTested, testOf } from './tested-code';
 import { announceLoad } from './unheard-events';
 import { wholeEntitiesOf } from './whole-entities';
 
@@ -19,19 +19,10 @@ const Transformer = optionalPeer<{ RawSqlResultsToEntityTransformer?: Transforme
   'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer',
 )?.RawSqlResultsToEntityTransformer;
 
-function transformsAsTested(): boolean {
-  const methods = Transformer?.prototype;
-  return (
-    methods !== undefined &&
-    isTested(methods.transform) &&
-    isTested(methods.group) &&
-    isTested(methods.buildAlias) &&
-    isTested(methods.getColumnsToProcess) &&
-    isTested(methods.transformRawResultsGroup) &&
-    isTested(methods.transformColumns) &&
-    isTested(methods.transformJoins)
-  );
-}
+export const transformsAsTested = testOf(
+  Transformer?.prototype,
+  'transform group buildAlias getColumnsToProcess transformRawResultsGroup transformColumns transformJoins',
+);
 
 /** TypeORM 0.3 has counts of relations too. */
 interface Counting {
@@ -39,7 +30,7 @@ interface Counting {
   readonly relationCountAttributes?: unknown[];
 }
 
-const loadsMore = (metadata: EntityMetadata): boolean =>
+export const loadsMore = (metadata: EntityMetadata): boolean =>
   metadata.relationIds.length > 0 || Boolean((metadata as Counting).relationCounts?.length);
 
 /** Whether one statement without a lock gives all that the entities are made of. */
@@ -55,9 +46,12 @@ function isPlain(builder: Opened): boolean {
   );
 }
 
-function entitiesOf(builder: Opened, rows: Row[], { driver }: DataSource): ObjectLiteral[] {
-  const map = builder.expressionMap;
-  const { queryRunner } = builder as unknown as { queryRunner?: QueryRunner };
+export function entitiesOf(
+  map: Opened['expressionMap'],
+  rows: Row[],
+  { driver }: DataSource,
+  queryRunner: QueryRunner | undefined,
+): ObjectLiteral[] {
   const transform = (): ObjectLiteral[] => {
     const Class = Transformer as TransformerClass;
     const relations = Class.length > 4 ? [[], []] : [[]];
@@ -81,7 +75,7 @@ export function shortenReads(dataSource: DataSource, prototype: object): void {
   function readPlain(builder: Opened, runner: QueryRunner): Promise<Loaded> {
     return builder.loadRawResults(runner).then((raw) => {
       if (raw.length === 0) return { raw, entities: [] };
-      const entities = entitiesOf(builder, raw, dataSource);
+      const entities = entitiesOf(builder.expressionMap, raw, dataSource, runnerOf(builder));
       const listening =
         builder.expressionMap.callListeners && announceLoad(runner, entityOf(builder) as EntityMetadata, entities);
       return andThen(listening, () => ({ raw, entities }));

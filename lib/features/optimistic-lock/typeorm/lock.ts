@@ -63,6 +63,8 @@ export function lockHooks(source: Source): OrmHooks {
       return versions ? locked(source, write, versions, run) : run;
     },
 
+    needsBuilder: (_call, { versionColumn }, kind) => kind === 'lookup' && versionColumn !== undefined,
+
     aroundSave: oneAtATime(source),
 
     save: ({ graph }) => [new Versions(graph, loaded, uncommitted)],

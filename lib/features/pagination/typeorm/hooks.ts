@@ -63,5 +63,6 @@ export const pagingHooks = (source: Source): OrmHooks => ({
     read.supplier = paged(source, read, pager);
     return undefined;
   },
+  needsBuilder: ({ rules }) => rules.pager !== undefined,
   extend: (prototype, kind) => void (kind === 'select' && extendSelect(prototype)),
 });

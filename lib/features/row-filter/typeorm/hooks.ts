@@ -63,7 +63,7 @@ export function entityHooks(source: Source): OrmHooks {
 
     needsBuilder: (call, metadata, kind) =>
       filtersOn(call).some((filter) => filter.rulesForBuilder?.(call.rules, () => undefined)) ||
-      (kind === 'insert' && readsStamps(metadata, call)),
+      (kind === 'insert' ? readsStamps(metadata, call) : kind === 'lookup' && hasVeilingFilter(call)),
 
     loadRelation(owners) {
       const viewer = viewerOf(source.call());

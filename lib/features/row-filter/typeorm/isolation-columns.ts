@@ -26,14 +26,15 @@ export function mappedIsolationOf(metadata: EntityMetadata, call: Call, access?:
   return ownerColumnsIn(call, access).flatMap((owner) => mappedColumnOf(metadata, owner.namesIn(call.settings)) ?? []);
 }
 
-const lastMapped = new WeakMap<EntityMetadata, [Settings, string[]]>();
+const lastMapped = new WeakMap<EntityMetadata, { settings: Settings; names: string[] }>();
 
 /** Those of an entity's columns that say whose a row is. A save asks for each of its objects. */
 export function isolationColumnsOf(columns: readonly ColumnMetadata[], call: Call): ColumnMetadata[] {
   if (call.rules.unguarded || columns.length === 0) return [];
   const { entityMetadata: metadata } = columns[0];
-  if (lastMapped.get(metadata)?.[0] !== call.settings)
-    lastMapped.set(metadata, [call.settings, mappedIsolationOf(metadata, call)]);
-  const [, names] = lastMapped.get(metadata) as [Settings, string[]];
+  let last = lastMapped.get(metadata);
+  if (last?.settings !== call.settings)
+    lastMapped.set(metadata, (last = { settings: call.settings, names: mappedIsolationOf(metadata, call) }));
+  const { names } = last;
   return columns.filter(({ databaseName }) => names.includes(databaseName));
 }

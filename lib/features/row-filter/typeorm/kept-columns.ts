@@ -8,11 +8,12 @@ import { isolationColumnsOf } from './isolation-columns';
 
 /** Those of the entity's columns that a guard goes by, and that TypeORM would show as NULL after a save without them. */
 function nullableGuardColumnsOf({ columns }: EntityMetadata, call: Call): ColumnMetadata[] {
-  const names = filtersOn(call)
-    .flatMap((filter) => filter.keptColumns?.(call) ?? [])
-    .map((name) => name.toLowerCase());
   const nullable = columns.filter(({ isNullable, isVirtual }) => isNullable && !isVirtual);
+  const names: string[] = [];
+  for (const filter of filtersOn(call))
+    for (const name of filter.keptColumns?.(call) ?? []) names.push(name.toLowerCase());
   const isolating = isolationColumnsOf(nullable, call);
+  if (names.length === 0) return isolating;
   return nullable.filter((column) => isolating.includes(column) || names.includes(column.databaseName.toLowerCase()));
 }
 

@@ -1,0 +1,82 @@
+import type { EntityManager, EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
+import type { Row } from '../../pipeline/result';
+import { override } from '../../support/wrap';
+import type { Builder } from '../builders/internals';
+import { isObject } from '../entities/properties';
+import type { Source } from '../source';
+import { type OrmState, withState } from '../state';
+import { type Flat, flatLookup, isLiteral } from './flat-statements';
+import { plainCall, plainEntityOf, statementOf } from './plain-calls';
+import { entitiesOf, loadsMore, transformsAsTested } from './plain-reads';
+import { isTested } from './tested-code';
+import { announceLoad } from './unheard-events';
+
+/** For each entity, what TypeORM's transformer must know of a SELECT of all its columns. */
+const maps = new WeakMap<EntityMetadata, Builder['expressionMap']>();
+
+function mapOf({ dataSource }: Source, metadata: EntityMetadata): Builder['expressionMap'] {
+  let map = maps.get(metadata);
+  if (map?.mainAlias?.name !== metadata.name)
+    maps.set(metadata, (map = dataSource.createQueryBuilder(metadata.target, metadata.name).expressionMap));
+  return map;
+}
+
+async function lookUp(
+  source: Source,
+  manager: EntityManager,
+  metadata: EntityMetadata,
+  where: ObjectLiteral,
+  flat: Flat,
+): Promise<ObjectLiteral | null> {
+  const { dataSource } = source;
+  const runner = manager.queryRunner ?? dataSource.createQueryRunner(dataSource.defaultReplicationModeForReads());
+  try {
+    const [sql, values] = statementOf(source, flat, () => {
+      const builder = manager.createQueryBuilder(metadata.target, metadata.name).setFindOptions({ where, take: 1 });
+      builder.expressionMap.queryEntity = true;
+      return builder;
+    });
+    const { records } = (await runner.query(sql, values, true)) as QueryResult<Row>;
+    if (records.length === 0) return null;
+    const entities = entitiesOf(mapOf(source, metadata), records, dataSource, manager.queryRunner);
+    const listening = announceLoad(runner, metadata, entities);
+    if (listening) await listening;
+    return entities[0] ?? null;
+  } finally {
+    if (runner !== manager.queryRunner) await runner.release();
+  }
+}
+
+/** Undefined if the read must go TypeORM's own way. */
+function plainly(
+  source: Source,
+  manager: EntityManager,
+  target: unknown,
+  where: unknown,
+): Promise<unknown> | undefined {
+  const { driver, queryResultCache, options } = source.dataSource;
+  const isUsual =
+    isObject(where) && !queryResultCache && options.relationLoadStrategy !== 'query' && transformsAsTested();
+  const metadata = isUsual ? plainEntityOf(source, target) : undefined;
+  const flat = metadata && !loadsMore(metadata) ? flatLookup(metadata, driver, where) : undefined;
+  const call = metadata && flat && plainCall(source, 'lookup', manager, metadata);
+  if (!call) return undefined;
+  const callSite = source.runtime.callSites.enter(call, 'read', metadata.tableName);
+  const state: OrmState = { origin: 'entity', mayBeUpkeep: false, callSite, reader: undefined };
+  return withState(state, () => lookUp(source, manager, metadata, where as ObjectLiteral, flat));
+}
+
+/** Has a manager find one entity by equal columns without a query builder. */
+export function shortenLookups(source: Source, prototype: object): void {
+  override(prototype as EntityManager, (base) => ({
+    findOneBy(...args) {
+      return (isTested(base.findOneBy) && plainly(source, this, args[0], args[1])) || base.findOneBy.apply(this, args);
+    },
+
+    findOne(...args) {
+      const [target, options] = args;
+      const isPlain = isTested(base.findOne) && isLiteral(options) && Object.keys(options).length === 1;
+      return (isPlain && plainly(source, this, target, options.where)) || base.findOne.apply(this, args);
+    },
+  }));
+}
