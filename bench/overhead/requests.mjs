@@ -4,8 +4,8 @@ import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { interleaved, withChildren } from './children.mjs';
 import { createTables, ROWS, TENANTS } from './tables.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 45);
-const [CLIENTS, WARM_UP, BATCH] = [50, 15_000, 1000];
+const ROUNDS = Number(process.env.ROUNDS ?? 60);
+const [CLIENTS, STARTS, WARM_UP, BATCH] = [50, 3, 15_000, 1000];
 const CONTENDERS = ['plain', 'plain again', 'plain in a context', 'guard', ...OTHER_BUILD];
 
 const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)).map((id) => ({
@@ -15,7 +15,7 @@ const requests = Array.from({ length: 100 }, (_, at) => 1 + ((at * 7919) % ROWS)
 /** From the first answer to the last, as autocannon takes its time to start and to report. */
 async function perSecond(url, amount) {
   let first, last;
-  const run = autocannon({ url, requests, amount, connections: CLIENTS, sampleInt: 100 });
+  const run = autocannon({ url, requests, amount, connections: CLIENTS, sampleInt: 10 });
   run.on('response', () => {
     last = performance.now();
     first ??= last;
@@ -24,25 +24,33 @@ async function perSecond(url, amount) {
   return (1000 * amount) / (last - first);
 }
 
-async function compare(title, urls) {
-  const names = Object.keys(urls);
-  for (const name of names) await perSecond(urls[name], WARM_UP);
-  const rounds = await interleaved(names, ROUNDS, (name) => perSecond(urls[name], BATCH));
-  const rowOf = (name) => ({
-    'requests a second': Math.round(median(rounds.map((rates) => rates[name]))),
-    share: median(rounds.map((rates) => rates[name] / rates.plain)).toFixed(2),
-  });
-  heading(`A lookup through ${title}, by ${CLIENTS} clients: medians of ${ROUNDS} interleaved rounds`);
-  console.table(Object.fromEntries(names.map((name) => [name, rowOf(name)])));
+/** A process can be faster or slower than its twin for life, so each contender gets several, one after another. */
+async function roundsOn(connection) {
+  const rounds = [];
+  for (let start = 0; start < STARTS; start++) {
+    await withChildren('app.mjs', CONTENDERS, connection, async (_ask, urls) => {
+      const measure = (name) => perSecond(urls[name], BATCH);
+      // By turns as well: V8 shrinks the heap of a process that has idled, and the pool closes its connections.
+      await interleaved(CONTENDERS, WARM_UP / BATCH, measure);
+      rounds.push(...(await interleaved(CONTENDERS, ROUNDS, measure)));
+    });
+  }
+  return rounds;
 }
 
 for (const type of ['postgres', 'mysql']) {
   await withDatabase(type, async (connection) => {
     await createTables(connection);
     for (const platform of ['Express', 'Fastify']) {
-      await withChildren('app.mjs', CONTENDERS, { ...connection, platform }, (_ask, urls) =>
-        compare(`Nest and ${platform} on ${type}`, urls),
+      const rounds = await roundsOn({ ...connection, platform });
+      const rowOf = (name) => ({
+        'requests a second': Math.round(median(rounds.map((rates) => rates[name]))),
+        share: median(rounds.map((rates) => rates[name] / rates.plain)).toFixed(2),
+      });
+      heading(
+        `A lookup through Nest and ${platform} on ${type}, by ${CLIENTS} clients: medians of ${rounds.length} interleaved rounds`,
       );
+      console.table(Object.fromEntries(CONTENDERS.map((name) => [name, rowOf(name)])));
     }
   });
 }

@@ -34,14 +34,15 @@ function withScope(handler: RouteHandler): RouteHandler {
     return openScope(record.outer, (scope) => {
       record.scope = scope;
       // A stream may outlast the handler, and go on working after its client has left.
-      let running = 2;
       const raw = record.response;
-      const done = (): void =>
-        void (--running === 0 && !scope.hasFailed && raw?.writableEnded !== false && scope.end());
-      if (raw && !raw.closed) raw.once('close', done);
-      else done();
+      let [isHandled, isClosed] = [false, !raw || raw.closed];
+      const end = (): void =>
+        void (isHandled && isClosed && !scope.hasFailed && raw?.writableEnded !== false && scope.end());
+      const handled = (): void => ((isHandled = true), end());
+      // Not once(): under Express, taking a listener off is slow.
+      if (!isClosed) raw?.on('close', () => ((isClosed = true), end()));
       const result = handler.call(this, request, response, ...rest);
-      Promise.resolve(result).then(done, done);
+      Promise.resolve(result).then(handled, handled);
       return result;
     });
   };

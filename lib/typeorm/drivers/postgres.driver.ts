@@ -1,12 +1,12 @@
 import type { EventEmitter } from 'node:events';
-import type { Preparation } from '../../pipeline/channel';
+import type { Delivery, Preparation } from '../../pipeline/channel';
 import type { Result } from '../../pipeline/result';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
 import type { Opening } from '../connection/opening';
 import { sendOnPool } from '../shortcuts/direct-query';
 import { rememberFields } from '../shortcuts/pg-fields';
-import { canCarry, putInFront } from '../shortcuts/pg-opening';
+import { canCarry, joinMessages } from '../shortcuts/pg-messages';
 import { isTested } from '../shortcuts/tested-code';
 import { type Canceller, sendCancellable } from './cancellation';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
@@ -76,7 +76,7 @@ function meteredQuery(
     // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
     query.name = name ?? (client.pipeline ? null : undefined);
     rememberFields(query);
-    if (opening) putInFront(query, opening);
+    joinMessages(query, opening);
     if (counter?.caps) {
       surviveCopying(query);
       query.on('row', function (row, result) {
@@ -99,6 +99,12 @@ function fill(result: Result, raw: unknown): void {
   if (rows) result.records = rows;
   if (rowCount !== undefined) result.affected = rowCount;
   result.raw = command === 'UPDATE' || command === 'DELETE' ? [rows, rowCount] : rows;
+}
+
+/** pg sends a text without values as one message, which has no place for another. */
+function mayCarry({ runner }: Connection, { parameters, preparation }: Delivery): boolean {
+  const { databaseConnection: client } = runner as { databaseConnection?: PgClient };
+  return !preparation && Array.isArray(parameters) && parameters.length > 0 && client !== undefined && canCarry(client);
 }
 
 const ignore = (): void => undefined;
@@ -180,8 +186,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
       isMetered
         ? runThrough(connection, delivery, (client: PgClient) => ({ query: query.bind(undefined, client) }))
         : connection.run.call(connection.runner, sql, parameters, true);
-    // pg sends a text without values as one message, which has no place for another.
-    const carries = !preparation && !counter?.caps && Array.isArray(parameters) && parameters.length > 0;
+    const carries = connection.lease.opening !== undefined && mayCarry(connection, delivery);
     return sendOnPool(dataSource, connection, delivery, { query, byRunner, fill, carries });
   };
 
