@@ -163,6 +163,7 @@ describe.each(databases)("TypeORM's remembered texts on $name", (database) => {
   });
 
   it("serve a repeated read: its text, list and names, its entities, a server's placeholders and pg's blank row", async () => {
+    const find = () => t.as(1, () => t.repo(Depot).findOne({ where: { id: 1 }, withDeleted: true }));
     await find();
     const ofDriver = [
       database.dialect !== 'sqlite',
