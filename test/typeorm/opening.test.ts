@@ -100,6 +100,14 @@ describeOn(servers)('the BEGIN of a save, on $name', (database) => {
     });
   });
 
+  it('is not lost to an interceptor that tries the first write again', async () => {
+    const retrying = { intercept: (_query, next) => next().catch(() => next()) };
+    const { way, save } = await open([{ interceptors: [retrying] }]);
+    way.spoils = 1;
+    await expect(save({ id: 1, label: 'x' }, { id: 2, label: 'taken' })).rejects.toThrow(/TRANSACTIOM|is aborted/);
+    expect(await labels()).toEqual(['a', 'b', 'taken']);
+  });
+
   it('is logged in its place, and on PostgreSQL takes no round trip of its own', async () => {
     const { way, sent, save } = await open();
     await save({ id: 1, label: 'x' });

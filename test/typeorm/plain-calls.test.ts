@@ -232,9 +232,10 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
 
     it('keeps the order of calls that share a transaction, and reads their values as late', async () => {
       const row = { name: 'early' };
+      let slot;
       const starts = [
         (manager) => manager.update(Shelf, 1, row),
-        (manager) => manager.insert(Slot, Object.assign(row, { key: undefined })),
+        (manager) => manager.insert(Slot, slot),
         (manager) => manager.findOneBy(Shelf, { id: 1 }),
         (manager) => Promise.resolve().then(() => manager.query('SELECT 1 AS a')),
         (manager) =>
@@ -245,9 +246,9 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       for (const order of fc.sample(fc.shuffledSubarray(starts, { minLength: 4 }), { seed, numRuns: 20 })) {
         await expectAlike((dataSource) =>
           dataSource.transaction((manager) => {
-            row.name = 'early';
+            [row.name, slot] = ['early', { name: 'early' }];
             const running = order.map((start) => start(manager));
-            row.name = 'late';
+            row.name = slot.name = 'late';
             return Promise.all(running).then(() => undefined);
           }),
         );
@@ -259,7 +260,7 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
         const results = [
           await manager.insert(Shelf, { id: 99, name: 'a' }).catch(({ name }) => name),
           await manager.update(Shelf, { id: 99 }, { name: 'b' }).catch(({ name }) => name),
-          await manager.findOneBy(Shelf, { id: 99 }).catch(({ name }) => name),
+          await manager.findOneBy(Shelf, { id: 99, name: 'b' }).catch(({ name }) => name),
         ];
         await manager.query('DELETE FROM shelf WHERE id = 99');
         return results;
@@ -315,6 +316,15 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       const other = { tenantId: 1, deptId: 2, scopes: [{ type: 'dept' }] };
       const scoped = (name, alias) => t.as(other, () => under(DataScope({ alias }), CALLS[name]));
       expect([(await scoped('update', 'shelf')).affected, await scoped('findOneBy', 'Shelf')]).toEqual([0, null]);
+    });
+
+    it('lets the optimistic lock know what was loaded', async () => {
+      t.guard.configure({ optimisticLock: true });
+      onTestFinished(() => t.guard.configure({ optimisticLock: false }));
+      const [{ id }] = (await t.repo(Box).insert({ name: 'short-lived' })).identifiers;
+      const box = await t.repo(Box).findOneBy({ id });
+      await t.repo(Box).delete(id);
+      await expect(t.repo(Box).save(box)).rejects.toMatchObject({ code: 'OPTIMISTIC_LOCK_CONFLICT' });
     });
 
     it.each([
