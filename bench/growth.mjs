@@ -35,7 +35,8 @@ function measure(guard, statements) {
   // As what is freed when the plans are dropped. They are enough to outweigh the heap's own noise.
   const keptBy = (at) => {
     timeOf(at, 1);
-    const [{ weight }] = plans;
+    // Not by destructuring the list, whose iterator would keep this plan alive and have it counted with the others.
+    const { weight } = plans[0];
     timeOf(at, Math.min(Math.ceil(1e7 / weight), 300));
     const [count, before] = [plans.length, heap()];
     plans = [];
