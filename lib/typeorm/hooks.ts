@@ -43,9 +43,6 @@ export interface EntityEvent {
 /** A manager's `findOneBy()`, `update()` or `insert()`, outside a save and with no relation. */
 export type PlainKind = 'lookup' | 'update' | 'insert';
 
-/** For a feature whose hooks are for saves, or for lists. */
-export const NO_BUILDER = (): boolean => false;
-
 type Listener = (event: EntityEvent, call: Call) => Promise<void> | void;
 
 /** What a feature does inside TypeORM, for one data source. */
@@ -58,7 +55,7 @@ export interface OrmHooks {
   /** Gives the write with its own steps around it. Those of later features lie further out. */
   write?(write: BuiltWrite, run: RunWrite): RunWrite;
   /**
-   * A plain call is sent without a builder, and so passes no hook from `read` to `builderMade`, unless a feature asks
+   * A plain call is sent without a builder, and so passes no `read`, `write`, entity event or `builderMade`, unless a feature asks
    * for one. Where this is left out, one with a `read` or a `write` always does.
    */
   needsBuilder?(call: Call, metadata: EntityMetadata, kind: PlainKind): boolean;

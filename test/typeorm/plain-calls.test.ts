@@ -318,6 +318,19 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       expect([(await scoped('update', 'shelf')).affected, await scoped('findOneBy', 'Shelf')]).toEqual([0, null]);
     });
 
+    it('follows a getMetadata() that gives each caller another table', async () => {
+      await t.raw('CREATE TABLE shelf_2 AS SELECT * FROM shelf');
+      await t.raw("UPDATE shelf_2 SET tenant_id = 2, name = 'copy'");
+      const original = t.dataSource.getMetadata(Shelf);
+      const copy = Object.assign(Object.create(original), { tablePath: 'shelf_2' });
+      await known('findOneBy');
+      vi.spyOn(t.dataSource, 'getMetadata').mockImplementation(() =>
+        currentContext().who.principal.tenantId === 2 ? copy : original,
+      );
+      for (const tenant of [2, 1, 2, 1])
+        expect(await t.as(tenant, CALLS.findOneBy)).toMatchObject({ name: tenant === 2 ? 'copy' : 'own' });
+    });
+
     it('lets the optimistic lock know what was loaded', async () => {
       t.guard.configure({ optimisticLock: true });
       onTestFinished(() => t.guard.configure({ optimisticLock: false }));

@@ -2,7 +2,6 @@ import { callback, tables } from '../../options/field';
 import { section } from '../../options/schema';
 import type { Feature } from '../../pipeline/feature';
 import { DataGuardError } from '../../support/data-guard.error';
-import { NO_BUILDER } from '../../typeorm/hooks';
 import { WriteOrder } from '../foreign-keys/typeorm/write-order';
 import type { PermissionsConfig } from './permissions.api';
 import { permissionsFilter } from './permissions.filter';
@@ -32,6 +31,6 @@ export const permissions: Feature = {
     // A row that went in ahead of its parent would fail a condition on that.
     save: () => [new WriteOrder(), new NewRows()],
     write: completingInserts,
-    needsBuilder: NO_BUILDER,
+    needsBuilder: () => false,
   }),
 };

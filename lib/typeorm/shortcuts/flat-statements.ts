@@ -1,4 +1,4 @@
-import type { Driver, EntityMetadata, ObjectLiteral } from 'typeorm';
+import type { DataSource, Driver, EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { ColumnMetadata } from '../entities/properties';
 import { versionOf } from './entity-version';
 
@@ -27,14 +27,18 @@ function placeOf({ columns }: EntityMetadata, property: string): number {
 }
 
 /** For an id, or for columns that equal a text, a number or a boolean. */
-export function flatCriteria(metadata: EntityMetadata, driver: Driver, criteria: unknown): Flat | undefined {
+export function flatCriteria(
+  metadata: EntityMetadata,
+  { driver, options }: DataSource,
+  criteria: unknown,
+): Flat | undefined {
+  let key = options.isolateWhereStatements ? '(' : '';
   if (typeof criteria === 'number' || (typeof criteria === 'string' && criteria !== '')) {
     const [id] = metadata.primaryColumns;
     const isPlain = metadata.primaryColumns.length === 1 && isFlat(id, driver) && !id.relationMetadata;
-    return isPlain ? { key: 'id', values: [criteria] } : undefined;
+    return isPlain ? { key: `${key}id`, values: [criteria] } : undefined;
   }
   if (!isLiteral(criteria)) return undefined;
-  let key = '';
   const values = [];
   for (const property of Object.keys(criteria)) {
     const [at, value] = [placeOf(metadata, property), criteria[property] as unknown];
@@ -46,16 +50,14 @@ export function flatCriteria(metadata: EntityMetadata, driver: Driver, criteria:
 }
 
 /** A virtual column's `query()` and an entity's `orderBy` may be the application's code, and read the request. */
-export function flatLookup(metadata: EntityMetadata, driver: Driver, criteria: unknown): Flat | undefined {
+export function flatLookup(metadata: EntityMetadata, dataSource: DataSource, criteria: unknown): Flat | undefined {
   const { columns, deleteDateColumn, eagerRelations, orderBy, name, tablePath } = metadata;
   const isPlain = eagerRelations.length === 0 && !orderBy && !columns.some(({ query }) => query);
-  const where = isPlain ? flatCriteria(metadata, driver, criteria) : undefined;
+  const where = isPlain ? flatCriteria(metadata, dataSource, criteria) : undefined;
   if (!where) return undefined;
-  const { isolateWhereStatements, legacySpatialSupport } = driver.options as {
-    isolateWhereStatements?: boolean;
-    legacySpatialSupport?: boolean;
-  };
-  const options = `${isolateWhereStatements ? 1 : 0}${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
+  const { driver } = dataSource;
+  const { legacySpatialSupport } = driver.options as { legacySpatialSupport?: boolean };
+  const options = `${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
   const deleted = deleteDateColumn ? columns.indexOf(deleteDateColumn) : '';
   return {
     key: `l${versionOf(metadata)} ${where.key},${deleted},${options},${name.length},${name}${tablePath}`,
@@ -83,7 +85,7 @@ export function flatUpdate(
     values.push(driver.preparePersistentValue(value, column));
   }
   const upkeep = [versionColumn, updateDateColumn].map((column) => (column ? columns.indexOf(column) : ''));
-  key += `,${where.key},${upkeep[0]},${upkeep[1]},${!driver.options.isolateWhereStatements},${tablePath}`;
+  key += `,${where.key},${upkeep[0]},${upkeep[1]},${tablePath}`;
   return { key, values: values.concat(where.values) };
 }
 

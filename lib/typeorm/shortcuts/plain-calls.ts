@@ -13,13 +13,15 @@ import {
 import type { Call } from '../../pipeline/call';
 import { optionalPeer } from '../../support/optional-peer';
 import { beneath } from '../../support/wrap';
-import { metadataOf } from '../entities/mapping';
 import type { PlainKind } from '../hooks';
 import { CHANNEL, type GuardedRunner, type Source } from '../source';
 import type { Flat } from './flat-statements';
 import { fitsMemo, proved } from './memo';
 import { isTested, testOf } from './tested-code';
 import { isHeard, namesOf } from './unheard-events';
+
+/** A manager with its methods as values. */
+export type Manager = { [Name in keyof EntityManager]: EntityManager[Name] };
 
 type Methods = Record<string, unknown>;
 type Built = [sql: string, parameters: unknown[]];
@@ -92,7 +94,8 @@ const KINDS = {
 /** The entity that a manager's method is called for, unless it has subclasses or is one. */
 export function plainEntityOf({ dataSource }: Source, target: unknown): EntityMetadata | undefined {
   const isNamed = typeof target === 'function' || typeof target === 'string';
-  const metadata = isNamed ? metadataOf(dataSource, target as string) : undefined;
+  // As a builder asks for it, since an application may answer with other metadata for each request.
+  const metadata = isNamed && dataSource.hasMetadata(target) ? dataSource.getMetadata(target) : undefined;
   return metadata?.discriminatorColumn ? undefined : metadata;
 }
 

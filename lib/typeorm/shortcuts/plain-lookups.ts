@@ -6,7 +6,7 @@ import { isObject } from '../entities/properties';
 import type { Source } from '../source';
 import { type OrmState, withState } from '../state';
 import { type Flat, flatLookup, isLiteral } from './flat-statements';
-import { plainCall, plainEntityOf, statementOf } from './plain-calls';
+import { type Manager, plainCall, plainEntityOf, statementOf } from './plain-calls';
 import { entitiesOf, loadsMore, transformsAsTested } from './plain-reads';
 import { isTested } from './tested-code';
 import { announceLoad } from './unheard-events';
@@ -54,11 +54,11 @@ function plainly(
   target: unknown,
   where: unknown,
 ): Promise<unknown> | undefined {
-  const { driver, queryResultCache, options } = source.dataSource;
+  const { queryResultCache, options } = source.dataSource;
   const isUsual =
     isObject(where) && !queryResultCache && options.relationLoadStrategy !== 'query' && transformsAsTested();
   const metadata = isUsual ? plainEntityOf(source, target) : undefined;
-  const flat = metadata && !loadsMore(metadata) ? flatLookup(metadata, driver, where) : undefined;
+  const flat = metadata && !loadsMore(metadata) ? flatLookup(metadata, source.dataSource, where) : undefined;
   const call = metadata && flat && plainCall(source, 'lookup', manager, metadata);
   if (!call) return undefined;
   const callSite = source.runtime.callSites.enter(call, 'read', metadata.tableName);
@@ -68,7 +68,7 @@ function plainly(
 
 /** Has a manager find one entity by equal columns without a query builder. */
 export function shortenLookups(source: Source, prototype: object): void {
-  override(prototype as EntityManager, (base) => ({
+  override<EntityManager>(prototype as EntityManager, (base: Manager) => ({
     findOneBy(...args) {
       return (isTested(base.findOneBy) && plainly(source, this, args[0], args[1])) || base.findOneBy.apply(this, args);
     },

@@ -1,18 +1,11 @@
-import {
-  type EntityManager,
-  type EntityMetadata,
-  InsertResult,
-  type ObjectLiteral,
-  type QueryResult,
-  UpdateResult,
-} from 'typeorm';
+import { type EntityManager, type EntityMetadata, InsertResult, type ObjectLiteral, UpdateResult } from 'typeorm';
 import { override } from '../../support/wrap';
 import { purposeOfWrite } from '../builders/write';
 import { isObject } from '../entities/properties';
 import type { Source } from '../source';
 import { withState } from '../state';
 import { type Flat, flatCriteria, flatInsert, flatUpdate } from './flat-statements';
-import { plainCall, plainEntityOf, statementOf, Updator } from './plain-calls';
+import { type Manager, plainCall, plainEntityOf, statementOf, Updator } from './plain-calls';
 import { isTested } from './tested-code';
 
 /** Each write waits as many microtasks as TypeORM takes to announce it, which keeps the order of statements. */
@@ -36,7 +29,7 @@ async function update(
       const builder = manager.createQueryBuilder().update(metadata.target).set(changes);
       return isObject(criteria) ? builder.where(criteria) : builder.whereInIds(criteria);
     });
-    return UpdateResult.from((await runner.query(sql, values, true)) as QueryResult);
+    return UpdateResult.from(await runner.query(sql, values, true));
   } finally {
     if (runner !== manager.queryRunner) await runner.release();
   }
@@ -63,7 +56,7 @@ async function insert(
         return builder;
       },
     );
-    const result = InsertResult.from((await runner.query(sql, values, true)) as QueryResult);
+    const result = InsertResult.from(await runner.query(sql, values, true));
     await new (Updator as NonNullable<typeof Updator>)(runner, map).insert(result, [row]);
     return result;
   } finally {
@@ -73,13 +66,13 @@ async function insert(
 
 /** Has a manager send an `update()` by equal columns, and an `insert()` of one row, without TypeORM's `execute()`. */
 export function shortenWrites(source: Source, prototype: object): void {
-  override(prototype as EntityManager, (base) => ({
+  override<EntityManager>(prototype as EntityManager, (base: Manager) => ({
     update(...args) {
       const [target, given, changes, options] = args as unknown[];
       const isUsual = options === undefined && isOneRow(changes) && isTested(base.update);
       const metadata = isUsual ? plainEntityOf(source, target) : undefined;
       // TypeORM reads the criteria at once, and the changes later.
-      const where = metadata && flatCriteria(metadata, source.dataSource.driver, given);
+      const where = metadata && flatCriteria(metadata, source.dataSource, given);
       const call = where && plainCall(source, 'update', this, metadata);
       if (!call) return base.update.apply(this, args);
       const criteria = isObject(given) ? { ...given } : given;

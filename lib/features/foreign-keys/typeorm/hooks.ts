@@ -3,7 +3,7 @@ import { refused } from '../../../pipeline/events';
 import { entityOf, type WriteBuilder } from '../../../typeorm/builders/internals';
 import { failingIfUnchanged, identifiers, savingOf, valuesOf } from '../../../typeorm/builders/write';
 import { Saving } from '../../../typeorm/entities/saving';
-import { type BuiltWrite, NO_BUILDER, type OrmHooks, type RunWrite } from '../../../typeorm/hooks';
+import type { BuiltWrite, OrmHooks, RunWrite } from '../../../typeorm/hooks';
 import type { Source } from '../../../typeorm/source';
 import { filtersOn } from '../../row-filter/in-force';
 import { NamedRows, notFound } from './named-rows';
@@ -60,7 +60,7 @@ export const foreignKeyHooks = (source: Source): OrmHooks => ({
   },
 
   write: withReferences,
-  needsBuilder: NO_BUILDER,
+  needsBuilder: () => false,
 
   save(saving) {
     const { foreignKeys, observed } = saving.call.settings;

@@ -10,7 +10,7 @@ import { tablesOf } from '../../../sql/sources';
 import { DataGuardError } from '../../../support/data-guard.error';
 import { type Builder, loadRows, temporarily, toManyAliases } from '../../../typeorm/builders/internals';
 import type { ColumnMetadata } from '../../../typeorm/entities/properties';
-import { type EntityRead, NO_BUILDER, type OrmHooks } from '../../../typeorm/hooks';
+import type { EntityRead, OrmHooks } from '../../../typeorm/hooks';
 import { channelOf, type Source } from '../../../typeorm/source';
 import { EditedWindows } from '../../pagination/typeorm/edited-windows';
 import { readBuilder, windowsOf } from '../../pagination/typeorm/entity-shape';
@@ -107,7 +107,7 @@ function lengthCheck(
 
 /** Limits the application's reads of entities, where those and not rows can be counted. */
 export const limitHooks = (source: Source): OrmHooks => ({
-  needsBuilder: NO_BUILDER,
+  needsBuilder: () => false,
   read(read) {
     const threshold = read.origin || read.supplier || hasOwnLimit(read.builder) ? undefined : thresholdOf(read.call);
     if (threshold === undefined) return undefined;
