@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { DataGuard } from 'nestjs-data-guard';
 import { Client } from 'pg';
-import { Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
-import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { BeforeInsert, Column, DataSource, Entity, PrimaryColumn } from 'typeorm';
+import { beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { canCarry } from '../../lib/typeorm/shortcuts/pg-messages';
 import { describeOn, servers } from '../support/databases';
 import { recordingInto, useDatabase } from '../support/harness';
@@ -13,6 +13,10 @@ class Jar {
   @PrimaryColumn('int') id;
   @Column('int', { name: 'tenant_id' }) tenantId;
   @Column('varchar', { unique: true }) label;
+
+  @BeforeInsert() listen() {
+    return (this as { onInsert?: () => unknown }).onInsert?.();
+  }
 }
 
 const BEGIN = 'START TRANSACTION';
@@ -71,7 +75,7 @@ describeOn(servers)('the BEGIN of a save, on $name', (database) => {
     onTestFinished(() => (guard.close(), dataSource.destroy()));
     const save = (...rows) => guard.runAs({ tenantId: 1 }, () => dataSource.getRepository(Jar).save(rows));
     sent.length = way.packets.length = 0;
-    return { way, sent, save };
+    return { way, sent, save, guard, dataSource };
   }
 
   beforeEach(async () => {
@@ -105,6 +109,39 @@ describeOn(servers)('the BEGIN of a save, on $name', (database) => {
     const { way, save } = await open([{ interceptors: [retrying] }]);
     way.spoils = 1;
     await expect(save({ id: 1, label: 'x' }, { id: 2, label: 'taken' })).rejects.toThrow(/TRANSACTIOM|is aborted/);
+    expect(await labels()).toEqual(['a', 'b', 'taken']);
+  });
+
+  it.each(['query', 'connect'])('goes through a wrapper of %s() that waits first', async (name) => {
+    const { save, dataSource } = await open();
+    const wrap = (target, original = target[name]) =>
+      vi.spyOn(target, name).mockImplementation(async function (...args) {
+        await Promise.resolve();
+        return original.apply(this, args);
+      });
+    onTestFinished(() => void vi.restoreAllMocks());
+    const create = dataSource.createQueryRunner.bind(dataSource);
+    if (name === 'query') wrap(Object.getPrototypeOf(create()));
+    else {
+      dataSource.createQueryRunner = (...args) => {
+        const runner = create(...args);
+        wrap(runner);
+        return runner;
+      };
+    }
+    await save({ id: 1, label: 'x' });
+    await expect(save({ id: 2, label: 'y' }, { id: 4, label: 'taken' })).rejects.toThrow(/duplicate/i);
+    expect(await labels()).toEqual(['x', 'b', 'taken']);
+  });
+
+  it("covers what a listener sends on the client of the caller's own runner", async () => {
+    const { guard, dataSource } = await open();
+    const runner = dataSource.createQueryRunner();
+    const client = await runner.connect();
+    const onInsert = () => (isPostgres ? client : client.promise()).query('DELETE FROM jar WHERE id = 2');
+    const jar = Object.assign(new Jar(), { id: 4, label: 'taken', onInsert });
+    const saving = guard.runAs({ tenantId: 1 }, () => runner.manager.save(jar)).finally(() => runner.release());
+    await expect(saving).rejects.toThrow(/duplicate/i);
     expect(await labels()).toEqual(['a', 'b', 'taken']);
   });
 

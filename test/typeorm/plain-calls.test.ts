@@ -88,7 +88,13 @@ class Slot {
   @Column('varchar', { nullable: true }) name;
 }
 
-const entities = [Shelf, Box, Tag, Lid, Slot];
+@Entity('pallet')
+class Pallet {
+  @PrimaryGeneratedColumn({ type: 'bigint' }) id;
+  @Column('varchar', { nullable: true }) name;
+}
+
+const entities = [Shelf, Box, Tag, Lid, Slot, Pallet];
 
 const small = fc.integer({ min: 1, max: 4 });
 const VALUES = {
@@ -110,6 +116,7 @@ const PROPERTIES = new Map<object, string[]>([
   [Tag, ['name', 'weight', 'size']],
   [Lid, ['name', 'shelf']],
   [Slot, ['name']],
+  [Pallet, ['name']],
 ]);
 const someOf = (names) =>
   fc
@@ -123,7 +130,7 @@ const criteria = fc.oneof(
       .tuple(small, fc.constantFrom('a', 'new', ''))
       .chain(([id, name]) => fc.constantFrom({ id, name }, { name, id })),
   },
-  { weight: 2, arbitrary: small },
+  { weight: 3, arbitrary: fc.oneof(small, small.map(String)) },
   {
     weight: 1,
     arbitrary: fc.constantFrom(
@@ -255,6 +262,27 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       }
     });
 
+    it("meets an error of the caller's getter as TypeORM does", async () => {
+      const where = {
+        get id(): never {
+          throw new Error('No id.');
+        },
+      };
+      const howItFails = (start) => {
+        try {
+          return start().catch(() => 'rejects');
+        } catch {
+          return 'throws';
+        }
+      };
+      const outcome = await expectAlike(async ({ manager }) => [
+        await howItFails(() => manager.findOneBy(Shelf, where)),
+        await howItFails(() => manager.findOne(Shelf, { where })),
+        await howItFails(() => manager.update(Shelf, where, { name: 'a' })),
+      ]);
+      expect(outcome).toContain('rejects');
+    });
+
     it.each(Object.keys(CHANGES))('follows the metadata when %s', async (change) => {
       const work = async ({ manager }) => {
         const results = [
@@ -289,7 +317,12 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
     }
 
     beforeAll(async () => {
-      await t.use({ tenant: true, dataScope: true, sharedTables: ['box', 'tag', 'lid', 'slot'], report: false });
+      await t.use({
+        tenant: true,
+        dataScope: true,
+        sharedTables: ['box', 'tag', 'lid', 'slot', 'pallet'],
+        report: false,
+      });
       await t.fill(Shelf, [{ id: 1, tenantId: 1, deptId: 1, name: 'own' }]);
     });
     afterEach(() => vi.restoreAllMocks());

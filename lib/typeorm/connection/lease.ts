@@ -25,7 +25,7 @@ export class Lease {
     return !source.driver.sharesConnection && !runner.databaseConnection && !runner.isReleased;
   }
 
-  /** Every way to the client leads through here, so no statement can pass a save's BEGIN. */
+  /** Each of the guard's and TypeORM's statements gets the client here, so none can pass a save's BEGIN. */
   connect(): Promise<unknown> {
     const { runner } = this.channel;
     return this.opening?.settle()?.then(() => runner.databaseConnection) ?? this.take.call(runner);

@@ -1,8 +1,11 @@
+import { currentContext } from '../../context/frames';
 import type { CancelSignal, Conclude, Delivery } from '../../pipeline/channel';
 import type { QueueSlot } from '../../pipeline/queue-slot';
 import { type Result, resultOf, type SqlAndParameters } from '../../pipeline/result';
 import type { Driver } from '../drivers/driver';
+import { Saving } from '../entities/saving';
 import type { RunnerChannel } from '../runner/runner-channel';
+import { sendsDirectly } from '../shortcuts/direct-query';
 import { withState } from '../state';
 import { transactionEnded } from './admission';
 import { Opening } from './opening';
@@ -88,22 +91,27 @@ export class Sender {
     return this.cancellably(signal, queue.cutIn(), () => lease.connect()).finally(() => signal.end());
   }
 
+  /**
+   * Not on the caller's runner, whose client the caller may hold. And not through other code in `query()` or `connect()`,
+   * which would wait for the BEGIN that it is sending.
+   */
   private mayAnswerEarly({ opensSave, signal }: Delivery): boolean {
-    const { channel, driver } = this;
-    return Boolean(opensSave) && !signal && !channel.transaction && !channel.isDisplaced && !driver.sharesConnection;
+    if (!opensSave || signal || !Saving.of(currentContext())?.hasOwnRunner) return false;
+    const { transaction, isUnpatched, source, run } = this.channel;
+    return !transaction && isUnpatched && !this.driver.sharesConnection && sendsDirectly(source.dataSource, run);
   }
 
   private async beginEarly(delivery: Delivery): Promise<Result> {
     const { lease, runner, source } = this.channel;
     if (lease.mustConnect) await lease.connect();
     const send = (): Promise<Result> => this.transmit(delivery, NEVER, true);
-    const { driver, subscribers } = source.dataSource;
     const way = this.driver.wayToBegin?.(runner.databaseConnection) ?? 'ahead';
     // A clock on the BEGIN would count the time that the save takes to build its write.
-    if (way === 'timed' || driver.options.maxQueryExecutionTime || runner.isReleased) return send();
+    if (way === 'timed' || runner.isReleased) return send();
     lease.opening = new Opening(delivery.sql, send);
     // A subscriber may take the client from the runner's own field.
-    if (way === 'ahead' || subscribers.some((each) => each !== source.subscriber)) void lease.opening.settle();
+    if (way === 'ahead' || source.dataSource.subscribers.some((each) => each !== source.subscriber))
+      void lease.opening.settle();
     return resultOf([]);
   }
 

@@ -26,6 +26,8 @@ export class Saving {
   private constructor(
     source: Source,
     readonly graph: Graph,
+    /** TypeORM makes a runner for it, as its manager has none. */
+    readonly hasOwnRunner: boolean,
     /** Its manager is not hooked, so its entities become known one by one, and its outcome not at all. */
     readonly isPreAttach = false,
     readonly call = source.call(),
@@ -39,7 +41,7 @@ export class Saving {
   }
 
   static ofPreAttachManager(source: Source): Saving {
-    return new Saving(source, { reached: new Map(), references: [], options: undefined }, true);
+    return new Saving(source, { reached: new Map(), references: [], options: undefined }, false, true);
   }
 
   /** `proceed` calls TypeORM's method, in a context that holds the saving. */
@@ -50,7 +52,8 @@ export class Saving {
     args: readonly unknown[],
     proceed: (saving: Saving) => unknown,
   ): unknown {
-    const start = (graph: Graph): unknown => new Saving(source, graph).follow(manager, persistence, proceed);
+    const start = (graph: Graph): unknown =>
+      new Saving(source, graph, !manager.queryRunner).follow(manager, persistence, proceed);
     source.preAttachSaves.expectNone();
     const graph = graphOf(source.dataSource, persistence, args);
     const changing = forAll(source.hooks.beforeSave, manager, graph);

@@ -50,8 +50,8 @@ export class RunnerChannel implements Channel {
       databaseConnectionPromise?: unknown;
       transactionDepth?: number;
     },
-    /** What the guard puts in the place of the runner's `query`. */
-    private readonly guardedQuery: unknown,
+    /** What the guard puts in the place of the runner's own. */
+    private readonly guarded: { readonly query: unknown; readonly connect: unknown },
   ) {
     const methods: { stream: QueryRunner['stream']; query: unknown } = runner;
     this.run = methods.query as RunQuery;
@@ -89,7 +89,11 @@ export class RunnerChannel implements Channel {
 
   /** Other code has put its own `query` on the runner. */
   get isDisplaced(): boolean {
-    return this.runner.query !== this.guardedQuery;
+    return this.runner.query !== this.guarded.query;
+  }
+
+  get isUnpatched(): boolean {
+    return !this.isDisplaced && this.runner.connect === this.guarded.connect;
   }
 
   get hasQuerySubscribers(): boolean {

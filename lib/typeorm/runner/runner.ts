@@ -105,6 +105,8 @@ function startTransaction(this: GuardedRunner, ...args: unknown[]): Promise<unkn
   return channelOf(this).admission.own(currentContext(), false, () => inherited.apply(this, args));
 }
 
+const GUARDED = { query, connect };
+
 /**
  * A runner is made for each statement, so it gets shared functions. V8 puts a closure that is assigned to a property
  * in the old generation, from where it would keep the whole statement alive.
@@ -112,7 +114,7 @@ function startTransaction(this: GuardedRunner, ...args: unknown[]): Promise<unkn
 export function guardRunner(source: Source, runner: GuardedRunner): QueryRunner {
   if (runner[CHANNEL]) return runner;
   guardBroadcaster(runner.broadcaster);
-  runner[CHANNEL] = new RunnerChannel(source, runner, query);
+  runner[CHANNEL] = new RunnerChannel(source, runner, GUARDED);
   runner.query = query as QueryRunner['query'];
   runner.stream = stream as QueryRunner['stream'];
   runner.connect = connect;

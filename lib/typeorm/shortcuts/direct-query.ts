@@ -18,6 +18,10 @@ export interface Exchange<Client> {
   fill(result: QueryResult, raw: unknown): void;
 }
 
+/** Whether a runner's own `query()` may be left out. */
+export const sendsDirectly = (dataSource: DataSource, run: Connection['run']): boolean =>
+  isOfOwnCopy(dataSource) && !dataSource.driver.options.maxQueryExecutionTime && isTested(run);
+
 /**
  * Sends a statement with the log lines, the result and the error of TypeORM's `query()`. That is left out where it
  * would only add its clock, its events for no one, and a dozen promises.
@@ -30,9 +34,8 @@ export function sendOnPool<Client>(
 ): Promise<Result> {
   const { runner, run, isWatched } = connection;
   const { parameters } = delivery;
-  const isUsual =
-    !runner.isReleased && (parameters === undefined || Array.isArray(parameters)) && isOfOwnCopy(dataSource);
-  return isUsual && !isWatched && !dataSource.driver.options.maxQueryExecutionTime && isTested(run)
+  const isUsual = !runner.isReleased && (parameters === undefined || Array.isArray(parameters));
+  return isUsual && !isWatched && sendsDirectly(dataSource, run)
     ? sendDirectly(dataSource, connection, delivery, exchange)
     : exchange.byRunner();
 }

@@ -36,7 +36,7 @@ export function flatCriteria(
   if (typeof criteria === 'number' || (typeof criteria === 'string' && criteria !== '')) {
     const [id] = metadata.primaryColumns;
     const isPlain = metadata.primaryColumns.length === 1 && isFlat(id, driver) && !id.relationMetadata;
-    return isPlain ? { key: `${key}id`, values: [criteria] } : undefined;
+    return isPlain ? { key: `${key}id`, values: [id.getEntityValue(metadata.ensureEntityIdMap(criteria))] } : undefined;
   }
   if (!isLiteral(criteria)) return undefined;
   const values = [];

@@ -135,6 +135,15 @@ export function plainCall(
   return source.hooks.needsBuilder?.some((needs) => needs(call, metadata, kind)) ? undefined : call;
 }
 
+/** An error, as from a getter of the caller's, is left for TypeORM to meet and to report in its own way. */
+export function unlessItThrows<T>(start: () => T | undefined): T | undefined {
+  try {
+    return start();
+  } catch {
+    return undefined;
+  }
+}
+
 /** Every text is a builder's. It is kept only if that has bound the very same values. */
 export function statementOf(
   { texts }: Source,

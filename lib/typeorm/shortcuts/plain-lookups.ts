@@ -6,7 +6,7 @@ import { isObject } from '../entities/properties';
 import type { Source } from '../source';
 import { type OrmState, withState } from '../state';
 import { type Flat, flatLookup, isLiteral } from './flat-statements';
-import { type Manager, plainCall, plainEntityOf, statementOf } from './plain-calls';
+import { type Manager, plainCall, plainEntityOf, statementOf, unlessItThrows } from './plain-calls';
 import { entitiesOf, loadsMore, transformsAsTested } from './plain-reads';
 import { isTested } from './tested-code';
 import { announceLoad } from './unheard-events';
@@ -70,13 +70,17 @@ function plainly(
 export function shortenLookups(source: Source, prototype: object): void {
   override<EntityManager>(prototype as EntityManager, (base: Manager) => ({
     findOneBy(...args) {
-      return (isTested(base.findOneBy) && plainly(source, this, args[0], args[1])) || base.findOneBy.apply(this, args);
+      const start = (): Promise<unknown> | undefined =>
+        isTested(base.findOneBy) ? plainly(source, this, args[0], args[1]) : undefined;
+      return unlessItThrows(start) ?? base.findOneBy.apply(this, args);
     },
 
     findOne(...args) {
       const [target, options] = args;
       const isPlain = isTested(base.findOne) && isLiteral(options) && Object.keys(options).length === 1;
-      return (isPlain && plainly(source, this, target, options.where)) || base.findOne.apply(this, args);
+      const start = (): Promise<unknown> | undefined =>
+        isPlain ? plainly(source, this, target, options.where) : undefined;
+      return unlessItThrows(start) ?? base.findOne.apply(this, args);
     },
   }));
 }

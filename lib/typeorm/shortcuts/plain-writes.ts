@@ -5,7 +5,7 @@ import { isObject } from '../entities/properties';
 import type { Source } from '../source';
 import { withState } from '../state';
 import { type Flat, flatCriteria, flatInsert, flatUpdate } from './flat-statements';
-import { type Manager, plainCall, plainEntityOf, statementOf, Updator } from './plain-calls';
+import { type Manager, plainCall, plainEntityOf, statementOf, unlessItThrows, Updator } from './plain-calls';
 import { isTested } from './tested-code';
 
 /** Each write waits as many microtasks as TypeORM takes to announce it, which keeps the order of statements. */
@@ -64,29 +64,37 @@ async function insert(
   }
 }
 
+/** These two give undefined if the write must go TypeORM's own way. */
+function plainUpdate(source: Source, manager: EntityManager, [target, given, changes, options]: unknown[]): unknown {
+  const metadata = options === undefined && isOneRow(changes) ? plainEntityOf(source, target) : undefined;
+  // TypeORM reads the criteria at once, and the changes later.
+  const where = metadata && flatCriteria(metadata, source.dataSource, given);
+  const call = where && plainCall(source, 'update', manager, metadata);
+  if (!call) return undefined;
+  const criteria = isObject(given) ? { ...given } : given;
+  const purpose = purposeOfWrite(source, call, metadata.tableName, undefined);
+  return withState(purpose, () => update(source, manager, metadata, criteria, where, changes as ObjectLiteral));
+}
+
+function plainInsert(source: Source, manager: EntityManager, [target, row]: unknown[]): unknown {
+  const metadata = isOneRow(row) ? plainEntityOf(source, target) : undefined;
+  const call = metadata && plainCall(source, 'insert', manager, metadata);
+  if (!call) return undefined;
+  const purpose = purposeOfWrite(source, call, metadata.tableName, undefined);
+  return withState(purpose, () => insert(source, manager, metadata, row as ObjectLiteral));
+}
+
 /** Has a manager send an `update()` by equal columns, and an `insert()` of one row, without TypeORM's `execute()`. */
 export function shortenWrites(source: Source, prototype: object): void {
   override<EntityManager>(prototype as EntityManager, (base: Manager) => ({
     update(...args) {
-      const [target, given, changes, options] = args as unknown[];
-      const isUsual = options === undefined && isOneRow(changes) && isTested(base.update);
-      const metadata = isUsual ? plainEntityOf(source, target) : undefined;
-      // TypeORM reads the criteria at once, and the changes later.
-      const where = metadata && flatCriteria(metadata, source.dataSource, given);
-      const call = where && plainCall(source, 'update', this, metadata);
-      if (!call) return base.update.apply(this, args);
-      const criteria = isObject(given) ? { ...given } : given;
-      const purpose = purposeOfWrite(source, call, metadata.tableName, undefined);
-      return withState(purpose, () => update(source, this, metadata, criteria, where, changes as ObjectLiteral));
+      const running = isTested(base.update) ? unlessItThrows(() => plainUpdate(source, this, args)) : undefined;
+      return running ?? base.update.apply(this, args);
     },
 
     insert(...args) {
-      const [target, row] = args;
-      const metadata = isOneRow(row) && isTested(base.insert) ? plainEntityOf(source, target) : undefined;
-      const call = metadata && plainCall(source, 'insert', this, metadata);
-      if (!call) return base.insert.apply(this, args);
-      const purpose = purposeOfWrite(source, call, metadata.tableName, undefined);
-      return withState(purpose, () => insert(source, this, metadata, row));
+      const running = isTested(base.insert) ? unlessItThrows(() => plainInsert(source, this, args)) : undefined;
+      return running ?? base.insert.apply(this, args);
     },
   }));
 }
