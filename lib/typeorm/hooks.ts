@@ -40,8 +40,8 @@ export interface EntityEvent {
   readonly queryRunner: QueryRunner;
 }
 
-/** A manager's `findOneBy()`, `update()` or `insert()`, outside a save and with no relation. */
-export type PlainKind = 'lookup' | 'update' | 'insert';
+/** A manager's `findOneBy()`, `update()` or `insert()`, or its `save()` of one entity, with no relation. */
+export type PlainKind = 'lookup' | 'update' | 'insert' | 'save';
 
 type Listener = (event: EntityEvent, call: Call) => Promise<void> | void;
 
@@ -55,8 +55,8 @@ export interface OrmHooks {
   /** Gives the write with its own steps around it. Those of later features lie further out. */
   write?(write: BuiltWrite, run: RunWrite): RunWrite;
   /**
-   * A plain call is sent without a builder, and so passes no `read`, `write`, entity event or `builderMade`, unless a feature asks
-   * for one. Where this is left out, one with a `read` or a `write` always does.
+   * A plain call is sent without a builder, unless a feature asks for one. It then passes no `read`, `write` or
+   * `builderMade`, and outside a save no entity event. Where this is left out, one with a `read` or a `write` asks.
    */
   needsBuilder?(call: Call, metadata: EntityMetadata, kind: PlainKind): boolean;
   /** A lazy relation of these is about to be loaded. */

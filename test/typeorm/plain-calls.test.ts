@@ -108,7 +108,7 @@ const VALUES = {
   shelf: fc.constantFrom({ id: 1 }, null),
   version: small,
   size: fc.record({ width: small }),
-  id: fc.integer({ min: 1, max: 30 }),
+  id: fc.oneof(small, fc.integer({ min: 1, max: 30 })),
 };
 const PROPERTIES = new Map<object, string[]>([
   [Shelf, ['name', 'code']],
@@ -146,7 +146,7 @@ const criteria = fc.oneof(
 const calls = fc.constantFrom(Box, Box, ...entities).chain((entity) =>
   fc.record({
     entity: fc.constant(entity),
-    method: fc.constantFrom('findOneBy', 'findOne', 'update', 'update', 'insert'),
+    method: fc.constantFrom('findOneBy', 'findOne', 'update', 'update', 'insert', 'save', 'save'),
     criteria,
     values: someOf(PROPERTIES.get(entity)),
     id: VALUES.id,
@@ -157,10 +157,13 @@ async function outcomeOf(manager, { entity, method, criteria, values, id }) {
   const given = Object.fromEntries(
     values.map(([name, value]) => [name, typeof value === 'function' ? value : structuredClone(value)]),
   );
-  const row = method === 'insert' ? Object.assign(new entity(), given, entity !== Slot && { id }) : given;
+  const key = entity !== Slot && { id: method === 'save' && entity === Pallet ? [id, `${id}`][id % 2] : id };
+  const row = method === 'insert' || method === 'save' ? Object.assign(new entity(), given, key) : given;
   // A lookup by a number alone has no condition, and any row may come.
   const where = typeof criteria === 'object' && !Array.isArray(criteria) ? criteria : { id: 1 };
-  const args = { findOneBy: [where], findOne: [{ where }], update: [criteria, row], insert: [row] }[method];
+  const args = { findOneBy: [where], findOne: [{ where }], update: [criteria, row], insert: [row], save: [row] }[
+    method
+  ];
   try {
     const result = await manager.getRepository(entity)[method](...args);
     return [result?.constructor.name, result, row];
@@ -225,13 +228,19 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
     }
 
     beforeAll(async () => {
-      await guarded.use({ marking: false, limit: false, report: false, catalog: { refreshMs: 3_600_000 } });
+      await guarded.use({
+        marking: false,
+        limit: false,
+        optimisticLock: false,
+        report: false,
+        catalog: { refreshMs: 3_600_000 },
+      });
       for (const { dataSource } of [guarded, plain]) await dataSource.manager.insert(Shelf, [{ id: 1 }, { id: 2 }]);
     });
     afterEach(() => Promise.all([guarded, plain].map(({ dataSource }) => dataSource['buildMetadatas']())));
 
     it('has the same statements, results, errors and rows, for generated calls', async () => {
-      for (const call of fc.sample(calls, { seed, numRuns: 700 }))
+      for (const call of fc.sample(calls, { seed, numRuns: 1000 }))
         await expectAlike(({ manager }) => outcomeOf(manager, call));
       const rows = await expectAlike(({ manager }) => manager.find(Box, { order: { id: 'ASC' } }));
       expect(rows).toContain('"isLoaded":true');
@@ -262,6 +271,19 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       }
     });
 
+    it('saves a relation that the entity gets while its row is being read', async () => {
+      const work = async ({ manager, logger }) => {
+        await manager.save(Lid, { id: 77, name: 'a', shelf: null });
+        const lid = { id: 77, name: 'b' };
+        const saving = manager.save(Lid, lid);
+        const { logQuery } = logger;
+        logger.logQuery = (...line) => (Object.assign(lid, { shelf: { id: 2 } }), logQuery(...line));
+        await saving.finally(() => (logger.logQuery = logQuery));
+        return manager.findOneBy(Lid, { id: 77 });
+      };
+      expect(await work(guarded.dataSource)).toEqual(await work(plain.dataSource));
+    });
+
     it("meets an error of the caller's getter as TypeORM does", async () => {
       const where = {
         get id(): never {
@@ -288,6 +310,7 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
         const results = [
           await manager.insert(Shelf, { id: 99, name: 'a' }).catch(({ name }) => name),
           await manager.update(Shelf, { id: 99 }, { name: 'b' }).catch(({ name }) => name),
+          await manager.save(Shelf, { id: 99, name: 'b', code: 'c' }).catch(({ name }) => name),
           await manager.findOneBy(Shelf, { id: 99, name: 'b' }).catch(({ name }) => name),
         ];
         await manager.query('DELETE FROM shelf WHERE id = 99');
@@ -306,6 +329,7 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       findOneBy: () => t.repo(Shelf).findOneBy({ id: 1 }),
       findOne: () => t.repo(Shelf).findOne({ where: { id: 1 } }),
       update: () => t.repo(Shelf).update({ id: 1 }, { code: 'x' }),
+      save: () => t.repo(Shelf).save({ id: 1, tenantId: 1, code: `${++nextId}` }),
       insert: () => t.repo(Shelf).insert({ id: ++nextId, name: 'new' }),
     };
     /** Runs the call until its text is known, and then as it runs outside the tests. */
@@ -331,7 +355,7 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       await known(name);
       const aliases = vi.spyOn(QueryExpressionMap.prototype, 'createAlias');
       await t.as(1, CALLS[name]);
-      expect(aliases.mock.calls.length).toBe(name.startsWith('find') && !transformsAsTested() ? 1 : 0);
+      expect(aliases.mock.calls.length > 0).toBe(/find|save/.test(name) && !transformsAsTested());
     });
 
     it('is isolated for each caller', async () => {
@@ -396,7 +420,8 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
         return original.apply(this, args).comment('mine');
       });
       await t.as(1, CALLS[name]);
-      expect(t.sent.at(-1)).toContain('mine');
+      expect(t.sent.filter((sql) => /shelf/.test(sql) && !sql.includes('mine'))).toEqual([]);
+      expect(t.sent.join()).toContain('mine');
     });
 
     it.each(['beforeUpdate', 'afterUpdate', 'beforeInsert', 'afterInsert'])(

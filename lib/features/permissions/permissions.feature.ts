@@ -31,6 +31,6 @@ export const permissions: Feature = {
     // A row that went in ahead of its parent would fail a condition on that.
     save: () => [new WriteOrder(), new NewRows()],
     write: completingInserts,
-    needsBuilder: () => false,
+    needsBuilder: (_call, _metadata, kind) => kind === 'save',
   }),
 };

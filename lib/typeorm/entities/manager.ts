@@ -4,6 +4,7 @@ import { currentContext, within } from '../../context/frames';
 import { override, subclasser, wrap } from '../../support/wrap';
 import { isOfOwnCopy } from '../own-copy';
 import { shortenLookups } from '../shortcuts/plain-lookups';
+import { savePlainly } from '../shortcuts/plain-saves';
 import { shortenWrites } from '../shortcuts/plain-writes';
 import { channelOf, type Source } from '../source';
 import { type OrmState, withState } from '../state';
@@ -64,17 +65,20 @@ export function managerGuard(source: Source): (manager: EntityManager) => Entity
       ? source.sharedChannel.admission.own(currentContext(), manager.queryRunner !== undefined, work)
       : work();
 
+  // SQLite's texts hold numbers, and the defaults of columns.
+  const hasPlainCalls = isOfOwnCopy(source.dataSource) && !source.driver.sharesConnection;
+
   const persist = (name: Persistence, manager: EntityManager, proceed: () => unknown, args: unknown[]): unknown => {
     source.restoreHooks();
     const state = savingState(source, currentContext(), subjectOf(args));
-    let run = (): unknown => Saving.run(source, manager, name, args, (save) => withState(state(save), proceed));
+    const work = name === 'save' && hasPlainCalls ? () => savePlainly(source, manager, args, proceed) : proceed;
+    let run = (): unknown => Saving.run(source, manager, name, args, (save) => withState(state(save), work));
     for (const around of source.hooks.aroundSave ?? []) run = around(run);
     return owning(manager, run);
   };
 
   return subclasser((prototype) => {
-    // SQLite's texts hold numbers, and the defaults of columns.
-    if (isOfOwnCopy(source.dataSource) && !source.driver.sharesConnection) {
+    if (hasPlainCalls) {
       shortenLookups(source, prototype);
       shortenWrites(source, prototype);
     }

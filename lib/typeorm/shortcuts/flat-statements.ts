@@ -26,23 +26,26 @@ function placeOf({ columns }: EntityMetadata, property: string): number {
   return columns.findIndex(({ propertyPath }) => propertyPath === property);
 }
 
+const bracketsOf = ({ options }: DataSource): string => (options.isolateWhereStatements ? '(' : '');
+
+/** For a row's id, or TypeORM's map of it. */
+export function flatId(metadata: EntityMetadata, dataSource: DataSource, given: unknown): Flat | undefined {
+  const [id] = metadata.primaryColumns;
+  if (metadata.primaryColumns.length !== 1 || !isFlat(id, dataSource.driver) || id.relationMetadata) return undefined;
+  const value: unknown = id.getEntityValue(metadata.ensureEntityIdMap(given));
+  return isScalar(value) ? { key: `${bracketsOf(dataSource)}id`, values: [value] } : undefined;
+}
+
 /** For an id, or for columns that equal a text, a number or a boolean. */
-export function flatCriteria(
-  metadata: EntityMetadata,
-  { driver, options }: DataSource,
-  criteria: unknown,
-): Flat | undefined {
-  let key = options.isolateWhereStatements ? '(' : '';
-  if (typeof criteria === 'number' || (typeof criteria === 'string' && criteria !== '')) {
-    const [id] = metadata.primaryColumns;
-    const isPlain = metadata.primaryColumns.length === 1 && isFlat(id, driver) && !id.relationMetadata;
-    return isPlain ? { key: `${key}id`, values: [id.getEntityValue(metadata.ensureEntityIdMap(criteria))] } : undefined;
-  }
+export function flatCriteria(metadata: EntityMetadata, dataSource: DataSource, criteria: unknown): Flat | undefined {
+  if (typeof criteria === 'number' || (typeof criteria === 'string' && criteria !== ''))
+    return flatId(metadata, dataSource, criteria);
   if (!isLiteral(criteria)) return undefined;
+  let key = bracketsOf(dataSource);
   const values = [];
   for (const property of Object.keys(criteria)) {
     const [at, value] = [placeOf(metadata, property), criteria[property] as unknown];
-    if (!isScalar(value) || !isFlat(metadata.columns[at], driver)) return undefined;
+    if (!isScalar(value) || !isFlat(metadata.columns[at], dataSource.driver)) return undefined;
     key += `${at} `;
     values.push(value);
   }
@@ -50,26 +53,30 @@ export function flatCriteria(
 }
 
 /** A virtual column's `query()` and an entity's `orderBy` may be the application's code, and read the request. */
-export function flatLookup(metadata: EntityMetadata, dataSource: DataSource, criteria: unknown): Flat | undefined {
-  const { columns, deleteDateColumn, eagerRelations, orderBy, name, tablePath } = metadata;
-  const isPlain = eagerRelations.length === 0 && !orderBy && !columns.some(({ query }) => query);
-  const where = isPlain ? flatCriteria(metadata, dataSource, criteria) : undefined;
-  if (!where) return undefined;
-  const { driver } = dataSource;
+export function flatRead(
+  metadata: EntityMetadata,
+  driver: Driver,
+  kind: 'lookup' | 'save',
+  where: Flat,
+): Flat | undefined {
+  const { columns, deleteDateColumn, eagerRelations, orderBy, tablePath } = metadata;
+  if (orderBy || columns.some(({ query }) => query) || (kind === 'lookup' && eagerRelations.length > 0))
+    return undefined;
   const { legacySpatialSupport } = driver.options as { legacySpatialSupport?: boolean };
   const options = `${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
   const deleted = deleteDateColumn ? columns.indexOf(deleteDateColumn) : '';
-  return {
-    key: `l${versionOf(metadata)} ${where.key},${deleted},${options},${name.length},${name}${tablePath}`,
-    values: where.values,
-  };
+  const alias = kind === 'lookup' ? metadata.name : metadata.targetName;
+  const key = `${kind}${versionOf(metadata)} ${where.key},${deleted},${options},${alias.length},${alias}${tablePath}`;
+  return { key, values: where.values };
 }
 
+/** `returned` are the columns that a save reads back. */
 export function flatUpdate(
   metadata: EntityMetadata,
   driver: Driver,
   changes: ObjectLiteral,
   where: Flat,
+  returned?: readonly ColumnMetadata[],
 ): Flat | undefined {
   const { columns, versionColumn, updateDateColumn, tablePath } = metadata;
   let key = `u${versionOf(metadata)}`;
@@ -84,6 +91,8 @@ export function flatUpdate(
     key += ` ${at}`;
     values.push(driver.preparePersistentValue(value, column));
   }
+  if (returned)
+    key += `s${driver.isReturningSqlSupported('update') && returned.map((each) => columns.indexOf(each)).join(' ')}`;
   const upkeep = [versionColumn, updateDateColumn].map((column) => (column ? columns.indexOf(column) : ''));
   key += `,${where.key},${upkeep[0]},${upkeep[1]},${tablePath}`;
   return { key, values: values.concat(where.values) };

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
-  type EntityManager,
+  EntityManager,
   type EntityMetadata,
   InsertQueryBuilder,
   type InsertResult,
@@ -9,6 +9,8 @@ import {
   type QueryRunner,
   SelectQueryBuilder,
   UpdateQueryBuilder,
+  type UpdateResult,
+  Repository,
 } from 'typeorm';
 import type { Call } from '../../pipeline/call';
 import { optionalPeer } from '../../support/optional-peer';
@@ -28,11 +30,18 @@ type Built = [sql: string, parameters: unknown[]];
 
 /** It shows an entity what the database has generated for it. */
 interface UpdatorClass {
-  new (runner: QueryRunner, map: object): { insert(result: InsertResult, rows: ObjectLiteral[]): Promise<void> };
+  new (
+    runner: QueryRunner,
+    map: object,
+  ): {
+    insert(result: InsertResult, rows: ObjectLiteral[]): Promise<void>;
+    update(result: UpdateResult, ids: ObjectLiteral[]): Promise<void>;
+    getUpdationReturningColumns(): EntityMetadata['columns'];
+  };
   readonly prototype: object;
 }
 
-const classIn = <T = { prototype: object }>(folder: string, name: string): T | undefined =>
+export const classIn = <T = { prototype: object }>(folder: string, name: string): T | undefined =>
   optionalPeer<Record<string, T>>(`typeorm/${folder}/${name}`)?.[name];
 
 export const Updator = classIn<UpdatorClass>('query-builder', 'ReturningResultsEntityUpdator');
@@ -47,33 +56,45 @@ const OF_WHERE =
   'createWhereConditionExpression';
 const OF_WRITES = `${OF_ALL} execute createReturningExpression getMainTableName`;
 
+const selects = testOf(
+  SelectQueryBuilder.prototype,
+  `${OF_ALL} ${OF_WHERE} select from createFromAlias andWhere take setFindOptions applyFindOptions buildWhere ` +
+    'getOne getRawAndEntities executeEntitiesAndRawResults loadRawResults createSelectExpression ' +
+    'buildEscapedEntityColumnSelects buildColumnSelectionExpression findEntityColumnSelects ' +
+    'createSelectDistinctExpression createTableLockExpression createJoinExpression createOrderByExpression ' +
+    'createLimitOffsetExpression createLockExpression',
+);
+const updates = [
+  testOf(SelectQueryBuilder.prototype, 'update createFromAlias'),
+  testOf(queryBuilderRegistry, 'UpdateQueryBuilder'),
+  testOf(
+    UpdateQueryBuilder.prototype,
+    `${OF_WRITES} ${OF_WHERE} set where whereInIds getWhereInIdsCondition getPredicates createPropertyPath ` +
+      'createUpdateExpression',
+  ),
+];
+
 /** For each kind of call, the events that it would not announce, and the code that it leaves out. */
 const KINDS = {
-  lookup: {
+  lookup: { events: [], tests: [selects] },
+  save: {
     events: [],
     tests: [
-      testOf(
-        SelectQueryBuilder.prototype,
-        `${OF_ALL} ${OF_WHERE} select from createFromAlias andWhere take setFindOptions applyFindOptions buildWhere ` +
-          'getOne getRawAndEntities executeEntitiesAndRawResults loadRawResults createSelectExpression ' +
-          'buildEscapedEntityColumnSelects buildColumnSelectionExpression findEntityColumnSelects ' +
-          'createSelectDistinctExpression createTableLockExpression createJoinExpression createOrderByExpression ' +
-          'createLimitOffsetExpression createLockExpression',
-      ),
+      selects,
+      ...updates,
+      testOf(SelectQueryBuilder.prototype, 'getMany where whereInIds getWhereInIdsCondition'),
+      testOf(UpdateQueryBuilder.prototype, 'whereEntity'),
+      testOf(EntityManager.prototype, 'getRepository'),
+      testOf(Repository.prototype, 'createQueryBuilder'),
+      testOf(Updator?.prototype, 'update'),
+      testOf(classIn('persistence', 'EntityPersistExecutor')?.prototype, 'execute'),
+      testOf(classIn('persistence', 'SubjectDatabaseEntityLoader')?.prototype, 'load'),
+      testOf(classIn('persistence', 'SubjectExecutor')?.prototype, 'executeUpdateOperations'),
     ],
   },
   update: {
     events: [namesOf('BeforeUpdate'), namesOf('AfterUpdate')],
-    tests: [
-      testOf(SelectQueryBuilder.prototype, 'update createFromAlias'),
-      testOf(queryBuilderRegistry, 'UpdateQueryBuilder'),
-      testOf(broadcaster, 'broadcast broadcastBeforeUpdateEvent broadcastAfterUpdateEvent'),
-      testOf(
-        UpdateQueryBuilder.prototype,
-        `${OF_WRITES} ${OF_WHERE} set where whereInIds getWhereInIdsCondition getPredicates createPropertyPath ` +
-          'createUpdateExpression',
-      ),
-    ],
+    tests: [...updates, testOf(broadcaster, 'broadcast broadcastBeforeUpdateEvent broadcastAfterUpdateEvent')],
   },
   insert: {
     events: [namesOf('BeforeInsert'), namesOf('AfterInsert')],
@@ -131,7 +152,7 @@ export function plainCall(
       dataSource.driver as unknown as Methods,
     );
   const call = isUsual ? source.call() : undefined;
-  if (!call || call.purpose.origin) return undefined;
+  if (!call || (call.purpose.origin && kind !== 'save')) return undefined;
   return source.hooks.needsBuilder?.some((needs) => needs(call, metadata, kind)) ? undefined : call;
 }
 

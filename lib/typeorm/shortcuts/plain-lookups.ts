@@ -1,11 +1,11 @@
-import type { EntityManager, EntityMetadata, ObjectLiteral, QueryResult } from 'typeorm';
+import type { EntityManager, EntityMetadata, ObjectLiteral, QueryResult, QueryRunner } from 'typeorm';
 import type { Row } from '../../pipeline/result';
 import { override } from '../../support/wrap';
 import type { Builder } from '../builders/internals';
 import { isObject } from '../entities/properties';
 import type { Source } from '../source';
 import { type OrmState, withState } from '../state';
-import { type Flat, flatLookup, isLiteral } from './flat-statements';
+import { type Flat, flatCriteria, flatRead, isLiteral } from './flat-statements';
 import { type Manager, plainCall, plainEntityOf, statementOf, unlessItThrows } from './plain-calls';
 import { entitiesOf, loadsMore, transformsAsTested } from './plain-reads';
 import { isTested } from './tested-code';
@@ -14,12 +14,26 @@ import { announceLoad } from './unheard-events';
 /** For each entity, what TypeORM's transformer must know of a SELECT of all its columns. */
 const maps = new WeakMap<EntityMetadata, Builder['expressionMap']>();
 
-function mapOf({ dataSource }: Source, metadata: EntityMetadata): Builder['expressionMap'] {
+/** The entities of the rows of such a SELECT. */
+export function entitiesIn(
+  { dataSource }: Source,
+  metadata: EntityMetadata,
+  alias: string,
+  rows: Row[],
+  runner: QueryRunner | undefined,
+): ObjectLiteral[] {
   let map = maps.get(metadata);
-  if (map?.mainAlias?.name !== metadata.name)
-    maps.set(metadata, (map = dataSource.createQueryBuilder(metadata.target, metadata.name).expressionMap));
-  return map;
+  if (map?.mainAlias?.name !== alias)
+    maps.set(metadata, (map = dataSource.createQueryBuilder(metadata.target, alias).expressionMap));
+  return rows.length > 0 ? entitiesOf(map, rows, dataSource, runner) : [];
 }
+
+/** Whether one uncached statement gives all that the entity is made of. */
+export const readsPlainly = ({ dataSource }: Source, metadata: EntityMetadata): boolean =>
+  !dataSource.queryResultCache &&
+  dataSource.options.relationLoadStrategy !== 'query' &&
+  !loadsMore(metadata) &&
+  transformsAsTested();
 
 async function lookUp(
   source: Source,
@@ -38,7 +52,7 @@ async function lookUp(
     });
     const { records } = (await runner.query(sql, values, true)) as QueryResult<Row>;
     if (records.length === 0) return null;
-    const entities = entitiesOf(mapOf(source, metadata), records, dataSource, manager.queryRunner);
+    const entities = entitiesIn(source, metadata, metadata.name, records, manager.queryRunner);
     const listening = announceLoad(runner, metadata, entities);
     if (listening) await listening;
     return entities[0] ?? null;
@@ -54,11 +68,10 @@ function plainly(
   target: unknown,
   where: unknown,
 ): Promise<unknown> | undefined {
-  const { queryResultCache, options } = source.dataSource;
-  const isUsual =
-    isObject(where) && !queryResultCache && options.relationLoadStrategy !== 'query' && transformsAsTested();
-  const metadata = isUsual ? plainEntityOf(source, target) : undefined;
-  const flat = metadata && !loadsMore(metadata) ? flatLookup(metadata, source.dataSource, where) : undefined;
+  const { dataSource } = source;
+  const metadata = isObject(where) ? plainEntityOf(source, target) : undefined;
+  const criteria = metadata && readsPlainly(source, metadata) ? flatCriteria(metadata, dataSource, where) : undefined;
+  const flat = metadata && criteria && flatRead(metadata, dataSource.driver, 'lookup', criteria);
   const call = metadata && flat && plainCall(source, 'lookup', manager, metadata);
   if (!call) return undefined;
   const callSite = source.runtime.callSites.enter(call, 'read', metadata.tableName);

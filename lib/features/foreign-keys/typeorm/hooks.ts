@@ -60,7 +60,7 @@ export const foreignKeyHooks = (source: Source): OrmHooks => ({
   },
 
   write: withReferences,
-  needsBuilder: () => false,
+  needsBuilder: (_call, _metadata, kind) => kind === 'save',
 
   save(saving) {
     const { foreignKeys, observed } = saving.call.settings;

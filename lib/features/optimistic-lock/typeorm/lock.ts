@@ -63,7 +63,8 @@ export function lockHooks(source: Source): OrmHooks {
       return versions ? locked(source, write, versions, run) : run;
     },
 
-    needsBuilder: (_call, { versionColumn }, kind) => kind === 'lookup' && versionColumn !== undefined,
+    needsBuilder: (_call, { versionColumn }, kind) =>
+      (kind === 'lookup' || kind === 'save') && versionColumn !== undefined,
 
     aroundSave: oneAtATime(source),
 

@@ -10,7 +10,7 @@ import { HiddenValues, mayBeVeiled, noteShown } from './hidden-values';
 import { readsStamps, withInsertedValues } from './inserted-values';
 import { KeptColumns } from './kept-columns';
 import { completeKeys, completePreloadKeys } from './primary-keys';
-import { failingIfReadOnly } from './read-only';
+import { failingIfReadOnly, mayMissRows } from './read-only';
 import { EntityStamps } from './stamps';
 import { rulesForBuilder, viewerOf, Viewers } from './viewers';
 
@@ -61,9 +61,15 @@ export function entityHooks(source: Source): OrmHooks {
       return withInsertedValues(write, stamps, run) ?? failingIfReadOnly(source, write, run);
     },
 
-    needsBuilder: (call, metadata, kind) =>
-      filtersOn(call).some((filter) => filter.rulesForBuilder?.(call.rules, () => undefined)) ||
-      (kind === 'insert' ? readsStamps(metadata, call) : kind === 'lookup' && hasVeilingFilter(call)),
+    needsBuilder(call, metadata, kind) {
+      if (filtersOn(call).some((filter) => filter.rulesForBuilder?.(call.rules, () => undefined))) return true;
+      if (kind === 'update' || kind === 'insert') return kind === 'insert' && readsStamps(metadata, call);
+      if (hasVeilingFilter(call)) return true;
+      return (
+        kind === 'save' &&
+        (Saving.of(call)?.part(KeptColumns)?.needsOutcome !== false || mayMissRows(source, metadata, call))
+      );
+    },
 
     loadRelation(owners) {
       const viewer = viewerOf(source.call());

@@ -54,6 +54,12 @@ function askWhy({ builder, call, rules }: BuiltWrite): Promise<Error | undefined
 const tellsActions = ({ runtime }: Call, settings: Settings): boolean =>
   filtersOn({ runtime, settings }).some((filter) => filter.tellsActions);
 
+/** Whether `failingIfReadOnly` has anything to do for a save of the entity. */
+export const mayMissRows = (source: Source, metadata: EntityMetadata, call: Call): boolean =>
+  tellsActions(call, call.runtime.intended) ||
+  tellsActions(call, call.settings) ||
+  mayBeReadOnly(source, metadata, call);
+
 /** `save()` and `remove()` take any row that they can read for one that they have changed. */
 export function failingIfReadOnly(source: Source, write: BuiltWrite, run: RunWrite): RunWrite {
   const { builder, call } = write;
