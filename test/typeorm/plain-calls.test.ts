@@ -12,6 +12,7 @@ import {
   InsertQueryBuilder,
   JoinColumn,
   ManyToOne,
+  OneToMany,
   PrimaryColumn,
   PrimaryGeneratedColumn,
   SelectQueryBuilder,
@@ -39,6 +40,7 @@ class Shelf {
   @Column('int', { name: 'dept_id', nullable: true }) deptId;
   @Column('varchar', { nullable: true }) name;
   @Column('varchar', { nullable: true }) code;
+  @OneToMany(() => Lid, 'shelf') lids;
 }
 
 @Entity('box')
@@ -274,14 +276,31 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
     it('saves a relation that the entity gets while its row is being read', async () => {
       const work = async ({ manager, logger }) => {
         await manager.save(Lid, { id: 77, name: 'a', shelf: null });
-        const lid = { id: 77, name: 'b' };
-        const saving = manager.save(Lid, lid);
+        const shelf = { id: 2, name: 'b' };
+        const saving = manager.save(Shelf, shelf);
         const { logQuery } = logger;
-        logger.logQuery = (...line) => (Object.assign(lid, { shelf: { id: 2 } }), logQuery(...line));
+        logger.logQuery = (...line) => (Object.assign(shelf, { lids: [{ id: 77 }] }), logQuery(...line));
         await saving.finally(() => (logger.logQuery = logQuery));
-        return manager.findOneBy(Lid, { id: 77 });
+        return (await manager.findOneBy(Lid, { id: 77 })).shelf?.id;
       };
-      expect(await work(guarded.dataSource)).toEqual(await work(plain.dataSource));
+      expect(await expectAlike(work)).toMatch(/^\[2,/);
+    });
+
+    it("saves inside the transaction of a runner that a test hands to everyone, and leaves that runner's data", async () => {
+      await expectAlike(async (dataSource) => {
+        const runner = dataSource.createQueryRunner();
+        await runner.startTransaction();
+        const spies = [
+          vi.spyOn(dataSource.driver, 'createQueryRunner').mockReturnValue(runner),
+          vi.spyOn(runner, 'release').mockResolvedValue(undefined),
+        ];
+        dataSource.subscribers.push({ beforeUpdate: () => void (runner.data = { isChanged: true }) });
+        await dataSource.manager.save(Shelf, { id: 1, name: 'for the test' });
+        for (const spy of spies) spy.mockRestore();
+        await runner.rollbackTransaction();
+        await runner.release();
+        return runner.data;
+      });
     });
 
     it("meets an error of the caller's getter as TypeORM does", async () => {
@@ -386,6 +405,14 @@ describeOn(pooled)('a call that needs no query builder, on $name', (database) =>
       );
       for (const tenant of [2, 1, 2, 1])
         expect(await t.as(tenant, CALLS.findOneBy)).toMatchObject({ name: tenant === 2 ? 'copy' : 'own' });
+    });
+
+    it('shows a saved part of a row its tenant, and refuses to save a row that may only be read', async () => {
+      await known('save');
+      expect(await t.as(1, () => t.repo(Shelf).save({ id: 1, code: 'part' }))).toMatchObject({ tenantId: 1 });
+      await expect(t.as({ tenantId: 2, readTenantIds: [1] }, CALLS.save)).rejects.toMatchObject({
+        code: 'ROW_NOT_WRITABLE',
+      });
     });
 
     it('lets the optimistic lock know what was loaded', async () => {

@@ -22,6 +22,7 @@ import { announceLoad } from './unheard-events';
 /** What TypeORM knows of one entity while it saves that. */
 interface Subject {
   readonly metadata: EntityMetadata;
+  readonly entity: ObjectLiteral;
   readonly identifier: ObjectLiteral;
   databaseEntity?: ObjectLiteral;
   databaseEntityLoaded: boolean;
@@ -39,6 +40,12 @@ interface Executor {
 
 const Subject = classIn<new (options: object) => Subject>('persistence', 'Subject');
 const Executor = classIn<new (runner: QueryRunner, subjects: Subject[]) => Executor>('persistence', 'SubjectExecutor');
+
+const LINKERS = ['OneToMany', 'OneToOneInverseSide', 'ManyToMany'].flatMap(
+  (kind) =>
+    classIn<new (subjects: Subject[]) => { build(): void }>('persistence/subject-builder', `${kind}SubjectBuilder`) ??
+    [],
+);
 
 const RESOLVED = Promise.resolve();
 const FOR_SAVE = {
@@ -88,17 +95,25 @@ async function update(source: Source, runner: QueryRunner, subject: Subject, whe
   subject.generatedMap = Object.assign(subject.generatedMap ?? {}, generated);
 }
 
-async function write(source: Source, runner: QueryRunner, subject: Subject): Promise<void> {
-  const executor = new (Executor as NonNullable<typeof Executor>)(runner, [subject]);
-  if (!executor.hasExecutableOperations) return;
+function executorOf(source: Source, runner: QueryRunner, subject: Subject): Executor {
+  const { metadata, entity } = subject;
+  const subjects = [subject];
+  // It may have been given one while its row was read.
+  const isLinked = hasRelations(metadata, entity);
+  if (isLinked) for (const Linker of LINKERS) new Linker(subjects).build();
+  const executor = new (Executor as NonNullable<typeof Executor>)(runner, subjects);
   const usual = executor.executeUpdateOperations;
   const updatePlainly = (): Promise<void> => {
-    const where = executor.updateSubjects.length > 0 && flatId(subject.metadata, source.dataSource, subject.identifier);
+    const where = executor.updateSubjects.length > 0 && flatId(metadata, source.dataSource, subject.identifier);
     if (!where) return usual.call(executor);
-    const purpose = purposeOfWrite(source, source.call(), subject.metadata.tableName, undefined);
+    const purpose = purposeOfWrite(source, source.call(), metadata.tableName, undefined);
     return withState(purpose, () => update(source, runner, subject, where));
   };
-  executor.executeUpdateOperations = updatePlainly;
+  if (!isLinked) executor.executeUpdateOperations = updatePlainly;
+  return executor;
+}
+
+async function inOwnTransaction(runner: QueryRunner, executor: Executor): Promise<void> {
   try {
     await runner.startTransaction();
     await executor.execute();
@@ -115,7 +130,7 @@ async function save(
   entity: ObjectLiteral,
   proceed: () => unknown,
 ): Promise<unknown> {
-  // TypeORM looks at the entity after one microtask, and at its relations again once it has the row.
+  // TypeORM looks at the entity after one microtask.
   await RESOLVED;
   const subject = new (Subject as NonNullable<typeof Subject>)({
     metadata,
@@ -130,13 +145,17 @@ async function save(
   const flat = where && flatRead(metadata, source.dataSource.driver, 'save', where);
   if (!flat) return proceed();
   const runner = source.dataSource.createQueryRunner();
+  const { data } = runner;
   try {
     await withState({ mayBeUpkeep: false }, () => load(source, runner, subject, flat));
-    if (!hasRelations(metadata, entity)) return await write(source, runner, subject).then(() => entity);
+    const executor = executorOf(source, runner, subject);
+    if (executor.hasExecutableOperations)
+      await (runner.isTransactionActive ? executor.execute() : inOwnTransaction(runner, executor));
+    return entity;
   } finally {
+    runner.data = data;
     await runner.release();
   }
-  return proceed();
 }
 
 /**
@@ -159,5 +178,5 @@ export function savePlainly(
       ? save(source, metadata, entity as ObjectLiteral, proceed)
       : undefined;
   };
-  return (isSingle && Subject && Executor ? unlessItThrows(start) : undefined) ?? proceed();
+  return (isSingle && Subject && Executor && LINKERS.length === 3 ? unlessItThrows(start) : undefined) ?? proceed();
 }
