@@ -4,7 +4,7 @@ import { heading, median, OTHER_BUILD, withDatabase } from '../common.mjs';
 import { interleaved, withChildren } from './children.mjs';
 import { createTables, ROWS, TENANTS } from './tables.mjs';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 60);
+const ROUNDS = Number(process.env.ROUNDS ?? 45);
 const [CLIENTS, STARTS, WARM_UP, BATCH] = [50, 3, 15_000, 1000];
 const CONTENDERS = ['plain', 'plain again', 'plain in a context', 'guard', ...OTHER_BUILD];
 

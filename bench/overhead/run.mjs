@@ -3,6 +3,8 @@ import { interleaved, withChildren } from './children.mjs';
 import { createTables } from './tables.mjs';
 
 const ROUNDS = Number(process.env.ROUNDS ?? 61);
+/** A process can be faster or slower than its twin for life, so each contender gets several, one after another. */
+const STARTS = 2;
 /** V8 needs many thousands of calls before it has optimised a function that runs once for each. */
 const WARM_UP = 15_000;
 const BATCH = { lookup: 100, narrow: 100, list: 20, relations: 40, update: 100, insert: 100, save: 30 };
@@ -19,25 +21,29 @@ const CONTENDERS = {
   mysql: ON_BOTH,
 };
 
-async function compare(type, ask) {
-  const baselines = CONTENDERS[type];
-  const names = Object.keys(baselines);
-  const table = Object.fromEntries(names.map((name) => [name, {}]));
+async function addRounds(rounds, names, ask) {
   for (const [operation, count] of Object.entries(BATCH)) {
     await Promise.all(names.map((name) => ask(name, { operation, count: WARM_UP })));
-    const rounds = await interleaved(names, ROUNDS, (name) => ask(name, { operation, count }));
-    for (const name of names) {
-      const ratio = median(rounds.map((times) => times[name] / times[baselines[name]]));
-      table[name][operation] = `${ratio.toFixed(2)}x (${median(rounds.map((times) => times[name])).toFixed(0)} µs)`;
-    }
+    (rounds[operation] ??= []).push(...(await interleaved(names, ROUNDS, (name) => ask(name, { operation, count }))));
   }
-  heading(`Time of one operation on ${type} against a hand-written filter: medians of ${ROUNDS} interleaved rounds`);
-  console.table(table);
 }
 
 for (const [type, baselines] of Object.entries(CONTENDERS)) {
-  await withDatabase(type, async (connection) => {
-    await createTables(connection);
-    await withChildren('contender.mjs', Object.keys(baselines), connection, (ask) => compare(type, ask));
-  });
+  const [names, rounds] = [Object.keys(baselines), {}];
+  for (let start = 0; start < STARTS; start++) {
+    await withDatabase(type, async (connection) => {
+      await createTables(connection);
+      await withChildren('contender.mjs', names, connection, (ask) => addRounds(rounds, names, ask));
+    });
+  }
+  const cellOf = (name, all) => {
+    const ratio = median(all.map((times) => times[name] / times[baselines[name]]));
+    return `${ratio.toFixed(2)}x (${median(all.map((times) => times[name])).toFixed(0)} µs)`;
+  };
+  const rowOf = (name) =>
+    Object.fromEntries(Object.entries(rounds).map(([operation, all]) => [operation, cellOf(name, all)]));
+  heading(
+    `Time of one operation on ${type} against a hand-written filter: medians of ${STARTS * ROUNDS} interleaved rounds`,
+  );
+  console.table(Object.fromEntries(names.map((name) => [name, rowOf(name)])));
 }
