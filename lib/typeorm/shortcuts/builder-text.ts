@@ -33,7 +33,7 @@ function selectsAsTested(builder: object, driver: object): boolean {
 const part = (text: string | undefined): string => (text === undefined ? '-' : `${text.length}:${text}`);
 
 /** A virtual column's `query()` is the application's code, and may read the request. */
-const callsApplication = (metadata: EntityMetadata): boolean => metadata.columns.some(({ query }) => query);
+export const callsApplication = (metadata: EntityMetadata): boolean => metadata.columns.some(({ query }) => query);
 
 function keyOfSelectList(builder: Opened, driver: Driver): Key {
   const map = builder.expressionMap;

@@ -1,5 +1,6 @@
 import type { DataSource, Driver, EntityMetadata, ObjectLiteral } from 'typeorm';
 import type { ColumnMetadata } from '../entities/properties';
+import { callsApplication } from './builder-text';
 import { versionOf } from './entity-version';
 
 /** A statement in which each value is one parameter. */
@@ -52,7 +53,7 @@ export function flatCriteria(metadata: EntityMetadata, dataSource: DataSource, c
   return values.length > 0 ? { key, values } : undefined;
 }
 
-/** A virtual column's `query()` and an entity's `orderBy` may be the application's code, and read the request. */
+/** An entity's `orderBy` may be the application's code too. */
 export function flatRead(
   metadata: EntityMetadata,
   driver: Driver,
@@ -60,8 +61,7 @@ export function flatRead(
   where: Flat,
 ): Flat | undefined {
   const { columns, deleteDateColumn, eagerRelations, orderBy, tablePath } = metadata;
-  if (orderBy || columns.some(({ query }) => query) || (kind === 'lookup' && eagerRelations.length > 0))
-    return undefined;
+  if (orderBy || callsApplication(metadata) || (kind === 'lookup' && eagerRelations.length > 0)) return undefined;
   const { legacySpatialSupport } = driver.options as { legacySpatialSupport?: boolean };
   const options = `${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
   const deleted = deleteDateColumn ? columns.indexOf(deleteDateColumn) : '';

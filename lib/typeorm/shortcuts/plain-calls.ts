@@ -13,9 +13,9 @@ import {
   Repository,
 } from 'typeorm';
 import type { Call } from '../../pipeline/call';
-import { optionalPeer } from '../../support/optional-peer';
 import { beneath } from '../../support/wrap';
 import type { PlainKind } from '../hooks';
+import { classIn } from '../own-copy';
 import { CHANNEL, type GuardedRunner, type Source } from '../source';
 import type { Flat } from './flat-statements';
 import { fitsMemo, proved } from './memo';
@@ -40,9 +40,6 @@ interface UpdatorClass {
   };
   readonly prototype: object;
 }
-
-export const classIn = <T = { prototype: object }>(folder: string, name: string): T | undefined =>
-  optionalPeer<Record<string, T>>(`typeorm/${folder}/${name}`)?.[name];
 
 export const Updator = classIn<UpdatorClass>('query-builder', 'ReturningResultsEntityUpdator');
 const broadcaster = classIn('subscriber', 'Broadcaster')?.prototype;

@@ -1,10 +1,9 @@
 import type { DataSource, EntityMetadata, ObjectLiteral, QueryRunner } from 'typeorm';
 import type { Row } from '../../pipeline/result';
 import { andThen } from '../../support/async';
-import { optionalPeer } from '../../support/optional-peer';
 import { override } from '../../support/wrap';
 import { entityOf, type Loaded, type Opened, runnerOf } from '../builders/internals';
-import { isOfOwnCopy } from '../own-copy';
+import { classIn, isOfOwnCopy } from '../own-copy';
 import { proved } from './memo';
 import { isTested, testOf } from './tested-code';
 import { announceLoad } from './unheard-events';
@@ -15,9 +14,7 @@ interface TransformerClass {
   readonly prototype: Record<string, unknown>;
 }
 
-const Transformer = optionalPeer<{ RawSqlResultsToEntityTransformer?: TransformerClass }>(
-  'typeorm/query-builder/transformer/RawSqlResultsToEntityTransformer',
-)?.RawSqlResultsToEntityTransformer;
+const Transformer = classIn<TransformerClass>('query-builder/transformer', 'RawSqlResultsToEntityTransformer');
 
 export const transformsAsTested = testOf(
   Transformer?.prototype,
