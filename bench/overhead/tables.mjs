@@ -81,7 +81,7 @@ function table(type, name, columns, ...fillings) {
 export async function createTables(connection) {
   const { type } = connection;
   const [text, time] = ['varchar(99)', type === 'postgres' ? 'timestamptz' : 'datetime'];
-  const { dataSource } = await open(connection, {}, [
+  const { dataSource } = await open(connection, { tenant: true }, [
     ...table(
       type,
       'account',
