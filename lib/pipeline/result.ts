@@ -27,10 +27,14 @@ export function estimate(value: unknown, depth = 0): number {
   if (ArrayBuffer.isView(value)) return value.byteLength;
   let bytes = 0;
   if (Array.isArray(value)) for (const item of value) bytes += estimate(item, depth + 1);
-  // A row's keys are shared between rows; those inside a JSON value are data.
   else
-    for (const key in value)
-      bytes += estimate((value as Record<string, unknown>)[key], depth + 1) + (depth > 0 ? key.length : 0);
+    for (const key in value) {
+      const part = (value as Row)[key];
+      // V8 does not inline a function in itself, and most parts are these.
+      bytes += typeof part === 'string' ? part.length : typeof part === 'object' ? estimate(part, depth + 1) : 8;
+      // A row's keys are shared between rows; those inside a JSON value are data.
+      if (depth > 0) bytes += key.length;
+    }
   return bytes;
 }
 

@@ -4,6 +4,7 @@ import type { Row } from '../../pipeline/result';
 import { groupBy } from '../../sql/lookups';
 import type { Builder } from '../builders/internals';
 import type { ColumnMetadata, RelationMetadata } from '../entities/properties';
+import { type Cell, cellOf, convertsAsTested, fill } from './cells';
 import { versionOf } from './entity-version';
 
 type ExpressionMap = Builder['expressionMap'];
@@ -13,7 +14,7 @@ type Alias = ExpressionMap['aliases'][number];
 interface Layout {
   readonly version: number;
   readonly idName: string;
-  readonly cells: readonly { readonly name: string; readonly column: ColumnMetadata }[];
+  readonly cells: readonly Cell[];
 }
 
 /** The entities of one alias, and those that are joined to them. */
@@ -33,9 +34,7 @@ function layoutOf({ metadata, name: alias }: Alias, driver: Driver): Layout {
   if (last?.version === version) return last;
   const nameOf = ({ databaseName }: ColumnMetadata): string =>
     DriverUtils.buildAlias(driver, undefined, alias, databaseName);
-  const cells = metadata.columns
-    .filter(({ isVirtual }) => !isVirtual)
-    .map((column) => ({ name: nameOf(column), column }));
+  const cells = metadata.columns.filter(({ isVirtual }) => !isVirtual).map((column) => cellOf(nameOf(column), column));
   const layout = { version, idName: nameOf(metadata.primaryColumns[0]), cells };
   layouts.set(
     metadata,
@@ -102,15 +101,13 @@ export function wholeEntitiesOf(
   runner: QueryRunner | undefined,
 ): ObjectLiteral[] | undefined {
   const options = { fromDeserializer: true, pojo: map.options.includes('create-pojo') };
+  const mayCopy = convertsAsTested(driver);
   const make = ({ metadata, layout: { idName, cells }, joined }: Level, rows: readonly Row[]): ObjectLiteral[] => {
     const groups = groupBy(rows, (row) => row[idName] ?? undefined);
     const entities: ObjectLiteral[] = [];
     for (const group of groups.values()) {
       const entity = metadata.create(runner, options) as ObjectLiteral;
-      for (const { name, column } of cells) {
-        const value = group[0][name];
-        if (value !== undefined) column.setEntityValue(entity, driver.prepareHydratedValue(value, column));
-      }
+      fill(entity, group[0], cells, driver, mayCopy);
       for (const { relation, isMany, level } of joined) {
         const related = make(level, group);
         relation.setEntityValue(entity, isMany ? related : (related[0] ?? null));
