@@ -19,21 +19,32 @@ export class Series {
   private numbers?: Numbers;
   /** A copy, as V8 is slow to walk prom-client's frozen list. */
   private bounds: readonly number[] = [];
+  private counts: number[] = [];
 
   constructor(private readonly labels: Record<string, string>) {}
 
   add(histogram: Histogram, value: number): void {
     const store = histogram as unknown as Store;
-    const { numbers } = this;
+    const { numbers, bounds } = this;
     // It is gone after a reset.
     if (numbers && store.hashMap?.[this.key] === numbers) {
       numbers.sum += value;
       numbers.count++;
-      for (const bound of this.bounds) if (value <= bound) return void numbers.bucketValues[bound]++;
+      for (let at = 0; at < bounds.length; at++) if (value <= bounds[at]) return void this.counts[at]++;
       return;
     }
     histogram.observe(this.labels, value);
     const made = Object.entries(store.hashMap ?? {}).find(([, each]) => each?.labels === this.labels);
-    if (made) [this.key, this.numbers, this.bounds] = [...made, [...store.upperBounds]];
+    if (made?.[1]) this.takeOver(made[0], made[1], [...store.upperBounds]);
+  }
+
+  /** V8 is slow to write under numeric keys that lie far apart, so the buckets become views of a list. */
+  private takeOver(key: string, numbers: Numbers, bounds: readonly number[]): void {
+    const counts = bounds.map((bound) => numbers.bucketValues[bound]);
+    for (const [at, bound] of bounds.entries()) {
+      const [get, set] = [() => counts[at], (count: number) => (counts[at] = count)];
+      Object.defineProperty(numbers.bucketValues, bound, { get, set });
+    }
+    [this.key, this.numbers, this.bounds, this.counts] = [key, numbers, bounds, counts];
   }
 }

@@ -1,9 +1,10 @@
 import { Controller, Get, Inject, Injectable, Logger } from '@nestjs/common';
 import { DataGuardModule, SkipLint } from 'nestjs-data-guard';
 import { execFileSync } from 'node:child_process';
-import { register } from 'prom-client';
+import { Histogram, register } from 'prom-client';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Series } from '../../../lib/features/metrics/series';
 import { databases } from '../../support/databases';
 import { blog, Post } from '../../support/entities';
 import { expectRefusal, metric, range, recordingInto, under, useDatabase } from '../../support/harness';
@@ -143,6 +144,20 @@ describe.each(databases)('metrics and the slow-query log on $name', (database) =
         times.reduce((sum, time) => sum + time),
         5,
       ]);
+    }
+  });
+
+  it('fills the buckets of a series as prom-client does, also beside other code that observes it', async () => {
+    const [own, oracle] = range(
+      2,
+      () => new Histogram({ name: 'time', help: 'Time.', labelNames: ['of'], buckets: [10, 50, 5000], registers: [] }),
+    );
+    const series = new Series({ of: 'one' });
+    for (const [at, time] of [60, 1, 10, 10.5, 50, 5000, 5001, 3, 70, 20].entries()) {
+      if (at % 3 === 2) own.observe({ of: 'one' }, time);
+      else series.add(own, time);
+      oracle.observe({ of: 'one' }, time);
+      expect(await own.get()).toEqual(await oracle.get());
     }
   });
 
