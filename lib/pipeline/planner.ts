@@ -70,7 +70,8 @@ export class Planner {
     let planKey = call.rules.unguarded ? '!' : '';
     for (let at = 0; at < guards.length; at++) {
       const key = guards[at].planKey?.(call);
-      if (key) planKey += `${at}:${key}|`;
+      // A control character names the guard and ends its part, as V8 is slower with a text of 13 characters or more.
+      if (key) planKey += key + String.fromCharCode(at);
     }
     return this.planUnder(planKey, UNSHAPED, statement, access);
   }

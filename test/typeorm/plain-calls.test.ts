@@ -197,6 +197,8 @@ const CHANGES = {
     }),
   'a column counts versions': (shelf) =>
     (shelf.versionColumn = Object.assign(shelf.findColumnWithPropertyName('deptId'), { isVersion: true })),
+  'a column has the time of the last update': (shelf) =>
+    (shelf.updateDateColumn = shelf.findColumnWithPropertyName('code')),
   'a column marks deleted rows': (shelf) => (shelf.deleteDateColumn = shelf.findColumnWithPropertyName('code')),
   'the entity gets an order': (shelf) => (shelf.orderBy = { name: 'ASC' }),
   'the table is another': (shelf) => (shelf.tablePath = 'other'),

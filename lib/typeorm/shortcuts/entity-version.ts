@@ -3,7 +3,7 @@ import type { EntityMetadata } from 'typeorm';
 let lastVersion = 0;
 
 /**
- * All that TypeORM reads of an entity to name its columns in SQL and in rows. Applications do change metadata after
+ * All that TypeORM reads of an entity to name its table and its columns in SQL and in rows. Applications do change metadata after
  * start-up, and nothing tells of it, so each use compares the whole.
  */
 class Snapshot {
@@ -11,8 +11,13 @@ class Snapshot {
   private readonly values: unknown[] = [];
   private at = 0;
 
-  update({ columns, primaryColumns, relations }: EntityMetadata): void {
+  update(metadata: EntityMetadata): void {
+    const { columns, primaryColumns, relations } = metadata;
     this.at = 0;
+    this.see(metadata.tablePath);
+    this.see(metadata.versionColumn);
+    this.see(metadata.updateDateColumn);
+    this.see(metadata.deleteDateColumn);
     this.see(columns.length);
     for (const column of columns) {
       this.see(column);

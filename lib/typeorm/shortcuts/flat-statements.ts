@@ -5,7 +5,7 @@ import { versionOf } from './entity-version';
 
 /** A statement in which each value is one parameter. */
 export interface Flat {
-  /** Holds all that its text depends on. */
+  /** Holds all that its text depends on. V8 joins a short one at once, and a long one only at a cost. */
   readonly key: string;
   readonly values: readonly unknown[];
 }
@@ -60,13 +60,12 @@ export function flatRead(
   kind: 'lookup' | 'save',
   where: Flat,
 ): Flat | undefined {
-  const { columns, deleteDateColumn, eagerRelations, orderBy, tablePath } = metadata;
+  const { eagerRelations, orderBy } = metadata;
   if (orderBy || callsApplication(metadata) || (kind === 'lookup' && eagerRelations.length > 0)) return undefined;
   const { legacySpatialSupport } = driver.options as { legacySpatialSupport?: boolean };
   const options = `${legacySpatialSupport ? 1 : 0}${driver.maxAliasLength}`;
-  const deleted = deleteDateColumn ? columns.indexOf(deleteDateColumn) : '';
   const alias = kind === 'lookup' ? metadata.name : metadata.targetName;
-  const key = `${kind}${versionOf(metadata)} ${where.key},${deleted},${options},${alias.length},${alias}${tablePath}`;
+  const key = `${kind}${versionOf(metadata)} ${where.key},${options},${alias}`;
   return { key, values: where.values };
 }
 
@@ -78,7 +77,7 @@ export function flatUpdate(
   where: Flat,
   returned?: readonly ColumnMetadata[],
 ): Flat | undefined {
-  const { columns, versionColumn, updateDateColumn, tablePath } = metadata;
+  const { columns } = metadata;
   let key = `u${versionOf(metadata)}`;
   const values = [];
   for (const property in changes) {
@@ -93,9 +92,8 @@ export function flatUpdate(
   }
   if (returned)
     key += `s${driver.isReturningSqlSupported('update') && returned.map((each) => columns.indexOf(each)).join(' ')}`;
-  const upkeep = [versionColumn, updateDateColumn].map((column) => (column ? columns.indexOf(column) : ''));
-  key += `,${where.key},${upkeep[0]},${upkeep[1]},${tablePath}`;
-  return { key, values: values.concat(where.values) };
+  for (const value of where.values) values.push(value);
+  return { key: `${key},${where.key}`, values };
 }
 
 /** `returned` are the columns that TypeORM reads back. */
@@ -122,5 +120,5 @@ export function flatInsert(
     key += value !== undefined ? '?' : column.isVersion ? '1' : 'D';
     if (value !== undefined) values.push(value);
   }
-  return { key: `${key} ${driver.isReturningSqlSupported('insert')} ${metadata.tablePath}`, values };
+  return { key: `${key} ${driver.isReturningSqlSupported('insert')}`, values };
 }
