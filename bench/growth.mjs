@@ -4,7 +4,7 @@ import { schema, shapesFor, statementOf } from './shapes.mjs';
 
 const { DataGuard } = fromProject('nestjs-data-guard');
 const { PlanCache } = fromProject('./dist/pipeline/plan-cache');
-const [ROUNDS, TARGET] = [11, 15];
+const [ROUNDS, MEMORY_ROUNDS, TARGET] = [5, 3, 15];
 
 const heap = () => (globalThis.gc(), process.memoryUsage().heapUsed);
 let serial = 0;
@@ -24,7 +24,7 @@ function plan(guard, [sql, parameters], copies) {
   });
 }
 
-/** Both sizes do the same amount of work in a round, so that each pays its share of garbage collection. */
+/** Both sizes do the same amount of work in a round, and enough of it that each pays its share of garbage collection. */
 function measure(guard, statements) {
   const timeOf = (at, copies) => {
     plans = [];
@@ -44,14 +44,15 @@ function measure(guard, statements) {
     fullest = Math.max(fullest, bytes / weight);
     return bytes;
   };
-  const rounds = Array.from({ length: ROUNDS + 3 }, () => [timeOf(0, 20), timeOf(1, 2)]).slice(3);
+  const rounds = Array.from({ length: ROUNDS + 1 }, () => [timeOf(0, 100), timeOf(1, 10)]).slice(1);
   const [short, long] = statements.map((statement) => plan(guard, statement, 1).sql.length);
-  return [median(rounds.map(([small, large]) => large / small)), long / short, keptBy(1) / keptBy(0)];
+  const kept = Array.from({ length: MEMORY_ROUNDS }, () => keptBy(1) / keptBy(0));
+  return [median(rounds.map(([small, large]) => large / small)), long / short, median(kept)];
 }
 
 async function grow(connection) {
   const { type } = connection;
-  const { dataSource, guard: first } = await open(connection, {}, schema);
+  const { dataSource, guard: first } = await open(connection, { tenant: true }, schema);
   first.close();
   const table = {};
   for (const foreignKeys of [false, true]) {
