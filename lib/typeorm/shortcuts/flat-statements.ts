@@ -103,13 +103,15 @@ export function flatInsert(
   row: ObjectLiteral,
   returned: readonly ColumnMetadata[],
 ): Flat | undefined {
-  let key = `i${versionOf(metadata)} `;
+  const { columns } = metadata;
+  let key = `i${versionOf(metadata)}${driver.isReturningSqlSupported('insert') ? 'R' : ''}`;
   const values = [];
-  for (const column of metadata.columns) {
+  for (let at = 0; at < columns.length; at++) {
+    const column = columns[at];
     const generation = column.isGenerated ? column.generationStrategy : undefined;
-    if (returned.includes(column)) key += 'r';
+    if (returned.includes(column)) key += `r${at}`;
     if (!column.isInsert || (generation === 'increment' && driver.options.type === 'postgres')) {
-      key += '-';
+      key += `-${at}`;
       continue;
     }
     if (!isFlat(column, driver)) return undefined;
@@ -117,8 +119,8 @@ export function flatInsert(
     if (typeof given === 'function') return undefined;
     const value: unknown = driver.preparePersistentValue(given, column);
     if (value === undefined && generation === 'uuid' && !driver.isUUIDGenerationSupported()) return undefined;
-    key += value !== undefined ? '?' : column.isVersion ? '1' : 'D';
     if (value !== undefined) values.push(value);
+    else key += `${column.isVersion ? 'V' : 'D'}${at}`;
   }
-  return { key: `${key} ${driver.isReturningSqlSupported('insert')}`, values };
+  return { key, values };
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { compileFunction } from 'node:vm';
 
 /**
  * The digests of the methods of TypeORM and pg that the shortcuts stand in for, each under the version that brought it.
@@ -65,18 +66,20 @@ export function isTested(method: unknown): boolean {
   return verdict;
 }
 
-/** Gives the check that all those methods of an object are tested ones, at the time of asking. */
+type Comparison = (methods: object, passed: readonly unknown[]) => boolean;
+
+/** Gives the check that all those methods of an object are tested ones, at the time of asking. `list` becomes code. */
 export function testOf(holder: object | undefined, list: string): () => boolean {
   if (!holder) return () => false;
   const [methods, names] = [holder as Record<string, unknown>, list.split(' ')];
-  const passed: unknown[] = names.map(() => undefined);
+  // V8 reads a property several times faster where the code spells out its name.
+  const comparisons = names.map((name, at) => `methods.${name} === passed[${at}]`);
+  const areSame = compileFunction(`return ${comparisons.join(' && ')};`, ['methods', 'passed']) as Comparison;
+  let passed: unknown[] = [];
   return () => {
-    for (let at = 0; at < names.length; at++) {
-      const method = methods[names[at]];
-      if (method === passed[at]) continue;
-      if (!isTested(method)) return false;
-      passed[at] = method;
-    }
-    return true;
+    if (areSame(methods, passed)) return true;
+    const present = names.map((name) => methods[name]);
+    if (present.every(isTested)) passed = present;
+    return passed === present;
   };
 }
