@@ -2,6 +2,7 @@ import type { CatalogAccess } from '../catalog/catalog';
 import type { CallSite, Context } from '../context/context';
 import type { Dialect } from '../sql/dialect';
 import type { Facts } from './facts';
+import type { MarkedText } from './plan';
 import type { QueueSlot } from './queue-slot';
 import type { Result, SqlAndParameters } from './result';
 import type { RowCounter, Statement } from './statement';
@@ -47,6 +48,7 @@ export interface CancelSignal {
 export interface Delivery extends SqlAndParameters {
   /** That of its statement. */
   readonly slot: QueueSlot | undefined;
+  readonly marked?: MarkedText;
   readonly counter?: RowCounter;
   /** See `Rendered.repeated`. */
   readonly repeated?: readonly number[];

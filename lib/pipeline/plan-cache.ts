@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Script } from '../sql/structure';
 import type { Facts } from './facts';
 import type { Contribution, Shaper } from './guard';
-import type { Plan } from './plan';
+import { MAX_MARKED_LENGTH, type Plan } from './plan';
 
 /** Stands where the plan depends on a shaper's answer. */
 export interface Fork {
@@ -22,7 +22,7 @@ const MAX_PLANS = 500;
 const MB = 2 ** 20;
 
 /** What each thing keeps alive, in bytes, as `bench/growth.mjs` measures it and rounded up. */
-const BYTES = { plan: 2000, name: 200, slot: 50, check: 400, table: 600, parent: 2500, checkedToken: 150 };
+const BYTES = { plan: 2000, marked: 600, name: 200, slot: 50, check: 400, table: 600, parent: 2500, checkedToken: 150 };
 
 /** A check or a probe has the values of the statement's cells, and the tree that they are in. */
 export function weightOf(
@@ -33,6 +33,7 @@ export function weightOf(
 ): number {
   const writes = blocks.some(({ type }) => type !== 'select');
   let weight = BYTES.plan + BYTES.table * tables.length + 2 * sql.length + BYTES.slot * (slots?.length ?? 0);
+  if (sql.length <= MAX_MARKED_LENGTH) weight += BYTES.marked + 2 * sql.length;
   for (const { checks = [], reads = [], reach } of contributions) {
     weight += BYTES.check * checks.length + BYTES.parent * reads.length;
     if (writes && (checks.length + reads.length > 0 || reach)) weight += BYTES.checkedToken * tokens.length;

@@ -10,6 +10,18 @@ import { DataGuardError } from '../support/data-guard.error';
 import type { Facts } from './facts';
 import type { Binding, Check, Contribution, Probe, Value } from './guard';
 
+/** A plan's text with the comment of one caller. */
+export interface MarkedText {
+  readonly comment: string;
+  readonly sql: string;
+  isRepeated: boolean;
+  /** What the client has made of it for the wire. */
+  encoded: Buffer | undefined;
+}
+
+/** A longer one is not kept. */
+export const MAX_MARKED_LENGTH = 4000;
+
 /** The statement to send for one text under one plan key. */
 export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly facts: Facts;
@@ -27,6 +39,7 @@ export interface Plan extends Rendered<Value>, Omit<Contribution, 'edits'> {
   readonly weight: number;
   uses: number;
   hasRun: boolean;
+  lastMarked: MarkedText | undefined;
 }
 
 export function withinLimits<T>(read: () => T): T {

@@ -185,5 +185,6 @@ function combine(script: Script, facts: Facts, catalog: Catalog, contributions: 
     weight: weightOf(script, sql, slots, contributions),
     uses: 0,
     hasRun: false,
+    lastMarked: undefined,
   };
 }

@@ -11,7 +11,7 @@ import { inQueue } from './in-queue';
 import { bind, type Plan } from './plan';
 import { Planner } from './planner';
 import { type Result, sizeOfRows } from './result';
-import { finalText, type Sending, type Statement } from './statement';
+import { markedText, type Sending, type Statement } from './statement';
 
 const MAY_BE_TRANSACTION_CONTROL =
   /^\s*(BEGIN|START|COMMIT|END|ROLLBACK|ABORT|SAVEPOINT|RELEASE|XA|SET\s+TRANSACTION)\b/i;
@@ -221,8 +221,10 @@ function deliver(sending: Sending): Promise<Result> {
       return result;
     });
   };
+  const marked = markedText(sending);
   const delivery = {
-    sql: finalText(sending),
+    sql: marked.sql,
+    marked,
     parameters,
     slot: call.slot,
     counter,

@@ -1,6 +1,6 @@
 import type { Call } from './call';
 import type { Channel, Delivery } from './channel';
-import type { Plan } from './plan';
+import { type MarkedText, MAX_MARKED_LENGTH, type Plan } from './plan';
 import type { SqlAndParameters } from './result';
 
 /** A statement as its caller wrote it, or as a feature has derived it. */
@@ -33,11 +33,24 @@ export interface Sending extends Statement {
   verify: Delivery['verify'];
 }
 
+function withComment({ sql, markAt }: Plan, comment: string | undefined): string {
+  if (!comment) return sql;
+  return markAt === sql.length ? sql + comment : sql.slice(0, markAt) + comment + sql.slice(markAt);
+}
+
 /** The text as the database gets it. */
-export function finalText({ plan: { sql, markAt, comment }, call }: Sending): string {
-  const text = comment?.(call);
-  if (!text) return sql;
-  return markAt === sql.length ? sql + text : sql.slice(0, markAt) + text + sql.slice(markAt);
+export const finalText = ({ plan, call }: Sending): string => withComment(plan, plan.comment?.(call));
+
+/** The same, as one object for as long as the plan's callers have one comment. */
+export function markedText({ plan, call }: Sending): MarkedText {
+  const [comment, last] = [plan.comment?.(call) ?? '', plan.lastMarked];
+  if (last?.comment === comment) {
+    last.isRepeated = true;
+    return last;
+  }
+  const text = { comment, sql: withComment(plan, comment), isRepeated: false, encoded: undefined };
+  if (text.sql.length <= MAX_MARKED_LENGTH) plan.lastMarked = text;
+  return text;
 }
 
 /** A copy of its values. Named ones are one object. */

@@ -81,7 +81,8 @@ function hookDriver(source: Source): void {
     override(driver, (base) => ({
       [name](...args: []) {
         source.driver.beforeConnect?.();
-        return anonymously(() => base[name].apply(this, args));
+        const obtain = name === 'obtainMasterConnection' ? source.driver.obtain : undefined;
+        return anonymously(() => obtain?.(this, base) ?? base[name].apply(this, args));
       },
     }));
   rememberPlaceholders(driver);

@@ -55,6 +55,8 @@ export interface Driver {
   wayToBegin?(client: unknown): 'carried' | 'timed' | 'ahead';
   /** Called before a connection is taken from a pool. */
   beforeConnect?(): void;
+  /** Takes one from the primary's pool, if it can stand in for TypeORM's driver, whose methods `base` has. */
+  readonly obtain?: (driver: object, base: object) => Promise<unknown> | undefined;
   normalise?(statement: SqlAndParameters, dialect: Dialect): SqlAndParameters;
   timeParameter(time: Date): unknown;
   /** A query for how far its one parameter, a time, is ahead of the database's local time. Missing where both are UTC. */

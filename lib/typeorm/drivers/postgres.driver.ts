@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Delivery, Preparation } from '../../pipeline/channel';
+import type { MarkedText } from '../../pipeline/plan';
 import type { Result } from '../../pipeline/result';
 import type { RowCounter } from '../../pipeline/statement';
 import { POSTGRES } from '../../sql/dialect';
@@ -7,6 +8,7 @@ import type { Opening } from '../connection/opening';
 import { sendOnPool } from '../shortcuts/direct-query';
 import { rememberFields } from '../shortcuts/pg-fields';
 import { canCarry, joinMessages } from '../shortcuts/pg-messages';
+import { obtainDirectly } from '../shortcuts/pg-pool';
 import { isTested } from '../shortcuts/tested-code';
 import { type Canceller, sendCancellable } from './cancellation';
 import { askThrough, type Connection, type Driver, type DriverFactory, runThrough } from './driver';
@@ -65,6 +67,7 @@ function meteredQuery(
   counter: RowCounter | undefined,
   name?: string,
   opening?: Opening,
+  marked?: MarkedText,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     const query = new client.constructor.Query(text, values, (error, result) => {
@@ -76,7 +79,7 @@ function meteredQuery(
     // A pipeline takes no copy, and instrumentation makes none of a query whose name is not undefined.
     query.name = name ?? (client.pipeline ? null : undefined);
     rememberFields(query);
-    joinMessages(query, opening);
+    joinMessages(query, opening, marked);
     if (counter?.caps) {
       surviveCopying(query);
       query.on('row', function (row, result) {
@@ -178,7 +181,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
           return client.query(text, values) as Promise<unknown>;
         return preparation
           ? sendPrepared(connection, client, text, values, counter, preparation, beginning)
-          : meteredQuery(connection, client, text, values, counter, undefined, opening);
+          : meteredQuery(connection, client, text, values, counter, undefined, opening, delivery.marked);
       };
       return signal ? sendCancellable(connection, signal, start, () => cancellerOf(connection, client)) : start();
     };
@@ -196,6 +199,7 @@ export const postgresDriver: DriverFactory = (dataSource) => {
     catalog: postgresCatalog,
     ask: askThrough,
     send,
+    obtain: obtainDirectly,
     transactions: postgresTransactions,
     timeParameter: (time) => time,
     minutesAhead: 'SELECT EXTRACT(EPOCH FROM CAST($1 AS timestamp) - LOCALTIMESTAMP) / 60 AS minutes',

@@ -20,7 +20,7 @@ const TESTED = new Set(
       '9838c08a92b8 6533f25e707f d94abf9ad08d a1d195a63a9a 0b8c09873fc5 1c123950dc47 a797f647c7a4 0c8eec65e56b ' +
       '6858219e83dd e7cf411f5924 111c22e5286b a7d93d44034e 9196ea906057 8ff342d5baec ac85bf523e83 957c8e0ffc30 ' +
       '449eb29056b8 c367b66c8b1c 9febdabd4baf 830db0c77883 f0bdf5fbb57b cff161972722 ead1dc08bfbe b7f84f768591 ' +
-      '66226850e789 06ab27188eaf 54da3f3d4fdb',
+      '66226850e789 06ab27188eaf 54da3f3d4fdb c6185a93dcf4',
     '0.3.21': 'ad7e1817c89a eb041df3e3a7 fff15fe5046a 02300c25c9c6 3548d193e9e3 aa5cd7f13d16 2a3ce0fbc617',
     '0.3.22':
       '9b02684fdbcd 6fd02a809fe9 8cbff111e1cc d4afca5c70be f70616680068 3642273d6f66 9f44f861a5b7 34a53fd7461e ' +
@@ -31,7 +31,7 @@ const TESTED = new Set(
     '0.3.26': 'c5eb25d66da6 73a845756675',
     '0.3.27': 'bf000f058602 ac7637a6cac3 046a9b4269ce a25cf1cbee64 5bb319c84be5',
     '0.3.28': '293d1cb0cf83 f55afccd30b9 cf6fffe06fe2',
-    '0.3.29': '19db9457a239 c588f1132330 8ce7bef89ee4 bdfbf48bb283',
+    '0.3.29': '19db9457a239 c588f1132330 8ce7bef89ee4 bdfbf48bb283 3fa640f7e733',
     '0.3.30': '4a5d3a2bc2da 40dc213622cf f2fb900f3ce2',
     '0.3.31': '06de55de312e ff33516d8edb 741c59584ea4',
     '1.0.0':
@@ -49,7 +49,7 @@ const TESTED = new Set(
     '1.1.2': '2e4fe1537d89',
     '1.1.3': '51f0035eaba1 59bc33fa1c79 891284f9575c e8b7a8cddec8',
     '1.1.4': '7e39bfdca66b fa6b3fceebdf 6eb3b44d98a7',
-    'pg 8.23.1': 'b85c0e5db5c8 e0d6c16a8642 448358500f48 37a5d2a4f601',
+    'pg 8.23.1': 'b85c0e5db5c8 e0d6c16a8642 448358500f48 37a5d2a4f601 bc0ac953dc4f',
   }).flatMap((digests) => digests.split(' ')),
 );
 
