@@ -6,7 +6,7 @@ const ROUNDS = Number(process.env.ROUNDS ?? 61);
 /** A process can be faster or slower than its twin for life, so each contender gets several, one after another. */
 const STARTS = 2;
 /** V8 needs many thousands of calls before it has optimised a function that runs once for each. */
-const WARM_UP = 15_000;
+const [WARM_UP, WARM_UP_STEP] = [15_000, 500];
 const BATCH = { lookup: 100, narrow: 100, list: 20, relations: 40, update: 100, insert: 100, save: 30 };
 const ON_BOTH = {
   plain: 'plain',
@@ -23,7 +23,9 @@ const CONTENDERS = {
 
 async function addRounds(rounds, names, ask) {
   for (const [operation, count] of Object.entries(BATCH)) {
-    await Promise.all(names.map((name) => ask(name, { operation, count: WARM_UP })));
+    // In steps, so that the fast ones do not wait for the others: a process that has idled is slower for a while.
+    for (let done = 0; done < WARM_UP; done += WARM_UP_STEP)
+      await Promise.all(names.map((name) => ask(name, { operation, count: WARM_UP_STEP })));
     (rounds[operation] ??= []).push(...(await interleaved(names, ROUNDS, (name) => ask(name, { operation, count }))));
   }
 }
