@@ -3,8 +3,8 @@ import type { EntityMetadata } from 'typeorm';
 let lastVersion = 0;
 
 /**
- * All that TypeORM reads of an entity to name its table and its columns in SQL and in rows. Applications do change metadata after
- * start-up, and nothing tells of it, so each use compares the whole.
+ * All that TypeORM reads of an entity to name its table and its columns in SQL and in rows. Applications do change
+ * metadata after start-up, and nothing tells of it, so each use compares the whole.
  */
 class Snapshot {
   version = ++lastVersion;
